@@ -1,0 +1,112 @@
+//! glTF documents, held as JSON so that whatever is not understood passes through untouched.
+//!
+//! Every model becomes a [`Document`], whether it was glTF, OBJ or a built-in shape, and the output is their union.
+
+mod accessor;
+mod compressed;
+mod finish;
+mod load;
+mod nodes;
+mod obj;
+mod primitive;
+mod references;
+mod write;
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+pub use finish::Finish;
+pub use nodes::{Instance, Placement};
+pub use primitive::{Edits, Extras, PrimitiveId};
+
+/// The content of a file or of a buffer view.
+pub type Bytes = Arc<Vec<u8>>;
+
+/// A glTF document with no buffers: each buffer view, images included, holds its own bytes. The lists of
+/// `KHR_lights_punctual` and `KHR_materials_variants` are kept at the top, as `lights` and `variants`.
+#[derive(Debug, Clone)]
+pub struct Document {
+    pub root: Value,
+    views: Vec<Bytes>,
+}
+
+/// What is wrong with a document, to be completed with the name of its file.
+type Fault = String;
+
+/// The top-level lists that extensions hold, with the extension of each.
+const HOISTED: [(&str, &str); 2] = [("lights", "KHR_lights_punctual"), ("variants", "KHR_materials_variants")];
+
+/// The items of a JSON array, or none.
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+pub fn index(value: &Value) -> Option<usize> {
+    value.as_u64().map(|index| index as usize)
+}
+
+fn floats<const N: usize>(value: &Value) -> Option<[f32; N]> {
+    items(value).iter().map(|item| item.as_f64().map(|item| item as f32)).collect::<Option<Vec<_>>>()?.try_into().ok()
+}
+
+impl Default for Document {
+    fn default() -> Self {
+        Self { root: json!({ "asset": { "version": "2.0" }, "scene": 0, "scenes": [{ "nodes": [] }] }), views: Vec::new() }
+    }
+}
+
+/// Appends `item` to a JSON array, which is made if it is missing, and returns its index.
+pub fn push(list: &mut Value, item: Value) -> usize {
+    match list {
+        Value::Array(items) => items.push(item),
+        _ => *list = json!([item]),
+    }
+    items(list).len() - 1
+}
+
+impl Document {
+    pub fn list(&self, name: &str) -> &[Value] {
+        items(&self.root[name])
+    }
+
+    pub fn add(&mut self, list: &str, item: Value) -> usize {
+        push(&mut self.root[list], item)
+    }
+
+    fn add_view(&mut self, bytes: Bytes, properties: Value) -> usize {
+        self.views.push(bytes);
+        self.add("bufferViews", properties)
+    }
+
+    /// Adds a PNG or JPEG file as a texture, and returns the texture's index.
+    pub fn add_texture(&mut self, name: &str, file: Bytes, sampler: Option<usize>) -> usize {
+        let mime = load::mime_type(&file).unwrap_or("image/png");
+        let view = self.add_view(file, json!({}));
+        let mut texture = json!({ "source": self.add("images", json!({ "name": name, "mimeType": mime, "bufferView": view })) });
+        if let Some(sampler) = sampler {
+            texture["sampler"] = sampler.into();
+        }
+        self.add("textures", texture)
+    }
+
+    /// The index of the scene that viewers show.
+    pub fn main_scene(&self) -> usize {
+        index(&self.root["scene"]).unwrap_or(0)
+    }
+
+    /// Adds a mesh of one primitive on a new root node.
+    fn add_model(&mut self, name: &str, primitive: Value) {
+        let mesh = self.add("meshes", json!({ "name": name, "primitives": [primitive] }));
+        let node = self.add("nodes", json!({ "name": name, "mesh": mesh }));
+        push(&mut self.root["scenes"][0]["nodes"], node.into());
+    }
+
+    /// A document of one mesh.
+    pub fn of_mesh(name: &str, mesh: &crate::mesh::Mesh) -> Self {
+        let mut document = Self::default();
+        let primitive = document.new_primitive(mesh, None);
+        document.add_model(name, primitive);
+        document
+    }
+}

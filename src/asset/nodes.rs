@@ -1,0 +1,108 @@
+//! The node hierarchy: where in the world each mesh stands.
+
+use glam::{Mat4, Quat, Vec3, Vec4};
+use serde_json::Value;
+
+use super::{Document, Fault, floats, index, items};
+
+/// Where one copy of a mesh stands.
+#[derive(Debug, Clone)]
+pub enum Placement {
+    Rigid(Mat4),
+    /// The matrix of each joint.
+    Skinned(Vec<Mat4>),
+}
+
+/// A node that has a mesh.
+#[derive(Debug, Clone)]
+pub struct Instance {
+    pub node: usize,
+    pub mesh: usize,
+    /// The names of the node and of its ancestors, nearest first.
+    pub names: Vec<String>,
+    /// Whether it is in the main scene.
+    pub shown: bool,
+    /// At least one.
+    pub placements: Vec<Placement>,
+}
+
+fn local_transform(node: &Value) -> Mat4 {
+    floats(&node["matrix"]).map(|matrix| Mat4::from_cols_array(&matrix)).unwrap_or_else(|| {
+        let rotation = floats(&node["rotation"]).and_then(|q| Vec4::from(q).try_normalize()).map_or(Quat::IDENTITY, Quat::from_vec4);
+        let vector = |key: &str, default: Vec3| floats(&node[key]).map_or(default, Vec3::from);
+        Mat4::from_scale_rotation_translation(vector("scale", Vec3::ONE), rotation, vector("translation", Vec3::ZERO))
+    })
+}
+
+impl Document {
+    fn children(&self, node: usize) -> impl Iterator<Item = usize> {
+        items(&self.root["nodes"][node]["children"]).iter().filter_map(index)
+    }
+
+    /// The parent of each node, and the nodes in an order in which parents come first.
+    fn family(&self) -> Result<(Vec<Option<usize>>, Vec<usize>), Fault> {
+        let mut parents = vec![None; self.list("nodes").len()];
+        for node in 0..parents.len() {
+            if let Some(child) = self.children(node).find(|&child| parents[child].replace(node).is_some()) {
+                return Err(format!("node {child} has two parents"));
+            }
+        }
+        let mut order: Vec<usize> = (0..parents.len()).filter(|&node| parents[node].is_none()).collect();
+        let mut next = 0;
+        while let Some(&node) = order.get(next) {
+            order.extend(self.children(node));
+            next += 1;
+        }
+        if order.len() < parents.len() { Err("a node is its own ancestor".into()) } else { Ok((parents, order)) }
+    }
+
+    /// Checks that the nodes form trees, and gives a document with no scene one that shows them all.
+    pub(super) fn check_hierarchy(&mut self) -> Result<(), Fault> {
+        if self.list("nodes").is_empty() {
+            (0..self.list("meshes").len()).for_each(|mesh| _ = self.add("nodes", serde_json::json!({ "mesh": mesh })));
+        }
+        let (parents, _) = self.family()?;
+        if self.list("scenes").is_empty() {
+            let roots: Vec<usize> = (0..parents.len()).filter(|&node| parents[node].is_none()).collect();
+            self.add("scenes", serde_json::json!({ "nodes": roots }));
+        }
+        Ok(())
+    }
+
+    fn placements(&self, node: usize, worlds: &[Mat4]) -> Result<Vec<Placement>, Fault> {
+        let properties = &self.root["nodes"][node];
+        if let Some(skin) = index(&properties["skin"]).map(|skin| &self.root["skins"][skin]) {
+            let binds: Vec<[f32; 16]> = self.read(&skin["inverseBindMatrices"])?.map_or(Vec::new(), |binds| binds.vectors());
+            let joint = |(slot, joint): (usize, usize)| worlds[joint] * binds.get(slot).map_or(Mat4::IDENTITY, Mat4::from_cols_array);
+            return Ok(vec![Placement::Skinned(items(&skin["joints"]).iter().filter_map(index).enumerate().map(joint).collect())]);
+        }
+        let copies = &properties["extensions"]["EXT_mesh_gpu_instancing"]["attributes"];
+        let read = |name: &str| Ok::<Vec<Vec4>, Fault>(self.read(&copies[name])?.map_or(Vec::new(), |values| values.vectors()));
+        let (scales, rotations, translations) = (read("SCALE")?, read("ROTATION")?, read("TRANSLATION")?);
+        let copy = |i: usize| {
+            let rotation = rotations.get(i).and_then(|q| q.try_normalize()).map_or(Quat::IDENTITY, Quat::from_vec4);
+            let (scale, translation) = (scales.get(i).unwrap_or(&Vec4::ONE), translations.get(i).unwrap_or(&Vec4::ZERO));
+            Placement::Rigid(worlds[node] * Mat4::from_scale_rotation_translation(scale.truncate(), rotation, translation.truncate()))
+        };
+        Ok((0..scales.len().max(rotations.len()).max(translations.len()).max(1)).map(copy).collect())
+    }
+
+    /// Every node that has a mesh, in a world where the document stands at `transform`. Those shown come first.
+    pub fn instances(&self, transform: Mat4) -> Result<Vec<Instance>, Fault> {
+        let (parents, order) = self.family()?;
+        let (mut worlds, mut shown) = (vec![transform; parents.len()], vec![false; parents.len()]);
+        items(&self.root["scenes"][self.main_scene()]["nodes"]).iter().filter_map(index).for_each(|root| shown[root] = true);
+        for &node in &order {
+            worlds[node] = parents[node].map_or(transform, |parent| worlds[parent]) * local_transform(&self.root["nodes"][node]);
+            shown[node] |= parents[node].is_some_and(|parent| shown[parent]);
+        }
+        let mut instances = Vec::new();
+        for (node, mesh) in order.into_iter().filter_map(|node| Some((node, index(&self.root["nodes"][node]["mesh"])?))) {
+            let lineage = std::iter::successors(Some(node), |&node| parents[node]);
+            let names = lineage.filter_map(|node| Some(self.root["nodes"][node]["name"].as_str()?.to_owned())).collect();
+            instances.push(Instance { node, mesh, names, shown: shown[node], placements: self.placements(node, &worlds)? });
+        }
+        instances.sort_by_key(|instance| !instance.shown);
+        Ok(instances)
+    }
+}

@@ -1,0 +1,127 @@
+//! Wavefront OBJ, with the colours and colour maps of its materials.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use glam::{Vec2, Vec3, Vec4};
+use serde_json::{Value, json};
+
+use super::load::{Surroundings, mime_type};
+use super::{Document, Fault};
+use crate::mesh::{Mesh, polygon};
+use crate::raster::{Depth, codec};
+use crate::scene::decode_text;
+
+/// Edges sharper than this, in degrees, stay sharp in a file with no normals.
+const CREASE: f32 = 50.0;
+
+/// Names may be in any code page, and the numbers do not mind.
+fn text_of(bytes: &[u8]) -> String {
+    decode_text(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned()).replace('\r', "\n")
+}
+
+/// The mesh of one group, and the colour of each source vertex if it has any.
+fn mesh_of(source: &tobj::Mesh) -> Result<(Mesh, Option<Vec<Vec4>>), Fault> {
+    let corners = source.indices.len();
+    let (has_uvs, has_normals) = (source.texcoord_indices.len() == corners, source.normal_indices.len() == corners);
+    fn get<const N: usize>(values: &[f32], index: u32) -> Result<[f32; N], Fault> {
+        let value = values.as_chunks().0.get(index as usize).ok_or("a face names a vertex that is not there")?;
+        if value.iter().all(|v| v.is_finite()) { Ok(*value) } else { Err("a vertex is not a finite number".into()) }
+    }
+
+    let (mut mesh, mut colors, mut known, mut vertices) = (Mesh::default(), Vec::new(), HashMap::new(), Vec::new());
+    for corner in 0..corners {
+        let optional = |indices: &[u32], present: bool| present.then(|| indices[corner]);
+        let key = (source.indices[corner], optional(&source.texcoord_indices, has_uvs), optional(&source.normal_indices, has_normals));
+        let vertex = *known.entry(key).or_insert(mesh.positions.len() as u32);
+        if vertex as usize == mesh.positions.len() {
+            mesh.origins.push(vertex);
+            mesh.positions.push(get(&source.positions, key.0)?.into());
+            mesh.uvs.extend(key.1.map(|uv| get(&source.texcoords, uv)).transpose()?.map(|[u, v]| Vec2::new(u, 1.0 - v)));
+            mesh.normals.extend(key.2.map(|normal| get(&source.normals, normal)).transpose()?.map(Vec3::from));
+            colors.extend(get(&source.vertex_color, key.0).map(|color| Vec3::from(color).clamp(Vec3::ZERO, Vec3::ONE).extend(1.0)));
+        }
+        vertices.push(vertex);
+    }
+    let mut rest = &vertices[..];
+    let all_triangles = if source.face_arities.is_empty() { corners / 3 } else { 0 };
+    for arity in source.face_arities.iter().copied().chain(std::iter::repeat_n(3, all_triangles)) {
+        let face = rest.split_off(..arity as usize).ok_or("a face is cut short")?;
+        mesh.triangles.extend(polygon::triangulate(face, &mesh.positions));
+    }
+    let colors = (colors.len() == mesh.positions.len()).then_some(colors);
+    mesh.complete_normals(CREASE);
+    Ok((mesh, colors))
+}
+
+fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Surroundings) {
+    // Options such as `-s 1 1 1` come before the file's name.
+    let name = |line: &str| line.rsplit(' ').next().filter(|_| line.starts_with('-')).unwrap_or(line).to_owned();
+    let file = source.diffuse_texture.as_deref().map(name).map(|name| {
+        let file = files.file(&name)?;
+        if matches!(mime_type(&file), Some("image/png" | "image/jpeg")) {
+            return Ok((name, file));
+        }
+        let image = codec::decode(&file, image::ImageFormat::from_path(&name).ok())?;
+        let narrow = image.converted(Depth::U8, true);
+        Ok((name, codec::encode(&narrow).map_err(|error| error.to_string())?))
+    });
+    let warn = |fault: Fault| files.warnings.push(format!("the material `{}` loses its colour map: {fault}", source.name));
+    let texture = file.and_then(|file| file.map_err(warn).ok()).map(|(name, file)| document.add_texture(&name, Arc::new(file), None));
+
+    let unit = |value: f32| if value.is_finite() { value.clamp(0.0, 1.0) } else { 1.0 };
+    let [r, g, b] = source.diffuse.filter(|_| texture.is_none()).unwrap_or([1.0; 3]).map(unit);
+    let roughness = unit((2.0 / (source.shininess.unwrap_or(2.0) + 2.0)).sqrt().sqrt());
+    let mut pbr = json!({ "baseColorFactor": [r, g, b, 1.0], "metallicFactor": 0.0, "roughnessFactor": roughness });
+    if let Some(texture) = texture {
+        pbr["baseColorTexture"] = json!({ "index": texture });
+    }
+    document.add("materials", json!({ "name": source.name, "pbrMetallicRoughness": pbr }));
+}
+
+pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
+    let text = text_of(bytes);
+    // A material that no library defines still has a name by which the scene can replace it.
+    let mut used: Vec<&str> = text.lines().filter_map(|line| Some(line.trim().strip_prefix("usemtl")?.trim())).collect();
+    used.sort_unstable();
+    used.dedup();
+    let mut library = String::new();
+    for name in text.lines().filter_map(|line| Some(line.trim().strip_prefix("mtllib")?.trim())) {
+        match files.file(name) {
+            Ok(bytes) => library += &(text_of(&bytes) + "\n"),
+            Err(fault) => files.warnings.push(format!("its materials are plain: {fault}")),
+        }
+    }
+    let (mut materials, mut names) = tobj::load_mtl_buf(&mut library.as_bytes()).unwrap_or_else(|cause| {
+        files.warnings.push(format!("its materials are plain, because their library cannot be read: {cause}"));
+        Default::default()
+    });
+    for name in used {
+        names.entry(name.to_owned()).or_insert_with(|| {
+            materials.push(tobj::Material { name: name.to_owned(), ..Default::default() });
+            materials.len() - 1
+        });
+    }
+
+    let library = RefCell::new(Some((materials.clone(), names)));
+    let options = tobj::LoadOptions { ignore_points: true, ignore_lines: true, ..Default::default() };
+    let mut reader = std::io::Read::chain("mtllib all\n".as_bytes(), text.as_bytes());
+    let loaded = tobj::load_obj_buf(&mut reader, &options, |_| Ok(library.take().unwrap_or_default()));
+    let (models, _) = loaded.map_err(|cause| format!("it is not valid OBJ: {cause}"))?;
+
+    let mut document = Document::default();
+    materials.iter().for_each(|material| add_material(&mut document, material, files));
+    for model in &models {
+        let (mesh, colors) = mesh_of(&model.mesh)?;
+        if !mesh.triangles.is_empty() {
+            let mut primitive = document.new_primitive(&mesh, colors.as_deref());
+            let fits = |&material: &usize| !mesh.uvs.is_empty() || materials[material].diffuse_texture.is_none();
+            if let Some(material) = model.mesh.material_id.filter(fits) {
+                primitive["material"] = Value::from(material);
+            }
+            document.add_model(&model.name, primitive);
+        }
+    }
+    Ok(document)
+}

@@ -1,0 +1,93 @@
+//! Documents to files: one .glb, or a .gltf with its buffer and images beside it.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::{Value, json};
+
+use super::load::each_extensions;
+use super::references::each;
+use super::{Bytes, Document, HOISTED, index, items};
+use crate::error::{Error, Result};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
+
+fn uri(path: &str) -> Value {
+    utf8_percent_encode(path, ESCAPED).to_string().into()
+}
+
+/// glTF forbids empty lists, and has no use for nulls and empty `extensions`.
+fn remove_empty(value: &mut Value) {
+    match value {
+        Value::Array(children) => children.iter_mut().for_each(remove_empty),
+        Value::Object(children) => children.retain(|key, child| {
+            if key == "extras" {
+                return !child.is_null();
+            }
+            remove_empty(child);
+            !(child.is_null() || *child == json!([]) || (key == "extensions" && *child == json!({})))
+        }),
+        _ => {}
+    }
+}
+
+impl Document {
+    /// The finished JSON, and the one buffer that it refers to.
+    fn finish(mut self) -> (Value, Vec<u8>) {
+        let mut buffer = Vec::new();
+        for (view, bytes) in self.views.iter().enumerate() {
+            let view = &mut self.root["bufferViews"][view];
+            (view["buffer"], view["byteOffset"], view["byteLength"]) = (0.into(), buffer.len().into(), bytes.len().into());
+            buffer.extend_from_slice(bytes);
+            buffer.resize(buffer.len().next_multiple_of(4), 0);
+        }
+        let mut root = self.root;
+        root["buffers"] = json!([{ "byteLength": buffer.len() }]);
+        root["asset"]["generator"] = "texkiln".into();
+        for (list, extension) in HOISTED {
+            if let hoisted @ [_, ..] = items(&root[list].take()) {
+                root["extensions"][extension] = json!({ list: hoisted });
+            }
+        }
+        let required: Vec<String> = items(&root["extensionsRequired"]).iter().filter_map(|name| Some(name.as_str()?.to_owned())).collect();
+        let mut used: BTreeSet<String> = required.iter().filter(|name| *name == "KHR_mesh_quantization").cloned().collect();
+        each_extensions(&mut root, &mut |extensions| used.extend(extensions.keys().cloned()));
+        root["extensionsRequired"] = required.into_iter().filter(|name| used.contains(name)).collect();
+        root["extensionsUsed"] = json!(used);
+        remove_empty(&mut root);
+        (root, buffer)
+    }
+
+    pub fn into_glb(self) -> Result<Vec<u8>> {
+        let (root, buffer) = self.finish();
+        let text = root.to_string().into_bytes();
+        let too_large = || Error::new("the asset is larger than a .glb file can be").with_help("set `format = \"gltf\"` under [output]");
+        let length = u32::try_from(text.len() + buffer.len() + 32).map_err(|_| too_large())?;
+        let header = gltf::binary::Header { magic: *b"glTF", version: 2, length };
+        gltf::Glb { header, json: text.into(), bin: Some(buffer.into()) }.to_vec().map_err(|_| too_large())
+    }
+
+    /// The files of `NAME.gltf`, by path. An image that is one of the `existing` files is not written again.
+    pub fn into_gltf(mut self, name: &str, existing: &[(String, Bytes)]) -> Vec<(String, Bytes)> {
+        let mut files = Vec::new();
+        let views = self.views.clone();
+        each(&mut self.root, "images/*", &mut |image| {
+            let Some(view) = index(&image["bufferView"].take()) else { return };
+            let known = existing.iter().find(|(_, bytes)| Arc::ptr_eq(bytes, &views[view])).map(|(path, _)| path.clone());
+            let ending = ["jpeg", "webp", "ktx2", "avif"].into_iter().find(|ending| image["mimeType"] == format!("image/{ending}"));
+            image["uri"] = uri(&known.unwrap_or_else(|| {
+                let path = format!("images/{}.{}", files.len(), ending.unwrap_or("png"));
+                files.push((path.clone(), views[view].clone()));
+                path
+            }));
+        });
+        remove_empty(&mut self.root["images"]);
+        self.prune("bufferViews", |_| true);
+        let (mut root, buffer) = self.finish();
+        root["buffers"][0]["uri"] = uri(&format!("{name}.bin"));
+        files.push((format!("{name}.bin"), Arc::new(buffer)));
+        files.push((format!("{name}.gltf"), Arc::new(format!("{root:#}\n").into_bytes())));
+        files
+    }
+}

@@ -1,0 +1,186 @@
+//! The pipeline: scene to stage, plans, materials, baked maps and files.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+
+use serde_json::{Value, json};
+
+use crate::error::Result;
+use crate::exemplar::{Map, Maps};
+use crate::export::{self, Output, Package};
+use crate::gpu::Gpu;
+use crate::material::{Material, Outline};
+use crate::mesh::measures::Gauge;
+use crate::method::parallel::Canvas;
+use crate::method::{Plan, Synthesized};
+use crate::progress::Observer;
+use crate::raster::{Image, codec};
+use crate::render::{flat, view};
+use crate::scene::{AssetFormat, Scene};
+use crate::shader::Shader;
+use crate::stage::{Coat, Stage};
+
+/// Bakes scenes on one graphics device, which wgpu's usual environment variables choose.
+pub struct Kiln {
+    gpu: Arc<OnceLock<Result<Gpu>>>,
+    opening: Option<JoinHandle<()>>,
+}
+
+/// What a bake wrote.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Baked {
+    /// The .glb or .gltf file.
+    pub asset: PathBuf,
+    /// The picture of the objects, unless the scene turns it off.
+    pub preview: Option<PathBuf>,
+    /// The list of all files, with their hashes, and of how to bind each shader.
+    pub manifest: PathBuf,
+    /// Every file and folder that was read.
+    pub inputs: Vec<PathBuf>,
+}
+
+/// A coat that is planned, and its outline as it will be.
+fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<(Plan<'a>, Outline)> {
+    let plan = Plan::new(&coat.spec, coat.surface.as_ref(), observer)?;
+    let outline = coat.underlay.iter().try_fold(plan.outline().clone(), |outline, underlay| underlay.outline(outline))?;
+    Ok((plan, outline))
+}
+
+/// Plans every coat, so that any fault in the inputs shows before the long work starts.
+fn plan_all<'a>(stage: &'a Stage, observer: &dyn Observer) -> Result<Vec<(Plan<'a>, Outline)>> {
+    let plans: Vec<_> = stage.coats.iter().map(|coat| plan(coat, observer)).collect::<Result<_>>()?;
+    for (coat, (_, outline)) in plans.iter().enumerate() {
+        stage.objects.iter().try_for_each(|object| object.check_fit(coat, outline))?;
+    }
+    Ok(plans)
+}
+
+impl Scene {
+    /// Loads every picture and mesh, and generates and validates every shader, without a graphics device.
+    pub fn check(&self, observer: &dyn Observer) -> Result<()> {
+        self.shaders(observer).map(drop)
+    }
+
+    /// The shaders of each coat, by its name.
+    pub(crate) fn shaders(&self, observer: &dyn Observer) -> Result<Vec<(String, Vec<Shader>)>> {
+        let stage = Stage::load(self, observer)?;
+        let of_coat = |(plan, outline): &(Plan, Outline)| {
+            Ok((outline.name.clone(), [plan.shaders()?, vec![flat::shader(outline)?, view::shader(outline)?]].concat()))
+        };
+        plan_all(&stage, observer)?.iter().map(of_coat).collect()
+    }
+}
+
+impl Kiln {
+    /// Starts to open the device. If there is none, the first work that needs it says what to install.
+    pub fn new() -> Self {
+        let gpu = Arc::new(OnceLock::new());
+        let shared = gpu.clone();
+        Self { gpu, opening: std::thread::Builder::new().spawn(move || _ = shared.get_or_init(Gpu::open)).ok() }
+    }
+
+    pub(crate) fn gpu(&self) -> Result<&Gpu> {
+        self.gpu.get_or_init(Gpu::open).as_ref().map_err(Clone::clone)
+    }
+
+    /// Synthesizes a planned coat, and bakes its maps if they are `wanted`.
+    fn fire(&self, coat: &Coat, (plan, outline): (Plan, Outline), wanted: bool, observer: &dyn Observer) -> Result<(Synthesized, Maps)> {
+        let gpu = self.gpu()?;
+        let compile = || wanted.then(|| gpu.kernel(&flat::shader(&outline)?)).transpose();
+        let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), compile);
+        let mut synthesized = synthesized?;
+        synthesized.material = coat.underlay.iter().try_fold(synthesized.material, |material, underlay| underlay.apply(material))?;
+        let maps = kernel?.map(|kernel| flat::bake(gpu, &kernel, &synthesized.material, observer)).transpose()?;
+        Ok((synthesized, maps.unwrap_or_default()))
+    }
+
+    /// Fires every coat and fits the objects to it. With `packed`, each coat also becomes a package.
+    fn dress(&self, scene: &Scene, packed: bool, observer: &dyn Observer) -> Result<(Stage, Vec<Material>, Vec<Package>)> {
+        let mut stage = Stage::load(scene, observer)?;
+        let displaced = stage.objects.iter().any(|object| object.spec.displace.is_some());
+        let (mut materials, mut heights, mut packages) = (Vec::new(), Vec::new(), Vec::new());
+        for (coat, plan) in stage.coats.iter().zip(plan_all(&stage, observer)?) {
+            let (Synthesized { material, coordinates }, mut maps) = self.fire(coat, plan, packed || displaced, observer)?;
+            if packed {
+                let gauge = coat.surface.as_ref().map(Gauge::new);
+                let measured = gauge.iter().flat_map(|gauge| coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure))));
+                packages.push(Package::new(&material, &maps, &measured.collect::<Vec<_>>(), coordinates)?);
+            }
+            heights.push(maps.remove(&Map::Height).filter(|_| displaced));
+            materials.push(material);
+        }
+        if stage.objects.is_empty() {
+            stage.add_planes(scene, &materials.iter().map(|material| material.outline.size).collect::<Vec<_>>())?;
+        }
+        for (index, coat) in stage.coats.iter().enumerate() {
+            stage.objects.iter_mut().for_each(|object| object.fit(index, coat, &materials[index].outline, heights[index].as_ref()));
+        }
+        Ok((stage, materials, packages))
+    }
+
+    fn view(&self, scene: &Scene, stage: &Stage, mut materials: Vec<Material>, observer: &dyn Observer) -> Result<Image> {
+        let figures = stage.figures(&mut materials)?;
+        view::render(self.gpu()?, &figures, &materials, (&scene.camera, &scene.light), observer)
+    }
+
+    /// Bakes `scene` into `folder`: the glTF asset, each material's textures and shader, a preview and a manifest.
+    ///
+    /// Nothing is written until all of it is ready. Files of an earlier bake are replaced; no others are touched.
+    pub fn bake(&self, scene: &Scene, folder: impl AsRef<Path>, observer: &dyn Observer) -> Result<Baked> {
+        let (stage, materials, packages) = self.dress(scene, true, observer)?;
+        let mut files: Vec<_> = packages.iter().flat_map(|package| package.files.clone()).collect();
+        let (document, asset) = (export::assemble(&stage.objects, &packages)?, format!("{}.{}", scene.name, scene.output.format));
+        match scene.output.format {
+            AssetFormat::Glb => files.push((asset.clone(), document.into_glb()?.into())),
+            AssetFormat::Gltf => files.extend(document.into_gltf(&scene.name, &files)),
+        }
+        let preview = scene.output.preview.unwrap_or(true).then_some("preview.png");
+        if let Some(name) = preview {
+            files.push((name.into(), codec::encode(&self.view(scene, &stage, materials, observer)?)?.into()));
+        }
+
+        let materials: Value = packages.into_iter().map(|package| (package.outline.name, package.manifest)).collect();
+        let description = json!({ "scene": scene.name, "asset": asset, "preview": preview, "materials": materials });
+        let (folder, inputs) = (folder.as_ref(), [&scene.inputs[..], &stage.inputs].concat());
+        Output { files, description }.write(folder, &inputs)?;
+        Ok(Baked { asset: folder.join(asset), preview: preview.map(|name| folder.join(name)), manifest: folder.join("manifest.json"), inputs })
+    }
+
+    /// Draws the scene from its camera, through the run-time shaders, into the picture file `path`.
+    pub fn render(&self, scene: &Scene, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<()> {
+        let format = codec::format_of(path.as_ref())?;
+        export::write_file(path.as_ref(), &codec::encode_as(&self.picture(scene, observer)?, format, true)?, &scene.inputs)
+    }
+
+    pub(crate) fn picture(&self, scene: &Scene, observer: &dyn Observer) -> Result<Image> {
+        let (stage, materials, _) = self.dress(scene, false, observer)?;
+        self.view(scene, &stage, materials, observer)
+    }
+
+    /// One material's maps, baked flat, and the file of its coordinate map if the scene saves that.
+    pub(crate) fn texture(&self, scene: &Scene, material: usize, observer: &dyn Observer) -> Result<(Maps, Option<Vec<u8>>)> {
+        let coat = Coat::flat(&scene.materials[material]);
+        let (synthesized, maps) = self.fire(&coat, plan(&coat, observer)?, true, observer)?;
+        Ok((maps, synthesized.coordinates))
+    }
+
+    /// The infinite canvas of the scene's `parallel` material of this name. Its `tile` is ignored.
+    pub fn canvas(&self, scene: &Scene, material: &str) -> Result<Canvas> {
+        Canvas::new(self.gpu()?, &scene.materials[scene.material_index(&material.to_owned().into())?])
+    }
+}
+
+impl Default for Kiln {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Drop for Kiln {
+    /// A process must not end while a driver is starting.
+    fn drop(&mut self) {
+        self.opening.take().map(JoinHandle::join);
+    }
+}

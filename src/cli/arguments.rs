@@ -1,0 +1,89 @@
+//! The commands, and the arguments that several of them share.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use super::sheet::Sheet;
+use super::synth::{Apply, Synth};
+use crate::Scene;
+use crate::error::Result;
+
+/// Texture synthesis by example: photos and meshes in, glTF and shaders out.
+#[derive(Parser)]
+#[command(name = "texkiln", version, after_help = "To begin: texkiln init demo && texkiln bake demo/scene.toml")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print the result as one line of JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Show no progress and no notes
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Bake a scene to glTF, textures, shaders and a preview
+    Bake {
+        #[command(flatten)]
+        scene: SceneFile,
+        /// The output folder [default: out/SCENE]
+        #[arg(short, long, value_name = "DIR")]
+        output: Option<PathBuf>,
+        /// Keep running, and bake again whenever an input changes
+        #[arg(long)]
+        watch: bool,
+    },
+    /// Synthesize one texture from a photo, with no scene file
+    Synth(Box<Synth>),
+    /// Apply a saved coordinate map to other pictures
+    Apply(Apply),
+    /// Validate a scene, its files and its shaders, with no graphics device
+    Check {
+        #[command(flatten)]
+        scene: SceneFile,
+        /// Also write every generated shader into this folder
+        #[arg(long, value_name = "DIR")]
+        shaders: Option<PathBuf>,
+    },
+    /// Draw a scene from its camera, through the run-time shaders
+    Render {
+        #[command(flatten)]
+        scene: SceneFile,
+        /// The picture to write
+        #[arg(short, long, value_name = "OUT.png")]
+        output: PathBuf,
+    },
+    /// Write a labelled contact sheet over seeds, or over the values of one key
+    Sheet(Sheet),
+    /// Write a starter scene that bakes as it is
+    Init {
+        #[arg(default_value = ".", value_name = "DIR")]
+        folder: PathBuf,
+    },
+    /// List the graphics adapters, test the one in use, and say what to install
+    Doctor,
+}
+
+#[derive(Args)]
+pub struct SceneFile {
+    /// The scene's TOML file
+    #[arg(value_name = "SCENE")]
+    pub path: PathBuf,
+    /// Override a key of the scene, as in --set material.cliff.size=512
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
+    pub settings: Vec<(String, String)>,
+}
+
+impl SceneFile {
+    pub fn load(&self) -> Result<Scene> {
+        Scene::load_with(&self.path, &self.settings)
+    }
+}
+
+pub fn setting(text: &str) -> Result<(String, String), String> {
+    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
+    Ok((key.trim().to_owned(), value.trim().to_owned()))
+}

@@ -1,0 +1,68 @@
+//! The command line. This is the binary's entry point, and no part of the library's interface.
+
+mod arguments;
+mod doctor;
+mod init;
+mod report;
+mod sheet;
+mod synth;
+mod watch;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Parser;
+use serde_json::json;
+
+use crate::error::Result;
+use crate::{Baked, Kiln, Scene, export};
+use arguments::{Arguments, Command};
+use report::{Outcome, Reporter};
+
+/// Runs the command that the process was given. The status is 0 when done, 1 on failure and 2 for wrong usage.
+pub fn run() -> ExitCode {
+    let arguments = Arguments::parse();
+    let reporter = Reporter::new(arguments.json, arguments.quiet);
+    reporter.conclude(execute(arguments.command, &reporter))
+}
+
+fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
+    match command {
+        Command::Bake { scene, output, watch } => {
+            let folder = output.unwrap_or_else(|| Path::new("out").join(scene.path.file_stem().unwrap_or_default()));
+            let kiln = Kiln::new();
+            let bake = |scene: &Scene| kiln.bake(scene, &folder, reporter);
+            if watch { watch::forever(&scene, bake, reporter) } else { bake(&scene.load()?).map(|baked| announce(&baked)) }
+        }
+        Command::Synth(synth) => synth.run(reporter),
+        Command::Apply(apply) => apply.run(reporter),
+        Command::Check { scene, shaders } => check(&scene.load()?, shaders, reporter),
+        Command::Render { scene, output } => Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output)),
+        Command::Sheet(sheet) => sheet.run(reporter),
+        Command::Init { folder } => init::run(&folder),
+        Command::Doctor => doctor::run(),
+    }
+}
+
+fn announce(baked: &Baked) -> Outcome {
+    let files = [Some(&baked.asset), baked.preview.as_ref(), Some(&baked.manifest)];
+    let [asset, preview, manifest] = files.map(|path| path.map(|path| path.display().to_string()));
+    Outcome {
+        text: [&asset, &preview, &manifest].into_iter().flatten().map(|path| format!("wrote {path}")).collect::<Vec<_>>().join("\n"),
+        json: json!({ "asset": asset, "preview": preview, "manifest": manifest }),
+    }
+}
+
+fn check(scene: &Scene, folder: Option<PathBuf>, reporter: &Reporter) -> Result<Outcome> {
+    let materials = scene.shaders(reporter)?;
+    let shaders = || materials.iter().flat_map(|(material, shaders)| shaders.iter().map(move |shader| (material, shader)));
+    for (folder, (material, shader)) in folder.iter().flat_map(|folder| shaders().map(move |shader| (folder, shader))) {
+        let stage = Path::new(&shader.name).file_name().unwrap_or_default();
+        export::write_file(&folder.join(material).join(stage), shader.wgsl.as_bytes(), &scene.inputs)?;
+    }
+    let (names, count): (Vec<_>, _) = (materials.iter().map(|(name, _)| name).collect(), shaders().count());
+    Ok(Outcome {
+        text: format!("{} is valid, and so are its {count} shaders", scene.name),
+        json: json!({ "scene": scene.name, "materials": names, "objects": scene.objects.len(), "shaders": count }),
+    })
+}

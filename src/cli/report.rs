@@ -1,0 +1,90 @@
+//! Progress, notes and errors on standard error, and results on standard output.
+
+use std::io::Write;
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Mutex;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+
+use crate::error::Result;
+use crate::progress::Observer;
+
+/// The result of a command, for people and for programs.
+pub struct Outcome {
+    pub text: String,
+    pub json: Value,
+}
+
+impl Outcome {
+    pub fn wrote(path: &Path) -> Self {
+        Self { text: format!("wrote {}", path.display()), json: json!({ "output": path.display().to_string() }) }
+    }
+}
+
+pub struct Reporter {
+    json: bool,
+    quiet: bool,
+    /// Draws only on a terminal.
+    bar: ProgressBar,
+    notes: Mutex<Vec<String>>,
+}
+
+impl Reporter {
+    pub fn new(json: bool, quiet: bool) -> Self {
+        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new(1) };
+        if let Ok(style) = ProgressStyle::with_template("{msg:32!} [{bar:30}] {percent:>3}%  {elapsed}") {
+            bar.set_style(style.progress_chars("=> "));
+        }
+        Self { json, quiet, bar, notes: Mutex::default() }
+    }
+
+    /// Prints a line of standard error. A closed pipe is no reason to fail.
+    pub fn say(&self, line: &str) {
+        if !self.quiet {
+            self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{line}"));
+        }
+    }
+
+    /// Prints a result with the notes since the last one, and gives its exit status.
+    pub fn conclude(&self, result: Result<Outcome>) -> ExitCode {
+        self.bar.finish_and_clear();
+        let notes = self.notes.lock().map(|mut notes| std::mem::take(&mut *notes)).unwrap_or_default();
+        let mut report = match &result {
+            Ok(outcome) => outcome.json.clone(),
+            Err(error) => {
+                _ = writeln!(std::io::stderr(), "error: {error}");
+                let place = error.place().map(|place| json!({ "file": place.file, "line": place.line, "column": place.column }));
+                json!({ "error": { "message": error.message(), "help": error.help(), "place": place } })
+            }
+        };
+        (report["ok"], report["notes"]) = (result.is_ok().into(), notes.into());
+        _ = match &result {
+            _ if self.json => writeln!(std::io::stdout(), "{report}"),
+            Ok(outcome) => writeln!(std::io::stdout(), "{}", outcome.text),
+            Err(_) => Ok(()),
+        };
+        if result.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    }
+}
+
+impl Observer for Reporter {
+    fn progress(&self, task: &str, done: u64, total: u64) {
+        if self.bar.is_finished() {
+            self.bar.reset();
+        }
+        self.bar.update(|state| {
+            state.set_len(total);
+            state.set_pos(done);
+        });
+        self.bar.set_message(task.to_owned());
+    }
+
+    fn note(&self, text: &str) {
+        if let Some(mut notes) = self.notes.lock().ok().filter(|notes| !notes.iter().any(|known| known == text)) {
+            notes.push(text.to_owned());
+            self.say(&format!("note: {text}"));
+        }
+    }
+}

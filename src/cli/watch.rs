@@ -1,0 +1,53 @@
+//! `bake --watch`. It polls, which also works on network drives and with editors that save by renaming.
+
+use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
+
+use super::arguments::SceneFile;
+use super::report::Reporter;
+use crate::error::Result;
+use crate::{Baked, Scene};
+
+const PAUSE: Duration = Duration::from_millis(200);
+
+type Stamp = (PathBuf, Option<(u64, SystemTime)>);
+
+/// The size and time of a file, or of the files in a folder of maps.
+fn stamps(path: &PathBuf) -> Vec<Stamp> {
+    let listed = [path.clone(), path.join("textures")].into_iter().flat_map(std::fs::read_dir).flatten().flatten().map(|entry| entry.path());
+    let mut files: Vec<PathBuf> = listed.chain([path.clone()]).filter(|path| !path.is_dir()).collect();
+    files.sort();
+    let stamp = |path: &PathBuf| path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)));
+    files.into_iter().map(|path| (path.clone(), stamp(&path))).collect()
+}
+
+/// What changes when the scene or an input of it does. A scene that cannot be read has its error in their place.
+fn state(file: &SceneFile) -> Result<Vec<Stamp>, String> {
+    file.load().map(|scene| scene.inputs.iter().flat_map(stamps).collect()).map_err(|error| error.to_string())
+}
+
+pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporter: &Reporter) -> ! {
+    // The files that meshes name, which only a bake finds.
+    let mut indirect: Vec<PathBuf> = Vec::new();
+    loop {
+        let direct = state(file);
+        let result = file.load().and_then(|scene| {
+            let baked = bake(&scene)?;
+            indirect = baked.inputs.iter().filter(|input| !scene.inputs.contains(input)).cloned().collect();
+            Ok(super::announce(&baked))
+        });
+        let look = || (state(file), indirect.iter().flat_map(stamps).collect::<Vec<_>>());
+        let baked = (direct, look().1);
+        reporter.conclude(result);
+        reporter.say("watching for changes; Ctrl-C stops");
+
+        // Wait for a change, and then for the writing to end.
+        let mut seen = baked.clone();
+        loop {
+            std::thread::sleep(PAUSE);
+            if std::mem::replace(&mut seen, look()) == seen && seen != baked {
+                break;
+            }
+        }
+    }
+}

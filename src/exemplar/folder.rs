@@ -1,0 +1,142 @@
+//! Finding the maps of a PBR set by the names that ambientCG, Poly Haven and most other sources give them.
+
+use std::path::PathBuf;
+
+use crate::error::{Error, Result};
+use crate::raster::codec::EXTENSIONS;
+use crate::scene::{ExemplarSpec, Existing, File, NormalFormat};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Role {
+    Color,
+    Alpha,
+    Normal(Option<NormalFormat>),
+    Roughness,
+    Metallic,
+    Occlusion,
+    Orm,
+    Height,
+    Emissive,
+}
+
+/// The words for each role, the preferred one first.
+const WORDS: [(Role, &[&str]); 11] = [
+    (Role::Color, &["color", "basecolor", "albedo", "diff", "diffuse", "colour", "col"]),
+    (Role::Alpha, &["opacity", "alpha"]),
+    (Role::Normal(Some(NormalFormat::Gl)), &["normalgl", "norgl", "normalopengl"]),
+    (Role::Normal(None), &["normal", "nor", "nrm", "norm", "normals"]),
+    (Role::Normal(Some(NormalFormat::Dx)), &["normaldx", "nordx", "normaldirectx"]),
+    (Role::Roughness, &["roughness", "rough", "rgh"]),
+    (Role::Metallic, &["metalness", "metallic", "metal"]),
+    (Role::Occlusion, &["ambientocclusion", "ao", "occlusion"]),
+    (Role::Orm, &["arm", "orm"]),
+    (Role::Height, &["displacement", "disp", "height", "bump"]),
+    (Role::Emissive, &["emission", "emissive", "emit"]),
+];
+
+/// The role that a file's stem names, and how little that name is preferred. Only the end of the stem counts, so
+/// that `rough_metal_diff_1k` is a colour map.
+fn role(stem: &str) -> Option<(Role, usize)> {
+    let stem = stem.to_lowercase();
+    let is_detail = |word: &&str| {
+        word.trim_end_matches("bit").trim_end_matches('k').chars().all(|c| c.is_ascii_digit())
+            || ["map", "png", "jpg", "exr"].contains(word)
+    };
+    let words: Vec<&str> = stem.rsplit(|c: char| !c.is_alphanumeric()).skip_while(is_detail).collect();
+    let last = words.first()?;
+    let endings = [format!("{}{last}", words.get(1).unwrap_or(&"")), last.to_string()];
+    let known = || WORDS.iter().flat_map(|(role, words)| words.iter().map(move |word| (*role, *word))).enumerate();
+    endings.iter().find_map(|ending| known().find(|(_, (_, word))| word == ending)).map(|(rank, (role, _))| (role, rank))
+}
+
+fn role_of(path: &std::path::Path) -> Option<(Role, usize)> {
+    role(&path.file_stem()?.to_string_lossy())
+}
+
+/// The convention of a normal map, if its name tells.
+pub fn normal_format(file: &File) -> Option<NormalFormat> {
+    match role_of(file.path())? {
+        (Role::Normal(format), _) => format,
+        _ => None,
+    }
+}
+
+/// The images in `folder`, and in a `textures` folder inside it, lossless formats first.
+fn images(folder: &File) -> Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder.path()).map_err(|cause| {
+        let error = Error::file("list the folder", folder.path(), cause).at(folder.place.as_ref());
+        error.with_help("`folder` takes an unpacked folder of maps; for one picture, use `color`")
+    })?;
+    let nested = std::fs::read_dir(folder.path().join("textures")).into_iter().flatten();
+    let mut found: Vec<(bool, PathBuf)> = (entries.chain(nested).flatten())
+        .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'))
+        .filter_map(|entry| {
+            let ending = entry.path().extension()?.to_string_lossy().to_lowercase();
+            EXTENSIONS.contains(&ending.as_str()).then(|| (ending.starts_with('j'), entry.path()))
+        })
+        .collect();
+    found.sort();
+    Ok(found.into_iter().map(|(_, path)| path).collect())
+}
+
+/// `spec` with the maps that it does not give filled in from its folder.
+pub fn complete(spec: &ExemplarSpec) -> Result<ExemplarSpec> {
+    let mut spec = spec.clone();
+    let Some(folder) = spec.folder.clone() else { return Ok(spec) };
+    let mut maps: Vec<_> = images(&folder)?.into_iter().filter_map(|path| Some((role_of(&path)?, path))).collect();
+    if maps.is_empty() {
+        let error = folder.error(format!("no file in {} is named like a PBR map", folder.path().display()));
+        return Err(error.with_help(
+            "end their names in color, normal, roughness, metallic, height, ao, emissive or opacity, \
+             or give each map by its key, as in `color = \"photo.png\"`",
+        ));
+    }
+    maps.sort_by_key(|((_, rank), _)| *rank);
+    let colors: Vec<_> = maps.iter().filter(|((role, rank), _)| *role == Role::Color && *rank == maps[0].0.1).collect();
+    if let Some((_, other)) = colors.iter().find(|(_, path)| spec.color.is_none() && path.file_stem() != colors[0].1.file_stem()) {
+        let message = format!("the folder holds more than one set: {} and {}", colors[0].1.display(), other.display());
+        return Err(folder.error(message).with_help("give each set a folder of its own, or give each map by its key"));
+    }
+    for ((role, _), path) in maps {
+        let slot = match role {
+            Role::Normal(Some(format)) if spec.normal_format.is_some_and(|wanted| wanted != format) => continue,
+            Role::Normal(_) => &mut spec.normal,
+            Role::Color => &mut spec.color,
+            Role::Alpha => &mut spec.alpha,
+            Role::Roughness => &mut spec.roughness,
+            Role::Metallic => &mut spec.metallic,
+            Role::Occlusion => &mut spec.occlusion,
+            Role::Orm => &mut spec.orm,
+            Role::Height => &mut spec.height,
+            Role::Emissive => &mut spec.emissive,
+        };
+        slot.get_or_insert(File { value: Existing(path), place: folder.place.clone() });
+    }
+    Ok(spec)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn publishers_names_are_known() {
+        let cases = [
+            ("Rock053_1K-JPG_Color", Some(Role::Color)),
+            ("Rock053_1K-JPG_NormalDX", Some(Role::Normal(Some(NormalFormat::Dx)))),
+            ("Metal053C_4K-PNG_AmbientOcclusion", Some(Role::Occlusion)),
+            ("Metal053C_4K-PNG_Metalness", Some(Role::Metallic)),
+            ("Metal053C", None),
+            ("rough_metal_diff_1k", Some(Role::Color)),
+            ("rough_metal_nor_gl_16k", Some(Role::Normal(Some(NormalFormat::Gl)))),
+            ("red_brick_03_arm_2k", Some(Role::Orm)),
+            ("red_brick_03_disp_2k", Some(Role::Height)),
+            ("Leaf_1K_front_Base_Color", Some(Role::Color)),
+            ("normal_dx", Some(Role::Normal(Some(NormalFormat::Dx)))),
+            ("preview", None),
+        ];
+        for (stem, expected) in cases {
+            assert_eq!(role(stem).map(|(role, _)| role), expected, "{stem}");
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Detecting whether a picture continues across its borders.
+
+use glam::{BVec2, IVec2, Vec4};
+
+use crate::raster::{Depth, Image};
+
+/// Pictures this narrow have no room for a border, so they are always taken to tile.
+const NARROW: i32 = 8;
+
+/// How much greater than the steps beside it the step across the border may be. Photos made to tile stay under 1.35,
+/// and crops are above 1.65.
+const TOLERANCE: f32 = 1.5;
+
+pub fn is_narrow(size: IVec2) -> BVec2 {
+    size.cmplt(IVec2::splat(NARROW))
+}
+
+/// The axes along which `image` tiles.
+pub fn detect(image: &Image) -> BVec2 {
+    let texel = |p| image.color_as(p, Depth::U8);
+    let across_x = continues(image.size, texel);
+    let across_y = continues(IVec2::new(image.size.y, image.size.x), |p| texel(IVec2::new(p.y, p.x)));
+    BVec2::new(across_x, across_y) | is_narrow(image.size)
+}
+
+/// Compares single texels, and then blocks, in which grain no longer hides a step in tone.
+fn continues(size: IVec2, texel: impl Fn(IVec2) -> Vec4) -> bool {
+    [1, 4].into_iter().filter(|block| size.x >= NARROW * block).all(|block| {
+        let column = |index: i32| -> Vec<Vec4> {
+            let xs = || (0..block).map(|x| (index * block + x).rem_euclid(size.x));
+            let mean = |y: i32| (y..(y + block).min(size.y)).flat_map(|y| xs().map(move |x| IVec2::new(x, y))).map(&texel).sum();
+            (0..size.y).step_by(block as usize).map(mean).collect()
+        };
+        let step = |index: i32| -> f32 {
+            let differences = column(index - 1).into_iter().zip(column(index)).map(|(a, b)| (a - b).abs());
+            differences.sum::<Vec4>().to_array().iter().sum()
+        };
+        let beside = [-3, -2, -1, 1, 2, 3].map(step).iter().sum::<f32>() / 6.0;
+        step(0) <= TOLERANCE * beside + 1e-4
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_axis_is_judged_alone() {
+        let waves = |periods: glam::Vec2| {
+            Image::from_fn(IVec2::new(96, 64), 1, Depth::U8, move |p| {
+                let phase = (p.as_vec2() / glam::Vec2::new(96.0, 64.0) * periods + 0.1) * std::f32::consts::TAU;
+                Vec4::splat(0.5 + 0.2 * (phase.x.sin() + phase.y.sin()))
+            })
+        };
+        assert_eq!(detect(&waves([3.0, 2.0].into())), BVec2::TRUE);
+        assert_eq!(detect(&waves([3.0, 2.4].into())), BVec2::new(true, false));
+        assert_eq!(detect(&waves([2.5, 2.4].into())), BVec2::FALSE);
+    }
+}

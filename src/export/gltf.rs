@@ -1,0 +1,108 @@
+//! The stage's objects as one glTF document, with baked core PBR materials.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use glam::{Mat4, Vec3};
+use serde_json::{Value, json};
+
+use super::Package;
+use crate::asset::{self, Document};
+use crate::error::Result;
+use crate::exemplar::Map;
+use crate::material::Alpha;
+use crate::scene::Shape;
+use crate::stage::Object;
+
+const LINEAR: u32 = 9729;
+const TRILINEAR: u32 = 9987;
+const REPEAT: u32 = 10497;
+const CLAMP: u32 = 33071;
+
+/// A factor that reads in JSON as it was written in the scene.
+fn tidy(value: f32) -> Value {
+    value.to_string().parse::<f64>().unwrap_or(0.0).into()
+}
+
+fn add_material(document: &mut Document, package: &Package, repeats: bool) -> usize {
+    let Package { outline, embedded, .. } = package;
+    let wrap = if repeats { REPEAT } else { CLAMP };
+    let sampler = document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
+    let mut material = json!({ "name": outline.name });
+    let mut pbr = json!({});
+    for (&map, file) in embedded {
+        let slot = json!({ "index": document.add_texture(&format!("{} {}", outline.name, map.name()), file.clone(), Some(sampler)) });
+        match map {
+            Map::Color => pbr["baseColorTexture"] = slot,
+            Map::Normal => material["normalTexture"] = slot,
+            Map::Orm => (pbr["metallicRoughnessTexture"], material["occlusionTexture"]) = (slot.clone(), slot),
+            Map::Emissive => (material["emissiveTexture"], material["emissiveFactor"]) = (slot, json!([1.0, 1.0, 1.0])),
+            Map::Height => {}
+        }
+    }
+    if !embedded.contains_key(&Map::Color) {
+        pbr["baseColorFactor"] = json!([0.448, 0.448, 0.448, 1.0]);
+    }
+    if !embedded.contains_key(&Map::Orm) {
+        (pbr["roughnessFactor"], pbr["metallicFactor"]) = (tidy(outline.roughness), tidy(outline.metallic));
+    }
+    material["pbrMetallicRoughness"] = pbr;
+    match outline.alpha {
+        Alpha::Opaque => {}
+        Alpha::Mask => material["alphaMode"] = "MASK".into(),
+        Alpha::Blend => material["alphaMode"] = "BLEND".into(),
+    }
+    document.add("materials", material)
+}
+
+/// The node that puts an object in its place, if it needs one.
+fn holder(object: &Object) -> Option<Value> {
+    let (spec, mut node) = (&object.spec, json!({ "name": object.name }));
+    let list = |values: &[f32]| values.iter().map(|&value| tidy(value)).collect::<Value>();
+    if spec.translation.0 != Vec3::ZERO {
+        node["translation"] = list(&spec.translation.0.to_array());
+    }
+    if spec.rotation.0 != Vec3::ZERO {
+        node["rotation"] = list(&spec.orientation().to_array());
+    }
+    if spec.stretch() != Vec3::ONE {
+        node["scale"] = list(&spec.stretch().to_array());
+    }
+    (spec.name.is_some() || spec.transform() != Mat4::IDENTITY).then_some(node)
+}
+
+/// `packages` are those of the stage's coats.
+pub fn assemble(objects: &[Object], packages: &[Package]) -> Result<Document> {
+    let mut output = Document::default();
+    let (mut wearers, mut replaced) = (Vec::new(), BTreeSet::new());
+    for object in objects {
+        let (mut document, first_mesh, first_material) = (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
+        for (part, coat) in object.parts.iter().filter_map(|part| Some((part, part.coat?))) {
+            document.write_mesh(part.id, &part.mesh, &part.extras, part.edits).map_err(|fault| object.unreadable(fault))?;
+            let primitive = document.primitive_mut(part.id);
+            // Variants would bring the old materials back.
+            primitive.get_mut("extensions").and_then(Value::as_object_mut).map(|all| all.shift_remove("KHR_materials_variants"));
+            let own = asset::index(&primitive["material"]);
+            replaced.extend(own.map(|own| own + first_material));
+            let two_sided = object.spec.shape == Some(Shape::Plane) || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
+            let repeats = packages[coat].outline.tiles || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
+            wearers.push((asset::PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id }, coat, two_sided, repeats));
+        }
+        output.merge(document, holder(object));
+    }
+
+    let mut materials: BTreeMap<usize, (usize, bool)> = BTreeMap::new();
+    let mut twins = BTreeMap::new();
+    for &(id, coat, two_sided, _) in &wearers {
+        let repeats = wearers.iter().any(|&(_, other, _, repeats)| other == coat && repeats);
+        let (first, sidedness) = *materials.entry(coat).or_insert_with(|| (add_material(&mut output, &packages[coat], repeats), two_sided));
+        let material = match sidedness == two_sided {
+            true => first,
+            false => *twins.entry(coat).or_insert_with(|| output.add("materials", output.root["materials"][first].clone())),
+        };
+        output.root["materials"][material]["doubleSided"] = if two_sided { true.into() } else { Value::Null };
+        output.primitive_mut(id)["material"] = material.into();
+    }
+    output.prune("materials", |material| replaced.contains(&material));
+    output.prune_data();
+    Ok(output)
+}

@@ -1,0 +1,9 @@
+//! What a bake writes: the glTF asset, baked textures, shader packages and the manifest.
+
+mod folder;
+mod gltf;
+mod package;
+
+pub use self::gltf::assemble;
+pub use folder::{Output, write_file};
+pub use package::Package;

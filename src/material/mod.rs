@@ -1,0 +1,140 @@
+//! What every method produces: a few data textures, and one WGSL function from a place to its PBR values.
+
+mod remap;
+mod sheet;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use glam::{BVec2, IVec2};
+use serde::Serialize;
+
+pub use remap::{Lay, Remapper};
+pub use sheet::ExemplarSheet;
+
+use crate::error::Result;
+use crate::exemplar::Map;
+use crate::gpu::{Bindings, Gpu};
+use crate::raster::{Depth, Image, points};
+
+/// How a data texture must be imported and sampled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Content {
+    /// Filtered, with mips; sRGB unless it is float.
+    Color,
+    /// Filtered, with mips, and no colour conversion.
+    Values,
+    /// Bytes that the shader decodes: no mips, no conversion, no compression.
+    Bytes,
+}
+
+impl From<Map> for Content {
+    fn from(map: Map) -> Self {
+        if map.is_color() { Self::Color } else { Self::Values }
+    }
+}
+
+#[derive(Clone)]
+pub struct DataTexture {
+    pub name: String,
+    pub image: Arc<Image>,
+    pub content: Content,
+}
+
+/// How the alpha of the base colour is meant.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Alpha {
+    #[default]
+    Opaque,
+    Mask,
+    Blend,
+}
+
+impl Alpha {
+    /// A mask if little of the picture is partly transparent.
+    pub fn of(color: Option<&Image>) -> Self {
+        let Some(color) = color.filter(|color| color.has_alpha()) else { return Self::Opaque };
+        let partial = points(color.size).filter(|&p| (0.1..0.9).contains(&color.texel(p).w)).count();
+        if partial * 8 < color.size.element_product() as usize { Self::Mask } else { Self::Blend }
+    }
+}
+
+/// A material's function, as the templates that call it need to know it.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Function {
+    /// Begins every name that the WGSL declares.
+    pub prefix: String,
+    /// Binding-free WGSL that declares `PREFIX_Surface` and `PREFIX_surface`.
+    #[serde(rename = "function")]
+    pub wgsl: String,
+    /// The function's texture parameters, in order.
+    pub textures: Vec<String>,
+    /// The texture reads of one call, at least and at most.
+    #[serde(skip)]
+    pub reads: [u32; 2],
+}
+
+impl Function {
+    /// A function that blends up to four taps of `sheet`, each found in the textures `coordinates`.
+    pub fn over_sheet(prefix: String, wgsl: String, coordinates: &[&str], sheet: &ExemplarSheet) -> Self {
+        let (lookups, maps) = (4 * coordinates.len() as u32, sheet.maps.len() as u32);
+        let textures = coordinates.iter().copied().chain(sheet.names()).map(str::to_owned).collect();
+        Self { prefix, wgsl, textures, reads: [lookups + maps, lookups + 4 * maps] }
+    }
+}
+
+/// The channels and depth at which each map is baked.
+pub type Formats = BTreeMap<Map, (usize, Depth)>;
+
+/// All that is known of a material before it is synthesized, which is enough to generate its shaders.
+#[derive(Debug, Clone, Default)]
+pub struct Outline {
+    pub name: String,
+    pub function: Function,
+    /// Of the baked maps, in texels.
+    pub size: IVec2,
+    pub formats: Formats,
+    pub tiles: bool,
+    /// Whether baking may shrink the exemplars, and so needs their mips.
+    pub minifies: bool,
+    /// The texels that one exemplar's width takes.
+    pub exemplar_width: i32,
+    pub alpha: Alpha,
+    /// Where there is no map of them.
+    pub roughness: f32,
+    pub metallic: f32,
+}
+
+#[derive(Clone)]
+pub struct Material {
+    pub outline: Outline,
+    /// In the order of the function's parameters.
+    pub textures: Vec<DataTexture>,
+    /// The axes along which the sampler repeats.
+    pub wrap: BVec2,
+}
+
+impl Material {
+    /// Uploads the data textures under the names that `templates/material/bindings.wgsl` gives them.
+    pub fn upload(&self, gpu: &Gpu, mips: bool) -> Result<Bindings> {
+        let mut bindings = Bindings::default().sampler("material_sampler", &gpu.sampler(self.wrap));
+        for DataTexture { name, image, content } in &self.textures {
+            let texture = gpu.image_texture(image, *content == Content::Color, mips && *content != Content::Bytes)?;
+            bindings = bindings.texture(&format!("material_{name}"), &texture);
+        }
+        Ok(bindings)
+    }
+}
+
+/// A WGSL identifier for any name. Names that had to be changed end in a hash, which keeps them apart.
+pub fn identifier(name: &str) -> String {
+    let words: Vec<&str> = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let plain = words.join("_");
+    if plain == name && name.starts_with(|c: char| c.is_ascii_alphabetic()) && !["gl", "material"].contains(&words[0]) {
+        return plain;
+    }
+    let hash = &blake3::hash(name.as_bytes()).to_hex()[..6];
+    ["m"].into_iter().chain(words).chain([hash]).collect::<Vec<_>>().join("_")
+}

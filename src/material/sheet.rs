@@ -1,0 +1,80 @@
+//! A material's exemplars as its shader samples them: one texture for each map, however many exemplars there are.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use glam::{BVec2, IVec2};
+
+use super::{Alpha, DataTexture, Function, Outline};
+use crate::exemplar::{Exemplar, Map};
+use crate::raster::Image;
+use crate::scene::MaterialSpec;
+
+/// The least border around each of several exemplars, which keeps them apart in the first mips.
+const GUTTER: i32 = 32;
+
+#[derive(Debug, Clone, Copy, serde::Serialize)]
+pub struct SheetPlace {
+    pub corner: IVec2,
+    pub size: IVec2,
+}
+
+pub struct ExemplarSheet {
+    pub maps: BTreeMap<Map, Arc<Image>>,
+    pub size: IVec2,
+    /// Where each exemplar is.
+    pub places: Vec<SheetPlace>,
+    /// The axes along which the sampler should repeat.
+    pub wrap: BVec2,
+}
+
+impl ExemplarSheet {
+    /// A single exemplar is its own sheet. Several are continued beyond their borders by at least `overreach` texels.
+    pub fn new(mut exemplars: Vec<Exemplar>, overreach: i32) -> Self {
+        if exemplars.len() == 1 {
+            let Exemplar { size, maps, tiles, .. } = exemplars.remove(0);
+            let maps = maps.into_iter().map(|(map, image)| (map, Arc::new(image))).collect();
+            return Self { maps, size, places: vec![SheetPlace { corner: IVec2::ZERO, size }], wrap: tiles };
+        }
+        let gutter = overreach.max(GUTTER);
+        let slot = exemplars.iter().fold(IVec2::ONE, |size, exemplar| size.max(exemplar.size)) + 2 * gutter;
+        let columns = (exemplars.len() as i32 - 1).isqrt() + 1;
+        let size = slot * IVec2::new(columns, (exemplars.len() as i32 + columns - 1) / columns);
+        let place = |(exemplar, i): (&Exemplar, i32)| SheetPlace { corner: IVec2::new(i % columns, i / columns) * slot + gutter, size: exemplar.size };
+        let places: Vec<SheetPlace> = exemplars.iter().zip(0..).map(place).collect();
+
+        let sheet_of = |(&map, first): (&Map, &Image)| {
+            let image = Image::from_fn(size, first.channels, first.depth(), |p| {
+                let index = ((p / slot).dot(IVec2::new(1, columns)) as usize).min(exemplars.len() - 1);
+                let (exemplar, p) = (&exemplars[index], p - places[index].corner);
+                exemplar.maps[&map].texel(IVec2::select(exemplar.tiles, p.rem_euclid(exemplar.size), p.clamp(IVec2::ZERO, exemplar.size - 1)))
+            });
+            (map, Arc::new(image))
+        };
+        Self { maps: exemplars[0].maps.iter().map(sheet_of).collect(), size, places, wrap: BVec2::FALSE }
+    }
+
+    pub fn names(&self) -> Vec<&'static str> {
+        self.maps.keys().map(|map| map.name()).collect()
+    }
+
+    /// The outline of a material of `size` that has this sheet's maps, and neither tiles nor minifies.
+    pub fn outline(&self, spec: &MaterialSpec, function: Function, size: IVec2) -> Outline {
+        Outline {
+            name: spec.name.to_string(),
+            function,
+            size,
+            formats: self.maps.iter().map(|(&map, image)| (map, (image.channels, image.depth()))).collect(),
+            tiles: false,
+            minifies: false,
+            exemplar_width: self.places[0].size.x,
+            alpha: Alpha::of(self.maps.get(&Map::Color).map(Arc::as_ref)),
+            roughness: spec.roughness,
+            metallic: spec.metallic,
+        }
+    }
+
+    pub fn textures(&self) -> impl Iterator<Item = DataTexture> {
+        self.maps.iter().map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() })
+    }
+}

@@ -1,0 +1,57 @@
+//! The methods of synthesis. Each turns a material's table into a [`Material`], and none imports another.
+
+pub mod parallel;
+
+use crate::error::Result;
+use crate::gpu::Gpu;
+use crate::material::{Material, Outline};
+use crate::mesh::Surface;
+use crate::progress::Observer;
+use crate::scene::{MaterialSpec, Method};
+use crate::shader::Shader;
+
+/// A material whose inputs are loaded and checked. Making one needs no device.
+pub enum Plan<'a> {
+    Parallel(Box<parallel::Plan>),
+    ParallelOnSurface(Box<parallel::surface::Plan<'a>>),
+}
+
+pub struct Synthesized {
+    pub material: Material,
+    /// The file of its coordinate map, if the scene saves that.
+    pub coordinates: Option<Vec<u8>>,
+}
+
+impl<'a> Plan<'a> {
+    /// Plans a texture for `surface`, or else a flat one.
+    pub fn new(material: &MaterialSpec, surface: Option<&'a Surface>, observer: &dyn Observer) -> Result<Self> {
+        Ok(match (&material.method, surface) {
+            (Method::Parallel(spec), None) => Self::Parallel(parallel::Plan::new(material, spec, observer)?.into()),
+            (Method::Parallel(spec), Some(surface)) => {
+                Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface)?.into())
+            }
+        })
+    }
+
+    pub fn outline(&self) -> &Outline {
+        match self {
+            Self::Parallel(plan) => plan.outline(),
+            Self::ParallelOnSurface(plan) => plan.outline(),
+        }
+    }
+
+    /// The shaders that synthesis runs.
+    pub fn shaders(&self) -> Result<Vec<Shader>> {
+        match self {
+            Self::Parallel(plan) => plan.shaders(),
+            Self::ParallelOnSurface(plan) => plan.shaders(),
+        }
+    }
+
+    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
+        match self {
+            Self::Parallel(plan) => plan.synthesize(gpu, observer),
+            Self::ParallelOnSurface(plan) => Ok(Synthesized { material: plan.synthesize(gpu, observer)?, coordinates: None }),
+        }
+    }
+}

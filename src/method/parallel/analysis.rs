@@ -1,0 +1,74 @@
+//! The exemplar's side of a synthesis, computed once and kept on the device.
+
+use glam::{IVec2, Vec4};
+use rayon::prelude::*;
+use serde_json::{Value, json};
+
+use super::choosing::{DEMAND_SIDE, RIM_POINTS};
+use super::source::Source;
+use super::tuning::Tuning;
+use super::{guide, similar};
+use crate::error::Result;
+use crate::exemplar::appearance::{self, Look};
+use crate::gpu::{Bindings, Gpu};
+use crate::raster::{Grid, filter};
+use crate::scene::Search;
+
+/// For each layer, its Gaussian stack.
+fn stacks<'a>(source: &Source, pictures: impl Iterator<Item = &'a Grid<Vec4>>, levels: usize) -> Vec<Vec<Grid<Vec4>>> {
+    pictures.zip(&source.layers).map(|(picture, layer)| filter::gaussian_stack(picture.clone(), levels, layer.wrap)).collect()
+}
+
+/// For each of `levels` levels and each layer, its appearance.
+pub fn looks(source: &Source, levels: usize) -> Vec<Vec<Grid<Look>>> {
+    let stacks = stacks(source, source.layers.iter().map(|layer| &layer.features), levels);
+    let of_level = |level: usize| {
+        let pictures: Vec<_> = stacks.iter().zip(&source.layers).map(|(stack, layer)| (&stack[level], layer.wrap)).collect();
+        appearance::project(&pictures, 1 << level)
+    };
+    (0..levels).into_par_iter().map(of_level).collect()
+}
+
+/// For each level, what `templates/parallel/exemplar.wgsl` binds. `labels` are those that each layer offers.
+pub fn upload(gpu: &Gpu, source: &Source, tuning: &Tuning, labels: Option<&[Grid<Vec4>]>) -> Result<Vec<Bindings>> {
+    let looks = looks(source, tuning.levels.len());
+    let limits = source.is_masked().then(|| gpu.word_layers(&source.limits())).transpose()?;
+    let labels = labels.map(|labels| stacks(source, labels.iter(), looks.len()));
+    let of_level = |(level, looks): (usize, &Vec<Grid<Look>>)| {
+        let appearance = match &labels {
+            None => gpu.word_layers(looks)?,
+            Some(labels) => {
+                let joined = |(looks, labels): (&Grid<Look>, &Vec<Grid<Vec4>>)| {
+                    Grid::from_fn(looks.size, |p| [bytemuck::cast(looks[p]), [guide::pack(labels[level][p]), 0]])
+                };
+                gpu.word_layers::<[[u32; 2]; 2]>(&looks.iter().zip(labels).map(joined).collect::<Vec<_>>())?
+            }
+        };
+        let similar = (tuning.search == Search::KCoherence).then(|| similar::find(source, looks, tuning.levels[level].margin));
+        let similar = similar.map(|similar| gpu.word_layers(&similar)).transpose()?;
+        Ok(Bindings::default().texture("appearance", &appearance).texture("limits", &limits).texture("similar", &similar))
+    };
+    looks.iter().enumerate().map(of_level).collect()
+}
+
+/// The constants of the templates, with every control off that only a flat canvas has.
+pub fn constants(source: &Source, tuning: &Tuning, labeled: bool) -> Value {
+    let layers = source.layers.iter().enumerate().map(|(index, layer)| {
+        json!({ "index": index, "size": layer.size(), "period": IVec2::select(layer.wrap, layer.size(), IVec2::ZERO) })
+    });
+    json!({
+        "layers": layers.collect::<Value>(),
+        "masked": source.is_masked(),
+        "labeled": labeled,
+        "k_coherence": tuning.search == Search::KCoherence,
+        "jump_penalty": (4.0 * tuning.jump_penalty).round() as u32,
+        "subpasses": tuning.subpasses,
+        "layout_rounds": tuning.layout_rounds,
+        "rim_points": RIM_POINTS,
+        "demand_side": DEMAND_SIDE,
+        "pinned": false,
+        "retouching": false,
+        "lattice": null,
+        "shaped": false,
+    })
+}

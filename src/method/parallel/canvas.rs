@@ -1,0 +1,101 @@
+//! The infinite canvas, for programs that pan over it.
+
+use glam::{I64Vec2, IVec2};
+
+use super::spot::Spot;
+use super::synthesizer::Synthesizer;
+use super::window::Window;
+use super::{Frame, prepare};
+use crate::error::{Error, Result};
+use crate::exemplar::Exemplar;
+use crate::gpu::Gpu;
+use crate::raster::{Grid, codec};
+use crate::scene::{MaterialSpec, Method};
+
+/// The canvas is kept in whole blocks of this many texels, so that a slow pan synthesizes seldom.
+const BLOCK: i32 = 64;
+
+/// The texel of an exemplar that a texel of a [`Canvas`] shows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Coordinate {
+    /// The column in the exemplar as it was given, in units of [`Canvas::reduction`] texels.
+    pub x: u16,
+    /// The row, from the top, in the same units.
+    pub y: u16,
+    /// Which of the material's exemplars.
+    pub exemplar: u8,
+    /// How a step on the canvas becomes a step on the exemplar: bit 2 swaps its x and y, and then bits 0 and 1 negate
+    /// them. It is 0 unless the material has `flips` or `turns`.
+    pub orientation: u8,
+}
+
+/// The endless, aperiodic texture of a `parallel` material, as coordinates into its exemplars.
+///
+/// A texel has the same coordinate in every window that holds it. The last window is kept, so that one which
+/// overlaps it costs only the strips that are new.
+pub struct Canvas {
+    synthesizer: Synthesizer,
+    frame: Frame,
+    kept: Option<(Window, Grid<Coordinate>)>,
+    synthesized: u64,
+}
+
+impl Canvas {
+    pub(crate) fn new(gpu: &Gpu, material: &MaterialSpec) -> Result<Self> {
+        let Method::Parallel(spec) = &material.method;
+        let endless = MaterialSpec { tile: Some(false.into()), ..material.clone() };
+        let (frame, setup) = prepare(&endless, spec, &Exemplar::load_all(material)?, &())?;
+        Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, kept: None, synthesized: 0 })
+    }
+
+    /// How many texels of the full-size texture one texel of the canvas covers along each side.
+    pub fn reduction(&self) -> u32 {
+        self.frame.reduction as u32
+    }
+
+    /// How many texels have been synthesized so far.
+    pub fn synthesized(&self) -> u64 {
+        self.synthesized
+    }
+
+    fn coordinate(&self, code: u32) -> Coordinate {
+        let Spot { at, layer } = Spot::from_code(code);
+        let layer = &self.synthesizer.setup.source.layers[layer];
+        let at = layer.orientation.source(at, layer.orientation.axes(layer.size()));
+        Coordinate { x: at.x as u16, y: at.y as u16, exemplar: layer.exemplar as u8, orientation: layer.orientation.0 }
+    }
+
+    /// The coordinates of the window of `size` whose top left texel is `origin`, in rows from the top.
+    ///
+    /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
+    pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
+        if !size.iter().all(|side| (1..=codec::MAX_SIDE as u32).contains(side)) || origin.iter().any(|at| at.unsigned_abs() > 1 << 48) {
+            let error = Error::new(format!("there is no window of {size:?} at {origin:?}"));
+            return Err(error.with_help("keep each side from 1 to 16384, and the origin within 2^48 of zero"));
+        }
+        let wanted = Window { origin: I64Vec2::from(origin), size: IVec2::from(size.map(|side| side as i32)) };
+        let blank = self.coordinate(0);
+        let (window, texels) = match self.kept.take() {
+            Some((window, texels)) if window.contains(wanted) => (window, texels),
+            old => {
+                let window = wanted.coarser(BLOCK).finer(BLOCK);
+                let (mut texels, mut missing) = (Grid::filled(window.size, blank), vec![window]);
+                if let Some((old, old_texels)) = old.filter(|(old, _)| window.without(*old) != missing) {
+                    texels.paste(&old_texels, (old.origin - window.origin).as_ivec2());
+                    missing = window.without(old);
+                }
+                for strip in missing {
+                    let codes = self.synthesizer.synthesize(strip, &|_, _| {})?;
+                    texels.paste(&codes.map(|code| self.coordinate(code)), (strip.origin - window.origin).as_ivec2());
+                    self.synthesized += strip.size.element_product() as u64;
+                }
+                (window, texels)
+            }
+        };
+        let mut shown = Grid::filled(wanted.size, blank);
+        shown.paste(&texels, (window.origin - wanted.origin).as_ivec2());
+        self.kept = Some((window, texels));
+        Ok(shown.data)
+    }
+}

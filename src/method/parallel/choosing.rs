@@ -1,0 +1,122 @@
+//! Cells choosing their pieces of exemplar, whether they divide a flat canvas or a surface.
+
+use bytemuck::{Pod, Zeroable};
+use glam::{IVec2, UVec2};
+
+use super::source::Source;
+use super::spot::Spot;
+use crate::gpu::{Bindings, Gpu, Kernel, Recording};
+use crate::hash;
+
+/// Points on a cell's rim at which it is compared with its neighbours.
+pub const RIM_POINTS: usize = 48;
+/// Points along the side of the square over a cell at which pins, labels and masks are checked.
+pub const DEMAND_SIDE: i32 = 7;
+pub const UNDECIDED: u32 = 1 << 31;
+/// The base-4 digits of a stratum.
+pub const DIGITS: u32 = 4;
+/// The invocations that choose for one cell, and the cells in a row of a dispatch.
+const LANES: u32 = 64;
+const ROW: u32 = 256;
+
+/// See `templates/parallel/cells.wgsl`.
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+pub struct Cell {
+    pub center: IVec2,
+    pub owner: u32,
+    pub key: u32,
+    pub home: u32,
+    pub reach: i32,
+    pub distinct: u32,
+    pub unused: u32,
+}
+
+/// See `templates/parallel/layout.wgsl`.
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+pub struct RimPoint {
+    here: u32,
+    there: u32,
+    neighbor: u32,
+    weight: u32,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Layout {
+    extent: IVec2,
+    count: u32,
+    key: u32,
+    demand_step: IVec2,
+    label_weight: u32,
+    unused: u32,
+}
+
+/// Two small numbers in one word.
+pub fn pack_pair(pair: IVec2) -> u32 {
+    pair.x as u32 & 0xffff | (pair.y as u32) << 16
+}
+
+impl RimPoint {
+    pub fn new(here: IVec2, neighbor: u32, there: IVec2) -> Self {
+        Self { here: pack_pair(here), there: pack_pair(there), neighbor, weight: 1 }
+    }
+}
+
+/// The distance between the points of a cell's demands.
+pub fn demand_step(extent: IVec2) -> IVec2 {
+    (extent * 2 / DEMAND_SIDE).max(IVec2::ONE)
+}
+
+pub struct CellTable {
+    pub cells: Vec<Cell>,
+    /// How far a cell reaches from its centre.
+    pub extent: IVec2,
+    /// What each cell shows before any has chosen.
+    pub choices: Vec<u32>,
+    /// For each pass, the cells that choose in it, and their rims.
+    pub passes: Vec<(Vec<u32>, Vec<RimPoint>)>,
+    /// For each cell, the pin and the label at a square of points.
+    pub demands: Vec<[u32; 2]>,
+}
+
+impl CellTable {
+    /// Records the passes, and returns `bindings` with the `cells` and their final `choices`.
+    pub fn choose(&self, gpu: &Gpu, kernel: &Kernel, bindings: Bindings, label_weight: u32, passes: &mut Recording) -> Bindings {
+        let [choices, next_choices] = [(); 2].map(|()| gpu.buffer_of(&self.choices));
+        let bindings = bindings
+            .buffer("cells", &gpu.buffer_of(&self.cells))
+            .buffer("demands", &gpu.buffer_of(&self.demands))
+            .buffer("choices", &choices)
+            .buffer("next_choices", &next_choices);
+        for ((choosers, rims), key) in self.passes.iter().zip(0..).filter(|((choosers, _), _)| !choosers.is_empty()) {
+            let (extent, count) = (self.extent, choosers.len() as u32);
+            let plan = Layout { extent, count, key, demand_step: demand_step(extent), label_weight, unused: 0 };
+            let bindings = bindings.clone().uniform("plan", &plan).buffer("choosers", &gpu.buffer_of(choosers)).buffer("rims", &gpu.buffer_of(rims));
+            passes.dispatch(kernel, bindings, UVec2::new(count.min(ROW) * LANES, count.div_ceil(ROW)));
+            passes.copy_buffer(&next_choices, &choices);
+        }
+        bindings
+    }
+}
+
+/// The centres of 256 equal shares of what may be copied, such that each run of 4, 16 or 64 is a compact region.
+pub fn strata(source: &Source) -> Vec<Spot> {
+    fn split(spots: &mut [Spot], depth: u32, out: &mut Vec<Spot>) {
+        let (low, high) = spots.iter().fold((IVec2::MAX, IVec2::MIN), |(low, high), s| (low.min(s.at), high.max(s.at)));
+        let axis = (high - low).max_position();
+        spots.sort_unstable_by_key(|spot| (spot.layer, spot.at[axis], spot.at[1 - axis]));
+        if depth == 0 || spots.len() == 1 {
+            return out.extend(std::iter::repeat_n(spots[spots.len() / 2], 1 << depth));
+        }
+        let (first, second) = spots.split_at_mut(spots.len() / 2);
+        split(first, depth - 1, out);
+        split(second, depth - 1, out);
+    }
+    let every = source.usable().count() / 4096 + 1;
+    let mut sample: Vec<Spot> = source.usable().filter(|spot| (hash::scramble(spot.code()) as usize).is_multiple_of(every)).collect();
+    let mut centers = Vec::new();
+    split(&mut sample, 2 * DIGITS, &mut centers);
+    centers
+}

@@ -1,0 +1,108 @@
+//! Coordinate maps, and the file in which they are saved: a 16-bit RGB PNG of x, y and layer, with the [`Frame`] as
+//! JSON in a text chunk.
+
+use glam::{I64Vec2, IVec2, Vec2};
+use serde::{Deserialize, Serialize};
+
+use super::spot::{self, Spot};
+use super::window::Window;
+use crate::error::{Error, Result};
+use crate::exemplar::Orientation;
+use crate::raster::{Grid, Image, Samples, codec, filter};
+use crate::scene::File;
+
+const KEYWORD: &str = "texkiln coordinates";
+const VERSION: u32 = 1;
+
+/// How a coordinate map relates to the output and to the exemplars.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Frame {
+    /// Of the output, in its texels.
+    pub size: IVec2,
+    /// The canvas texel at the output's top left.
+    pub origin: I64Vec2,
+    pub toroidal: bool,
+    /// Output texels along the side of one coordinate texel.
+    pub reduction: i32,
+    /// The full size of each exemplar.
+    pub exemplars: Vec<IVec2>,
+    /// The exemplar and orientation of each layer.
+    pub layers: Vec<(usize, Orientation)>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header<F> {
+    version: u32,
+    #[serde(flatten)]
+    frame: F,
+}
+
+impl Frame {
+    /// The coordinate texels under the output.
+    pub fn visible(&self) -> Window {
+        Window { origin: self.origin, size: self.size }.coarser(self.reduction)
+    }
+
+    /// The coordinate texels that magnification reads.
+    pub fn window(&self) -> Window {
+        self.visible().padded(IVec2::splat((!self.toroidal).into()))
+    }
+
+    /// Output texels from the corner of [`Self::window`] to that of the output.
+    pub fn phase(&self) -> Vec2 {
+        (self.origin - self.window().finer(self.reduction).origin).as_vec2()
+    }
+
+    fn holds(&self, spot: Spot) -> bool {
+        let size = self.layers.get(spot.layer).and_then(|&(exemplar, orientation)| Some(orientation.axes(*self.exemplars.get(exemplar)?)));
+        size.is_some_and(|size| spot.at.cmplt(filter::div_ceil(size, self.reduction)).all())
+    }
+
+    fn is_sound(&self) -> bool {
+        let sizes = self.exemplars.iter().chain([&self.size]).flat_map(IVec2::to_array);
+        sizes.chain([self.reduction]).all(|side| (1..=codec::MAX_SIDE).contains(&side))
+            && self.origin.to_array().iter().all(|value| value.unsigned_abs() <= 1 << 48)
+            && self.layers.iter().all(|&(exemplar, orientation)| exemplar < self.exemplars.len() && orientation.0 < 8)
+    }
+}
+
+/// For each texel of a frame's window, the code of the spot that it shows.
+#[derive(Debug, Clone, PartialEq)]
+pub struct CoordinateMap {
+    pub frame: Frame,
+    pub codes: Grid<u32>,
+}
+
+impl CoordinateMap {
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        let spots = self.codes.data.iter().map(|&code| Spot::from_code(code));
+        let samples = spots.flat_map(|spot| [spot.at.x as u16, spot.at.y as u16, spot.layer as u16]).collect();
+        let header = serde_json::json!(Header { version: VERSION, frame: &self.frame }).to_string();
+        codec::encode_png(&Image { size: self.codes.size, channels: 3, samples: Samples::U16(samples) }, Some((KEYWORD, &header)))
+    }
+
+    pub fn load(file: &File) -> Result<Self> {
+        let bytes = codec::read_asset(file.path()).map_err(|error| error.at(file.place.as_ref()))?;
+        Self::decode(&bytes).map_err(|(cause, help)| Error::file("read the coordinate map", file.path(), cause).at(file.place.as_ref()).with_help(help))
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self, (String, &'static str)> {
+        let save_again = "save it again with `save_coordinates = true` or `synth --save-coordinates`, and do not edit it";
+        let damaged = || ("it is damaged".to_owned(), save_again);
+        let text = codec::png_text(bytes, KEYWORD).ok_or(("texkiln did not write it".to_owned(), save_again))?;
+        let Header::<serde_json::Value> { version, frame } = serde_json::from_str(&text).map_err(|_| damaged())?;
+        if version > VERSION {
+            return Err((format!("it has version {version}, and this texkiln reads up to {VERSION}"), "install a newer texkiln"));
+        }
+        let frame = serde_json::from_value(frame).ok().filter(Frame::is_sound).ok_or_else(damaged)?;
+        let Ok(Image { size, channels: 3, samples: Samples::U16(samples) }) = codec::decode(bytes, None) else {
+            return Err(damaged());
+        };
+        let spots = samples.as_chunks().0.iter().map(|&[x, y, layer]| Spot { at: IVec2::new(x.into(), y.into()), layer: layer.into() });
+        let is_valid = |spot: Spot| frame.holds(spot) && spot.at.max_element() < spot::MAX_SIDE && spot.layer < spot::MAX_LAYERS;
+        if size != frame.window().size || !spots.clone().all(is_valid) {
+            return Err(damaged());
+        }
+        Ok(Self { codes: Grid { size, data: spots.map(Spot::code).collect() }, frame })
+    }
+}

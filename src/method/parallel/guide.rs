@@ -1,0 +1,110 @@
+//! Texture by numbers (Panareda Busto et al. 2010, §4.2), and style transfer, which is the same with brightness as
+//! the label.
+
+use glam::{BVec2, IVec2, Vec3, Vec4};
+
+use super::source::Source;
+use crate::error::Result;
+use crate::exemplar::labels::{self, MAX_LABELS, Regions};
+use crate::exemplar::{Exemplar, Map};
+use crate::raster::{Depth, Grid, Image, color, filter};
+use crate::scene::{File, ParallelSpec};
+
+/// Labels as four numbers from -1 to 1, on both sides.
+pub struct Labeling {
+    /// For each layer.
+    pub offered: Vec<Grid<Vec4>>,
+    pub wanted: Grid<Vec4>,
+}
+
+/// A label as four bytes.
+pub fn pack(label: Vec4) -> u32 {
+    u32::from_le_bytes((label * 127.0 + 128.5).to_array().map(|value| value as u8))
+}
+
+fn reoriented(source: &Source, per_exemplar: &[Grid<Vec4>]) -> Vec<Grid<Vec4>> {
+    let blurred = |layer: &super::source::Layer| filter::blur(&layer.orientation.apply(&per_exemplar[layer.exemplar]), 1, layer.wrap);
+    source.layers.iter().map(blurred).collect()
+}
+
+fn too_many(file: &File) -> crate::Error {
+    file.error(format!("there are more than {MAX_LABELS} labels with {}", file.path().display()))
+        .with_help("paint labels as areas of flat colour; to follow a photo, use `guide`")
+}
+
+impl Labeling {
+    /// `target` is the picture of `spec.labels` or `spec.guide`, which `wanted` stretches to `size`.
+    pub fn new(exemplars: &[Exemplar], source: &Source, spec: &ParallelSpec, target: &Image, size: IVec2, wrap: BVec2) -> Result<Self> {
+        match &spec.labels {
+            Some(file) => Self::by_numbers(exemplars, source, file, target, size, wrap),
+            None => Ok(Self::by_brightness(exemplars, source, target, size, wrap)),
+        }
+    }
+
+    /// Matches the colours of `target` with those of the exemplars' labels.
+    fn by_numbers(exemplars: &[Exemplar], source: &Source, file: &File, target: &Image, size: IVec2, wrap: BVec2) -> Result<Self> {
+        let mut palette: Vec<Vec3> = Vec::new();
+        let mut painted = Vec::new();
+        for spec in exemplars.iter().map(|exemplar| &exemplar.spec) {
+            let regions = match &spec.labels {
+                Some(file) => Regions::read(&file.load_image()?),
+                None => Regions::uniform(spec.label.as_ref().map_or(Vec3::ZERO, |label| label.0)),
+            };
+            let known = palette.clone();
+            let index = |&color: &Vec3| {
+                labels::find(&known, color).unwrap_or_else(|| {
+                    palette.push(color);
+                    palette.len() - 1
+                })
+            };
+            let indices: Vec<usize> = regions.palette.iter().map(index).collect();
+            if palette.len() > MAX_LABELS {
+                return Err(too_many(spec.labels.as_ref().unwrap_or(file)));
+            }
+            painted.push((regions, indices));
+        }
+        let codes = labels::codes(palette.len());
+        let offered: Vec<_> = (painted.iter().zip(source.layers.iter().step_by(source.orientations())))
+            .map(|((regions, indices), layer)| regions.encode(&indices.iter().map(|&i| codes[i]).collect::<Vec<_>>(), layer.size()))
+            .collect();
+
+        let regions = Regions::read(target);
+        if regions.palette.len() > MAX_LABELS {
+            return Err(too_many(file));
+        }
+        let code = |&color: &Vec3| {
+            labels::find(&palette, color).map(|index| codes[index]).ok_or_else(|| {
+                let known: Vec<String> = palette.iter().map(|&color| labels::hex(color)).collect();
+                file.error(format!("{} has the label {}, which no exemplar has", file.path().display(), labels::hex(color)))
+                    .with_help(format!("repaint it with one of {}", known.join(", ")))
+            })
+        };
+        let wanted = regions.encode(&regions.palette.iter().map(code).collect::<Result<Vec<_>>>()?, size);
+        Ok(Self { offered: reoriented(source, &offered), wanted: filter::blur(&wanted, 1, wrap) })
+    }
+
+    /// Labels both sides with the rank of their brightness, which matches the two histograms.
+    fn by_brightness(exemplars: &[Exemplar], source: &Source, target: &Image, size: IVec2, wrap: BVec2) -> Self {
+        let brightness = |image: &Image, size: IVec2, wrap: BVec2| {
+            let luma = |p| color::luma(image.color_as(p, Depth::U8));
+            filter::blur(&Grid::from_fn(size, |p| filter::resampled(image.size, size, p, luma)), 1, wrap)
+        };
+        let offered: Vec<_> = (exemplars.iter().zip(source.layers.iter().step_by(source.orientations())))
+            .filter_map(|(exemplar, layer)| {
+                let image = exemplar.maps.get(&Map::Color).or(exemplar.maps.values().next())?;
+                Some(filter::blur(&brightness(image, layer.size(), layer.wrap), 2, layer.wrap))
+            })
+            .collect();
+        let wanted = ranked(&[brightness(target, size, wrap)]).remove(0);
+        Self { offered: reoriented(source, &ranked(&offered)), wanted }
+    }
+}
+
+/// Each value's rank among all, from -1 to 1, as a label.
+fn ranked(pictures: &[Grid<f32>]) -> Vec<Grid<Vec4>> {
+    let all = || pictures.iter().flat_map(|picture| picture.data.iter().copied());
+    let mut sorted: Vec<f32> = all().step_by(all().count() / 65536 * 2 + 1).collect();
+    sorted.sort_by(f32::total_cmp);
+    let rank = |value: f32| sorted.partition_point(|&other| other < value) + sorted.partition_point(|&other| other <= value);
+    pictures.iter().map(|picture| picture.map(|value| Vec4::X * (rank(value) as f32 / sorted.len() as f32 - 1.0))).collect()
+}

@@ -1,0 +1,173 @@
+//! The coarsest jitter: which piece of exemplar each cell of a window starts from, and in which order cells choose.
+//!
+//! Plain hashing would leave parts of the exemplar out of any finite output. Here every aligned 2x2 block of cells
+//! draws on all four quarters of it, every 4x4 block on all sixteenths, and so on.
+
+use glam::{I64Vec2, IVec2, Vec2};
+
+use super::cell_grid::NEIGHBORS;
+use super::choosing::{self, Cell, CellTable, DEMAND_SIDE, DIGITS, RimPoint, UNDECIDED};
+use super::pattern::Shuffle;
+use super::setup::Setup;
+use super::spot::{self, Spot};
+use super::window::Window;
+use crate::hash;
+use crate::raster::{Grid, points};
+
+/// The cells that a window depends on, in rows that follow the first step of their lattice.
+pub struct WindowCells {
+    pub table: CellTable,
+    /// Columns and rows.
+    pub count: IVec2,
+    /// The lattice point of the first cell, from the window's corner.
+    pub corner: IVec2,
+}
+
+/// A number below 256 for a cell: its Morton digits, reversed and each shuffled by all that is coarser.
+fn stratum(seed: u32, index: I64Vec2) -> usize {
+    // Rows of the lattice are sheared, and blocks should not be.
+    let index = I64Vec2::new(index.x + (index.y >> 1), index.y);
+    (0..DIGITS).fold(0, |stratum, digit| {
+        let at = index >> digit;
+        let mut order = [0, 1, 2, 3];
+        let key = hash::fold_all(seed, &[at.x >> 1, at.y >> 1, digit.into(), stratum as i64]);
+        order.sort_by_key(|&quarter| hash::fold(key, quarter as u32));
+        4 * stratum + order[(at.x & 1 | (at.y & 1) << 1) as usize]
+    })
+}
+
+impl Setup {
+    /// The home of the cell `index` at `center`, and how far it searches. With no jitter, homes make a tiling.
+    fn home(&self, index: I64Vec2, center: I64Vec2, key: u32) -> (Spot, i32, f32) {
+        let first = &self.source.layers[0];
+        let tiled = Spot { at: center.rem_euclid(first.size().as_i64vec2()).as_ivec2(), layer: 0 };
+        let jitter = self.tuning.patch_jitter * self.randomness.as_ref().map_or(1.0, |painted| painted.at(center, 0));
+        let stratum = stratum(self.seed, index);
+        let dice = (hash::fold(key, 1) >> 8) as f32 / (1 << 24) as f32;
+        let guided = self.guide.is_some() || self.pins.retouches();
+
+        if let Some(Shuffle { units, .. }) = self.shuffle() {
+            let nearest = || units.iter().min_by_key(|unit| (unit.layer, unit.at.distance_squared(tiled.at)));
+            let stay = if first.wrap.all() || self.pins.retouches() { tiled } else { *nearest().unwrap_or(&tiled) };
+            let drawn = units[(stratum * 256 + (key & 255) as usize) * units.len() / 65536];
+            return match dice < jitter {
+                true if guided => (stay, 64, 0.0),
+                true => (drawn, self.tuning.unit_choices, jitter),
+                false => (stay, 0, 0.0),
+            };
+        }
+        let reach = (self.tuning.reach as f32 * jitter).ceil() as i32;
+        let mut drawn = if guided { tiled } else { self.strata[stratum] };
+        let turned = if guided { drawn } else { self.source.turned(drawn, hash::fold(key, 2)) };
+        if turned.layer == 0 {
+            drawn.at = tiled.at + ((drawn.at - tiled.at).as_vec2() * jitter).round().as_ivec2();
+        } else {
+            drawn = if dice < jitter { turned } else { tiled };
+        }
+        if let Some(pattern) = self.pattern.as_ref().filter(|_| jitter > 0.0 || !first.wrap.all()) {
+            let steps = (pattern.basis.x_axis.abs() + pattern.basis.y_axis.abs()) / 2.0;
+            let inset = IVec2::select(first.wrap, IVec2::ZERO, (self.grid.extent + steps.as_ivec2()).min((first.size() - 1) / 2));
+            let at = pattern.in_step(drawn.at.clamp(inset, first.size() - 1 - inset), center, self.period);
+            drawn.at = at.rem_euclid(first.size());
+        }
+        (drawn, reach, if guided { 0.0 } else { jitter })
+    }
+
+    fn demands(&self, center: I64Vec2) -> impl Iterator<Item = [u32; 2]> {
+        let (step, side) = (choosing::demand_step(self.grid.extent), IVec2::splat(DEMAND_SIDE));
+        let first = center - (step * (DEMAND_SIDE / 2)).as_i64vec2();
+        let pins = self.pins.paint(first, step, side, self.tuning.layout_level);
+        points(side).map(move |p| {
+            let at = first + (p * step).as_i64vec2();
+            [pins[p], self.guide.as_ref().map_or(0, |guide| guide.wanted.at(at, self.tuning.layout_level))]
+        })
+    }
+
+    /// The cells under `area`, which is in texels of the finest level, and all that their choices depend on.
+    pub fn cell_table(&self, area: Window) -> WindowCells {
+        let (grid, colors) = (&self.grid, &self.tuning.layout_passes);
+        let border = grid.extent + grid.extent / 2 + 2;
+        let base = grid.index_near(area.origin);
+        let from_base = (area.origin - grid.nominal(base)).as_ivec2();
+        let corners = points(IVec2::splat(2)).map(|corner| from_base - border + corner * (area.size + 2 * border));
+        let steps = corners.map(|corner| grid.basis.inverse() * corner.as_vec2());
+        let (low, high) = steps.fold((Vec2::MAX, Vec2::MIN), |(low, high), p| (low.min(p), high.max(p)));
+        let margin = colors.len() as i32 + 3;
+        let first = base + (low.as_ivec2() - margin).as_i64vec2();
+        let count = high.as_ivec2() - low.as_ivec2() + 2 * margin + 1;
+
+        let cells = Grid::from_fn(count, |p| {
+            let index = first + p.as_i64vec2();
+            let canonical = grid.canonical(index);
+            let key = hash::fold_all(self.seed, &canonical.to_array());
+            let (home, reach, jitter) = self.home(canonical, grid.center(canonical, key), key);
+            let owner = (canonical - first).as_ivec2().clamp(IVec2::ONE, count - 2);
+            Cell {
+                center: (grid.center(index, key) - area.origin).as_ivec2(),
+                owner: (owner.x + owner.y * count.x) as u32,
+                key,
+                home: home.code(),
+                reach,
+                distinct: u32::from(jitter >= 0.9),
+                unused: 0,
+            }
+        });
+        let shows = |p: IVec2| cells[p].center.cmpge(-border).all() && cells[p].center.cmplt(area.size + border).all();
+        let mut needed = vec![false; cells.data.len()];
+        points(count).filter(|&p| shows(p)).for_each(|p| needed[cells[p].owner as usize] = true);
+
+        // Three colours keep neighbours out of one another's pass. Working backward finds whom each pass needs.
+        let place = |slot: usize| IVec2::new(slot as i32 % count.x, slot as i32 / count.x);
+        let color = |slot: usize| (first + place(slot).as_i64vec2()).dot(I64Vec2::new(1, -1)).rem_euclid(3);
+        let mut passes = vec![Vec::new(); colors.len()];
+        for (choosers, &wanted) in passes.iter_mut().zip(colors).rev() {
+            choosers.extend((0..needed.len()).filter(|&slot| needed[slot] && color(slot) == wanted && cells.data[slot].reach > 0).map(|slot| slot as u32));
+            for &slot in choosers.iter() {
+                NEIGHBORS.iter().for_each(|&step| needed[cells[place(slot as usize) + step].owner as usize] = true);
+            }
+        }
+
+        let mut choices: Vec<u32> = cells.data.iter().map(|cell| cell.home).collect();
+        (0..choices.len()).filter(|&slot| cells.data[slot].reach > 0).for_each(|slot| choices[slot] |= UNDECIDED);
+        let mut demands = Vec::new();
+        if self.guide.is_some() || self.pins.is_used() {
+            let per_cell = DEMAND_SIDE.pow(2) as usize;
+            demands.resize(choices.len() * per_cell, [spot::NONE, 0]);
+            for (slot, out) in demands.chunks_exact_mut(per_cell).enumerate().filter(|(slot, _)| needed[*slot]) {
+                let center = area.origin + cells.data[slot].center.as_i64vec2();
+                out.iter_mut().zip(self.demands(center)).for_each(|(out, demand)| *out = demand);
+                // A cell that retouching keeps whole has nothing to choose.
+                if self.pins.retouches() && out.iter().all(|[pin, _]| *pin != spot::NONE) {
+                    choices[slot] &= !UNDECIDED;
+                }
+            }
+            passes.iter_mut().for_each(|choosers| choosers.retain(|&slot| choices[slot as usize] >= UNDECIDED));
+        }
+        let rim = |&slot: &u32| {
+            let (cells, own) = (&cells, place(slot as usize));
+            grid.rim.iter().map(move |&[offset, step]| {
+                let apart = cells[own + step].center - cells[own].center;
+                let here = (apart >> 1) + offset;
+                RimPoint::new(here, cells[own + step].owner, here - apart)
+            })
+        };
+        let passes = passes.into_iter().map(|choosers| (choosers.clone(), choosers.iter().flat_map(rim).collect())).collect();
+        let table = CellTable { cells: cells.data, extent: grid.extent, choices, passes, demands };
+        WindowCells { table, count, corner: (grid.nominal(first) - area.origin).as_ivec2() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn aligned_blocks_of_cells_draw_on_every_part() {
+        for (side, corner) in [(2, I64Vec2::new(-6, 1 << 40)), (4, I64Vec2::new(8, -4)), (16, I64Vec2::ZERO)] {
+            let cells = points(IVec2::splat(side)).map(|p| corner + p.as_i64vec2()).map(|p| p.with_x(p.x - (p.y >> 1)));
+            let mut parts: Vec<usize> = cells.map(|index| stratum(5, index) * (side * side) as usize / 256).collect();
+            parts.sort();
+            assert_eq!(parts, (0..(side * side) as usize).collect::<Vec<_>>());
+        }
+    }
+}

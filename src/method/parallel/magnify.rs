@@ -1,0 +1,96 @@
+//! A coordinate map and its exemplars as a material (Lefebvre and Hoppe 2005, §5).
+
+use std::sync::Arc;
+
+use glam::{IVec2, Vec2};
+use serde_json::json;
+
+use super::coordinates::Frame;
+use super::spot::Spot;
+use crate::error::{Error, Result};
+use crate::exemplar::{Exemplar, Orientation};
+use crate::material::{self, ExemplarSheet, Content, DataTexture, Function, Material, Outline};
+use crate::raster::{Grid, Image, Samples, codec, filter};
+use crate::scene::MaterialSpec;
+use crate::shader::Shader;
+
+/// Turns coordinate maps of one frame into materials.
+pub struct Magnifier {
+    pub outline: Outline,
+    sheet: ExemplarSheet,
+    /// The bits of x and of y in a shipped coordinate.
+    bits: [u32; 2],
+    /// What is shipped for each layer, above those bits.
+    layer_codes: Vec<u32>,
+}
+
+/// How many times larger `exemplars` are than those for which `frame` was made.
+fn enlargement(frame: &Frame, exemplars: &[Exemplar]) -> Result<f32> {
+    let scale = exemplars[0].size.x as f32 / frame.exemplars[0].x as f32;
+    let fits = |(exemplar, size): (&Exemplar, &IVec2)| exemplar.size.as_vec2().abs_diff_eq(size.as_vec2() * scale, scale.max(1.0));
+    if exemplars.len() == frame.exemplars.len() && exemplars.iter().zip(&frame.exemplars).all(fits) {
+        return Ok(scale);
+    }
+    let list = |sizes: Vec<IVec2>| sizes.iter().map(|size| format!("{}x{}", size.x, size.y)).collect::<Vec<_>>().join(" and ");
+    let (made_for, given) = (list(frame.exemplars.clone()), list(exemplars.iter().map(|e| e.size).collect()));
+    Err(Error::new(format!("the coordinate map was made from {made_for} texels, and cannot be applied to {given}"))
+        .at(exemplars[0].spec.place())
+        .with_help("give as many pictures as it was made from, in the same proportions"))
+}
+
+impl Magnifier {
+    pub fn new(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>) -> Result<Self> {
+        let scale = enlargement(frame, &exemplars)?;
+        let size = (frame.size.as_vec2() * scale).round().max(Vec2::ONE).as_ivec2();
+        let too_large = |what: &str, help: &str| Err(spec.name.error(format!("the material `{}` {what}", *spec.name)).with_help(help));
+        if size.max_element() > codec::MAX_SIDE {
+            return too_large(&format!("would be {}x{} texels", size.x, size.y), "apply the coordinate map to smaller pictures");
+        }
+
+        let oriented = frame.layers.iter().any(|(_, orientation)| *orientation != Orientation::default());
+        let layer_code = |&(exemplar, orientation): &(usize, Orientation)| (exemplar as u32) << (3 * u32::from(oriented)) | u32::from(orientation.0);
+        let layer_codes: Vec<u32> = frame.layers.iter().map(layer_code).collect();
+        let sizes = frame.layers.iter().map(|&(exemplar, orientation)| orientation.axes(frame.exemplars[exemplar]));
+        let bits_for = |largest: u32| 32 - largest.leading_zeros();
+        let bits = filter::div_ceil(sizes.fold(IVec2::ONE, IVec2::max), frame.reduction).to_array().map(|side| bits_for(side as u32 - 1));
+        if bits[0] + bits[1] + bits_for(layer_codes.iter().copied().max().unwrap_or(0)) > 24 {
+            return too_large("has more exemplar texels than a coordinate can tell apart", "raise `reduction`");
+        }
+
+        let reduction = frame.reduction as f32 * scale;
+        let sheet = ExemplarSheet::new(exemplars, 2 * reduction.ceil() as i32);
+        let prefix = material::identifier(&spec.name);
+        let constants = json!({
+            "prefix": prefix,
+            "maps": sheet.names(),
+            "maps_size": sheet.size,
+            "sources": sheet.places,
+            "size": frame.size.as_vec2() * scale,
+            "coordinates_size": frame.window().size,
+            "phase": frame.phase() * scale,
+            "toroidal": frame.toroidal,
+            "reduction": reduction,
+            "oriented": oriented,
+            "framed": false,
+            "agreement": 0.01,
+            "bits": bits,
+            "roughness": spec.roughness,
+            "metallic": spec.metallic,
+        });
+        let wgsl = Shader::generate("templates/parallel/magnify.wgsl", &constants)?.wgsl;
+        let function = Function::over_sheet(prefix, wgsl, &["coordinates"], &sheet);
+        let outline = Outline { tiles: frame.toroidal, ..sheet.outline(spec, function, size) };
+        Ok(Self { outline, sheet, bits, layer_codes })
+    }
+
+    pub fn material(&self, codes: &Grid<u32>) -> Material {
+        let shipped = codes.map(|code| {
+            let Spot { at, layer } = Spot::from_code(code);
+            let [r, g, b, _] = (at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0]).to_le_bytes();
+            [r, g, b]
+        });
+        let image = Arc::new(Image { size: codes.size, channels: 3, samples: Samples::U8(shipped.data.into_flattened()) });
+        let coordinates = DataTexture { name: "coordinates".into(), image, content: Content::Bytes };
+        Material { outline: self.outline.clone(), textures: [coordinates].into_iter().chain(self.sheet.textures()).collect(), wrap: self.sheet.wrap }
+    }
+}

@@ -1,0 +1,137 @@
+//! The `parallel` method: parallel controllable texture synthesis (Lefebvre and Hoppe 2005), in the appearance space
+//! and with the random walk of instant texture synthesis by numbers (Panareda Busto et al. 2010).
+//!
+//! Synthesis makes a map of coordinates into reduced exemplars, and magnification follows it into the full-size maps.
+//! Positions on the canvas are texels of that map unless they are said to be the output's.
+
+mod analysis;
+mod canvas;
+mod cell_grid;
+mod choosing;
+mod coordinates;
+mod guide;
+mod layout;
+mod magnify;
+mod painted;
+mod pattern;
+mod pins;
+mod setup;
+mod similar;
+mod source;
+mod spot;
+pub mod surface;
+mod synthesizer;
+pub mod tuning;
+mod window;
+
+use glam::IVec2;
+
+pub use canvas::{Canvas, Coordinate};
+use coordinates::{CoordinateMap, Frame};
+use magnify::Magnifier;
+use pattern::Pattern;
+use setup::Setup;
+use source::Source;
+use synthesizer::Synthesizer;
+
+use super::Synthesized;
+use crate::error::Result;
+use crate::exemplar::Exemplar;
+use crate::gpu::Gpu;
+use crate::material::Outline;
+use crate::progress::Observer;
+use crate::raster::Image;
+use crate::scene::{MaterialSpec, ParallelSpec};
+use crate::shader::Shader;
+
+/// The texels of the largest coordinate map that can be made to tile.
+const MAX_TORUS: i32 = 8192 * 8192;
+
+enum Coordinates {
+    Wanted(Box<Setup>),
+    Saved(CoordinateMap),
+}
+
+/// A material whose inputs are loaded and checked.
+pub struct Plan {
+    frame: Frame,
+    coordinates: Coordinates,
+    magnifier: Magnifier,
+    save_coordinates: bool,
+}
+
+/// The size of an output that the scene leaves open.
+fn default_size(exemplar: &Exemplar, spec: &ParallelSpec, target: Option<&Image>) -> IVec2 {
+    let usual = (2 * exemplar.size.max_element()).clamp(1024, 4096);
+    match target.map(|target| target.size) {
+        _ if spec.retouches() => exemplar.size,
+        Some(size) if size.max_element() >= 256 => size,
+        Some(size) => (size * usual / size.max_element()).max(IVec2::ONE),
+        None => IVec2::splat(usual),
+    }
+}
+
+fn prepare(material: &MaterialSpec, spec: &ParallelSpec, exemplars: &[Exemplar], observer: &dyn Observer) -> Result<(Frame, Setup)> {
+    let target = spec.load_target()?;
+    let tiles_unasked = spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
+    let toroidal = material.tile.as_ref().map_or(tiles_unasked, |tile| **tile);
+    let mut source = Source::new(exemplars, spec)?;
+    let pattern = Pattern::find(exemplars, spec, &mut source, toroidal)?;
+    if let Some(pattern) = pattern.as_ref().filter(|_| exemplars[0].spec.lattice.is_none()) {
+        let found = pattern.describe(source.reduction);
+        observer.note(&format!("{}: keeping to {found}; `lattice = \"none\"` turns that off", *material.name));
+    }
+
+    let frame = Frame {
+        size: material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0),
+        origin: spec.origin.as_ref().map(|origin| origin.0).unwrap_or_default(),
+        toroidal,
+        reduction: source.reduction,
+        exemplars: exemplars.iter().map(|exemplar| exemplar.size).collect(),
+        layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
+    };
+    if frame.toroidal && frame.window().size.element_product() > MAX_TORUS {
+        let error = material.name.error(format!("`{}` is too large to tile with an exemplar this small", *material.name));
+        return Err(error.with_help("lower `size`, raise `reduction`, or set `tile = false`"));
+    }
+    let setup = Setup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
+    Ok((frame, setup))
+}
+
+impl Plan {
+    pub fn new(material: &MaterialSpec, spec: &ParallelSpec, observer: &dyn Observer) -> Result<Self> {
+        let exemplars = Exemplar::load_all(material)?;
+        let (frame, coordinates) = match &spec.coordinates {
+            Some(file) => CoordinateMap::load(file).map(|map| (map.frame.clone(), Coordinates::Saved(map)))?,
+            None => prepare(material, spec, &exemplars, observer).map(|(frame, setup)| (frame, Coordinates::Wanted(setup.into())))?,
+        };
+        let magnifier = Magnifier::new(material, &frame, exemplars)?;
+        Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates })
+    }
+
+    pub fn outline(&self) -> &Outline {
+        &self.magnifier.outline
+    }
+
+    /// The shaders of the synthesis.
+    pub fn shaders(&self) -> Result<Vec<Shader>> {
+        match &self.coordinates {
+            Coordinates::Wanted(setup) => setup.shaders(),
+            Coordinates::Saved(_) => Ok(Vec::new()),
+        }
+    }
+
+    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
+        let task = format!("synthesizing {}", self.outline().name);
+        observer.progress(&task, 0, 1);
+        let map = match self.coordinates {
+            Coordinates::Saved(map) => map,
+            Coordinates::Wanted(setup) => {
+                let progress = |done, total| observer.progress(&task, done, total);
+                CoordinateMap { codes: Synthesizer::new(gpu, *setup)?.synthesize(self.frame.window(), &progress)?, frame: self.frame }
+            }
+        };
+        let coordinates = self.save_coordinates.then(|| map.encode()).transpose()?;
+        Ok(Synthesized { material: self.magnifier.material(&map.codes), coordinates })
+    }
+}

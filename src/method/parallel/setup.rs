@@ -1,0 +1,117 @@
+//! Everything about a synthesis that is settled without a device, and the shaders specialized to it.
+
+use glam::{BVec2, IVec2, Mat2};
+use serde_json::json;
+
+use super::cell_grid::CellGrid;
+use super::coordinates::Frame;
+use super::guide::{self, Labeling};
+use super::{analysis, choosing};
+use super::painted::Painted;
+use super::pattern::{Pattern, Shuffle};
+use super::pins::Pins;
+use super::source::Source;
+use super::spot::Spot;
+use super::tuning::Tuning;
+use crate::error::Result;
+use crate::exemplar::Exemplar;
+use crate::raster::{Grid, Image};
+use crate::scene::ParallelSpec;
+use crate::shader::Shader;
+
+pub struct Guide {
+    /// For each layer.
+    pub offered: Vec<Grid<glam::Vec4>>,
+    pub wanted: Painted<u32>,
+}
+
+pub struct Setup {
+    pub seed: u32,
+    /// The size of the canvas, if it is a torus.
+    pub period: Option<IVec2>,
+    pub source: Source,
+    pub tuning: Tuning,
+    pub pattern: Option<Pattern>,
+    pub grid: CellGrid,
+    pub strata: Vec<Spot>,
+    pub pins: Pins,
+    pub guide: Option<Guide>,
+    /// Painted over the output.
+    pub randomness: Option<Painted<f32>>,
+}
+
+/// The stages, in the order in which they first run.
+pub const STAGES: [&str; 4] = ["layout", "spread", "upsample", "correct"];
+
+impl Setup {
+    /// `target` is the picture of `spec.labels` or `spec.guide`.
+    pub fn new(
+        exemplars: &[Exemplar],
+        spec: &ParallelSpec,
+        (source, pattern): (Source, Option<Pattern>),
+        frame: &Frame,
+        target: Option<&Image>,
+        seed: u32,
+    ) -> Result<Self> {
+        let tuning = Tuning::new(&source, spec, pattern.as_ref());
+        let (area, levels) = (frame.visible(), tuning.levels.len());
+        let period = frame.toroidal.then_some(area.size);
+        let wrap = BVec2::splat(frame.toroidal);
+
+        let labeling = target.map(|target| Labeling::new(exemplars, &source, spec, target, area.size, wrap));
+        let guide = labeling.transpose()?.map(|Labeling { offered, wanted }| Guide {
+            offered,
+            wanted: Painted::new(wanted, area.origin, frame.toroidal, levels, guide::pack),
+        });
+        let randomness = spec.randomness.as_ref().map(|file| file.load_image()).transpose()?;
+        Ok(Self {
+            seed,
+            period,
+            grid: match &pattern {
+                Some(pattern @ Pattern { shuffle: Some(shuffle), .. }) => CellGrid::of_units(pattern, shuffle, period),
+                _ => CellGrid::honeycomb(tuning.patch_size, period),
+            },
+            strata: choosing::strata(&source),
+            pins: Pins::new(exemplars, spec, &source, period, seed, tuning.patch_jitter)?,
+            randomness: randomness.map(|image| Painted::new(image.to_mask(area.size), area.origin, frame.toroidal, levels, |r| r)),
+            guide,
+            pattern,
+            tuning,
+            source,
+        })
+    }
+
+    pub fn shuffle(&self) -> Option<&Shuffle> {
+        self.pattern.as_ref()?.shuffle.as_ref()
+    }
+
+    pub fn is_jittered(&self) -> bool {
+        self.tuning.levels.iter().any(|level| level.jitter > 0.0)
+    }
+
+    pub fn has_exemplar_randomness(&self) -> bool {
+        self.source.paint.iter().any(|paint| paint.randomness.is_some())
+    }
+
+    /// One shader for each of [`STAGES`]. All levels share them.
+    pub fn shaders(&self) -> Result<Vec<Shader>> {
+        let fixed = |matrix: Mat2, one: f32| [matrix.x_axis, matrix.y_axis].map(|axis| (axis * one).round().as_ivec2());
+        let lattice = self.pattern.as_ref().map(|pattern| {
+            json!({ "basis": fixed(pattern.basis, 256.0), "inverse": fixed(pattern.basis.inverse().transpose(), 65536.0) })
+        });
+        let mut constants = analysis::constants(&self.source, &self.tuning, self.guide.is_some());
+        constants["lattice"] = lattice.into();
+        for (control, is_on) in [
+            ("toroidal", self.period.is_some()),
+            ("pinned", self.pins.is_used()),
+            ("retouching", self.pins.retouches()),
+            ("jittered", self.is_jittered()),
+            ("exemplar_randomness", self.has_exemplar_randomness()),
+            ("output_randomness", self.randomness.is_some()),
+            ("shaped", self.grid.outline.is_some()),
+        ] {
+            constants[control] = is_on.into();
+        }
+        STAGES.iter().map(|stage| Shader::generate(&format!("templates/parallel/{stage}.wgsl"), &constants)).collect()
+    }
+}

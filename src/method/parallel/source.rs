@@ -1,0 +1,200 @@
+//! The exemplars as synthesis sees them: reduced, reoriented, and marked with what may be copied.
+
+use glam::{BVec2, IVec2, Vec4};
+
+use super::spot::{self, Spot};
+use crate::error::{Error, Result};
+use crate::exemplar::direction::{self, Edges};
+use crate::exemplar::{Exemplar, Orientation, features};
+use crate::raster::{Grid, filter, points};
+use crate::scene::{File, ParallelSpec};
+
+/// The side, in texels, toward which large exemplars are reduced.
+const WORKING_SIDE: f32 = 256.0;
+/// The least clearance of a spot that may be copied. Magnification reads a little beyond each spot.
+pub const LEAST_CLEARANCE: i32 = 2;
+/// Painted randomness below this protects a region.
+const PROTECTED: f32 = 0.1;
+
+/// One exemplar in one orientation.
+pub struct Layer {
+    pub exemplar: usize,
+    pub orientation: Orientation,
+    pub wrap: BVec2,
+    pub features: Grid<Vec4>,
+    /// Each texel's distance from the border, where that does not wrap, and from what may not be copied.
+    pub clearance: Grid<i32>,
+}
+
+impl Layer {
+    pub fn size(&self) -> IVec2 {
+        self.features.size
+    }
+}
+
+/// What is painted over one exemplar, at the reduced size.
+pub struct Paint {
+    pub randomness: Option<Grid<f32>>,
+    /// Regions that appear whole or not at all.
+    pub protected: Option<Grid<bool>>,
+    /// What inpainting replaces.
+    pub hole: Option<Grid<bool>>,
+    forbidden: Option<Grid<bool>>,
+}
+
+pub struct Source {
+    pub reduction: i32,
+    /// The orientations of the first exemplar, identity first, then those of the next.
+    pub layers: Vec<Layer>,
+    /// For each exemplar.
+    pub paint: Vec<Paint>,
+    /// Of the first exemplar.
+    pub edges: Edges,
+}
+
+/// A power of two near the ideal, or else a factor that divides the tiling exemplars evenly.
+fn choose_reduction(exemplars: &[Exemplar]) -> i32 {
+    let area = exemplars.iter().map(|e| e.size.element_product() as f32).sum::<f32>() / exemplars.len() as f32;
+    let ideal = area.sqrt() / WORKING_SIDE;
+    let most = exemplars.iter().map(|e| e.size.min_element() / 32).min().unwrap_or(1).max(1);
+    let power = (1 << ((ideal * 4.0 / 3.0).max(1.0) as u32).ilog2()).min(most);
+    let divides = |factor: &i32| exemplars.iter().all(|e| IVec2::select(e.tiles, e.size % *factor, IVec2::ZERO) == IVec2::ZERO);
+    let nearby = (1..=most).filter(|&factor| (0.7..1.4).contains(&(factor as f32 / ideal)));
+    let chosen = [power].into_iter().chain(nearby).find(divides).unwrap_or(power);
+    exemplars.iter().map(|e| (e.size.max_element() - 1) / spot::MAX_SIDE + 1).fold(chosen, i32::max)
+}
+
+fn union(masks: [Option<&Grid<bool>>; 4]) -> Option<Grid<bool>> {
+    let size = masks.iter().flatten().next()?.size;
+    Some(Grid::from_fn(size, |p| masks.iter().flatten().any(|mask| mask[p])))
+}
+
+fn nothing_to_copy(file: &File) -> Error {
+    file.error(format!("{} leaves nothing to copy", file.path().display())).with_help(
+        "white in `mask` and `randomness`, and black in `reserved` and `inpaint`, mark what may be copied; \
+         make that area larger, or lower `reduction`",
+    )
+}
+
+impl Paint {
+    fn load(exemplar: &Exemplar, inpaint: Option<&File>, reduction: i32) -> Result<Self> {
+        let reduced = |file: Option<&File>, merge: fn(f32, f32) -> f32| -> Result<Option<Grid<f32>>> {
+            let Some(file) = file else { return Ok(None) };
+            let mask = file.load_image()?.to_mask(exemplar.size);
+            let merged = |p| filter::block(mask.size, reduction, p).map(|q| mask[q]).reduce(merge).unwrap_or(0.0);
+            Ok(Some(Grid::from_fn(filter::div_ceil(mask.size, reduction), merged)))
+        };
+        let spec = &exemplar.spec;
+        let masked = reduced(spec.mask.as_ref(), f32::min)?.map(|mask| mask.map(|value| value < 0.5));
+        if let Some(file) = spec.mask.as_ref().filter(|_| masked.iter().all(|mask| !mask.data.contains(&false))) {
+            return Err(nothing_to_copy(file));
+        }
+        let reserved = reduced(spec.reserved.as_ref(), f32::max)?.map(|mask| mask.map(|value| value >= 0.5));
+        let randomness = reduced(spec.randomness.as_ref(), f32::min)?;
+        let protected = randomness.as_ref().map(|field| field.map(|value| value < PROTECTED));
+        // Magnification would blend in the rim of the hole, so the hole grows by a texel.
+        let hole = reduced(inpaint, f32::max)?.map(|mask| {
+            let grown = |p| filter::NEIGHBORS.iter().any(|&step| reduction > 1 && mask.clamped(p + step) >= 0.5);
+            Grid::from_fn(mask.size, |p| mask[p] >= 0.5 || grown(p))
+        });
+        let forbidden = union([&masked, &reserved, &protected, &hole].map(Option::as_ref));
+        Ok(Self { randomness, protected, hole, forbidden })
+    }
+
+    fn clearance(&self, size: IVec2, wrap: BVec2) -> Grid<i32> {
+        let nearest = self.forbidden.as_ref().map(|forbidden| filter::nearest_seeds(forbidden, wrap));
+        Grid::from_fn(size, |p| {
+            let room = IVec2::select(wrap, IVec2::splat(spot::MAX_SIDE), (p + 1).min(size - p)).min_element();
+            nearest.as_ref().map_or(room, |nearest| nearest[p].distance.min(room))
+        })
+    }
+}
+
+impl Source {
+    pub fn new(exemplars: &[Exemplar], spec: &ParallelSpec) -> Result<Self> {
+        let reduction = spec.reduction.as_ref().map_or_else(|| choose_reduction(exemplars), |given| given.0);
+        let sizes = || exemplars.iter().map(|exemplar| filter::div_ceil(exemplar.size, reduction));
+        let unfit = sizes().find(|size| size.max_element() > spot::MAX_SIDE || (reduction > 1 && size.min_element() < 4));
+        if let (Some(given), Some(size)) = (&spec.reduction, unfit) {
+            let message = format!("this reduction makes an exemplar {}x{} texels", size.x, size.y);
+            return Err(given.error(message).with_help(format!("choose one that leaves 4 to {} texels a side", spot::MAX_SIDE)));
+        }
+        let orientations = Orientation::all(spec.flips, spec.turns);
+        if exemplars.len() * orientations.len() > spot::MAX_LAYERS {
+            let message = format!("a material can have {} exemplars, counting each flip and turn", spot::MAX_LAYERS);
+            return Err(Error::new(message).at(exemplars[0].spec.place()).with_help("use fewer exemplars"));
+        }
+
+        let inpaint = |index| spec.inpaint.as_ref().filter(|_| index == 0);
+        let paint = exemplars.iter().enumerate().map(|(index, exemplar)| Paint::load(exemplar, inpaint(index), reduction));
+        let paint = paint.collect::<Result<Vec<_>>>()?;
+        let known: Vec<_> = paint.iter().map(|paint| paint.hole.as_ref().map(|hole| hole.map(|hole| !hole))).collect();
+        let mut features = features::extract(exemplars, &orientations, reduction, &known).into_iter();
+
+        let mut layers = Vec::new();
+        for (exemplar, size) in sizes().enumerate() {
+            let wrap = exemplars[exemplar].tiles | size.cmplt(IVec2::splat(4));
+            let clearance = paint[exemplar].clearance(size, wrap);
+            layers.extend(orientations.iter().zip(&mut features).map(|(&orientation, features)| Layer {
+                exemplar,
+                orientation,
+                wrap: orientation.axes(wrap),
+                features,
+                clearance: orientation.apply(&clearance),
+            }));
+        }
+        let edges = direction::edges(&layers[0].features.map(|features| features.x), layers[0].wrap);
+        let source = Self { reduction, layers, paint, edges };
+        let first = &exemplars[0].spec;
+        match [&spec.inpaint, &first.mask, &first.reserved, &first.randomness].into_iter().flatten().next() {
+            Some(file) if source.usable().next().is_none() => Err(nothing_to_copy(file)),
+            _ => Ok(source),
+        }
+    }
+
+    pub fn is_masked(&self) -> bool {
+        self.paint.iter().any(|paint| paint.forbidden.is_some())
+    }
+
+    /// The layers that each exemplar has.
+    pub fn orientations(&self) -> usize {
+        self.layers.len() / self.paint.len()
+    }
+
+    /// A spot of an exemplar as it was given, in the orientation that `dice` picks.
+    pub fn turned(&self, spot: Spot, dice: u32) -> Spot {
+        let layer = spot.layer + dice as usize % self.orientations();
+        Spot { at: self.layers[layer].orientation.destination(spot.at, self.layers[spot.layer].size()), layer }
+    }
+
+    /// The spots that may be copied, in the exemplars as they were given.
+    pub fn usable(&self) -> impl Iterator<Item = Spot> + Clone {
+        self.layers.iter().enumerate().step_by(self.orientations()).flat_map(|(layer, Layer { clearance, .. })| {
+            points(clearance.size).filter(|&at| clearance[at] >= LEAST_CLEARANCE).map(move |at| Spot { at, layer })
+        })
+    }
+
+    /// For each spot, its clearance and the code of the nearest spot that may be copied.
+    pub fn limits(&self) -> Vec<Grid<[u32; 2]>> {
+        let fallback = self.usable().next().map_or(0, Spot::code);
+        let of_layer = |(layer, Layer { clearance, wrap, .. }): (usize, &Layer)| {
+            let nearest = filter::nearest_seeds(&clearance.map(|clearance| clearance >= LEAST_CLEARANCE), *wrap);
+            let code = |p: IVec2| if nearest[p].distance == i32::MAX { fallback } else { Spot { at: nearest[p].seed, layer }.code() };
+            Grid::from_fn(clearance.size, |p| [clearance[p] as u32, code(p)])
+        };
+        self.layers.iter().enumerate().map(of_layer).collect()
+    }
+
+    /// The minimum mip of the painted randomness at `spacing` (Lefebvre and Hoppe 2005, §4.2), in 256ths. Like the
+    /// Gaussian stack, it keeps every texel.
+    pub fn least_randomness(&self, spacing: i32) -> Vec<Grid<u32>> {
+        let of_layer = |layer: &Layer| {
+            let Some(field) = &self.paint[layer.exemplar].randomness else { return Grid::filled(layer.size(), 256) };
+            let along = |grid: &Grid<u32>, axis: IVec2| {
+                Grid::from_fn(grid.size, |p| (-spacing..=spacing).fold(256, |least, k| grid.extended(p + axis * k, layer.wrap).min(least)))
+            };
+            along(&along(&layer.orientation.apply(field).map(|value| (value * 256.0) as u32), IVec2::X), IVec2::Y)
+        };
+        self.layers.iter().map(of_layer).collect()
+    }
+}

@@ -1,0 +1,69 @@
+//! From the patches of the finest sites to the texels of the atlas.
+
+use glam::{IVec2, Mat2, Vec2};
+
+use super::super::spot::Spot;
+use super::Plan;
+use super::level::State;
+use crate::material::{Lay, Material};
+use crate::mesh::charts::{Charts, Place};
+use crate::mesh::sites::{Site, Sites};
+
+/// One chart at one offset into one layer.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Patch {
+    chart: u32,
+    layer: usize,
+    offset: IVec2,
+}
+
+#[derive(Default)]
+struct Scratch {
+    votes: Vec<(Patch, f32)>,
+    found: Vec<(Place, f32)>,
+}
+
+impl Plan<'_> {
+    fn patch(&self, state: State) -> Patch {
+        let Spot { at, layer } = Spot::from_code(state.code);
+        let (offset, of) = (at - state.place(), &self.source.layers[layer]);
+        Patch { chart: state.chart, layer, offset: IVec2::select(of.wrap, offset.rem_euclid(of.size()), offset) }
+    }
+
+    fn lay(&self, patch: Patch, place: Place) -> Lay {
+        let (layer, reduction) = (&self.source.layers[patch.layer], self.source.reduction as f32);
+        let size = layer.size().as_vec2();
+        let at = place.at + patch.offset.as_vec2();
+        let at = Vec2::select(layer.wrap, at.rem_euclid(size), at.clamp(Vec2::ZERO, size));
+        let unturn = Mat2::from_cols(layer.orientation.vector(Vec2::X), layer.orientation.vector(Vec2::Y)).transpose();
+        let in_exemplar = (unturn * (at - size / 2.0) + layer.orientation.axes(size) / 2.0) * reduction;
+        let corner = self.remapper.sheet.places[layer.exemplar].corner.as_vec2();
+        Lay { position: corner + in_exemplar, up: place.up, to_sheet: unturn * (reduction / self.unit) }
+    }
+
+    /// Each texel shows the patch that the sites around it favour, which makes the borders smooth curves.
+    pub(super) fn resolve(&self, charts: &Charts, sites: &Sites, states: &[State]) -> Material {
+        let patches: Vec<Patch> = states.iter().map(|&state| self.patch(state)).collect();
+        self.remapper.material(self.surface, |Scratch { votes, found }, site: &Site| {
+            votes.clear();
+            sites.visit(site, |near| {
+                let patch = patches[near.index as usize];
+                match votes.iter_mut().find(|(known, _)| *known == patch) {
+                    Some((_, weight)) => *weight += near.weight,
+                    None => votes.push((patch, near.weight)),
+                }
+            });
+            votes.sort_by(|a, b| b.1.total_cmp(&a.1));
+            for &(patch, _) in votes.iter() {
+                charts.locate(site, |chart| chart == patch.chart, found);
+                if let Some(&(place, _)) = found.first() {
+                    return self.lay(patch, place);
+                }
+            }
+            // A speck of surface that no site is near shows some allowed spot, whole.
+            let any = sites.nearest(site).unwrap_or(0) as usize;
+            let place = Place { at: states[any].place().as_vec2(), up: site.normal.any_orthonormal_vector(), ..Default::default() };
+            self.lay(patches[any], place)
+        })
+    }
+}

@@ -1,0 +1,13 @@
+//! Images, colour spaces and filters.
+//!
+//! [`Image`] is what files hold: compact, at its own depth. [`Grid`] is what analysis computes on. In both, x runs
+//! right and y runs down. All arithmetic here is plain IEEE in a fixed order, so that it is the same on every CPU.
+
+pub mod codec;
+pub mod color;
+pub mod filter;
+mod grid;
+mod image;
+
+pub use self::image::{Depth, Image, Samples};
+pub use grid::{Grid, points};

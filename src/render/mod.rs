@@ -1,0 +1,5 @@
+//! Running materials' functions: over a UV square to bake them, and from a camera to show them.
+
+mod camera;
+pub mod flat;
+pub mod view;

@@ -1,0 +1,86 @@
+//! The `[exemplar.NAME]` table.
+
+use glam::Vec2;
+use serde::Deserialize;
+
+use super::value::{Axes, Color, File, Placed, array, checked, choices, number};
+use crate::error::{Place, Result};
+
+choices! {
+    /// Which way the green channel of a normal map points: up in the picture for GL, and down for DX.
+    NormalFormat { Gl = "gl", Dx = "dx" }
+}
+
+/// Whether an exemplar is a near-regular pattern.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Regularity {
+    Detect,
+    None,
+    /// The two steps from a unit to its neighbours, in texels.
+    Given([Vec2; 2]),
+}
+
+checked! {
+    #[derive(Copy)]
+    Lattice(Regularity), "\"auto\", \"none\", or two steps in texels that are not parallel, as [[x, y], [x, y]]",
+    |value| match value.as_str().map(str::to_lowercase).as_deref() {
+        Some("auto") => Some(Regularity::Detect),
+        Some("none") => Some(Regularity::None),
+        _ => array(value, |step| array(step, number).map(Vec2::from))
+            .filter(|[a, b]: &[Vec2; 2]| a.perp_dot(*b).abs() >= 1.0)
+            .map(Regularity::Given),
+    };
+}
+
+/// A photo or a set of PBR maps to take texture from.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as [exemplar.rock]")]
+pub struct ExemplarSpec {
+    #[serde(skip)]
+    pub name: Placed<String>,
+    /// A folder in which to find the maps by their usual names. Maps given by key take precedence.
+    pub folder: Option<File>,
+    pub color: Option<File>,
+    pub alpha: Option<File>,
+    pub normal: Option<File>,
+    pub normal_format: Option<NormalFormat>,
+    pub roughness: Option<File>,
+    pub metallic: Option<File>,
+    pub occlusion: Option<File>,
+    /// Occlusion, roughness and metallic, packed into red, green and blue.
+    pub orm: Option<File>,
+    pub height: Option<File>,
+    pub emissive: Option<File>,
+    /// Whether the picture continues across its borders. Detected if absent.
+    pub tiles: Option<Axes>,
+    pub lattice: Option<Placed<Lattice>>,
+    /// White may be copied.
+    pub mask: Option<File>,
+    /// White appears only where a feature places it.
+    pub reserved: Option<File>,
+    /// Black stays whole, and grey scales the jitter.
+    pub randomness: Option<File>,
+    /// Flat colours that name the regions.
+    pub labels: Option<File>,
+    /// One label for the whole picture.
+    pub label: Option<Placed<Color>>,
+}
+
+impl ExemplarSpec {
+    pub(super) fn validate(&self) -> Result<()> {
+        let maps = [&self.folder, &self.color, &self.normal, &self.roughness, &self.metallic, &self.occlusion];
+        if maps.into_iter().chain([&self.orm, &self.height, &self.emissive]).all(Option::is_none) {
+            let error = self.name.error(format!("the exemplar `{}` has no picture", *self.name));
+            return Err(error.with_help("add `color = \"photo.png\"`, or `folder = \"maps\"` for a PBR set"));
+        }
+        if let (Some(_), Some(label)) = (&self.labels, &self.label) {
+            let error = label.error("an exemplar cannot have both `label` and `labels`");
+            return Err(error.with_help("keep `label` to name the whole picture, or `labels` to name its regions"));
+        }
+        Ok(())
+    }
+
+    pub fn place(&self) -> Option<&Place> {
+        self.name.place.as_ref()
+    }
+}

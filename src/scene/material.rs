@@ -1,0 +1,146 @@
+//! The `[material.NAME]` table: the keys that every method has, and the dispatch to each method's own.
+
+use std::rc::Rc;
+
+use glam::Vec3;
+use serde::Deserialize;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::parallel::ParallelSpec;
+use super::source::Source;
+use super::value::{File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more};
+use super::{ExemplarSpec, find_named};
+use crate::error::Result;
+
+choices! {
+    #[derive(Default)]
+    MethodName { #[default] Parallel = "parallel" }
+}
+
+/// A direction over a surface, in the world.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Grain {
+    Axis(Vec3),
+    /// Along limbs and creases.
+    Curvature,
+    /// Polylines of at least two points.
+    Curves(Vec<Vec<Vec3>>),
+}
+
+checked! {
+    GrainValue(Grain), "\"x\", \"y\", \"z\", an axis as [x, y, z], \"curvature\", or curves of two or more points each as [[[x, y, z], ...], ...]",
+    |value| {
+        let point = |value: &toml::Value| array(value, number).map(Vec3::from);
+        let curve = |value: &toml::Value| list(value, point).filter(|points| points.iter().any(|p| *p != points[0]));
+        match value.as_str().map(str::to_lowercase).as_deref() {
+            Some("curvature") => Some(Grain::Curvature),
+            Some(word) => ["x", "y", "z"].iter().position(|axis| *axis == word).map(|axis| Grain::Axis(Vec3::AXES[axis])),
+            None => point(value).and_then(Vec3::try_normalize).map(Grain::Axis).or(one_or_more(value, curve).map(Grain::Curves)),
+        }
+    };
+}
+
+#[derive(Deserialize)]
+struct Common {
+    exemplar: Placed<Names>,
+    size: Option<Placed<Size>>,
+    tile: Option<Placed<bool>>,
+    scale: Option<Positive>,
+    seed: Option<Seed>,
+    roughness: Option<Fraction>,
+    metallic: Option<Fraction>,
+    grain: Option<GrainValue>,
+    mask: Option<File>,
+}
+
+const COMMON_KEYS: [&str; 10] = ["method", "exemplar", "size", "tile", "scale", "seed", "roughness", "metallic", "grain", "mask"];
+
+#[derive(Debug, Clone)]
+pub enum Method {
+    Parallel(ParallelSpec),
+}
+
+/// A texture to synthesize.
+#[derive(Debug, Clone)]
+pub struct MaterialSpec {
+    pub name: Placed<String>,
+    pub exemplars: Vec<ExemplarSpec>,
+    pub size: Option<Placed<Size>>,
+    pub tile: Option<Placed<bool>>,
+    /// The metres that one exemplar's width covers on an object.
+    pub scale: Option<f32>,
+    pub seed: u32,
+    /// For exemplars with no roughness map.
+    pub roughness: f32,
+    /// For exemplars with no metallic map.
+    pub metallic: f32,
+    /// What the exemplar's grain follows on a surface. Without it, the picture stands upright.
+    pub grain: Option<Grain>,
+    /// Painted in UV space: black keeps the mesh's own material.
+    pub mask: Option<File>,
+    pub method: Method,
+}
+
+impl MaterialSpec {
+    /// A material with every default.
+    pub fn new(name: Placed<String>, exemplars: Vec<ExemplarSpec>, method: Method) -> Self {
+        Self { name, exemplars, size: None, tile: None, scale: None, seed: 0, roughness: 0.8, metallic: 0.0, grain: None, mask: None, method }
+    }
+
+    pub(super) fn read(
+        source: &Rc<Source>,
+        name: Placed<String>,
+        table: Spanned<DeTable>,
+        exemplars: &[ExemplarSpec],
+        scene_seed: u32,
+    ) -> Result<Self> {
+        let span = table.span();
+        let is_common = |(key, _): &(Spanned<std::borrow::Cow<str>>, _)| COMMON_KEYS.contains(&key.get_ref().as_ref());
+        let (common, own): (Vec<_>, Vec<_>) = table.into_inner().into_iter().partition(is_common);
+        let [common, own] = [common, own].map(|keys| Spanned::new(span.clone(), DeValue::Table(keys.into_iter().collect())));
+
+        // The method's keys come first, so that a misspelt `exemplar` is reported as that and not as missing.
+        let method = common.get_ref().get("method").cloned().map(|word| source.deserialize(word, &[]));
+        let method = match method.transpose()?.unwrap_or_default() {
+            MethodName::Parallel => Method::Parallel(source.deserialize(own, &COMMON_KEYS)?),
+        };
+        let common: Common = source.deserialize(common, &[])?;
+        let used = common.exemplar.0.iter().map(|wanted| {
+            let wanted = Placed { value: wanted.clone(), place: common.exemplar.place.clone() };
+            find_named("exemplar", &wanted, exemplars.iter().map(|e| e.name.as_str())).map(|i| exemplars[i].clone())
+        });
+        let defaults = Self::new(name, used.collect::<Result<_>>()?, method);
+        let material = Self {
+            size: common.size,
+            tile: common.tile,
+            scale: common.scale.map(|scale| scale.0),
+            seed: common.seed.map_or(scene_seed, |seed| seed.0),
+            roughness: common.roughness.map_or(defaults.roughness, |value| value.0),
+            metallic: common.metallic.map_or(defaults.metallic, |value| value.0),
+            grain: common.grain.map(|grain| grain.0),
+            mask: common.mask,
+            ..defaults
+        };
+        material.validate().map(|()| material)
+    }
+
+    /// A key in use that only a flat texture has.
+    pub fn flat_key(&self) -> Option<&'static str> {
+        match &self.method {
+            Method::Parallel(parallel) => parallel.flat_key(self),
+        }
+    }
+
+    /// A key in use that only a surface has.
+    pub fn surface_key(&self) -> Option<&'static str> {
+        self.grain.as_ref().map(|_| "grain").or(self.mask.as_ref().map(|_| "mask"))
+    }
+
+    /// Checks the keys against each other.
+    pub fn validate(&self) -> Result<()> {
+        match &self.method {
+            Method::Parallel(parallel) => parallel.validate(self),
+        }
+    }
+}

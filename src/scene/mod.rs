@@ -1,0 +1,171 @@
+//! TOML to a validated [`Scene`]. Everything that the text alone can get wrong is caught here, with its line.
+
+mod exemplar;
+mod material;
+mod object;
+mod parallel;
+mod source;
+mod value;
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::Spanned;
+use toml::de::DeValue;
+
+pub(crate) use exemplar::*;
+pub(crate) use material::*;
+pub(crate) use object::*;
+pub(crate) use parallel::*;
+pub(crate) use source::decode_text;
+pub(crate) use value::*;
+
+use crate::error::{Error, Result, suggest};
+use source::Source;
+
+/// The newest scene format that this build reads.
+const VERSION: i64 = 1;
+
+/// A scene whose keys, values, names and paths have been checked.
+#[derive(Debug, Clone)]
+pub struct Scene {
+    pub(crate) name: String,
+    pub(crate) materials: Vec<MaterialSpec>,
+    pub(crate) objects: Vec<Placed<ObjectSpec>>,
+    pub(crate) camera: CameraSpec,
+    pub(crate) light: LightSpec,
+    pub(crate) output: OutputSpec,
+    /// The scene file, and every file and folder that it names.
+    pub(crate) inputs: Vec<PathBuf>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Document {
+    version: IgnoredAny,
+    seed: Seed,
+    exemplar: IgnoredAny,
+    material: IgnoredAny,
+    object: Vec<Placed<ObjectSpec>>,
+    camera: CameraSpec,
+    light: LightSpec,
+    output: OutputSpec,
+}
+
+impl Scene {
+    /// Reads a scene file. Its name, less the ending, names the asset.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load_with(path.as_ref(), &[])
+    }
+
+    /// Reads a scene from text. `name` names the asset, and paths are relative to `folder`.
+    pub fn parse(name: &str, text: &str, folder: impl AsRef<Path>) -> Result<Self> {
+        let name = Placed::from(name.to_owned());
+        check_name("scene", &name)?;
+        Self::read(&Source::new(&format!("{}.toml", *name), text, folder.as_ref()), &name, &[])
+    }
+
+    /// Reads a scene file with some dotted keys set to other values.
+    pub(crate) fn load_with(path: &Path, settings: &[(String, String)]) -> Result<Self> {
+        let name = path.file_stem().unwrap_or("scene".as_ref()).to_string_lossy();
+        let mut scene = Self::read(&Source::read(path)?, &name, settings)?;
+        scene.inputs.push(path.to_owned());
+        Ok(scene)
+    }
+
+    /// A scene that has only these dotted keys. Its paths are relative to the working folder.
+    pub(crate) fn from_settings(settings: &[(String, String)]) -> Result<Self> {
+        Self::read(&Source::new("", "", Path::new("")), "texture", settings)
+    }
+
+    fn read(source: &Rc<Source>, name: &str, settings: &[(String, String)]) -> Result<Self> {
+        let mut root = DeValue::Table(source.parse()?);
+        for (key, value) in settings {
+            source::assign(&mut root, key, value)?;
+        }
+        check_version(source, &root)?;
+        let mut document: Document = source.deserialize(Spanned::new(0..0, root.clone()), &[])?;
+
+        let mut exemplars = Vec::new();
+        for (name, table) in named_tables(source, &root, "exemplar")? {
+            let table = Spanned::new(table.span(), DeValue::Table(table.into_inner()));
+            let exemplar = ExemplarSpec { name, ..source.deserialize(table, &[])? };
+            exemplar.validate()?;
+            exemplars.push(exemplar);
+        }
+        let mut materials: Vec<MaterialSpec> = Vec::new();
+        for (name, table) in named_tables(source, &root, "material")? {
+            check_name("material", &name)?;
+            if let Some(twin) = materials.iter().find(|other| other.name.to_lowercase() == name.to_lowercase()) {
+                let message = format!("`{}` and `{}` would share a folder on some systems", *twin.name, *name);
+                return Err(name.error(message).with_help("give them names that differ in more than letter case"));
+            }
+            materials.push(MaterialSpec::read(source, name, table, &exemplars, document.seed.0)?);
+        }
+        if materials.is_empty() && document.object.is_empty() {
+            return Err(Error::new(format!("the scene `{name}` has nothing to bake"))
+                .with_help("add a [material.NAME] table with `exemplar = \"NAME\"`; `texkiln init` shows how"));
+        }
+        for object in &mut document.object {
+            object.validate(&materials)?;
+        }
+        let Document { object: objects, camera, light, output, .. } = document;
+        Ok(Self { name: name.to_owned(), materials, objects, camera, light, output, inputs: source.inputs.take() })
+    }
+
+    /// The name of the asset that a bake writes.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The index of the material called `name`.
+    pub(crate) fn material_index(&self, name: &Placed<String>) -> Result<usize> {
+        find_named("material", name, self.materials.iter().map(|material| material.name.as_str()))
+    }
+}
+
+fn check_version(source: &Rc<Source>, root: &DeValue) -> Result<()> {
+    let Some(version) = root.get("version") else { return Ok(()) };
+    let version: Placed<Whole<1, { i32::MAX }>> = source.deserialize(version.clone(), &[])?;
+    if i64::from(version.0) > VERSION {
+        let error = version.error(format!("this scene has version {}, but this texkiln reads up to {VERSION}", version.0));
+        return Err(error.with_help("install a newer texkiln"));
+    }
+    Ok(())
+}
+
+/// Names become names of files and folders, so they may hold nothing that a path gives meaning to.
+fn check_name(kind: &str, name: &Placed<String>) -> Result<()> {
+    let allowed = |c: char| !c.is_control() && !"/\\:*?\"<>|".contains(c);
+    if name.is_empty() || name.len() > 100 || !name.chars().all(allowed) || name.starts_with(['.', ' ']) || name.ends_with(['.', ' ']) {
+        let error = name.error(format!("{:?} cannot name a {kind}, because it cannot name a file", **name));
+        return Err(error.with_help("use up to 100 letters, digits, spaces, `-` and `_`"));
+    }
+    Ok(())
+}
+
+type NamedTable<'a> = (Placed<String>, Spanned<toml::de::DeTable<'a>>);
+
+/// The `[kind.NAME]` tables, in the order written.
+fn named_tables<'a>(source: &Source, root: &DeValue<'a>, kind: &str) -> Result<Vec<NamedTable<'a>>> {
+    let Some(group) = root.get(kind) else { return Ok(Vec::new()) };
+    let unnamed = |span| {
+        let error = Error::new(format!("each {kind} needs a table with its name")).at(source.place(span).as_ref());
+        error.with_help(format!("put its keys under a heading such as [{kind}.rock]"))
+    };
+    let tables = group.get_ref().as_table().ok_or_else(|| unnamed(group.span()))?.iter().map(|(name, value)| {
+        let table = value.get_ref().as_table().ok_or_else(|| unnamed(name.span()))?;
+        let name = Placed { value: name.get_ref().to_string(), place: source.place(name.span()) };
+        Ok((name, Spanned::new(value.span(), table.clone())))
+    });
+    tables.collect()
+}
+
+/// The position of `wanted` among `names`.
+pub(crate) fn find_named<'a>(kind: &str, wanted: &Placed<String>, names: impl Iterator<Item = &'a str>) -> Result<usize> {
+    let names: Vec<&str> = names.collect();
+    let missing = || wanted.error(format!("no {kind} is named `{}`", **wanted)).with_help(suggest(wanted, &names));
+    names.iter().position(|name| *name == wanted.as_str()).ok_or_else(missing)
+}

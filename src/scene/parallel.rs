@@ -1,0 +1,139 @@
+//! The keys of a material whose method is `parallel`.
+
+use serde::Deserialize;
+
+use super::value::{
+    File, Fraction, Pair, Placed, Positive, Texel, Whole, checked, choices, fraction, number, one_or_more, whole,
+};
+use super::{MaterialSpec, Regularity, find_named};
+use crate::error::Result;
+
+choices! {
+    /// Where correction looks beyond the candidates that neighbours propose.
+    #[derive(Default)]
+    Search { #[default] RandomWalk = "random-walk", KCoherence = "k-coherence" }
+}
+
+checked! {
+    /// The jitter of the patches, then of each level from coarse to fine.
+    Jitter(Vec<f32>), "a number from 0 to 1, or a list of up to 7 of them from coarse to fine",
+        |value| one_or_more(value, fraction).filter(|levels| levels.len() <= 7);
+    /// The side of the square of subpasses.
+    #[derive(Copy)]
+    Subpasses(i32), "1, 4, 9 or 16",
+        |value| whole(value, 1..=16).filter(|n| n.isqrt().pow(2) == *n).map(|n| n.isqrt() as i32);
+    #[derive(Copy)]
+    JumpPenalty(f32), "a number from 1 to 100", |value| number(value).filter(|n| (1.0..=100.0).contains(n));
+    /// The width of the border that is synthesized anew, as a fraction of the shorter side; 0 is off.
+    #[derive(Copy, Default)]
+    MakeTile(f32), "true, false, or the border's width as a fraction up to 0.4",
+        |value| value.as_bool().map(|on| if on { MakeTile::USUAL.0 } else { 0.0 }).or(number(value).filter(|n| (0.0..=0.4).contains(n)));
+}
+
+impl MakeTile {
+    pub const USUAL: Self = Self(0.125);
+}
+
+/// A round piece of an exemplar, put at a chosen place. Lengths are in texels.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `from`, `at` and `radius`")]
+pub struct Feature {
+    pub from: Placed<Pair>,
+    pub at: Texel,
+    /// Within this, the output is the exemplar exactly.
+    pub radius: Placed<Positive>,
+    /// Within this, it is so at the coarse levels, and free to adapt at the fine ones.
+    pub outer_radius: Option<Placed<Positive>>,
+    /// The material's first exemplar, if absent.
+    pub exemplar: Option<Placed<String>>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ParallelSpec {
+    pub jitter: Option<Jitter>,
+    /// Painted over the output; scales all jitter.
+    pub randomness: Option<File>,
+    pub feature: Vec<Feature>,
+    pub flips: bool,
+    pub turns: bool,
+    /// The canvas texel at the output's top left.
+    pub origin: Option<Placed<Texel>>,
+    /// Where each of the exemplars' labels is wanted.
+    pub labels: Option<File>,
+    /// A picture whose light and dark the texture follows.
+    pub guide: Option<File>,
+    pub guide_strength: Option<Fraction>,
+    /// White is synthesized anew, and the rest of the exemplar is kept.
+    pub inpaint: Option<File>,
+    pub make_tile: Placed<MakeTile>,
+    pub search: Search,
+    pub passes: Option<Whole<0, 8>>,
+    pub subpasses: Option<Subpasses>,
+    pub jump_penalty: Option<JumpPenalty>,
+    /// In texels of the exemplar.
+    pub patch_size: Option<Whole<4, 16384>>,
+    /// How many times smaller the exemplar is made for synthesis.
+    pub reduction: Option<Placed<Whole<1, 64>>>,
+    /// A saved coordinate map to use in place of synthesis.
+    pub coordinates: Option<File>,
+    pub save_coordinates: bool,
+}
+
+impl ParallelSpec {
+    /// Whether the output is the first exemplar itself, with parts of it redone.
+    pub fn retouches(&self) -> bool {
+        self.inpaint.is_some() || self.make_tile.0 > 0.0
+    }
+
+    /// The picture of `labels` or `guide`.
+    pub fn load_target(&self) -> Result<Option<crate::raster::Image>> {
+        self.labels.as_ref().or(self.guide.as_ref()).map(File::load_image).transpose()
+    }
+
+    /// A key in use that has no meaning on a surface.
+    pub(super) fn flat_key(&self, material: &MaterialSpec) -> Option<&'static str> {
+        let keys = [
+            ("jitter", self.jitter.is_some()),
+            ("randomness", self.randomness.is_some() || material.exemplars.iter().any(|e| e.randomness.is_some())),
+            ("feature", !self.feature.is_empty()),
+            ("origin", self.origin.is_some()),
+            ("inpaint", self.inpaint.is_some()),
+            ("make_tile", self.make_tile.0 > 0.0),
+            ("coordinates", self.coordinates.is_some()),
+            ("save_coordinates", self.save_coordinates),
+            ("subpasses", self.subpasses.is_some()),
+            ("lattice", material.exemplars.iter().any(|e| e.lattice.as_ref().is_some_and(|l| matches!(l.0, Regularity::Given(_))))),
+        ];
+        keys.into_iter().find(|(_, used)| *used).map(|(key, _)| key)
+    }
+
+    pub(super) fn validate(&self, material: &MaterialSpec) -> Result<()> {
+        for feature in &self.feature {
+            if let Some(name) = &feature.exemplar {
+                find_named("exemplar of this material", name, material.exemplars.iter().map(|e| e.name.as_str()))?;
+            }
+            if let Some(outer) = feature.outer_radius.as_ref().filter(|outer| outer.0 < feature.radius.0) {
+                return Err(outer.error("`outer_radius` is less than `radius`").with_help("raise it, or leave it out"));
+            }
+        }
+        if let (Some(_), Some(guide)) = (&self.labels, &self.guide) {
+            return Err(guide.error("a material cannot follow both `labels` and `guide`").with_help("remove one"));
+        }
+        let unlabelled = material.exemplars.iter().find(|e| e.labels.is_none() && e.label.is_none());
+        if let (Some(labels), Some(exemplar)) = (&self.labels, unlabelled) {
+            let error = labels.error(format!("the exemplar `{}` has no labels for these to refer to", *exemplar.name));
+            return Err(error.with_help("give it `labels = \"regions.png\"`, or one `label = \"#rrggbb\"`"));
+        }
+        if let Some(origin) = &self.origin {
+            if material.tile.as_ref().is_some_and(|tile| **tile) || self.retouches() {
+                let error = origin.error("`origin` chooses a window of the infinite canvas");
+                return Err(error.with_help("remove `tile = true`, `inpaint` and `make_tile`, or remove `origin`"));
+            }
+        }
+        if let Some(tile) = material.tile.as_ref().filter(|tile| !***tile && self.make_tile.0 > 0.0) {
+            return Err(tile.error("`tile = false` contradicts `make_tile`").with_help("remove one"));
+        }
+        Ok(())
+    }
+}

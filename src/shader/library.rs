@@ -1,0 +1,69 @@
+//! The templates and shared shaders, embedded in the binary under their paths in the project.
+
+use std::sync::LazyLock;
+
+use minijinja::{AutoEscape, Environment, UndefinedBehavior, Value, syntax::SyntaxConfig};
+
+macro_rules! embed {
+    ($($path:literal),* $(,)?) => {
+        [$(($path, include_str!(concat!("../../", $path)))),*]
+    };
+}
+
+const SOURCES: &[(&str, &str)] = &embed![
+    "shaders/brdf.wgsl",
+    "shaders/color.wgsl",
+    "shaders/hash.wgsl",
+    "templates/bake.wgsl",
+    "templates/material/assemble.wgsl",
+    "templates/material/bindings.wgsl",
+    "templates/material/blend_taps.wgsl",
+    "templates/material/finish.wgsl",
+    "templates/material/masked.wgsl",
+    "templates/material/remap.wgsl",
+    "templates/material/surface.wgsl",
+    "templates/parallel/cells.wgsl",
+    "templates/parallel/correct.wgsl",
+    "templates/parallel/correction.wgsl",
+    "templates/parallel/exemplar.wgsl",
+    "templates/parallel/layout.wgsl",
+    "templates/parallel/level.wgsl",
+    "templates/parallel/magnify.wgsl",
+    "templates/parallel/spread.wgsl",
+    "templates/parallel/surface/correct.wgsl",
+    "templates/parallel/surface/level.wgsl",
+    "templates/parallel/surface/upsample.wgsl",
+    "templates/parallel/upsample.wgsl",
+    "templates/probe.wgsl",
+    "templates/view/frame.wgsl",
+    "templates/view/ground.wgsl",
+    "templates/view/lit.wgsl",
+    "templates/view/shadow.wgsl",
+];
+
+/// A number as a WGSL float literal.
+fn float(value: f64) -> String {
+    format!("{:?}", value as f32)
+}
+
+/// A list as the arguments of a WGSL constructor, with `item` writing each.
+fn arguments(list: &Value, item: impl Fn(Value) -> Result<String, minijinja::Error>) -> Result<String, minijinja::Error> {
+    Ok(list.try_iter()?.map(item).collect::<Result<Vec<_>, _>>()?.join(", "))
+}
+
+pub fn environment() -> &'static Environment<'static> {
+    static ENVIRONMENT: LazyLock<Environment> = LazyLock::new(|| {
+        let mut templates = Environment::new();
+        let syntax = SyntaxConfig::builder().trim_blocks(true).lstrip_blocks(true).keep_trailing_newline(true).build();
+        templates.set_syntax(syntax.expect("the default delimiters are valid"));
+        templates.set_undefined_behavior(UndefinedBehavior::Strict);
+        templates.set_auto_escape_callback(|_| AutoEscape::None);
+        templates.set_debug(true);
+        templates.set_loader(|name| Ok(std::fs::read_to_string(format!("/work/main/{name}")).ok().map(|s| &*s.leak()).or(SOURCES.iter().find(|(path, _)| *path == name).map(|(_, text)| *text))));
+        templates.add_filter("f32", float);
+        templates.add_filter("floats", |list: &Value| arguments(list, |item| Ok(float(item.try_into()?))));
+        templates.add_filter("list", |list: &Value| arguments(list, |item| Ok(item.to_string().to_lowercase())));
+        templates
+    });
+    &ENVIRONMENT
+}

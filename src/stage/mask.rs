@@ -1,0 +1,77 @@
+//! A material's `mask`: where that is black, the mesh keeps its own look.
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::Object;
+use crate::asset::{self, Finish};
+use crate::error::Result;
+use crate::exemplar::Map;
+use crate::material::{Content, DataTexture, Material, Outline};
+use crate::mesh::Surface;
+use crate::raster::{Depth, Grid, Image};
+use crate::scene::File;
+use crate::shader::Shader;
+
+/// The mask, and the mesh's own materials, in the surface's atlas.
+pub struct Underlay {
+    mask: Arc<Image>,
+    maps: Vec<(Map, Arc<Image>)>,
+}
+
+impl Underlay {
+    /// A normal map is kept only with the UVs that it was made for.
+    pub(super) fn new(object: &Object, material: usize, surface: &Surface, mask: &File, kept_uvs: bool) -> Result<Self> {
+        let (mut finishes, mut ends, mut uvs) = (Vec::new(), Vec::new(), Vec::new());
+        for part in object.wearing(material) {
+            let mut finish = Finish::read(&object.document, asset::index(&object.document.primitive(part.id)["material"]));
+            finish.maps.retain(|&map, _| map != Map::Normal || kept_uvs);
+            finishes.push(finish);
+            ends.push(ends.last().unwrap_or(&0) + part.mesh.triangles.len() as u32);
+            let end = uvs.len() + part.mesh.positions.len();
+            uvs.extend(part.mesh.by_origin(&part.extras.finish_uvs));
+            uvs.resize(end, glam::Vec2::ZERO);
+        }
+        let image = |texels: Grid<glam::Vec4>, channels| Arc::new(Image::from_fn(texels.size, channels, Depth::U8, |p| texels[p]));
+        let own = |map: Map| {
+            let texels = surface.atlas.map(&surface.mesh, |(), point| {
+                finishes[ends.partition_point(|&end| end <= point.triangle)].sample(map, point.blend(&surface.mesh, &uvs))
+            });
+            (map, image(texels, 3))
+        };
+        let glows = finishes.iter().any(|finish| finish.emissive.max_element() > 0.0);
+        let painted = mask.load_image()?;
+        let painted = painted.to_mask(painted.size);
+        Ok(Self {
+            mask: image(surface.atlas.map(&surface.mesh, |(), point| glam::Vec4::splat(surface.painted(&painted, &point))), 1),
+            maps: [Map::Color, Map::Normal, Map::Orm].into_iter().chain(glows.then_some(Map::Emissive)).map(own).collect(),
+        })
+    }
+
+    /// The outline of the material once it is masked.
+    pub fn outline(&self, mut outline: Outline) -> Result<Outline> {
+        let function = &mut outline.function;
+        let (prefix, maps): (_, Vec<_>) = (&function.prefix, self.maps.iter().map(|(map, _)| map.name()).collect());
+        let inner = function.wgsl.replace(&format!("fn {prefix}_surface("), &format!("fn {prefix}_unmasked("));
+        let constants = json!({ "prefix": prefix, "inner": inner, "textures": function.textures, "maps": maps });
+        function.wgsl = Shader::generate("templates/material/masked.wgsl", &constants)?.wgsl;
+        function.textures.extend(self.textures().map(|texture| texture.name));
+        function.reads = function.reads.map(|reads| reads + 1 + maps.len() as u32);
+        for (map, _) in &self.maps {
+            let (channels, _) = outline.formats.entry(*map).or_insert((3, Depth::U8));
+            *channels += if *channels < 3 { 2 } else { 0 };
+        }
+        Ok(outline)
+    }
+
+    fn textures(&self) -> impl Iterator<Item = DataTexture> {
+        let own = self.maps.iter().map(|(map, image)| DataTexture { name: format!("own_{}", map.name()), image: image.clone(), content: (*map).into() });
+        [DataTexture { name: "mask".into(), image: self.mask.clone(), content: Content::Values }].into_iter().chain(own)
+    }
+
+    pub fn apply(&self, mut material: Material) -> Result<Material> {
+        material.textures.extend(self.textures());
+        Ok(Material { outline: self.outline(material.outline)?, ..material })
+    }
+}

@@ -1,0 +1,124 @@
+//! The scene's objects, loaded: which part wears which material, and what each material must be synthesized on.
+
+mod fit;
+mod mask;
+mod object;
+mod preview;
+
+use std::path::PathBuf;
+
+use glam::{IVec2, Vec3};
+
+pub use object::Object;
+
+use crate::error::Result;
+use crate::mesh::Surface;
+use crate::progress::Observer;
+use crate::scene::{Mapping, MaterialSpec, Measure, ObjectSpec, Placed, Scene, Shape, Stretch, Triple};
+use mask::Underlay;
+
+/// The side of an atlas whose material has no `size`.
+const USUAL_ATLAS: i32 = 2048;
+
+/// One texture to synthesize: a material flat, or on one object.
+pub struct Coat {
+    /// Under a name that no other coat has.
+    pub spec: MaterialSpec,
+    pub surface: Option<Surface>,
+    /// The surface's own maps to bake.
+    pub measures: Vec<Measure>,
+    pub underlay: Option<Underlay>,
+}
+
+pub struct Stage {
+    pub objects: Vec<Object>,
+    pub coats: Vec<Coat>,
+    /// The files that the meshes name.
+    pub inputs: Vec<PathBuf>,
+}
+
+/// How `material` gets onto an object.
+fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mapping> {
+    let is_flat = matches!(object.shape, Some(Shape::Plane | Shape::Cube)) && material.surface_key().is_none() && object.maps.is_empty();
+    let usual = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
+    let mapping = object.mapping.as_ref().map_or(usual, |mapping| **mapping);
+    let (misfit, other) = match mapping {
+        Mapping::Tile => (material.surface_key().or((!object.maps.is_empty()).then_some("maps")), Mapping::Surface),
+        Mapping::Surface => (material.flat_key(), Mapping::Tile),
+    };
+    let Some(key) = misfit else { return Ok(mapping) };
+    let message = format!("`{key}` has no meaning for `{}` under `mapping = \"{mapping}\"`", *material.name);
+    let error = object.mapping.as_ref().map_or_else(|| object.error(&message), |given| given.error(&message));
+    Err(error.with_help(format!("remove `{key}`, or use `mapping = \"{other}\"`")))
+}
+
+impl Coat {
+    pub fn flat(spec: &MaterialSpec) -> Self {
+        Self { spec: spec.clone(), surface: None, measures: Vec::new(), underlay: None }
+    }
+}
+
+impl Stage {
+    pub fn load(scene: &Scene, observer: &dyn Observer) -> Result<Self> {
+        let mut inputs = Vec::new();
+        let load = |(index, spec)| Object::load(scene, spec, index, &mut inputs, observer);
+        let mut objects: Vec<Object> = scene.objects.iter().enumerate().map(load).collect::<Result<_>>()?;
+
+        let mut coats: Vec<Coat> = Vec::new();
+        for (index, material) in scene.materials.iter().enumerate() {
+            let wearers = objects.iter_mut().filter(|object| object.wears(index));
+            let mut wearers = wearers.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
+            wearers.sort_by_key(|(mapping, _)| *mapping);
+            let first = coats.len();
+            if wearers.first().is_none_or(|(mapping, _)| *mapping == Mapping::Tile) {
+                coats.push(Coat::flat(material));
+            }
+            for (mapping, object) in wearers {
+                if mapping == Mapping::Tile {
+                    object.tile(index, first)?;
+                    continue;
+                }
+                let mut spec = material.clone();
+                let taken = |name: &str| {
+                    let mut names = scene.materials.iter().chain(coats.iter().map(|coat| &coat.spec)).map(|other| other.name.to_lowercase());
+                    names.any(|other| other == name.to_lowercase())
+                };
+                if coats.len() > first {
+                    spec.name.value = (2..).map(|n| format!("{}-{n}", *material.name)).find(|name| !taken(name)).unwrap_or_default();
+                    spec.seed = crate::hash::fold(spec.seed, (coats.len() - first) as u32);
+                }
+                let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
+                let (surface, kept_uvs) = object.surface(index, coats.len(), size, observer)?;
+                let underlay = spec.mask.as_ref().map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs)).transpose()?;
+                coats.push(Coat { spec, surface: Some(surface), measures: object.spec.maps.to_vec(), underlay });
+            }
+        }
+        if let Some(object) = objects.iter().find(|object| !object.spec.maps.is_empty() && object.parts.iter().all(|part| part.coat.is_none())) {
+            return Err(object.spec.maps.error("`maps` are baked into the atlas of a material").with_help("give the object a `material`"));
+        }
+        Ok(Self { objects, coats, inputs })
+    }
+
+    /// Shows the flat coats of a scene with no object on a grid of planes. `sizes` are those of the coats.
+    pub fn add_planes(&mut self, scene: &Scene, sizes: &[IVec2]) -> Result<()> {
+        let columns = (sizes.len().max(1) - 1).isqrt() + 1;
+        let rows = sizes.len().div_ceil(columns);
+        for (index, size) in sizes.iter().enumerate() {
+            let (extent, name) = (size.as_vec2() / size.max_element() as f32, self.coats[index].spec.name.clone());
+            let place = |at: usize, count: usize| 1.08 * (at as f32 - (count - 1) as f32 / 2.0);
+            let spec = ObjectSpec {
+                name: Some(name.to_string()),
+                shape: Some(Shape::Plane),
+                material: Some(name),
+                translation: Triple(Vec3::new(place(index % columns, columns), 0.0, place(index / columns, rows))),
+                scale: Some(Stretch(Vec3::new(extent.x, 1.0, extent.y))),
+                ..Default::default()
+            };
+            let mut object = Object::load(scene, &spec.into(), index, &mut self.inputs, &())?;
+            object.tile(index, index)?;
+            self.coats[index].spec.scale = None;
+            self.objects.push(object);
+        }
+        Ok(())
+    }
+}

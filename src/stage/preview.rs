@@ -1,0 +1,65 @@
+//! The stage as the preview draws it.
+
+use std::collections::HashMap;
+
+use serde_json::json;
+
+use super::Stage;
+use crate::asset::{self, Finish};
+use crate::error::{Error, Result};
+use crate::exemplar::Map;
+use crate::material::{DataTexture, Function, Material, Outline};
+use crate::render::view::Figure;
+use crate::shader::Shader;
+
+/// A model's own material, behind the same interface as a synthesized one.
+fn material_of(finish: &Finish) -> Result<Material> {
+    let textures: Vec<_> = finish.maps.iter().map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() }).collect();
+    let names: Vec<String> = textures.iter().map(|texture| texture.name.clone()).collect();
+    let constants = json!({
+        "prefix": "own",
+        "maps": names,
+        "color": finish.color.clamp(glam::Vec4::ZERO, glam::Vec4::ONE),
+        "emissive": finish.emissive.clamp(glam::Vec3::ZERO, glam::Vec3::ONE),
+        "roughness": finish.roughness.clamp(0.0, 1.0),
+        "metallic": finish.metallic.clamp(0.0, 1.0),
+        "has_occlusion": finish.has_occlusion,
+    });
+    let wgsl = Shader::generate("templates/material/finish.wgsl", &constants)?.wgsl;
+    let function = Function { prefix: "own".into(), wgsl, textures: names, reads: [0; 2] };
+    Ok(Material { outline: Outline { function, alpha: finish.alpha, ..Default::default() }, textures, wrap: finish.wrap })
+}
+
+impl Stage {
+    /// Every part that is shown. `materials` are those of the coats, and gain the models' own that are needed.
+    pub fn figures(&self, materials: &mut Vec<Material>) -> Result<Vec<Figure>> {
+        let mut figures = Vec::new();
+        for object in &self.objects {
+            let mut own_materials = HashMap::new();
+            for part in &object.parts {
+                let mut mesh = part.mesh.clone();
+                let own = asset::index(&object.document.primitive(part.id)["material"]);
+                let material = match (part.coat, own_materials.get(&own)) {
+                    (Some(material), _) | (None, Some(&material)) => material,
+                    (None, None) => {
+                        materials.push(material_of(&Finish::read(&object.document, own))?);
+                        *own_materials.entry(own).or_insert(materials.len() - 1)
+                    }
+                };
+                if part.coat.is_none() {
+                    mesh.uvs = mesh.by_origin(&part.extras.finish_uvs);
+                    let is_bumpy = materials[material].textures.iter().any(|texture| texture.name == Map::Normal.name());
+                    if is_bumpy && mesh.tangents.is_empty() && !mesh.uvs.is_empty() {
+                        mesh.compute_tangents();
+                    }
+                }
+                let colors = mesh.by_origin(&part.extras.colors);
+                figures.extend(part.shown.iter().map(|placement| Figure { mesh: part.extras.pose(&mesh, placement), colors: colors.clone(), material }));
+            }
+        }
+        if figures.is_empty() {
+            return Err(Error::new("no object has triangles in its default scene").with_help("set `preview = false` under [output], or export the scene that holds the mesh"));
+        }
+        Ok(figures)
+    }
+}

@@ -1,0 +1,48 @@
+// Runs a material's function at the centre of every texel in a band of rows, and packs each map at its own depth.
+
+{% include "shaders/color.wgsl" %}
+
+{% include "templates/material/bindings.wgsl" %}
+
+struct Band {
+    size: vec2u,
+    first_row: u32,
+    rows: u32,
+}
+
+@group(0) @binding(0) var<uniform> band: Band;
+{% for output in outputs %}
+@group(0) @binding({{ loop.index }}) var<storage, read_write> baked_{{ output.map }}: array<{{ {"u8": "u32", "u16": "vec2u", "f32": "vec4f"}[output.depth] }}>;
+{% endfor %}
+
+@compute @workgroup_size(16, 4)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= band.size.x || id.y >= band.rows {
+        return;
+    }
+    let texel = 1.0 / vec2f(band.size);
+    let uv = (vec2f(id.xy + vec2u(0u, band.first_row)) + 0.5) * texel;
+    let surface = material(uv, vec2f(texel.x, 0.0), vec2f(0.0, texel.y));
+    let index = id.y * band.size.x + id.x;
+{% for output in outputs %}
+
+{% if output.map == "color" %}
+    let color = {{ "surface.color" if output.depth == "f32" else "vec4f(srgb_from_linear(surface.color.rgb), surface.color.a)" }};
+{% elif output.map == "normal" %}
+    let normal = vec4f(surface.normal * 0.5 + 0.5, 1.0);
+{% elif output.map == "orm" %}
+    let orm = vec4f(surface.occlusion, surface.roughness, surface.metallic, 1.0);
+{% elif output.map == "height" %}
+    let height = vec4f(surface.height);
+{% else %}
+    let emissive = vec4f({{ "surface.emissive" if output.depth == "f32" else "srgb_from_linear(surface.emissive)" }}, 1.0);
+{% endif %}
+{% if output.depth == "u8" %}
+    baked_{{ output.map }}[index] = pack4x8unorm({{ output.map }});
+{% elif output.depth == "u16" %}
+    baked_{{ output.map }}[index] = vec2u(pack2x16unorm({{ output.map }}.xy), pack2x16unorm({{ output.map }}.zw));
+{% else %}
+    baked_{{ output.map }}[index] = {{ output.map }};
+{% endif %}
+{% endfor %}
+}

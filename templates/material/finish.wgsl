@@ -1,0 +1,30 @@
+// A model's own material, for the preview.
+
+{% include "templates/material/surface.wgsl" %}
+
+fn {{ prefix }}_surface(
+    uv: vec2f,
+    ddx: vec2f,
+    ddy: vec2f,
+{% for map in maps %}
+    {{ map }}_map: texture_2d<f32>,
+{% endfor %}
+    maps_sampler: sampler,
+) -> {{ prefix }}_Surface {
+{% for map in ["color", "normal", "orm", "emissive"] %}
+{% if map in maps %}
+    let {{ map }} = textureSampleGrad({{ map }}_map, maps_sampler, uv, ddx, ddy);
+{% else %}
+    let {{ map }} = vec4f({{ "0.5, 0.5, 1.0, 1.0" if map == "normal" else "1.0" }});
+{% endif %}
+{% endfor %}
+    return {{ prefix }}_Surface(
+        color * vec4f({{ color | floats }}),
+        normalize(normal.xyz * 2.0 - 1.0),
+        {{ "orm.r" if has_occlusion else "1.0" }},
+        orm.g * {{ roughness | f32 }},
+        orm.b * {{ metallic | f32 }},
+        0.5,
+        emissive.rgb * vec3f({{ emissive | floats }}),
+    );
+}

@@ -1,0 +1,68 @@
+// A texkiln material for one mesh. Each texel of its atlas names a point of the exemplar, and how the exemplar lies
+// on the surface there; the detail comes from the exemplar at full size.
+//
+// Call {{ prefix }}_surface with the mesh's first texture coordinate and its screen derivatives. Every texture but
+// the three of coordinates needs mips, and the sampler is trilinear.
+
+{% include "templates/material/surface.wgsl" %}
+
+// A texel of the atlas, followed to a point `offset` texels from its centre.
+struct {{ prefix }}_Tap {
+    // In texels of the exemplar's textures.
+    position: vec2f,
+    // Turns a step in the atlas into a step on the exemplar.
+    turn: mat2x2f,
+    // Turns the exemplar's normals into the mesh's tangent frame.
+    frame: mat2x2f,
+}
+
+fn {{ prefix }}_bits(map: texture_2d<f32>, texel: vec2i) -> u32 {
+    let bytes = vec3u(textureLoad(map, texel, 0).rgb * 255.0 + 0.5);
+    return bytes.r | (bytes.g << 8u) | (bytes.b << 16u);
+}
+
+fn {{ prefix }}_tap(xs: texture_2d<f32>, ys: texture_2d<f32>, steps: texture_2d<f32>, corner: vec2f, p: vec2f) -> {{ prefix }}_Tap {
+    let size = vec2f({{ size | floats }});
+    let texel = vec2i(corner - size * floor((corner + 0.5) / size));
+    // 16 bits of position each; then the tangent's angle, its handedness, and the exponent of the steps.
+    let x = {{ prefix }}_bits(xs, texel);
+    let y = {{ prefix }}_bits(ys, texel);
+    let rest = (x >> 16u) | ((y >> 16u) << 8u);
+    // Four mantissas of 6 bits.
+    let mantissas = (vec4u({{ prefix }}_bits(steps, texel)) >> vec4u(0u, 6u, 12u, 18u)) & vec4u(63u);
+    let m = (vec4f(mantissas) - 31.0) * exp2(f32(rest >> 10u) / 4.0 - 8.0) / 31.0;
+    let turn = mat2x2f(m.xy, m.zw);
+
+    let angle = f32(rest & 511u) * (6.2831853 / 512.0);
+    let handedness = 1.0 - 2.0 * f32((rest >> 9u) & 1u);
+    let frame = mat2x2f(cos(angle), -sin(angle) * handedness, sin(angle), cos(angle) * handedness);
+    let position = vec2f(vec2u(x, y) & vec2u(0xffffu)) / 65536.0 * vec2f({{ maps_size | floats }});
+    return {{ prefix }}_Tap(position + turn * (p - corner), turn, frame);
+}
+
+fn {{ prefix }}_surface(
+    uv: vec2f,
+    ddx: vec2f,
+    ddy: vec2f,
+    coordinates_x: texture_2d<f32>,
+    coordinates_y: texture_2d<f32>,
+    coordinates_step: texture_2d<f32>,
+{% for map in maps %}
+    {{ map }}_map: texture_2d<f32>,
+{% endfor %}
+    maps_sampler: sampler,
+) -> {{ prefix }}_Surface {
+    let size = vec2f({{ size | floats }});
+    let maps_size = vec2f({{ maps_size | floats }});
+    let p = round(fract(uv) * size * 64.0) / 64.0 - 0.5;
+    let low = floor(p);
+    let blend = p - low;
+    // A slightly finer mip makes up for the softening of resampling.
+    let step_x = 0.75 * ddx * size;
+    let step_y = 0.75 * ddy * size;
+
+{% for name, corner in [["a", "0.0, 0.0"], ["b", "1.0, 0.0"], ["c", "0.0, 1.0"], ["d", "1.0, 1.0"]] %}
+    let {{ name }} = {{ prefix }}_tap(coordinates_x, coordinates_y, coordinates_step, low + vec2f({{ corner }}), p);
+{% endfor %}
+{% include "templates/material/blend_taps.wgsl" %}
+}

@@ -1,0 +1,60 @@
+// Fills the coarsest level: each texel takes its spot from the piece that its cell chose.
+
+{% include "shaders/hash.wgsl" %}
+
+{% include "templates/parallel/exemplar.wgsl" %}
+
+{% include "templates/parallel/cells.wgsl" %}
+
+struct Spread {
+    // From a position to the cells' column and row, in 65536ths.
+    to_column: vec2i,
+    to_row: vec2i,
+    corner: vec2i,
+    // The columns and rows in which the cells are stored.
+    count: vec2i,
+    size: vec2i,
+    spacing: i32,
+    unused: i32,
+}
+
+@group(0) @binding(4) var<uniform> spread: Spread;
+@group(0) @binding(5) var next: texture_storage_2d<r32uint, write>;
+{% if shaped %}
+// The signed distance from the outline of a unit of the pattern, which lies at the middle.
+@group(0) @binding(6) var outline: texture_2d<u32>;
+
+fn remoteness(offset: vec2i) -> i32 {
+    let half = vec2i(textureDimensions(outline)) / 2;
+    let inside = clamp(offset, -half, half);
+    let beyond = abs(offset - inside);
+    return i32(textureLoad(outline, half + inside, 0).x) + beyond.x + beyond.y;
+}
+{% else %}
+
+fn remoteness(offset: vec2i) -> i32 {
+    return dot(offset, offset);
+}
+{% endif %}
+
+@compute @workgroup_size(8, 8)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    let p = vec2i(id.xy);
+    if any(p >= spread.size) {
+        return;
+    }
+    let position = p * spread.spacing + spread.spacing / 2;
+    let around = (spread.corner + vec2i(dot(position, spread.to_column), dot(position, spread.to_row))) >> vec2u(16u);
+    var nearest = cells[0];
+    var least = 0x7fffffff;
+    for (var i = 0; i < 16; i++) {
+        let at = clamp(around + vec2i(i & 3, i >> 2u) - 1, vec2i(0), spread.count - 1);
+        let cell = cells[at.x + at.y * spread.count.x];
+        let distance = remoteness(position - cell.center);
+        if distance < least {
+            nearest = cell;
+            least = distance;
+        }
+    }
+    textureStore(next, p, vec4u(code_of(moved(spot_of(choices[nearest.owner]), position - nearest.center))));
+}

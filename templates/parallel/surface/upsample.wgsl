@@ -1,0 +1,27 @@
+// Upsampling on a surface: each site continues the patch of the nearest site of the level above, or else the piece
+// that its own chart chose.
+
+{% include "shaders/hash.wgsl" %}
+
+{% include "templates/parallel/exemplar.wgsl" %}
+
+{% include "templates/parallel/surface/level.wgsl" %}
+
+// For each chart, the code of the spot at its centre.
+@group(0) @binding(6) var<storage, read> choices: array<u32>;
+@group(0) @binding(7) var<storage, read> parents: array<u32>;
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    let index = id.y * ROW + id.x;
+    if index >= level.count {
+        return;
+    }
+    let site = sites[index];
+    let center = State(choices[site.charts.x], site.charts.x, 0u);
+    var state = continued(center, site, center);
+    if level.inherits == 1u {
+        state = continued(states[parents[index]], site, state);
+    }
+    next[index] = State(code_of(allowed(spot_of(state.code))), state.chart, state.place);
+}

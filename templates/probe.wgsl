@@ -1,0 +1,10 @@
+// Shows that an adapter runs a shader, and hashes as the host does.
+
+{% include "shaders/hash.wgsl" %}
+
+@group(0) @binding(0) var<storage, read_write> hashes: array<u32>;
+
+@compute @workgroup_size({{ count }})
+fn main(@builtin(local_invocation_index) index: u32) {
+    hashes[index] = fold({{ count }}u, index);
+}
