@@ -44,7 +44,8 @@ pub struct Baked {
 /// A coat that is planned, and its outline as it will be.
 fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<(Plan<'a>, Outline)> {
     let plan = Plan::new(&coat.spec, coat.surface.as_ref(), observer)?;
-    let outline = coat.underlay.iter().try_fold(plan.outline().clone(), |outline, underlay| underlay.outline(outline))?;
+    let outline =
+        coat.underlay.iter().try_fold(plan.outline().clone(), |outline, underlay| underlay.outline(outline))?;
     Ok((plan, outline))
 }
 
@@ -86,26 +87,41 @@ impl Kiln {
     }
 
     /// Synthesizes a planned coat, and bakes its maps if they are `wanted`.
-    fn fire(&self, coat: &Coat, (plan, outline): (Plan, Outline), wanted: bool, observer: &dyn Observer) -> Result<(Synthesized, Maps)> {
+    fn fire(
+        &self,
+        coat: &Coat,
+        (plan, outline): (Plan, Outline),
+        wanted: bool,
+        observer: &dyn Observer,
+    ) -> Result<(Synthesized, Maps)> {
         let gpu = self.gpu()?;
         let compile = || wanted.then(|| gpu.kernel(&flat::shader(&outline)?)).transpose();
         let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), compile);
         let mut synthesized = synthesized?;
-        synthesized.material = coat.underlay.iter().try_fold(synthesized.material, |material, underlay| underlay.apply(material))?;
+        synthesized.material =
+            coat.underlay.iter().try_fold(synthesized.material, |material, underlay| underlay.apply(material))?;
         let maps = kernel?.map(|kernel| flat::bake(gpu, &kernel, &synthesized.material, observer)).transpose()?;
         Ok((synthesized, maps.unwrap_or_default()))
     }
 
     /// Fires every coat and fits the objects to it. With `packed`, each coat also becomes a package.
-    fn dress(&self, scene: &Scene, packed: bool, observer: &dyn Observer) -> Result<(Stage, Vec<Material>, Vec<Package>)> {
+    fn dress(
+        &self,
+        scene: &Scene,
+        packed: bool,
+        observer: &dyn Observer,
+    ) -> Result<(Stage, Vec<Material>, Vec<Package>)> {
         let mut stage = Stage::load(scene, observer)?;
         let displaced = stage.objects.iter().any(|object| object.spec.displace.is_some());
         let (mut materials, mut heights, mut packages) = (Vec::new(), Vec::new(), Vec::new());
         for (coat, plan) in stage.coats.iter().zip(plan_all(&stage, observer)?) {
-            let (Synthesized { material, coordinates }, mut maps) = self.fire(coat, plan, packed || displaced, observer)?;
+            let (Synthesized { material, coordinates }, mut maps) =
+                self.fire(coat, plan, packed || displaced, observer)?;
             if packed {
                 let gauge = coat.surface.as_ref().map(Gauge::new);
-                let measured = gauge.iter().flat_map(|gauge| coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure))));
+                let measured = gauge.iter().flat_map(|gauge| {
+                    coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure)))
+                });
                 packages.push(Package::new(&material, &maps, &measured.collect::<Vec<_>>(), coordinates)?);
             }
             heights.push(maps.remove(&Map::Height).filter(|_| displaced));
@@ -115,12 +131,21 @@ impl Kiln {
             stage.add_planes(scene, &materials.iter().map(|material| material.outline.size).collect::<Vec<_>>())?;
         }
         for (index, coat) in stage.coats.iter().enumerate() {
-            stage.objects.iter_mut().for_each(|object| object.fit(index, coat, &materials[index].outline, heights[index].as_ref()));
+            stage
+                .objects
+                .iter_mut()
+                .for_each(|object| object.fit(index, coat, &materials[index].outline, heights[index].as_ref()));
         }
         Ok((stage, materials, packages))
     }
 
-    fn view(&self, scene: &Scene, stage: &Stage, mut materials: Vec<Material>, observer: &dyn Observer) -> Result<Image> {
+    fn view(
+        &self,
+        scene: &Scene,
+        stage: &Stage,
+        mut materials: Vec<Material>,
+        observer: &dyn Observer,
+    ) -> Result<Image> {
         let figures = stage.figures(&mut materials)?;
         view::render(self.gpu()?, &figures, &materials, (&scene.camera, &scene.light), observer)
     }
@@ -131,7 +156,8 @@ impl Kiln {
     pub fn bake(&self, scene: &Scene, folder: impl AsRef<Path>, observer: &dyn Observer) -> Result<Baked> {
         let (stage, materials, packages) = self.dress(scene, true, observer)?;
         let mut files: Vec<_> = packages.iter().flat_map(|package| package.files.clone()).collect();
-        let (document, asset) = (export::assemble(&stage.objects, &packages)?, format!("{}.{}", scene.name, scene.output.format));
+        let (document, asset) =
+            (export::assemble(&stage.objects, &packages)?, format!("{}.{}", scene.name, scene.output.format));
         match scene.output.format {
             AssetFormat::Glb => files.push((asset.clone(), document.into_glb()?.into())),
             AssetFormat::Gltf => files.extend(document.into_gltf(&scene.name, &files)),
@@ -145,13 +171,22 @@ impl Kiln {
         let description = json!({ "scene": scene.name, "asset": asset, "preview": preview, "materials": materials });
         let (folder, inputs) = (folder.as_ref(), [&scene.inputs[..], &stage.inputs].concat());
         Output { files, description }.write(folder, &inputs)?;
-        Ok(Baked { asset: folder.join(asset), preview: preview.map(|name| folder.join(name)), manifest: folder.join("manifest.json"), inputs })
+        Ok(Baked {
+            asset: folder.join(asset),
+            preview: preview.map(|name| folder.join(name)),
+            manifest: folder.join("manifest.json"),
+            inputs,
+        })
     }
 
     /// Draws the scene from its camera, through the run-time shaders, into the picture file `path`.
     pub fn render(&self, scene: &Scene, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<()> {
         let format = codec::format_of(path.as_ref())?;
-        export::write_file(path.as_ref(), &codec::encode_as(&self.picture(scene, observer)?, format, true)?, &scene.inputs)
+        export::write_file(
+            path.as_ref(),
+            &codec::encode_as(&self.picture(scene, observer)?, format, true)?,
+            &scene.inputs,
+        )
     }
 
     pub(crate) fn picture(&self, scene: &Scene, observer: &dyn Observer) -> Result<Image> {
@@ -160,7 +195,12 @@ impl Kiln {
     }
 
     /// One material's maps, baked flat, and the file of its coordinate map if the scene saves that.
-    pub(crate) fn texture(&self, scene: &Scene, material: usize, observer: &dyn Observer) -> Result<(Maps, Option<Vec<u8>>)> {
+    pub(crate) fn texture(
+        &self,
+        scene: &Scene,
+        material: usize,
+        observer: &dyn Observer,
+    ) -> Result<(Maps, Option<Vec<u8>>)> {
         let coat = Coat::flat(&scene.materials[material]);
         let (synthesized, maps) = self.fire(&coat, plan(&coat, observer)?, true, observer)?;
         Ok((maps, synthesized.coordinates))

@@ -31,7 +31,9 @@ fn hills(p: Vec2) -> f32 {
 }
 
 pub fn save_all(folder: &Path) -> Result<(), Box<dyn Error>> {
-    let draw = |name: &str, side: i32, color: &dyn Fn(Vec2) -> Vec3| save(&folder.join(name), side, |p: IVec2| color((p.as_vec2() + 0.5) / side as f32));
+    let draw = |name: &str, side: i32, color: &dyn Fn(Vec2) -> Vec3| {
+        save(&folder.join(name), side, |p: IVec2| color((p.as_vec2() + 0.5) / side as f32))
+    };
     let on_landmark = |p: Vec2| LANDMARKS.iter().any(|(center, radius)| p.distance(*center) < *radius);
     draw("meadow-labels.png", SIDE, &|p| PATH.lerp(GRASS, step(-0.01, 0.01, materials::grassiness(p))))?;
     draw("meadow-landmarks.png", SIDE, &|p| white_if(on_landmark(p)))?;

@@ -53,7 +53,8 @@ fn save(path: &Path, side: i32, color: impl Fn(IVec2) -> Vec3) -> Result<(), Box
 /// Writes the PBR maps of a material whose height spans `relief` texels.
 fn save_set(folder: &Path, relief: f32, material: fn(Vec2) -> Texel) -> Result<(), Box<dyn Error>> {
     let texel = |i: i32| {
-        let sample = |dx: f32, dy: f32| material(Vec2::new((i % SIDE) as f32 + dx, (i / SIDE) as f32 + dy) / SIDE as f32);
+        let sample =
+            |dx: f32, dy: f32| material(Vec2::new((i % SIDE) as f32 + dx, (i / SIDE) as f32 + dy) / SIDE as f32);
         sample(0.3, 0.2).mix(sample(0.7, 0.8), 0.5)
     };
     let texels: Vec<Texel> = (0..SIDE * SIDE).into_par_iter().map(texel).collect();

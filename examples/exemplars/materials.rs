@@ -37,7 +37,10 @@ pub fn cobbles(p: Vec2) -> Texel {
 
     let moss = step(0.0, 0.3, fractal(p, [5, 5], 5, 6));
     let joint = grit(p, &[0x2f2922, 0x5b5041, 0x8f826c]).mix(grit(p, &[0x26351a, 0x4f6a28, 0x869a3e]), moss);
-    joint.mix(matte(color, height, 0.5 + 0.2 * stone.dice.z + 0.1 * fractal(own, [30, 30], 3, 7)), step(0.0, 0.018, depth))
+    joint.mix(
+        matte(color, height, 0.5 + 0.2 * stone.dice.z + 0.1 * fractal(own, [30, 30], 3, 7)),
+        step(0.0, 0.018, depth),
+    )
 }
 
 pub fn bricks(p: Vec2) -> Texel {
@@ -50,9 +53,13 @@ pub fn bricks(p: Vec2) -> Texel {
     let chips = 5.0 * step(0.3, 0.8, fractal(own, [26, 26], 3, 12));
     let depth = -2.0 * ((-room.x / 2.0).exp() + (-room.y / 2.0).exp()).ln() - 3.0 - chips;
     let pits = step(0.5, 0.8, fractal(own, [90, 110], 2, 13));
-    let color = ramp(&[0x5e3029, 0x8c4030, 0xa75238, 0xb5683f, 0xbd8457], luck.x * 0.85 + 0.2 * fractal(own, [6, 9], 4, 14) + 0.08);
+    let color = ramp(
+        &[0x5e3029, 0x8c4030, 0xa75238, 0xb5683f, 0xbd8457],
+        luck.x * 0.85 + 0.2 * fractal(own, [6, 9], 4, 14) + 0.08,
+    );
     let color = color * (1.0 + 0.09 * fractal(own, [130, 170], 2, 15) - 0.25 * pits);
-    let height = 0.25 + step(0.0, 3.5, depth) * (0.45 + 0.12 * luck.y) + 0.05 * fractal(own, [20, 30], 4, 16) - 0.1 * pits;
+    let height =
+        0.25 + step(0.0, 3.5, depth) * (0.45 + 0.12 * luck.y) + 0.05 * fractal(own, [20, 30], 4, 16) - 0.1 * pits;
     grit(p, &[0x8a8276, 0xb5ad9d, 0xd2cab9]).mix(matte(color, height, 0.75 + 0.15 * luck.z), step(0.0, 1.0, depth))
 }
 
@@ -61,8 +68,12 @@ pub fn bark(p: Vec2) -> Texel {
     let (plate, flake) = (cell(q, [15, 5], 0.04, 22), cell(q, [38, 14], 0.03, 23));
     let fibres = fractal(q, [110, 9], 3, 24);
     let rise = step(-0.03, 0.27, plate.depth + 0.04 * fibres);
-    let height = 0.12 + rise * (0.48 + 0.15 * plate.dice.x + 0.14 * flake.dice.x * step(0.0, 0.12, flake.depth)) + 0.04 * fibres;
-    let color = ramp(&[0x1f1610, 0x46301f, 0x6b4d35, 0x8b7259, 0xa89a85], height * 1.02 + 0.12 * fibres + 0.1 * fractal(p, [90, 70], 2, 25));
+    let height =
+        0.12 + rise * (0.48 + 0.15 * plate.dice.x + 0.14 * flake.dice.x * step(0.0, 0.12, flake.depth)) + 0.04 * fibres;
+    let color = ramp(
+        &[0x1f1610, 0x46301f, 0x6b4d35, 0x8b7259, 0xa89a85],
+        height * 1.02 + 0.12 * fibres + 0.1 * fractal(p, [90, 70], 2, 25),
+    );
     let lichen = step(0.35, 0.55, fractal(p, [7, 6], 6, 26)) * rise;
     matte(color.lerp(rgb(0x93a07e), 0.6 * lichen), height, 0.88 - 0.12 * rise)
 }
@@ -79,7 +90,9 @@ pub const LANDMARKS: [(Vec2, f32); 2] = [(Vec2::new(0.86, 0.27), 0.07), (Vec2::n
 fn grass(p: Vec2, mut texel: Texel) -> Texel {
     let count = IVec2::splat(72);
     let at = p * count.as_vec2();
-    for (root, seed) in (0..75).map(|i| (at.floor().as_ivec2() + IVec2::new(i % 5 - 2, i / 5 % 5 - 2), 50 + i as u32 / 25)) {
+    for (root, seed) in
+        (0..75).map(|i| (at.floor().as_ivec2() + IVec2::new(i % 5 - 2, i / 5 % 5 - 2), 50 + i as u32 / 25))
+    {
         let (place, luck) = (dice(root, count, seed), dice(root, count, seed + 5));
         let from_root = at - root.as_vec2() - place.truncate();
         let blade = Vec2::from_angle(place.z * 40.0).rotate(from_root) / Vec2::new(1.9, 0.2);
@@ -105,23 +118,40 @@ pub fn meadow(p: Vec2) -> Texel {
 
     let [(clump, clump_radius), (slab, slab_radius)] = LANDMARKS;
     let flower = cell(p, [34, 34], 0.1, 43);
-    let (distance, petals) = (flower.from_center.length(), 0.4 + 0.1 * (flower.from_center.to_angle() * 6.0 + 9.0 * flower.dice.x).cos());
+    let (distance, petals) =
+        (flower.from_center.length(), 0.4 + 0.1 * (flower.from_center.to_angle() * 6.0 + 9.0 * flower.dice.x).cos());
     if (p - flower.from_center / 34.0).distance(clump) < clump_radius - 0.016 && distance < petals {
-        texel = matte(if distance < 0.15 { rgb(0xe8b423) } else { ramp(&[0xf4f1ea, 0xe2c9ec], flower.dice.y) }, 0.9 - 0.2 * distance, 0.6);
+        texel = matte(
+            if distance < 0.15 { rgb(0xe8b423) } else { ramp(&[0xf4f1ea, 0xe2c9ec], flower.dice.y) },
+            0.9 - 0.2 * distance,
+            0.6,
+        );
     }
     let inside = 1.0 - warp(p, 12, 0.01, 44).distance(slab) / (slab_radius - 0.012);
     let rough = fractal(p, [30, 30], 4, 45);
-    texel.mix(matte(rgb(0x95938c) * (1.0 + 0.15 * rough), 0.55 + 0.4 * step(0.0, 0.4, inside) + 0.04 * rough, 0.7), step(0.0, 0.05, inside))
+    texel.mix(
+        matte(rgb(0x95938c) * (1.0 + 0.15 * rough), 0.55 + 0.4 * step(0.0, 0.4, inside) + 0.04 * rough, 0.7),
+        step(0.0, 0.05, inside),
+    )
 }
 
 /// Painted steel that is sound at the sides of the picture and rusted through in the middle, with streaks down it.
 pub fn paint(p: Vec2) -> Texel {
     let streaks = fractal(p, [60, 3], 3, 60);
-    let age = -0.1 - 0.5 * (warp(p, 3, 0.08, 61).x * std::f32::consts::TAU).cos() + 0.62 * fractal(p, [22, 14], 5, 62) + 0.12 * streaks;
+    let age = -0.1 - 0.5 * (warp(p, 3, 0.08, 61).x * std::f32::consts::TAU).cos()
+        + 0.62 * fractal(p, [22, 14], 5, 62)
+        + 0.12 * streaks;
     let sound = rgb(0x6fa3a6) * (1.0 + 0.04 * fractal(p, [8, 8], 5, 63) + 0.03 * streaks);
     let stain = step(-0.75, 0.25, age + 0.5 * streaks) * 0.55;
     let paint = matte(sound.lerp(rgb(0xa07a4a), stain), 0.7 + 0.12 * step(-0.15, 0.0, age), 0.4 + 0.4 * stain);
     let crust = fractal(p, [48, 40], 4, 64);
-    let rust = matte(ramp(&[0x2e1a13, 0x5e2e19, 0x8f4a1f, 0xb9702f], 0.7 - 0.5 * age + 0.2 * crust + 0.15 * fractal(p, [190, 190], 1, 65)), 0.35 + 0.2 * crust, 0.9);
+    let rust = matte(
+        ramp(
+            &[0x2e1a13, 0x5e2e19, 0x8f4a1f, 0xb9702f],
+            0.7 - 0.5 * age + 0.2 * crust + 0.15 * fractal(p, [190, 190], 1, 65),
+        ),
+        0.35 + 0.2 * crust,
+        0.9,
+    );
     paint.mix(rust, step(0.0, 0.04, age))
 }

@@ -23,7 +23,10 @@ pub fn fractal(p: Vec2, count: [i32; 2], octaves: u32, seed: u32) -> f32 {
         let count = IVec2::from(count) << level;
         let at = p * count.as_vec2();
         let (cell, within) = (at.floor().as_ivec2(), at - at.floor());
-        let corner = |x, y| Vec2::from_angle(dice(cell + IVec2::new(x, y), count, seed + 97 * level).x * 6.3).dot(within - Vec2::new(x as f32, y as f32));
+        let corner = |x, y| {
+            Vec2::from_angle(dice(cell + IVec2::new(x, y), count, seed + 97 * level).x * 6.3)
+                .dot(within - Vec2::new(x as f32, y as f32))
+        };
         let row = |y| corner(0, y) + (corner(1, y) - corner(0, y)) * step(0.0, 1.0, within.x);
         (row(0) + (row(1) - row(0)) * step(0.0, 1.0, within.y)) * 1.4 * 0.55f32.powi(level as i32)
     };
@@ -47,7 +50,8 @@ pub fn cell(p: Vec2, count: [i32; 2], rounding: f32, seed: u32) -> Cell {
     let at = p * count.as_vec2();
     let around = || (0..25).map(|i| at.floor().as_ivec2() + IVec2::new(i % 5 - 2, i / 5 - 2));
     let offset = |cell: IVec2| cell.as_vec2() + 0.08 + dice(cell, count, seed).truncate() * 0.84 - at;
-    let own = around().min_by(|&a, &b| offset(a).length_squared().total_cmp(&offset(b).length_squared())).unwrap_or_default();
+    let own =
+        around().min_by(|&a, &b| offset(a).length_squared().total_cmp(&offset(b).length_squared())).unwrap_or_default();
     let border = |other: IVec2| ((offset(own) + offset(other)) / 2.0).dot((offset(other) - offset(own)).normalize());
     let sum: f32 = around().filter(|&other| other != own).map(|other| (-border(other) / rounding).exp()).sum();
     Cell { dice: dice(own, count, seed + 7), from_center: -offset(own), depth: -rounding * sum.ln() }

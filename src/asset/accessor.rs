@@ -43,17 +43,24 @@ impl Elements {
         let component = accessor["componentType"].as_u64().unwrap_or(0);
         component_size(component)?;
         let known = TYPES.iter().find(|(name, _)| accessor["type"] == *name);
-        let (_, width) = *known.ok_or_else(|| format!("an accessor of type {} cannot be read here", accessor["type"]))?;
+        let (_, width) =
+            *known.ok_or_else(|| format!("an accessor of type {} cannot be read here", accessor["type"]))?;
         Ok(Self { bytes: Vec::new(), component, width, normalized: accessor["normalized"] == true })
     }
 
     pub fn of_floats(values: &[f32], width: usize) -> Self {
-        Self { bytes: values.iter().flat_map(|value| value.to_le_bytes()).collect(), component: FLOAT, width, normalized: false }
+        Self {
+            bytes: values.iter().flat_map(|value| value.to_le_bytes()).collect(),
+            component: FLOAT,
+            width,
+            normalized: false,
+        }
     }
 
     /// Indices, in 16 bits if they fit.
     pub fn of_indices(indices: &[u32]) -> Self {
-        let (component, size) = if indices.iter().all(|&index| index < 0xffff) { (UNSIGNED_SHORT, 2) } else { (UNSIGNED_INT, 4) };
+        let (component, size) =
+            if indices.iter().all(|&index| index < 0xffff) { (UNSIGNED_SHORT, 2) } else { (UNSIGNED_INT, 4) };
         let bytes = indices.iter().flat_map(|index| index.to_le_bytes().into_iter().take(size)).collect();
         Self { bytes, component, width: 1, normalized: false }
     }
@@ -86,14 +93,19 @@ impl Elements {
     /// Each element as `N` floats, with 1 for any that it lacks.
     pub fn vectors<const N: usize, V: From<[f32; N]>>(&self) -> Vec<V> {
         let one = [127.0, 255.0, 32767.0, 65535.0].get(self.component as usize - 5120).filter(|_| self.normalized);
-        let values: Vec<f32> = self.stored().map(|value| one.map_or(value, |one| (value / one).max(-1.0)) as f32).collect();
-        values.chunks_exact(self.width).map(|element| std::array::from_fn(|i| element.get(i).copied().unwrap_or(1.0)).into()).collect()
+        let values: Vec<f32> =
+            self.stored().map(|value| one.map_or(value, |one| (value / one).max(-1.0)) as f32).collect();
+        values
+            .chunks_exact(self.width)
+            .map(|element| std::array::from_fn(|i| element.get(i).copied().unwrap_or(1.0)).into())
+            .collect()
     }
 
     /// The elements at `indices`.
     pub fn gathered(&self, indices: &[u32]) -> Self {
         let stride = self.stride();
-        let bytes = indices.iter().flat_map(|&index| &self.bytes[index as usize * stride..][..stride]).copied().collect();
+        let bytes =
+            indices.iter().flat_map(|&index| &self.bytes[index as usize * stride..][..stride]).copied().collect();
         Self { bytes, ..*self }
     }
 }
@@ -112,15 +124,20 @@ impl Document {
 
     /// The elements of the accessor that `reference` indexes, or `None` if it is null.
     pub(super) fn read(&self, reference: &Value) -> Result<Option<Elements>, Fault> {
-        let Some(accessor) = index(reference).map(|accessor| &self.root["accessors"][accessor]) else { return Ok(None) };
+        let Some(accessor) = index(reference).map(|accessor| &self.root["accessors"][accessor]) else {
+            return Ok(None);
+        };
         let counted = |value: &Value| {
-            index(&value["count"]).filter(|&count| count <= MAX_COUNT).ok_or(format!("accessor {reference} has over {MAX_COUNT} elements"))
+            index(&value["count"])
+                .filter(|&count| count <= MAX_COUNT)
+                .ok_or(format!("accessor {reference} has over {MAX_COUNT} elements"))
         };
         let mut elements = Elements::like(accessor)?;
         let size = elements.stride();
         elements.bytes = self.strided(accessor, counted(accessor)?, size)?;
         if let Some(sparse) = accessor.get("sparse") {
-            let mut places = Elements::like(&json!({ "type": "SCALAR", "componentType": sparse["indices"]["componentType"] }))?;
+            let mut places =
+                Elements::like(&json!({ "type": "SCALAR", "componentType": sparse["indices"]["componentType"] }))?;
             places.bytes = self.strided(&sparse["indices"], counted(sparse)?, places.stride())?;
             let values = self.strided(&sparse["values"], counted(sparse)?, size)?;
             for (place, value) in places.indices().into_iter().zip(values.chunks_exact(size)) {
@@ -138,11 +155,15 @@ impl Document {
         if target == VERTICES && !size.is_multiple_of(4) {
             let stride = size.next_multiple_of(4);
             view["byteStride"] = stride.into();
-            bytes = bytes.chunks_exact(size).flat_map(|element| element.iter().copied().chain([0; 3]).take(stride)).collect();
+            bytes = bytes
+                .chunks_exact(size)
+                .flat_map(|element| element.iter().copied().chain([0; 3]).take(stride))
+                .collect();
         }
         let kind = TYPES.iter().find(|(_, width)| *width == elements.width).map(|(name, _)| name);
         let view = self.add_view(Arc::new(bytes), view);
-        let mut accessor = json!({ "bufferView": view, "componentType": elements.component, "count": elements.count(), "type": kind });
+        let mut accessor =
+            json!({ "bufferView": view, "componentType": elements.component, "count": elements.count(), "type": kind });
         if elements.normalized {
             accessor["normalized"] = true.into();
         }

@@ -13,11 +13,19 @@ pub const MESHOPT: [&str; 2] = ["EXT_meshopt_compression", "KHR_meshopt_compress
 
 /// The content of a buffer view whose meshopt extension has `settings`.
 pub fn decode_meshopt(settings: &Value, packed: &[u8]) -> Result<Vec<u8>, Fault> {
-    let count = index(&settings["count"]).filter(|&count| count <= accessor::MAX_COUNT).ok_or("a meshopt view is too large")?;
+    let count =
+        index(&settings["count"]).filter(|&count| count <= accessor::MAX_COUNT).ok_or("a meshopt view is too large")?;
     let decode = || {
         let mode = Mode::parse(settings["mode"].as_str().unwrap_or(""))?;
         let filter = Filter::parse(settings["filter"].as_str().unwrap_or("NONE"))?;
-        decode_buffer_view(mode, filter, count, index(&settings["byteStride"]).unwrap_or(0), packed, &mut Workspace::default())
+        decode_buffer_view(
+            mode,
+            filter,
+            count,
+            index(&settings["byteStride"]).unwrap_or(0),
+            packed,
+            &mut Workspace::default(),
+        )
     };
     decode().map_err(|cause| format!("its meshopt data cannot be decoded: {cause}"))
 }
@@ -27,8 +35,11 @@ impl Document {
         for mesh in 0..self.list("meshes").len() {
             for slot in 0..items(&self.root["meshes"][mesh]["primitives"]).len() {
                 let mut primitive = self.root["meshes"][mesh]["primitives"][slot].take();
-                if let Some(settings) = primitive.get("extensions").and_then(|extensions| extensions.get(DRACO)).cloned() {
-                    self.decode_primitive(&mut primitive, &settings).map_err(|cause| format!("its Draco data cannot be decoded: {cause}"))?;
+                if let Some(settings) =
+                    primitive.get("extensions").and_then(|extensions| extensions.get(DRACO)).cloned()
+                {
+                    self.decode_primitive(&mut primitive, &settings)
+                        .map_err(|cause| format!("its Draco data cannot be decoded: {cause}"))?;
                 }
                 self.root["meshes"][mesh]["primitives"][slot] = primitive;
             }
@@ -37,18 +48,22 @@ impl Document {
     }
 
     fn decode_primitive(&mut self, primitive: &mut Value, settings: &Value) -> Result<(), Fault> {
-        let packed = index(&settings["bufferView"]).and_then(|view| self.views.get(view)).ok_or("it has no buffer view")?;
+        let packed =
+            index(&settings["bufferView"]).and_then(|view| self.views.get(view)).ok_or("it has no buffer view")?;
         let mut mesh = draco_core::Mesh::new();
         MeshDecoder::new().decode(&mut DecoderBuffer::new(packed), &mut mesh).map_err(|cause| cause.to_string())?;
 
         for (name, id) in settings["attributes"].as_object().into_iter().flatten() {
             let missing = || format!("the attribute {name} is missing or of another type");
             let attribute = index(id).and_then(|id| mesh.attribute_by_unique_id(id as u32)).ok_or_else(missing)?;
-            let mut elements = Elements::like(&self.root["accessors"][index(&primitive["attributes"][name]).ok_or_else(missing)?])?;
+            let mut elements =
+                Elements::like(&self.root["accessors"][index(&primitive["attributes"][name]).ok_or_else(missing)?])?;
             let size = elements.stride();
             elements.bytes = vec![0; mesh.num_points() * size];
             let mut points = elements.bytes.chunks_exact_mut(size).zip(0..);
-            let read = |(out, point)| attribute.buffer().try_read(attribute.mapped_index(PointIndex(point)).0 as usize * size, out);
+            let read = |(out, point)| {
+                attribute.buffer().try_read(attribute.mapped_index(PointIndex(point)).0 as usize * size, out)
+            };
             if attribute.byte_stride() != size as i64 || !points.all(read) {
                 return Err(missing());
             }

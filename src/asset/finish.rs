@@ -58,13 +58,16 @@ impl Finish {
     pub fn read(document: &Document, material: Option<usize>) -> Self {
         let source = properties(document, material);
         let pbr = &source["pbrMetallicRoughness"];
-        let follow = |list: &str, reference: &Value| index(reference).map_or(&Value::Null, |item| &document.root[list][item]);
+        let follow =
+            |list: &str, reference: &Value| index(reference).map_or(&Value::Null, |item| &document.root[list][item]);
         let image = |slot: &Value| {
             let texture = follow("textures", &slot["index"]);
             let source = texture.get("source").unwrap_or(&texture["extensions"]["EXT_texture_webp"]["source"]);
             codec::decode(&document.views[index(&follow("images", source)["bufferView"])?], None).ok().map(Arc::new)
         };
-        let factor = |key: &str, plain: f32| pbr[key].as_f64().map_or(if material.is_some() { 1.0 } else { plain }, |value| value as f32);
+        let factor = |key: &str, plain: f32| {
+            pbr[key].as_f64().map_or(if material.is_some() { 1.0 } else { plain }, |value| value as f32)
+        };
         let sampler = follow("samplers", &follow("textures", &first_slot(source)["index"])["sampler"]);
         Self {
             maps: slots(source).into_iter().filter_map(|(map, slot)| Some((map, image(slot)?))).collect(),
@@ -85,18 +88,30 @@ impl Finish {
     /// The value of `map` at `uv` with its factors applied, encoded as an 8-bit map holds it.
     pub fn sample(&self, map: Map, uv: Vec2) -> Vec4 {
         let texel = self.maps.get(&map).map(|image| {
-            let place = |p: glam::IVec2| glam::IVec2::select(self.wrap, p.rem_euclid(image.size), p.clamp(glam::IVec2::ZERO, image.size - 1));
+            let place = |p: glam::IVec2| {
+                glam::IVec2::select(self.wrap, p.rem_euclid(image.size), p.clamp(glam::IVec2::ZERO, image.size - 1))
+            };
             let texel = |p| if map.is_color() { image.color_as(place(p), Depth::U8) } else { image.texel(place(p)) };
             filter::bilinear((uv * image.size.as_vec2()).clamp(Vec2::splat(-1e9), Vec2::splat(1e9)), texel)
         });
-        let tinted = |factor: Vec4| color::map_rgb(color::map_rgb(texel.unwrap_or(Vec4::ONE), color::linear_from_srgb) * factor, color::srgb_from_linear);
+        let tinted = |factor: Vec4| {
+            color::map_rgb(
+                color::map_rgb(texel.unwrap_or(Vec4::ONE), color::linear_from_srgb) * factor,
+                color::srgb_from_linear,
+            )
+        };
         match map {
             Map::Color => tinted(self.color),
             Map::Emissive => tinted(self.emissive.extend(1.0)),
             Map::Normal => texel.unwrap_or(Vec4::new(0.5, 0.5, 1.0, 1.0)),
             Map::Orm => {
                 let orm = texel.unwrap_or(Vec4::ONE);
-                Vec4::new(if self.has_occlusion { orm.x } else { 1.0 }, orm.y * self.roughness, orm.z * self.metallic, 1.0)
+                Vec4::new(
+                    if self.has_occlusion { orm.x } else { 1.0 },
+                    orm.y * self.roughness,
+                    orm.z * self.metallic,
+                    1.0,
+                )
             }
             Map::Height => Vec4::splat(0.5),
         }

@@ -52,7 +52,10 @@ fn floats<const N: usize>(value: &Value) -> Option<[f32; N]> {
 
 impl Default for Document {
     fn default() -> Self {
-        Self { root: json!({ "asset": { "version": "2.0" }, "scene": 0, "scenes": [{ "nodes": [] }] }), views: Vec::new() }
+        Self {
+            root: json!({ "asset": { "version": "2.0" }, "scene": 0, "scenes": [{ "nodes": [] }] }),
+            views: Vec::new(),
+        }
     }
 }
 
@@ -83,7 +86,8 @@ impl Document {
     pub fn add_texture(&mut self, name: &str, file: Bytes, sampler: Option<usize>) -> usize {
         let mime = load::mime_type(&file).unwrap_or("image/png");
         let view = self.add_view(file, json!({}));
-        let mut texture = json!({ "source": self.add("images", json!({ "name": name, "mimeType": mime, "bufferView": view })) });
+        let mut texture =
+            json!({ "source": self.add("images", json!({ "name": name, "mimeType": mime, "bufferView": view })) });
         if let Some(sampler) = sampler {
             texture["sampler"] = sampler.into();
         }

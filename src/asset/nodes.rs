@@ -28,7 +28,9 @@ pub struct Instance {
 
 fn local_transform(node: &Value) -> Mat4 {
     floats(&node["matrix"]).map(|matrix| Mat4::from_cols_array(&matrix)).unwrap_or_else(|| {
-        let rotation = floats(&node["rotation"]).and_then(|q| Vec4::from(q).try_normalize()).map_or(Quat::IDENTITY, Quat::from_vec4);
+        let rotation = floats(&node["rotation"])
+            .and_then(|q| Vec4::from(q).try_normalize())
+            .map_or(Quat::IDENTITY, Quat::from_vec4);
         let vector = |key: &str, default: Vec3| floats(&node[key]).map_or(default, Vec3::from);
         Mat4::from_scale_rotation_translation(vector("scale", Vec3::ONE), rotation, vector("translation", Vec3::ZERO))
     })
@@ -72,17 +74,28 @@ impl Document {
     fn placements(&self, node: usize, worlds: &[Mat4]) -> Result<Vec<Placement>, Fault> {
         let properties = &self.root["nodes"][node];
         if let Some(skin) = index(&properties["skin"]).map(|skin| &self.root["skins"][skin]) {
-            let binds: Vec<[f32; 16]> = self.read(&skin["inverseBindMatrices"])?.map_or(Vec::new(), |binds| binds.vectors());
-            let joint = |(slot, joint): (usize, usize)| worlds[joint] * binds.get(slot).map_or(Mat4::IDENTITY, Mat4::from_cols_array);
-            return Ok(vec![Placement::Skinned(items(&skin["joints"]).iter().filter_map(index).enumerate().map(joint).collect())]);
+            let binds: Vec<[f32; 16]> =
+                self.read(&skin["inverseBindMatrices"])?.map_or(Vec::new(), |binds| binds.vectors());
+            let joint = |(slot, joint): (usize, usize)| {
+                worlds[joint] * binds.get(slot).map_or(Mat4::IDENTITY, Mat4::from_cols_array)
+            };
+            return Ok(vec![Placement::Skinned(
+                items(&skin["joints"]).iter().filter_map(index).enumerate().map(joint).collect(),
+            )]);
         }
         let copies = &properties["extensions"]["EXT_mesh_gpu_instancing"]["attributes"];
-        let read = |name: &str| Ok::<Vec<Vec4>, Fault>(self.read(&copies[name])?.map_or(Vec::new(), |values| values.vectors()));
+        let read = |name: &str| {
+            Ok::<Vec<Vec4>, Fault>(self.read(&copies[name])?.map_or(Vec::new(), |values| values.vectors()))
+        };
         let (scales, rotations, translations) = (read("SCALE")?, read("ROTATION")?, read("TRANSLATION")?);
         let copy = |i: usize| {
             let rotation = rotations.get(i).and_then(|q| q.try_normalize()).map_or(Quat::IDENTITY, Quat::from_vec4);
-            let (scale, translation) = (scales.get(i).unwrap_or(&Vec4::ONE), translations.get(i).unwrap_or(&Vec4::ZERO));
-            Placement::Rigid(worlds[node] * Mat4::from_scale_rotation_translation(scale.truncate(), rotation, translation.truncate()))
+            let (scale, translation) =
+                (scales.get(i).unwrap_or(&Vec4::ONE), translations.get(i).unwrap_or(&Vec4::ZERO));
+            Placement::Rigid(
+                worlds[node]
+                    * Mat4::from_scale_rotation_translation(scale.truncate(), rotation, translation.truncate()),
+            )
         };
         Ok((0..scales.len().max(rotations.len()).max(translations.len()).max(1)).map(copy).collect())
     }
@@ -91,16 +104,28 @@ impl Document {
     pub fn instances(&self, transform: Mat4) -> Result<Vec<Instance>, Fault> {
         let (parents, order) = self.family()?;
         let (mut worlds, mut shown) = (vec![transform; parents.len()], vec![false; parents.len()]);
-        items(&self.root["scenes"][self.main_scene()]["nodes"]).iter().filter_map(index).for_each(|root| shown[root] = true);
+        items(&self.root["scenes"][self.main_scene()]["nodes"])
+            .iter()
+            .filter_map(index)
+            .for_each(|root| shown[root] = true);
         for &node in &order {
-            worlds[node] = parents[node].map_or(transform, |parent| worlds[parent]) * local_transform(&self.root["nodes"][node]);
+            worlds[node] =
+                parents[node].map_or(transform, |parent| worlds[parent]) * local_transform(&self.root["nodes"][node]);
             shown[node] |= parents[node].is_some_and(|parent| shown[parent]);
         }
         let mut instances = Vec::new();
-        for (node, mesh) in order.into_iter().filter_map(|node| Some((node, index(&self.root["nodes"][node]["mesh"])?))) {
+        for (node, mesh) in order.into_iter().filter_map(|node| Some((node, index(&self.root["nodes"][node]["mesh"])?)))
+        {
             let lineage = std::iter::successors(Some(node), |&node| parents[node]);
-            let names = lineage.filter_map(|node| Some(self.root["nodes"][node]["name"].as_str()?.to_owned())).collect();
-            instances.push(Instance { node, mesh, names, shown: shown[node], placements: self.placements(node, &worlds)? });
+            let names =
+                lineage.filter_map(|node| Some(self.root["nodes"][node]["name"].as_str()?.to_owned())).collect();
+            instances.push(Instance {
+                node,
+                mesh,
+                names,
+                shown: shown[node],
+                placements: self.placements(node, &worlds)?,
+            });
         }
         instances.sort_by_key(|instance| !instance.shown);
         Ok(instances)

@@ -33,14 +33,22 @@ fn mesh_of(source: &tobj::Mesh) -> Result<(Mesh, Option<Vec<Vec4>>), Fault> {
     let (mut mesh, mut colors, mut known, mut vertices) = (Mesh::default(), Vec::new(), HashMap::new(), Vec::new());
     for corner in 0..corners {
         let optional = |indices: &[u32], present: bool| present.then(|| indices[corner]);
-        let key = (source.indices[corner], optional(&source.texcoord_indices, has_uvs), optional(&source.normal_indices, has_normals));
+        let key = (
+            source.indices[corner],
+            optional(&source.texcoord_indices, has_uvs),
+            optional(&source.normal_indices, has_normals),
+        );
         let vertex = *known.entry(key).or_insert(mesh.positions.len() as u32);
         if vertex as usize == mesh.positions.len() {
             mesh.origins.push(vertex);
             mesh.positions.push(get(&source.positions, key.0)?.into());
-            mesh.uvs.extend(key.1.map(|uv| get(&source.texcoords, uv)).transpose()?.map(|[u, v]| Vec2::new(u, 1.0 - v)));
+            mesh.uvs
+                .extend(key.1.map(|uv| get(&source.texcoords, uv)).transpose()?.map(|[u, v]| Vec2::new(u, 1.0 - v)));
             mesh.normals.extend(key.2.map(|normal| get(&source.normals, normal)).transpose()?.map(Vec3::from));
-            colors.extend(get(&source.vertex_color, key.0).map(|color| Vec3::from(color).clamp(Vec3::ZERO, Vec3::ONE).extend(1.0)));
+            colors.extend(
+                get(&source.vertex_color, key.0)
+                    .map(|color| Vec3::from(color).clamp(Vec3::ZERO, Vec3::ONE).extend(1.0)),
+            );
         }
         vertices.push(vertex);
     }
@@ -67,8 +75,11 @@ fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Su
         let narrow = image.converted(Depth::U8, true);
         Ok((name, codec::encode(&narrow).map_err(|error| error.to_string())?))
     });
-    let warn = |fault: Fault| files.warnings.push(format!("the material `{}` loses its colour map: {fault}", source.name));
-    let texture = file.and_then(|file| file.map_err(warn).ok()).map(|(name, file)| document.add_texture(&name, Arc::new(file), None));
+    let warn =
+        |fault: Fault| files.warnings.push(format!("the material `{}` loses its colour map: {fault}", source.name));
+    let texture = file
+        .and_then(|file| file.map_err(warn).ok())
+        .map(|(name, file)| document.add_texture(&name, Arc::new(file), None));
 
     let unit = |value: f32| if value.is_finite() { value.clamp(0.0, 1.0) } else { 1.0 };
     let [r, g, b] = source.diffuse.filter(|_| texture.is_none()).unwrap_or([1.0; 3]).map(unit);
@@ -83,7 +94,8 @@ fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Su
 pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
     let text = text_of(bytes);
     // A material that no library defines still has a name by which the scene can replace it.
-    let mut used: Vec<&str> = text.lines().filter_map(|line| Some(line.trim().strip_prefix("usemtl")?.trim())).collect();
+    let mut used: Vec<&str> =
+        text.lines().filter_map(|line| Some(line.trim().strip_prefix("usemtl")?.trim())).collect();
     used.sort_unstable();
     used.dedup();
     let mut library = String::new();

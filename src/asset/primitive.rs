@@ -43,7 +43,9 @@ impl Extras {
             Placement::Rigid(matrix) => *matrix,
             Placement::Skinned(joints) => {
                 let origin = mesh.origins[vertex] as usize;
-                let Some((slots, weights)) = self.joints.get(origin).zip(self.weights.get(origin)) else { return Mat4::IDENTITY };
+                let Some((slots, weights)) = self.joints.get(origin).zip(self.weights.get(origin)) else {
+                    return Mat4::IDENTITY;
+                };
                 let share = |i: usize| *joints.get(slots[i] as usize).unwrap_or(&Mat4::IDENTITY) * weights[i];
                 (share(0) + share(1) + share(2) + share(3)) * (1.0 / weights.element_sum().max(1e-6))
             }
@@ -53,11 +55,13 @@ impl Extras {
 
 /// The triangles of a list, strip or fan, or none for points and lines.
 fn triangles(mode: u64, corners: &[u32]) -> Vec<[u32; 3]> {
-    let runs = corners.windows(3).enumerate();
+    let runs = corners.windows(3);
     match mode {
         4 => corners.as_chunks().0.to_vec(),
-        5 => runs.map(|(i, run)| if i % 2 == 0 { [run[0], run[1], run[2]] } else { [run[0], run[2], run[1]] }).collect(),
-        6 => runs.map(|(_, run)| [run[1], run[2], corners[0]]).collect(),
+        5 => {
+            runs.map(|(i, run)| if i % 2 == 0 { [run[0], run[1], run[2]] } else { [run[0], run[2], run[1]] }).collect()
+        }
+        6 => runs.map(|run| [run[1], run[2], corners[0]]).collect(),
         _ => Vec::new(),
     }
 }
@@ -82,10 +86,14 @@ impl Document {
         let Some(positions) = self.read(&attributes["POSITION"])? else { return Ok(None) };
         let count = positions.count();
         let all = [attributes].into_iter().chain(items(&primitive["targets"])).filter_map(Value::as_object).flatten();
-        if let Some((name, _)) = all.clone().find(|(_, accessor)| index(accessor).is_none_or(|a| self.root["accessors"][a]["count"] != count)) {
+        if let Some((name, _)) = all
+            .clone()
+            .find(|(_, accessor)| index(accessor).is_none_or(|a| self.root["accessors"][a]["count"] != count))
+        {
             return Err(format!("{name} of mesh {} has another count than POSITION", id.mesh));
         }
-        let corners = self.read(&primitive["indices"])?.map_or_else(|| (0..count as u32).collect(), |indices| indices.indices());
+        let corners =
+            self.read(&primitive["indices"])?.map_or_else(|| (0..count as u32).collect(), |indices| indices.indices());
         if corners.iter().any(|&corner| corner as usize >= count) {
             return Err(format!("mesh {} has an index beyond its vertices", id.mesh));
         }
@@ -117,14 +125,25 @@ impl Document {
         if !positions.iter().all(|position| position.abs().cmplt(Vec3::splat(1e15)).all()) {
             return Err(format!("mesh {} has a vertex that is not a finite number", id.mesh));
         }
-        let mut mesh = Mesh { positions, normals: vectors(read("NORMAL")?), uvs, tangents: vectors(read("TANGENT")?), triangles, origins };
+        let mut mesh = Mesh {
+            positions,
+            normals: vectors(read("NORMAL")?),
+            uvs,
+            tangents: vectors(read("TANGENT")?),
+            triangles,
+            origins,
+        };
         // glTF shades a mesh with no normals flat.
         mesh.complete_normals(0.1);
         Ok(Some((mesh, extras)))
     }
 
     fn write_floats<V: bytemuck::Pod>(&mut self, values: &[V], with_bounds: bool) -> Value {
-        self.write(&Elements::of_floats(bytemuck::cast_slice(values), size_of::<V>() / 4), accessor::VERTICES, with_bounds)
+        self.write(
+            &Elements::of_floats(bytemuck::cast_slice(values), size_of::<V>() / 4),
+            accessor::VERTICES,
+            with_bounds,
+        )
     }
 
     fn write_indices(&mut self, mesh: &Mesh) -> Value {
@@ -152,7 +171,10 @@ impl Document {
             each(&mut primitive, path, &mut |attributes| {
                 for (name, accessor) in attributes.as_object_mut().into_iter().flatten() {
                     match self.read(accessor) {
-                        Ok(Some(elements)) => *accessor = self.write(&elements.gathered(&mesh.origins), accessor::VERTICES, name == "POSITION"),
+                        Ok(Some(elements)) => {
+                            *accessor =
+                                self.write(&elements.gathered(&mesh.origins), accessor::VERTICES, name == "POSITION")
+                        }
                         other => fault = other.err(),
                     }
                 }
@@ -166,7 +188,10 @@ impl Document {
         }
         attributes["NORMAL"] = self.write_floats(&mesh.normals, false);
         if edits.new_uvs && !extras.uvs.is_empty() {
-            let free = (1..).map(|set| format!("TEXCOORD_{set}")).find(|name| attributes.get(name).is_none()).unwrap_or_default();
+            let free = (1..)
+                .map(|set| format!("TEXCOORD_{set}"))
+                .find(|name| attributes.get(name).is_none())
+                .unwrap_or_default();
             attributes[free] = self.write_floats(&mesh.by_origin(&extras.uvs), false);
         }
         attributes["TEXCOORD_0"] = self.write_floats(&mesh.uvs, false);

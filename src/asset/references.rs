@@ -38,8 +38,19 @@ const REFERENCES: [(&str, &str); 27] = [
 ];
 
 const LISTS: [&str; 13] = [
-    "nodes", "meshes", "skins", "cameras", "lights", "animations", "materials", "variants", "textures", "images",
-    "samplers", "accessors", "bufferViews",
+    "nodes",
+    "meshes",
+    "skins",
+    "cameras",
+    "lights",
+    "animations",
+    "materials",
+    "variants",
+    "textures",
+    "images",
+    "samplers",
+    "accessors",
+    "bufferViews",
 ];
 
 /// Calls `visit` on every value at `path`.
@@ -87,7 +98,8 @@ impl Document {
     pub fn merge(&mut self, mut other: Self, parent: Option<Value>) {
         for list in LISTS {
             let offset = self.list(list).len();
-            other.each_reference(list, &mut |_, reference| *reference = (index(reference).unwrap_or(0) + offset).into());
+            other
+                .each_reference(list, &mut |_, reference| *reference = (index(reference).unwrap_or(0) + offset).into());
         }
         for list in LISTS {
             for item in other.list(list) {
@@ -127,7 +139,8 @@ impl Document {
     pub fn prune(&mut self, list: &str, removable: impl Fn(usize) -> bool) {
         let mut kept: Vec<bool> = (0..self.list(list).len()).map(|item| !removable(item)).collect();
         self.each_reference(list, &mut |_, reference| kept[index(reference).unwrap_or(0)] = true);
-        let renumbered: Vec<usize> = kept.iter().scan(0, |next, &kept| Some(std::mem::replace(next, *next + usize::from(kept)))).collect();
+        let renumbered: Vec<usize> =
+            kept.iter().scan(0, |next, &kept| Some(std::mem::replace(next, *next + usize::from(kept)))).collect();
         self.each_reference(list, &mut |_, reference| *reference = renumbered[index(reference).unwrap_or(0)].into());
         fn retain<T>(items: &mut Vec<T>, kept: &[bool]) {
             let mut kept = kept.iter();

@@ -38,7 +38,8 @@ impl Document {
         let mut buffer = Vec::new();
         for (view, bytes) in self.views.iter().enumerate() {
             let view = &mut self.root["bufferViews"][view];
-            (view["buffer"], view["byteOffset"], view["byteLength"]) = (0.into(), buffer.len().into(), bytes.len().into());
+            (view["buffer"], view["byteOffset"], view["byteLength"]) =
+                (0.into(), buffer.len().into(), bytes.len().into());
             buffer.extend_from_slice(bytes);
             buffer.resize(buffer.len().next_multiple_of(4), 0);
         }
@@ -50,8 +51,10 @@ impl Document {
                 root["extensions"][extension] = json!({ list: hoisted });
             }
         }
-        let required: Vec<String> = items(&root["extensionsRequired"]).iter().filter_map(|name| Some(name.as_str()?.to_owned())).collect();
-        let mut used: BTreeSet<String> = required.iter().filter(|name| *name == "KHR_mesh_quantization").cloned().collect();
+        let required: Vec<String> =
+            items(&root["extensionsRequired"]).iter().filter_map(|name| Some(name.as_str()?.to_owned())).collect();
+        let mut used: BTreeSet<String> =
+            required.iter().filter(|name| *name == "KHR_mesh_quantization").cloned().collect();
         each_extensions(&mut root, &mut |extensions| used.extend(extensions.keys().cloned()));
         root["extensionsRequired"] = required.into_iter().filter(|name| used.contains(name)).collect();
         root["extensionsUsed"] = json!(used);
@@ -62,7 +65,10 @@ impl Document {
     pub fn into_glb(self) -> Result<Vec<u8>> {
         let (root, buffer) = self.finish();
         let text = root.to_string().into_bytes();
-        let too_large = || Error::new("the asset is larger than a .glb file can be").with_help("set `format = \"gltf\"` under [output]");
+        let too_large = || {
+            Error::new("the asset is larger than a .glb file can be")
+                .with_help("set `format = \"gltf\"` under [output]")
+        };
         let length = u32::try_from(text.len() + buffer.len() + 32).map_err(|_| too_large())?;
         let header = gltf::binary::Header { magic: *b"glTF", version: 2, length };
         gltf::Glb { header, json: text.into(), bin: Some(buffer.into()) }.to_vec().map_err(|_| too_large())
@@ -74,8 +80,11 @@ impl Document {
         let views = self.views.clone();
         each(&mut self.root, "images/*", &mut |image| {
             let Some(view) = index(&image["bufferView"].take()) else { return };
-            let known = existing.iter().find(|(_, bytes)| Arc::ptr_eq(bytes, &views[view])).map(|(path, _)| path.clone());
-            let ending = ["jpeg", "webp", "ktx2", "avif"].into_iter().find(|ending| image["mimeType"] == format!("image/{ending}"));
+            let known =
+                existing.iter().find(|(_, bytes)| Arc::ptr_eq(bytes, &views[view])).map(|(path, _)| path.clone());
+            let ending = ["jpeg", "webp", "ktx2", "avif"]
+                .into_iter()
+                .find(|ending| image["mimeType"] == format!("image/{ending}"));
             image["uri"] = uri(&known.unwrap_or_else(|| {
                 let path = format!("images/{}.{}", files.len(), ending.unwrap_or("png"));
                 files.push((path.clone(), views[view].clone()));

@@ -28,10 +28,13 @@ pub fn run() -> Result<Outcome> {
     }
     let mut lines = vec![format!("texkiln {}", env!("CARGO_PKG_VERSION"))];
     lines.extend(adapters.iter().map(|adapter| {
-        let (mark, kind) = (if *adapter == chosen { '*' } else { ' ' }, if adapter.software { "software" } else { "hardware" });
+        let (mark, kind) =
+            (if *adapter == chosen { '*' } else { ' ' }, if adapter.software { "software" } else { "hardware" });
         format!("{mark} {}: {kind}, {}, {}", adapter.name, adapter.backend, adapter.driver)
     }));
-    lines.push("The adapter marked * is in use, and ran a test shader correctly. WGPU_ADAPTER_NAME chooses another.".into());
+    lines.push(
+        "The adapter marked * is in use, and ran a test shader correctly. WGPU_ADAPTER_NAME chooses another.".into(),
+    );
     if chosen.software {
         lines.push("It runs on the CPU. If this machine has a GPU, install that GPU's Vulkan driver.".into());
     }

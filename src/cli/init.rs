@@ -26,7 +26,8 @@ const FILES: [(&str, &[u8]); 6] = starter![
 pub fn run(folder: &Path) -> Result<Outcome> {
     let files = FILES.map(|(name, bytes)| (folder.join(name), bytes));
     if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
-        return Err(Error::new(format!("{} already exists", path.display())).with_help("give another folder, as in `texkiln init demo`"));
+        return Err(Error::new(format!("{} already exists", path.display()))
+            .with_help("give another folder, as in `texkiln init demo`"));
     }
     files.iter().try_for_each(|(path, bytes)| export::write_file(path, bytes, &[]))?;
     let scene = files[0].0.display().to_string();

@@ -32,12 +32,18 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
             let folder = output.unwrap_or_else(|| Path::new("out").join(scene.path.file_stem().unwrap_or_default()));
             let kiln = Kiln::new();
             let bake = |scene: &Scene| kiln.bake(scene, &folder, reporter);
-            if watch { watch::forever(&scene, bake, reporter) } else { bake(&scene.load()?).map(|baked| announce(&baked)) }
+            if watch {
+                watch::forever(&scene, bake, reporter)
+            } else {
+                bake(&scene.load()?).map(|baked| announce(&baked))
+            }
         }
         Command::Synth(synth) => synth.run(reporter),
         Command::Apply(apply) => apply.run(reporter),
         Command::Check { scene, shaders } => check(&scene.load()?, shaders, reporter),
-        Command::Render { scene, output } => Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output)),
+        Command::Render { scene, output } => {
+            Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
+        }
         Command::Sheet(sheet) => sheet.run(reporter),
         Command::Init { folder } => init::run(&folder),
         Command::Doctor => doctor::run(),
@@ -48,14 +54,20 @@ fn announce(baked: &Baked) -> Outcome {
     let files = [Some(&baked.asset), baked.preview.as_ref(), Some(&baked.manifest)];
     let [asset, preview, manifest] = files.map(|path| path.map(|path| path.display().to_string()));
     Outcome {
-        text: [&asset, &preview, &manifest].into_iter().flatten().map(|path| format!("wrote {path}")).collect::<Vec<_>>().join("\n"),
+        text: [&asset, &preview, &manifest]
+            .into_iter()
+            .flatten()
+            .map(|path| format!("wrote {path}"))
+            .collect::<Vec<_>>()
+            .join("\n"),
         json: json!({ "asset": asset, "preview": preview, "manifest": manifest }),
     }
 }
 
 fn check(scene: &Scene, folder: Option<PathBuf>, reporter: &Reporter) -> Result<Outcome> {
     let materials = scene.shaders(reporter)?;
-    let shaders = || materials.iter().flat_map(|(material, shaders)| shaders.iter().map(move |shader| (material, shader)));
+    let shaders =
+        || materials.iter().flat_map(|(material, shaders)| shaders.iter().map(move |shader| (material, shader)));
     for (folder, (material, shader)) in folder.iter().flat_map(|folder| shaders().map(move |shader| (folder, shader))) {
         let stage = Path::new(&shader.name).file_name().unwrap_or_default();
         export::write_file(&folder.join(material).join(stage), shader.wgsl.as_bytes(), &scene.inputs)?;

@@ -55,7 +55,9 @@ impl Reporter {
             Ok(outcome) => outcome.json.clone(),
             Err(error) => {
                 _ = writeln!(std::io::stderr(), "error: {error}");
-                let place = error.place().map(|place| json!({ "file": place.file, "line": place.line, "column": place.column }));
+                let place = error
+                    .place()
+                    .map(|place| json!({ "file": place.file, "line": place.line, "column": place.column }));
                 json!({ "error": { "message": error.message(), "help": error.help(), "place": place } })
             }
         };

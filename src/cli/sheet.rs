@@ -60,19 +60,24 @@ fn values(text: &str) -> Vec<String> {
 fn is_ink(caption: &[char], p: IVec2, width: i32) -> bool {
     let scale = if caption.len() as i32 * 16 <= width { 2 } else { 1 };
     let p = p.with_y(p.y - (CAPTION - 8 * scale) / 2).div_euclid(IVec2::splat(scale));
-    let glyph = caption.get(p.x as usize / 8).map(|&letter| BASIC_FONTS.get(letter).or(BASIC_FONTS.get('?')).unwrap_or_default());
+    let glyph = caption
+        .get(p.x as usize / 8)
+        .map(|&letter| BASIC_FONTS.get(letter).or(BASIC_FONTS.get('?')).unwrap_or_default());
     glyph.and_then(|rows| rows.get(p.y as usize).copied()).is_some_and(|row| row >> (p.x % 8) & 1 == 1)
 }
 
 fn compose(cells: &[(Vec<char>, Image)]) -> Image {
     let inner = cells.iter().fold(IVec2::ONE, |size, (_, image)| size.max(image.size));
     let columns = if cells.len() <= 4 { cells.len() } else { (cells.len() - 1).isqrt() + 1 };
-    let (count, pitch) = (IVec2::new(columns as i32, cells.len().div_ceil(columns) as i32), inner + IVec2::new(GAP, GAP + CAPTION));
+    let (count, pitch) =
+        (IVec2::new(columns as i32, cells.len().div_ceil(columns) as i32), inner + IVec2::new(GAP, GAP + CAPTION));
     Image::from_fn(count * pitch + GAP, 3, Depth::U8, |p| {
         let (cell, p) = ((p - GAP).div_euclid(pitch), (p - GAP).rem_euclid(pitch));
         match cells.get((cell.y * count.x + cell.x) as usize).filter(|_| cell.min_element() >= 0 && p.x < inner.x) {
             Some((_, image)) if p.cmplt(image.size).all() => image.color_as(p, Depth::U8),
-            Some((caption, _)) if p.y >= inner.y && is_ink(caption, p - IVec2::Y * inner.y, inner.x) => Vec4::splat(0.92),
+            Some((caption, _)) if p.y >= inner.y && is_ink(caption, p - IVec2::Y * inner.y, inner.x) => {
+                Vec4::splat(0.92)
+            }
             _ => Vec4::splat(0.13),
         }
     })
@@ -87,26 +92,41 @@ impl Sheet {
             None => ("seed", self.seeds.iter().map(u32::to_string).collect()),
         };
         if !(1..=MOST_CELLS).contains(&values.len()) {
-            return Err(Error::new(format!("a sheet shows from 1 to {MOST_CELLS} values")).with_help("give that many, with commas between"));
+            return Err(Error::new(format!("a sheet shows from 1 to {MOST_CELLS} values"))
+                .with_help("give that many, with commas between"));
         }
         let (table, rest) = key.split_once('.').unwrap_or_default();
-        let named = base.materials.iter().position(|spec| table == "material" && rest.starts_with(&format!("{}.", *spec.name)));
+        let named =
+            base.materials.iter().position(|spec| table == "material" && rest.starts_with(&format!("{}.", *spec.name)));
         let material = material.or(named).unwrap_or(0);
-        let is_of_view = ["object", "camera", "light"].contains(&table) || ["scale", "grain"].iter().any(|last| key.rsplit('.').next() == Some(last));
+        let is_of_view = ["object", "camera", "light"].contains(&table)
+            || ["scale", "grain"].iter().any(|last| key.rsplit('.').next() == Some(last));
         let render = self.render || is_of_view || base.materials.is_empty();
         let keys: Vec<String> = match table {
             "object" | "camera" | "light" | "material" | "exemplar" => vec![key.to_owned()],
             _ if key == "seed" => base.materials.iter().map(|spec| format!("material.{}.seed", *spec.name)).collect(),
-            _ => base.materials.get(material).map(|spec| format!("material.{}.{key}", *spec.name)).into_iter().collect(),
+            _ => {
+                base.materials.get(material).map(|spec| format!("material.{}.{key}", *spec.name)).into_iter().collect()
+            }
         };
 
         let mut cells = Vec::new();
         for value in &values {
-            let settings = self.scene.settings.iter().cloned().chain(keys.iter().map(|key| (key.clone(), value.clone())));
+            let settings =
+                self.scene.settings.iter().cloned().chain(keys.iter().map(|key| (key.clone(), value.clone())));
             let scene = Scene::load_with(&self.scene.path, &settings.collect::<Vec<_>>())?;
-            let image = if render { Some(kiln.picture(&scene, reporter)?) } else { kiln.texture(&scene, material, reporter)?.0.into_values().next() };
+            let image = if render {
+                Some(kiln.picture(&scene, reporter)?)
+            } else {
+                kiln.texture(&scene, material, reporter)?.0.into_values().next()
+            };
             let caption = format!("{} = {value}", key.rsplit('.').next().unwrap_or(key));
-            cells.extend(image.map(|image| (caption.chars().collect(), image.resized((image.size * self.width / image.size.max_element()).max(IVec2::ONE)))));
+            cells.extend(image.map(|image| {
+                (
+                    caption.chars().collect(),
+                    image.resized((image.size * self.width / image.size.max_element()).max(IVec2::ONE)),
+                )
+            }));
         }
         export::write_file(&self.output, &codec::encode_as(&compose(&cells), format, true)?, &base.inputs)?;
         Ok(Outcome::wrote(&self.output))

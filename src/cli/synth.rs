@@ -126,7 +126,8 @@ impl Synth {
         let mut recipe = Recipe::new(&self.images, "color");
         for (flag, given) in [("--mask", &self.mask), ("--source-labels", &self.source_labels)] {
             if !given.is_empty() && given.len() != self.images.len() {
-                let error = Error::new(format!("there are {} of `{flag}` for {} photos", given.len(), self.images.len()));
+                let error =
+                    Error::new(format!("there are {} of `{flag}` for {} photos", given.len(), self.images.len()));
                 return Err(error.with_help("give one for each photo, in the same order"));
             }
         }

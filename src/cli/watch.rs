@@ -1,6 +1,6 @@
 //! `bake --watch`. It polls, which also works on network drives and with editors that save by renaming.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::arguments::SceneFile;
@@ -13,8 +13,14 @@ const PAUSE: Duration = Duration::from_millis(200);
 type Stamp = (PathBuf, Option<(u64, SystemTime)>);
 
 /// The size and time of a file, or of the files in a folder of maps.
-fn stamps(path: &PathBuf) -> Vec<Stamp> {
-    let listed = [path.clone(), path.join("textures")].into_iter().flat_map(std::fs::read_dir).flatten().flatten().map(|entry| entry.path());
+fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
+    let path = path.as_ref().to_owned();
+    let listed = [path.clone(), path.join("textures")]
+        .into_iter()
+        .flat_map(std::fs::read_dir)
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
     let mut files: Vec<PathBuf> = listed.chain([path.clone()]).filter(|path| !path.is_dir()).collect();
     files.sort();
     let stamp = |path: &PathBuf| path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)));

@@ -27,7 +27,9 @@ pub fn project(pictures: &[(&Grid<Vec4>, BVec2)], spacing: i32) -> Vec<Grid<Look
     for index in 0..SAMPLES {
         let (picture, wrap) = pictures[index as usize % pictures.len()];
         let p = (hash::signed_pair(hash::fold(0, index)) * 0.5 + 0.5) * picture.size.as_vec2();
-        samples.extend(taps(spacing).flat_map(|(d, weight)| (picture.extended(p.as_ivec2() + d, wrap) * weight).to_array()));
+        samples.extend(
+            taps(spacing).flat_map(|(d, weight)| (picture.extended(p.as_ivec2() + d, wrap) * weight).to_array()),
+        );
     }
     let found = pca::components(&samples, 100, 8);
     let scale = 127.0 / (RANGE * found.variances[0].sqrt().max(1e-4));
@@ -35,7 +37,9 @@ pub fn project(pictures: &[(&Grid<Vec4>, BVec2)], spacing: i32) -> Vec<Grid<Look
     // For each tap and channel, its share in the first four and the last four coordinates.
     let halves = |value: &dyn Fn(usize) -> f32| [0, 4].map(|half| Vec4::from(std::array::from_fn(|i| value(half + i))));
     let shares: Vec<[[Vec4; 2]; 4]> = (taps(spacing).enumerate())
-        .map(|(tap, (_, weight))| std::array::from_fn(|c| halves(&|axis| found.axes[axis][4 * tap + c] * weight * scale)))
+        .map(|(tap, (_, weight))| {
+            std::array::from_fn(|c| halves(&|axis| found.axes[axis][4 * tap + c] * weight * scale))
+        })
         .collect();
     let start = halves(&|axis| 128.5 + found.project(&[0.0; 100], axis) * scale);
 
@@ -47,7 +51,8 @@ pub fn project(pictures: &[(&Grid<Vec4>, BVec2)], spacing: i32) -> Vec<Grid<Look
             for (&offset, share) in offsets.iter().zip(&shares) {
                 let t = texels[offset];
                 for half in 0..2 {
-                    sum[half] += (share[0][half] * t.x + share[1][half] * t.y) + (share[2][half] * t.z + share[3][half] * t.w);
+                    sum[half] +=
+                        (share[0][half] * t.x + share[1][half] * t.y) + (share[2][half] * t.z + share[3][half] * t.w);
                 }
             }
             std::array::from_fn(|axis| sum[axis / 4][axis % 4] as u8)

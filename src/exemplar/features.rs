@@ -80,10 +80,13 @@ pub fn extract(
 
     let gather = |layer: usize, index: usize| channels.iter().flat_map(move |map| map[layer].data[index].to_array());
     let layers = || channels[0].iter().enumerate();
-    let samples: Vec<f32> =
-        layers().flat_map(|(layer, grid)| sample_indices(grid.data.len()).flat_map(move |i| gather(layer, i))).collect();
+    let samples: Vec<f32> = layers()
+        .flat_map(|(layer, grid)| sample_indices(grid.data.len()).flat_map(move |i| gather(layer, i)))
+        .collect();
     let found = pca::components(&samples, 4 * channels.len(), 4);
-    let share = |i: usize| Vec4::from(std::array::from_fn(|axis| if found.variances[axis] > 1e-5 { found.axes[axis][i] } else { 0.0 }));
+    let share = |i: usize| {
+        Vec4::from(std::array::from_fn(|axis| if found.variances[axis] > 1e-5 { found.axes[axis][i] } else { 0.0 }))
+    };
     let shares: Vec<(f32, Vec4)> = found.mean.iter().enumerate().map(|(i, &mean)| (mean, share(i))).collect();
     layers()
         .map(|(layer, grid)| {

@@ -46,7 +46,10 @@ fn role(stem: &str) -> Option<(Role, usize)> {
     let last = words.first()?;
     let endings = [format!("{}{last}", words.get(1).unwrap_or(&"")), last.to_string()];
     let known = || WORDS.iter().flat_map(|(role, words)| words.iter().map(move |word| (*role, *word))).enumerate();
-    endings.iter().find_map(|ending| known().find(|(_, (_, word))| word == ending)).map(|(rank, (role, _))| (role, rank))
+    endings
+        .iter()
+        .find_map(|ending| known().find(|(_, (_, word))| word == ending))
+        .map(|(rank, (role, _))| (role, rank))
 }
 
 fn role_of(path: &std::path::Path) -> Option<(Role, usize)> {
@@ -93,10 +96,13 @@ pub fn complete(spec: &ExemplarSpec) -> Result<ExemplarSpec> {
     }
     maps.sort_by_key(|((_, rank), _)| *rank);
     let colors: Vec<_> = maps.iter().filter(|((role, rank), _)| *role == Role::Color && *rank == maps[0].0.1).collect();
-    if let Some((_, other)) = colors.iter().find(|(_, path)| spec.color.is_none() && path.file_stem() != colors[0].1.file_stem()) {
+    if let Some((_, other)) =
+        colors.iter().find(|(_, path)| spec.color.is_none() && path.file_stem() != colors[0].1.file_stem())
+    {
         let message = format!("the folder holds more than one set: {} and {}", colors[0].1.display(), other.display());
         return Err(folder.error(message).with_help("give each set a folder of its own, or give each map by its key"));
     }
+    maps.sort_by_key(|((role, _), _)| spec.normal_format.is_none() || *role != Role::Normal(spec.normal_format));
     for ((role, _), path) in maps {
         let slot = match role {
             Role::Normal(Some(format)) if spec.normal_format.is_some_and(|wanted| wanted != format) => continue,

@@ -27,7 +27,8 @@ pub fn hex(color: Vec3) -> String {
 
 /// The colour of `palette` that `color` stands for.
 pub fn find(palette: &[Vec3], color: Vec3) -> Option<usize> {
-    let nearest = (0..palette.len()).min_by(|&a, &b| distance(palette[a], color).total_cmp(&distance(palette[b], color)));
+    let nearest =
+        (0..palette.len()).min_by(|&a, &b| distance(palette[a], color).total_cmp(&distance(palette[b], color)));
     nearest.filter(|&index| distance(palette[index], color) <= MATCH)
 }
 
@@ -46,8 +47,10 @@ impl Regions {
 
     /// Transparent texels count as black. More than [`MAX_LABELS`] colours are cut off one past the limit.
     pub fn read(image: &Image) -> Self {
-        let colors = Grid::from_fn(image.size, |p| image.color_as(p, Depth::U8)).map(|texel| texel.truncate() * texel.w);
-        let is_flat = |p| filter::NEIGHBORS.iter().all(|&step| distance(colors.clamped(p + step), colors[p]) <= SAME / 2.0);
+        let colors =
+            Grid::from_fn(image.size, |p| image.color_as(p, Depth::U8)).map(|texel| texel.truncate() * texel.w);
+        let is_flat =
+            |p| filter::NEIGHBORS.iter().all(|&step| distance(colors.clamped(p + step), colors[p]) <= SAME / 2.0);
         let mut flat = Grid::from_fn(image.size, is_flat);
         // In a picture as coarse as pixel art, every texel is meant.
         if flat.data.iter().filter(|&&flat| flat).count() * 4 < flat.data.len() {
@@ -72,7 +75,8 @@ impl Regions {
 /// Groups colours, starting from the commonest.
 fn palette(colors: impl Iterator<Item = Vec3>) -> Vec<Vec3> {
     let mut counts: BTreeMap<[u8; 3], usize> = BTreeMap::new();
-    colors.for_each(|color| *counts.entry(color.to_array().map(|value| (value * 255.0).round() as u8)).or_default() += 1);
+    colors
+        .for_each(|color| *counts.entry(color.to_array().map(|value| (value * 255.0).round() as u8)).or_default() += 1);
     let total: usize = counts.values().sum();
     let mut by_count: Vec<_> = counts.into_iter().collect();
     by_count.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
@@ -86,7 +90,8 @@ fn palette(colors: impl Iterator<Item = Vec3>) -> Vec<Vec3> {
         }
     }
     groups.sort_by_key(|&(_, area)| std::cmp::Reverse(area));
-    let common = groups.iter().enumerate().filter(|(rank, (_, area))| *rank == 0 || *area as f32 >= RAREST * total as f32);
+    let common =
+        groups.iter().enumerate().filter(|(rank, (_, area))| *rank == 0 || *area as f32 >= RAREST * total as f32);
     common.map(|(_, (color, _))| *color).take(MAX_LABELS + 1).collect()
 }
 
@@ -109,7 +114,10 @@ mod tests {
             Vec4::splat(if p.y >= 32 { 0.45 } else { ((p.x - 30) as f32 / 4.0).clamp(0.0, 1.0) })
         });
         let regions = Regions::read(&image);
-        assert_eq!(regions.palette.iter().map(|&color| hex(color)).collect::<Vec<_>>(), ["#737373", "#000000", "#ffffff"]);
+        assert_eq!(
+            regions.palette.iter().map(|&color| hex(color)).collect::<Vec<_>>(),
+            ["#737373", "#000000", "#ffffff"]
+        );
         assert!(points(IVec2::new(64, 28)).all(|p| regions.labels[p] != 0));
     }
 }

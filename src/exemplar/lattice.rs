@@ -53,7 +53,8 @@ fn autocorrelation(picture: &Grid<f32>, wrap: BVec2) -> Grid<f32> {
     // Units differ in tone, so the low frequencies go; joints wander, so the highest ones do too.
     let stack = filter::gaussian_stack(picture.clone(), 4, wrap);
     let padded = IVec2::select(wrap, picture.size, (picture.size * 3 / 2 + 64) / 64 * 64);
-    let detail = Grid::from_fn(padded, |p| Complex32::from(if picture.contains(p) { stack[1][p] - stack[3][p] } else { 0.0 }));
+    let detail =
+        Grid::from_fn(padded, |p| Complex32::from(if picture.contains(p) { stack[1][p] - stack[3][p] } else { 0.0 }));
     let planner = &mut FftPlannerScalar::new();
     let power = transform_rows(transform_rows(detail, planner), planner).map(|c| Complex32::from(c.norm_sqr()));
     let sums = transform_rows(transform_rows(power, planner), planner);
@@ -112,14 +113,16 @@ impl Correlation {
         let across = |distance: f32| along(direction, direction.perp() * distance);
         let contrast = |period: f32| {
             let count = ((radius / period) as i32).min(6);
-            (1..=count).map(|k| across(k as f32 * period) - across((k as f32 - 0.5) * period)).sum::<f32>() / count as f32
+            (1..=count).map(|k| across(k as f32 * period) - across((k as f32 - 0.5) * period)).sum::<f32>()
+                / count as f32
         };
         let periods = (8 * SHORTEST_STEP as i32..(4.0 * radius) as i32).map(|eighths| eighths as f32 / 8.0);
         let rated: Vec<(f32, f32)> = periods.map(|period| (contrast(period), period)).collect();
         let best = rated.iter().map(|(contrast, _)| *contrast).fold(0.0, f32::max);
         // Odd multiples of the period do as well as the period itself.
         let first = rated.iter().find(|(contrast, _)| *contrast >= LEAST_COURSE_CONTRAST.max(0.8 * best))?.1;
-        let (_, period) = rated.into_iter().filter(|(_, period)| *period < 1.3 * first).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (_, period) =
+            rated.into_iter().filter(|(_, period)| *period < 1.3 * first).max_by(|a, b| a.0.total_cmp(&b.0))?;
         Some(direction.perp() * period)
     }
 
@@ -152,7 +155,8 @@ pub enum Repetition {
 pub fn detect(picture: &Grid<f32>, wrap: BVec2) -> Option<Repetition> {
     let half = picture.size / 2;
     let correlation = Correlation { values: autocorrelation(picture, wrap), reach: half.as_vec2() };
-    let shifts = points(IVec2::new(2 * half.x + 1, half.y + 1)).map(|p| p - IVec2::X * half.x).filter(|p| p.y > 0 || p.x > 0);
+    let shifts =
+        points(IVec2::new(2 * half.x + 1, half.y + 1)).map(|p| p - IVec2::X * half.x).filter(|p| p.y > 0 || p.x > 0);
     let is_peak = |&p: &IVec2| {
         let rise = correlation.at(p) - correlation.near(p.as_vec2() / 2.0);
         correlation.at(p) > LEAST_CONTRAST && rise >= LEAST_PROMINENCE && correlation.peak_near(p.as_vec2()) == p
@@ -162,26 +166,39 @@ pub fn detect(picture: &Grid<f32>, wrap: BVec2) -> Option<Repetition> {
     peaks.truncate(32);
 
     let usable = |basis: &Mat2| basis.determinant().abs() >= SHORTEST_STEP * SHORTEST_STEP;
-    let pairs = peaks.iter().enumerate().flat_map(|(i, a)| peaks[..i].iter().map(|b| Mat2::from_cols(a.as_vec2(), b.as_vec2())));
-    let rated: Vec<(f32, Mat2)> = (pairs.filter(usable).map(|basis| correlation.refined(reduced(basis))).filter(usable))
-        .filter(|basis| 6.0 * basis.determinant() <= picture.size.element_product() as f32)
-        .filter_map(|basis| Some((correlation.prominence(basis)?, basis)))
-        .collect();
+    let pairs = peaks
+        .iter()
+        .enumerate()
+        .flat_map(|(i, a)| peaks[..i].iter().map(|b| Mat2::from_cols(a.as_vec2(), b.as_vec2())));
+    let rated: Vec<(f32, Mat2)> =
+        (pairs.filter(usable).map(|basis| correlation.refined(reduced(basis))).filter(usable))
+            .filter(|basis| 6.0 * basis.determinant() <= picture.size.element_product() as f32)
+            .filter_map(|basis| Some((correlation.prominence(basis)?, basis)))
+            .collect();
     // Odd multiples of a lattice are as prominent as itself; the finest is the pattern's.
     let most = rated.iter().map(|(prominence, _)| *prominence).fold(0.0, f32::max);
     let rank = |(prominence, basis): &(f32, Mat2)| libm::log2f(basis.determinant()) - prominence / most;
-    let Some((_, basis)) = rated.into_iter().filter(|(prominence, _)| *prominence >= 0.85 * most).min_by(|a, b| rank(a).total_cmp(&rank(b))) else {
+    let Some((_, basis)) = rated
+        .into_iter()
+        .filter(|(prominence, _)| *prominence >= 0.85 * most)
+        .min_by(|a, b| rank(a).total_cmp(&rank(b)))
+    else {
         return correlation.courses().map(Repetition::Courses);
     };
     let periodic = spanning(steps_across(basis, picture.size), picture.size);
-    Some(Repetition::Lattice(reduced(if wrap.all() && periodic.abs_diff_eq(basis, 0.4) { periodic } else { levelled(basis) })))
+    Some(Repetition::Lattice(reduced(if wrap.all() && periodic.abs_diff_eq(basis, 0.4) {
+        periodic
+    } else {
+        levelled(basis)
+    })))
 }
 
 /// `basis` sheared so that a step that is all but horizontal, or vertical, is exactly so.
 fn levelled(mut basis: Mat2) -> Mat2 {
     for (along, across) in [(0, 1), (1, 0)] {
         let (a, b) = (basis.x_axis, basis.y_axis);
-        if let Some(step) = [a, b, a - b, a + b].into_iter().find(|step| step[across].abs() < 0.008 * step[along].abs()) {
+        if let Some(step) = [a, b, a - b, a + b].into_iter().find(|step| step[across].abs() < 0.008 * step[along].abs())
+        {
             let mut shear = Mat2::IDENTITY;
             shear.col_mut(along)[across] = -step[across] / step[along];
             basis = shear * basis;
@@ -223,6 +240,9 @@ mod tests {
         let noise = |p: IVec2| hash::signed_pair(hash::fold(p.x as u32, p.y as u32)).x;
         assert_eq!(detect(&Grid::from_fn(IVec2::splat(128), noise), BVec2::TRUE), None);
         let stripes = detect(&Grid::from_fn(IVec2::splat(128), |p| (p.y / 8 % 2) as f32 + noise(p)), BVec2::TRUE);
-        assert!(matches!(stripes, Some(Repetition::Courses(step)) if step.abs().abs_diff_eq(Vec2::Y * 16.0, 0.2)), "{stripes:?}");
+        assert!(
+            matches!(stripes, Some(Repetition::Courses(step)) if step.abs().abs_diff_eq(Vec2::Y * 16.0, 0.2)),
+            "{stripes:?}"
+        );
     }
 }

@@ -54,7 +54,8 @@ pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Maps> {
     let files = [color, alpha, normal, occlusion, roughness, metallic, orm, height, emissive];
     let loaded: Vec<_> = files.par_iter().map(|file| file.as_ref().map(|file| file.load_image()).transpose()).collect();
     let mut images = loaded.into_iter().collect::<Result<Vec<_>>>()?;
-    let size = images.iter().flatten().map(|image| image.size).max_by_key(|size| size.element_product()).unwrap_or(IVec2::ONE);
+    let size =
+        images.iter().flatten().map(|image| image.size).max_by_key(|size| size.element_product()).unwrap_or(IVec2::ONE);
     images.iter_mut().flatten().filter(|image| image.size != size).for_each(|image| *image = image.resized(size));
     let [color, alpha, normal, occlusion, roughness, metallic, orm, height, emissive] =
         std::array::from_fn(|index| images[index].take());
@@ -69,13 +70,20 @@ pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Maps> {
     ];
     let maps: Maps = maps.into_iter().filter_map(|(map, image)| Some((map, image?))).collect();
     if maps.is_empty() {
-        return Err(spec.name.error(format!("the exemplar `{}` has no usable map", *spec.name)).with_help("add `color`"));
+        return Err(spec
+            .name
+            .error(format!("the exemplar `{}` has no usable map", *spec.name))
+            .with_help("add `color`"));
     }
     Ok(maps)
 }
 
 fn with_channels(image: Image, channels: usize) -> Image {
-    if image.channels == channels { image } else { Image::from_fn(image.size, channels, image.depth(), |p| image.texel(p)) }
+    if image.channels == channels {
+        image
+    } else {
+        Image::from_fn(image.size, channels, image.depth(), |p| image.texel(p))
+    }
 }
 
 /// Colour with the alpha map joined in, and with no alpha channel if all of it is opaque.

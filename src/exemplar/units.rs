@@ -78,14 +78,17 @@ impl Finder<'_> {
         let seed = trials.min_by(|&a, &b| unrest(a).total_cmp(&unrest(b))).unwrap_or(half);
 
         let costs = travel_costs(&joints.map(|joint| 1 + (200.0 * joint) as u32), seed);
-        let others: Vec<IVec2> = points(IVec2::splat(5)).map(|p| (self.basis * (p - 2).as_vec2()).round().as_ivec2()).collect();
+        let others: Vec<IVec2> =
+            points(IVec2::splat(5)).map(|p| (self.basis * (p - 2).as_vec2()).round().as_ivec2()).collect();
         let owned = Grid::from_fn(costs.size, |p| {
             others.iter().filter_map(|&other| costs.locate(p - other, BVec2::FALSE)).all(|q| costs[p] <= costs[q])
         });
-        let (low, high) = points(owned.size).filter(|&p| owned[p]).fold((seed, seed), |(low, high), p| (low.min(p), high.max(p)));
+        let (low, high) =
+            points(owned.size).filter(|&p| owned[p]).fold((seed, seed), |(low, high), p| (low.min(p), high.max(p)));
         let center = (low + high) / 2;
         let reach = high - center + 2;
-        let shape = Grid::from_fn(2 * reach + 1, |p| owned.locate(p - reach + center, BVec2::FALSE).is_some_and(|q| owned[q]));
+        let shape =
+            Grid::from_fn(2 * reach + 1, |p| owned.locate(p - reach + center, BVec2::FALSE).is_some_and(|q| owned[q]));
         (shape, center - half)
     }
 
@@ -108,15 +111,23 @@ impl Finder<'_> {
         let energy = points(template.size).map(|p| strong(p) * strong(p)).sum::<Vec4>().max(Vec4::splat(1e-6));
         let edges = points(template.size).filter(|&p| strong(p) != Vec4::ZERO);
         let edges: Vec<(IVec2, Vec4)> = edges.map(|p| (p - half - 2, strong(p) / energy)).collect();
-        let agreement = |center: IVec2| edges.iter().map(|&(d, weight)| picture.extended(center + d, self.wrap).xyxy() * weight).sum::<Vec4>();
+        let agreement = |center: IVec2| {
+            edges.iter().map(|&(d, weight)| picture.extended(center + d, self.wrap).xyxy() * weight).sum::<Vec4>()
+        };
 
         let slide = |center: IVec2, axis: usize| {
             let reach = (half[axis] / 3).max(1);
             let places = (-reach..=reach).map(|step| center + IVec2::AXES[axis] * step);
-            let rated = places.filter_map(|at| self.picture.locate(at, self.wrap)).map(|at| (agreement(at).to_array().iter().sum::<f32>(), at));
+            let rated = places
+                .filter_map(|at| self.picture.locate(at, self.wrap))
+                .map(|at| (agreement(at).to_array().iter().sum::<f32>(), at));
             rated.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(center, |(_, at)| at)
         };
-        centers.par_iter().map(|&center| slide(slide(center, 1), 0)).map(|at| (at, agreement(at).min_element())).collect()
+        centers
+            .par_iter()
+            .map(|&center| slide(slide(center, 1), 0))
+            .map(|at| (at, agreement(at).min_element()))
+            .collect()
     }
 }
 

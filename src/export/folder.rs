@@ -27,13 +27,15 @@ fn hash(bytes: &[u8]) -> String {
 }
 
 fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::file("write", path, cause).with_help("check the permissions and the free space there, or choose another place with `-o`")
+    Error::file("write", path, cause)
+        .with_help("check the permissions and the free space there, or choose another place with `-o`")
 }
 
 fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     let real = path.canonicalize().ok();
     if real.is_some() && inputs.iter().any(|input| input.canonicalize().ok() == real) {
-        return Err(Error::new(format!("{} is an input, and would be overwritten", path.display())).with_help("choose another place with `-o`"));
+        return Err(Error::new(format!("{} is an input, and would be overwritten", path.display()))
+            .with_help("choose another place with `-o`"));
     }
     Ok(())
 }
@@ -47,7 +49,10 @@ struct Staged {
 impl Staged {
     fn new(path: &Path, bytes: &[u8]) -> Result<Self> {
         let name = path.file_name().ok_or_else(|| cannot_write(path, "it is not a file's name"))?.to_string_lossy();
-        let staged = Self { temporary: path.with_file_name(format!(".{name}.{}.part", std::process::id())), path: path.to_owned() };
+        let staged = Self {
+            temporary: path.with_file_name(format!(".{name}.{}.part", std::process::id())),
+            path: path.to_owned(),
+        };
         let write = || {
             fs::create_dir_all(Path::new(".").join(path).parent().unwrap_or(Path::new(".")))?;
             fs::File::create(&staged.temporary)?.write_all(bytes)
@@ -77,12 +82,15 @@ pub fn write_file(path: &Path, bytes: &[u8], inputs: &[PathBuf]) -> Result<()> {
 
 /// The files that an earlier bake wrote into `folder`, with their hashes.
 fn earlier_files(folder: &Path) -> Vec<(String, Value)> {
-    let manifest: Value = fs::read(folder.join(MANIFEST)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+    let manifest: Value =
+        fs::read(folder.join(MANIFEST)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
     if !manifest["generator"].as_str().is_some_and(|generator| generator.starts_with("texkiln")) {
         return Vec::new();
     }
-    let files = manifest["files"].as_object().into_iter().flatten().map(|(path, file)| (path.clone(), file["blake3"].clone()));
-    let is_inside = |(path, _): &(String, Value)| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
+    let files =
+        manifest["files"].as_object().into_iter().flatten().map(|(path, file)| (path.clone(), file["blake3"].clone()));
+    let is_inside =
+        |(path, _): &(String, Value)| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
     files.filter(is_inside).chain([(MANIFEST.to_owned(), Value::Null)]).collect()
 }
 
@@ -90,9 +98,14 @@ impl Output {
     /// Writes the files and then their manifest, and removes what only the last bake had.
     pub fn write(mut self, folder: &Path, inputs: &[PathBuf]) -> Result<()> {
         self.files.sort_by(|a, b| a.0.cmp(&b.0));
-        let mut manifest = json!({ "version": MANIFEST_VERSION, "generator": concat!("texkiln ", env!("CARGO_PKG_VERSION")) });
+        let mut manifest =
+            json!({ "version": MANIFEST_VERSION, "generator": concat!("texkiln ", env!("CARGO_PKG_VERSION")) });
         self.description.as_object().into_iter().flatten().for_each(|(key, value)| manifest[key] = value.clone());
-        let listed: Vec<_> = self.files.par_iter().map(|(path, bytes)| (path.clone(), json!({ "bytes": bytes.len(), "blake3": hash(bytes) }))).collect();
+        let listed: Vec<_> = self
+            .files
+            .par_iter()
+            .map(|(path, bytes)| (path.clone(), json!({ "bytes": bytes.len(), "blake3": hash(bytes) })))
+            .collect();
         manifest["files"] = listed.into_iter().collect();
         self.files.push((MANIFEST.into(), format!("{manifest:#}\n").into_bytes().into()));
 
@@ -100,12 +113,16 @@ impl Output {
         for (name, bytes) in &self.files {
             let path = folder.join(name);
             refuse_input(&path, inputs)?;
-            if path.exists() && !earlier.iter().any(|(ours, _)| ours == name) && fs::read(&path).ok().as_ref() != Some(bytes) {
+            if path.exists()
+                && !earlier.iter().any(|(ours, _)| ours == name)
+                && fs::read(&path).ok().as_ref() != Some(bytes)
+            {
                 let error = Error::new(format!("{} is in the way, and texkiln did not write it", path.display()));
                 return Err(error.with_help("move it, or choose another folder with `-o`"));
             }
         }
-        let staged: Vec<Staged> = self.files.par_iter().map(|(name, bytes)| Staged::new(&folder.join(name), bytes)).collect::<Result<_>>()?;
+        let staged: Vec<Staged> =
+            self.files.par_iter().map(|(name, bytes)| Staged::new(&folder.join(name), bytes)).collect::<Result<_>>()?;
         staged.into_iter().try_for_each(Staged::commit)?;
 
         let current: BTreeSet<&String> = self.files.iter().map(|(name, _)| name).collect();
@@ -113,7 +130,11 @@ impl Output {
             let path = folder.join(name);
             if refuse_input(&path, inputs).is_ok() && fs::read(&path).is_ok_and(|bytes| *old_hash == hash(&bytes)) {
                 _ = fs::remove_file(&path);
-                Path::new(name).ancestors().skip(1).filter(|parent| !parent.as_os_str().is_empty()).for_each(|parent| _ = fs::remove_dir(folder.join(parent)));
+                Path::new(name)
+                    .ancestors()
+                    .skip(1)
+                    .filter(|parent| !parent.as_os_str().is_empty())
+                    .for_each(|parent| _ = fs::remove_dir(folder.join(parent)));
             }
         }
         Ok(())

@@ -26,7 +26,8 @@ fn tidy(value: f32) -> Value {
 fn add_material(document: &mut Document, package: &Package, repeats: bool) -> usize {
     let Package { outline, embedded, .. } = package;
     let wrap = if repeats { REPEAT } else { CLAMP };
-    let sampler = document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
+    let sampler =
+        document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
     let mut material = json!({ "name": outline.name });
     let mut pbr = json!({});
     for (&map, file) in embedded {
@@ -75,16 +76,24 @@ pub fn assemble(objects: &[Object], packages: &[Package]) -> Result<Document> {
     let mut output = Document::default();
     let (mut wearers, mut replaced) = (Vec::new(), BTreeSet::new());
     for object in objects {
-        let (mut document, first_mesh, first_material) = (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
+        let (mut document, first_mesh, first_material) =
+            (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
         for (part, coat) in object.parts.iter().filter_map(|part| Some((part, part.coat?))) {
-            document.write_mesh(part.id, &part.mesh, &part.extras, part.edits).map_err(|fault| object.unreadable(fault))?;
+            document
+                .write_mesh(part.id, &part.mesh, &part.extras, part.edits)
+                .map_err(|fault| object.unreadable(fault))?;
             let primitive = document.primitive_mut(part.id);
             // Variants would bring the old materials back.
-            primitive.get_mut("extensions").and_then(Value::as_object_mut).map(|all| all.shift_remove("KHR_materials_variants"));
+            primitive
+                .get_mut("extensions")
+                .and_then(Value::as_object_mut)
+                .map(|all| all.shift_remove("KHR_materials_variants"));
             let own = asset::index(&primitive["material"]);
             replaced.extend(own.map(|own| own + first_material));
-            let two_sided = object.spec.shape == Some(Shape::Plane) || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
-            let repeats = packages[coat].outline.tiles || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
+            let two_sided = object.spec.shape == Some(Shape::Plane)
+                || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
+            let repeats = packages[coat].outline.tiles
+                || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
             wearers.push((asset::PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id }, coat, two_sided, repeats));
         }
         output.merge(document, holder(object));
@@ -94,10 +103,13 @@ pub fn assemble(objects: &[Object], packages: &[Package]) -> Result<Document> {
     let mut twins = BTreeMap::new();
     for &(id, coat, two_sided, _) in &wearers {
         let repeats = wearers.iter().any(|&(_, other, _, repeats)| other == coat && repeats);
-        let (first, sidedness) = *materials.entry(coat).or_insert_with(|| (add_material(&mut output, &packages[coat], repeats), two_sided));
+        let (first, sidedness) =
+            *materials.entry(coat).or_insert_with(|| (add_material(&mut output, &packages[coat], repeats), two_sided));
         let material = match sidedness == two_sided {
             true => first,
-            false => *twins.entry(coat).or_insert_with(|| output.add("materials", output.root["materials"][first].clone())),
+            false => {
+                *twins.entry(coat).or_insert_with(|| output.add("materials", output.root["materials"][first].clone()))
+            }
         };
         output.root["materials"][material]["doubleSided"] = if two_sided { true.into() } else { Value::Null };
         output.primitive_mut(id)["material"] = material.into();

@@ -33,19 +33,30 @@ fn resident(image: &Image, mips: bool) -> u64 {
 
 impl Package {
     /// `extra` are further pictures for the material's folder of textures.
-    pub fn new(material: &Material, maps: &Maps, extra: &[(String, Image)], coordinates: Option<Vec<u8>>) -> Result<Self> {
+    pub fn new(
+        material: &Material,
+        maps: &Maps,
+        extra: &[(String, Image)],
+        coordinates: Option<Vec<u8>>,
+    ) -> Result<Self> {
         let Material { outline, textures: data, wrap } = material;
         let [textures, shaders] = ["textures", "shaders"].map(|kind| format!("{kind}/{}", outline.name));
         let baked = maps.iter().map(|(map, image)| (&textures, map.name(), image));
         let others = extra.iter().map(|(name, image)| (&textures, name.as_str(), image));
-        let jobs: Vec<_> = baked.chain(others).chain(data.iter().map(|data| (&shaders, data.name.as_str(), &*data.image))).collect();
-        let mut files = jobs.par_iter().with_max_len(1).map(|(folder, name, image)| file(folder, name, image)).collect::<Result<Vec<_>>>()?;
+        let jobs: Vec<_> =
+            baked.chain(others).chain(data.iter().map(|data| (&shaders, data.name.as_str(), &*data.image))).collect();
+        let mut files = jobs
+            .par_iter()
+            .with_max_len(1)
+            .map(|(folder, name, image)| file(folder, name, image))
+            .collect::<Result<Vec<_>>>()?;
 
         let embed = |((&map, image), (_, bytes)): ((&Map, &Image), &(String, Bytes))| match image.depth() {
             Depth::U8 => Ok((map, bytes.clone())),
             _ => Ok((map, Arc::new(codec::encode(&image.converted(Depth::U8, map.is_color()))?))),
         };
-        let embedded = maps.iter().zip(&files).filter(|((map, _), _)| **map != Map::Height).map(embed).collect::<Result<_>>()?;
+        let embedded =
+            maps.iter().zip(&files).filter(|((map, _), _)| **map != Map::Height).map(embed).collect::<Result<_>>()?;
 
         let (pictures, parameters) = files.split_at(maps.len() + extra.len());
         let parameters = data.iter().zip(parameters).map(|(data, (path, _))| {

@@ -42,8 +42,11 @@ impl Gpu {
     /// Compiles `shader` for vertices of `attributes` times `vec4f`. Both sides of a triangle are drawn.
     pub fn painter(&self, shader: &Shader, attributes: u32) -> Result<Painter> {
         let module = self.module(shader);
-        let attribute =
-            |i| wgpu::VertexAttribute { format: wgpu::VertexFormat::Float32x4, offset: 16 * u64::from(i), shader_location: i };
+        let attribute = |i| wgpu::VertexAttribute {
+            format: wgpu::VertexFormat::Float32x4,
+            offset: 16 * u64::from(i),
+            shader_location: i,
+        };
         let layout = wgpu::VertexBufferLayout {
             array_stride: 16 * u64::from(attributes),
             step_mode: wgpu::VertexStepMode::Vertex,
@@ -81,7 +84,10 @@ impl Gpu {
         });
         self.check()?;
         let layout = pipeline.get_bind_group_layout(0);
-        Ok(Painter { interface: Interface { name: shader.name.clone(), bindings: shader.bindings.clone(), layout }, pipeline })
+        Ok(Painter {
+            interface: Interface { name: shader.name.clone(), bindings: shader.bindings.clone(), layout },
+            pipeline,
+        })
     }
 
     /// Uploads triangles. There must be at least one.
@@ -104,7 +110,12 @@ impl Gpu {
         let colors: Vec<_> = (target.color.iter())
             .map(|color| {
                 let ops = wgpu::Operations { load: wgpu::LoadOp::Clear(wgpu::Color::TRANSPARENT), store };
-                Some(wgpu::RenderPassColorAttachment { view: &color.view, depth_slice: None, resolve_target: None, ops })
+                Some(wgpu::RenderPassColorAttachment {
+                    view: &color.view,
+                    depth_slice: None,
+                    resolve_target: None,
+                    ops,
+                })
             })
             .collect();
         let mut encoder = self.device.create_command_encoder(&Default::default());

@@ -53,7 +53,9 @@ impl From<wgpu::AdapterInfo> for Adapter {
 fn instance() -> wgpu::Instance {
     // No flags: checking indirect calls would compile a pipeline of wgpu's own at every start.
     let flags = wgpu::InstanceFlags::empty();
-    wgpu::Instance::new(wgpu::InstanceDescriptor { flags, ..wgpu::InstanceDescriptor::new_without_display_handle() }.with_env())
+    wgpu::Instance::new(
+        wgpu::InstanceDescriptor { flags, ..wgpu::InstanceDescriptor::new_without_display_handle() }.with_env(),
+    )
 }
 
 /// Every adapter that wgpu finds.

@@ -156,7 +156,11 @@ impl Gpu {
             Some(wgpu::BindGroupEntry { binding: wanted.index, resource })
         });
         let (label, entries) = (Some(interface.name.as_str()), entries.collect::<Vec<_>>());
-        Ok(self.device.create_bind_group(&wgpu::BindGroupDescriptor { label, layout: &interface.layout, entries: &entries }))
+        Ok(self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label,
+            layout: &interface.layout,
+            entries: &entries,
+        }))
     }
 
     /// Submits the passes, and returns without waiting for them.
@@ -166,7 +170,8 @@ impl Gpu {
             match pass {
                 Pass::Dispatch(kernel, bindings, extent) => {
                     let label = Some(kernel.interface.name.as_str());
-                    let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label, ..Default::default() });
+                    let mut pass =
+                        encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label, ..Default::default() });
                     pass.set_pipeline(&kernel.pipeline);
                     pass.set_bind_group(0, &self.bind(&kernel.interface, bindings)?, &[]);
                     match extent {

@@ -58,7 +58,8 @@ impl Remapper {
         let largest = right.abs().max(down.abs()).max_element().max(1e-6);
         let exponent = (4.0 * (libm::log2f(largest) + 8.0)).ceil().clamp(0.0, 63.0);
         let scale = 31.0 / libm::exp2f(exponent / 4.0 - 8.0);
-        let mantissas = [down.y, down.x, right.y, right.x].map(|value| ((value * scale).round().clamp(-31.0, 31.0) + 31.0) as u32);
+        let mantissas =
+            [down.y, down.x, right.y, right.x].map(|value| ((value * scale).round().clamp(-31.0, 31.0) + 31.0) as u32);
 
         // The mesh's tangent and bitangent as the exemplar's normal map sees them, with y up.
         let tangent = site.point.blend(mesh, &mesh.tangents);
@@ -70,7 +71,11 @@ impl Remapper {
         let size = self.sheet.size.as_vec2();
         let fraction = Vec2::select(self.sheet.wrap, lay.position.rem_euclid(size), lay.position) / size;
         let fixed = (fraction * 65536.0).round().clamp(Vec2::ZERO, Vec2::splat(65535.0)).as_uvec2();
-        [fixed.x | (rest & 255) << 16, fixed.y | (rest >> 8) << 16, mantissas.into_iter().fold(0, |bits, value| bits << 6 | value)]
+        [
+            fixed.x | (rest & 255) << 16,
+            fixed.y | (rest >> 8) << 16,
+            mantissas.into_iter().fold(0, |bits, value| bits << 6 | value),
+        ]
     }
 
     /// The material that shows, at each point of `surface`, what `lay` says. That also gets scratch space.
@@ -81,9 +86,14 @@ impl Remapper {
         });
         let coordinates = COORDINATES.iter().enumerate().map(|(index, &name)| {
             let bytes = texels.map(|texel| std::array::from_fn::<u8, 3, _>(|byte| (texel[index] >> (8 * byte)) as u8));
-            let image = Arc::new(Image { size: texels.size, channels: 3, samples: Samples::U8(bytes.data.into_flattened()) });
+            let image =
+                Arc::new(Image { size: texels.size, channels: 3, samples: Samples::U8(bytes.data.into_flattened()) });
             DataTexture { name: name.into(), image, content: Content::Bytes }
         });
-        Material { outline: self.outline.clone(), textures: coordinates.chain(self.sheet.textures()).collect(), wrap: self.sheet.wrap }
+        Material {
+            outline: self.outline.clone(),
+            textures: coordinates.chain(self.sheet.textures()).collect(),
+            wrap: self.sheet.wrap,
+        }
     }
 }

@@ -40,14 +40,21 @@ impl ExemplarSheet {
         let slot = exemplars.iter().fold(IVec2::ONE, |size, exemplar| size.max(exemplar.size)) + 2 * gutter;
         let columns = (exemplars.len() as i32 - 1).isqrt() + 1;
         let size = slot * IVec2::new(columns, (exemplars.len() as i32 + columns - 1) / columns);
-        let place = |(exemplar, i): (&Exemplar, i32)| SheetPlace { corner: IVec2::new(i % columns, i / columns) * slot + gutter, size: exemplar.size };
+        let place = |(exemplar, i): (&Exemplar, i32)| SheetPlace {
+            corner: IVec2::new(i % columns, i / columns) * slot + gutter,
+            size: exemplar.size,
+        };
         let places: Vec<SheetPlace> = exemplars.iter().zip(0..).map(place).collect();
 
         let sheet_of = |(&map, first): (&Map, &Image)| {
             let image = Image::from_fn(size, first.channels, first.depth(), |p| {
                 let index = ((p / slot).dot(IVec2::new(1, columns)) as usize).min(exemplars.len() - 1);
                 let (exemplar, p) = (&exemplars[index], p - places[index].corner);
-                exemplar.maps[&map].texel(IVec2::select(exemplar.tiles, p.rem_euclid(exemplar.size), p.clamp(IVec2::ZERO, exemplar.size - 1)))
+                exemplar.maps[&map].texel(IVec2::select(
+                    exemplar.tiles,
+                    p.rem_euclid(exemplar.size),
+                    p.clamp(IVec2::ZERO, exemplar.size - 1),
+                ))
             });
             (map, Arc::new(image))
         };
@@ -75,6 +82,10 @@ impl ExemplarSheet {
     }
 
     pub fn textures(&self) -> impl Iterator<Item = DataTexture> {
-        self.maps.iter().map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() })
+        self.maps.iter().map(|(&map, image)| DataTexture {
+            name: map.name().into(),
+            image: image.clone(),
+            content: map.into(),
+        })
     }
 }

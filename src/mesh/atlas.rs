@@ -28,8 +28,10 @@ pub fn cover(triangle: [Vec2; 3], reach: f32, rows: Range<i32>, mut visit: impl 
     if winding.abs() < 1e-9 {
         return;
     }
-    let edges = [(a, b), (b, c), (c, a)].map(|(from, to)| (from, to - from, -(to - from).normalize_or_zero().perp() * winding.signum()));
-    let (low, high) = ((a.min(b).min(c) - reach - 0.5).ceil().as_ivec2(), (a.max(b).max(c) + reach - 0.5).floor().as_ivec2());
+    let edges = [(a, b), (b, c), (c, a)]
+        .map(|(from, to)| (from, to - from, -(to - from).normalize_or_zero().perp() * winding.signum()));
+    let (low, high) =
+        ((a.min(b).min(c) - reach - 0.5).ceil().as_ivec2(), (a.max(b).max(c) + reach - 0.5).floor().as_ivec2());
     for y in low.y.max(rows.start)..=high.y.min(rows.end - 1) {
         // Each edge bounds the row on one side.
         let (mut left, mut right) = (low.x as f32, high.x as f32);
@@ -43,7 +45,11 @@ pub fn cover(triangle: [Vec2; 3], reach: f32, rows: Range<i32>, mut visit: impl 
             let to_edge = |(from, along, _): (Vec2, Vec2, Vec2)| {
                 center.distance(from + along * ((center - from).dot(along) / along.length_squared()).clamp(0.0, 1.0))
             };
-            let distance = if beyond <= 0.0 || beyond > reach { beyond } else { edges.map(to_edge).into_iter().fold(f32::MAX, f32::min) };
+            let distance = if beyond <= 0.0 || beyond > reach {
+                beyond
+            } else {
+                edges.map(to_edge).into_iter().fold(f32::MAX, f32::min)
+            };
             if distance <= reach {
                 visit(p, distance);
             }
@@ -86,26 +92,29 @@ impl Atlas {
         let mut bands = vec![Vec::new(); filter::div_ceil(size, BAND).y as usize];
         for (&triangle, index) in mesh.triangles.iter().zip(0u32..) {
             let [a, b, c] = in_texels(mesh, triangle, size);
-            let (top, bottom) = ((a.y.min(b.y).min(c.y) - SKIRT).floor() as i32, (a.y.max(b.y).max(c.y) + SKIRT) as i32);
+            let (top, bottom) =
+                ((a.y.min(b.y).min(c.y) - SKIRT).floor() as i32, (a.y.max(b.y).max(c.y) + SKIRT) as i32);
             for shift in [-size.y, 0, size.y].into_iter().filter(|shift| bottom + shift >= 0 && top + shift < size.y) {
                 let touched = (top + shift).max(0) / BAND..=(bottom + shift).min(size.y - 1) / BAND;
                 touched.for_each(|band| bands[band as usize].push((index, shift)));
             }
         }
         let mut triangles = Grid::filled(size, NONE);
-        triangles.data.par_chunks_mut((BAND * size.x) as usize).zip(bands).enumerate().for_each(|(band, (texels, members))| {
-            let mut distances = vec![f32::MAX; texels.len()];
-            for (index, shift) in members {
-                let top = band as i32 * BAND - shift;
-                let rows = top..top + texels.len() as i32 / size.x;
-                cover(in_texels(mesh, mesh.triangles[index as usize], size), SKIRT, rows, |p, distance| {
-                    let slot = ((p.y - top) * size.x + p.x.rem_euclid(size.x)) as usize;
-                    if distance < distances[slot] {
-                        (texels[slot], distances[slot]) = (index, distance);
-                    }
-                });
-            }
-        });
+        triangles.data.par_chunks_mut((BAND * size.x) as usize).zip(bands).enumerate().for_each(
+            |(band, (texels, members))| {
+                let mut distances = vec![f32::MAX; texels.len()];
+                for (index, shift) in members {
+                    let top = band as i32 * BAND - shift;
+                    let rows = top..top + texels.len() as i32 / size.x;
+                    cover(in_texels(mesh, mesh.triangles[index as usize], size), SKIRT, rows, |p, distance| {
+                        let slot = ((p.y - top) * size.x + p.x.rem_euclid(size.x)) as usize;
+                        if distance < distances[slot] {
+                            (texels[slot], distances[slot]) = (index, distance);
+                        }
+                    });
+                }
+            },
+        );
         let nearest = filter::nearest_seeds(&triangles.map(|triangle| triangle != NONE), BVec2::TRUE);
         let texel_length = (mesh.area() / (mesh.uv_area() * size.element_product() as f32)).sqrt();
         Self { nearest: nearest.map(|nearest| triangles.offset(nearest.seed) as u32), triangles, texel_length }
@@ -114,10 +123,12 @@ impl Atlas {
     /// The steps over the surface that a texel to the right and a texel down make in a triangle.
     pub fn steps(&self, mesh: &Mesh, triangle: u32) -> [Vec3; 2] {
         let triangle = mesh.triangles[triangle as usize];
-        let ([a, b, c], [p, q, r]) = (in_texels(mesh, triangle, self.triangles.size), corners(&mesh.positions, triangle));
+        let ([a, b, c], [p, q, r]) =
+            (in_texels(mesh, triangle, self.triangles.size), corners(&mesh.positions, triangle));
         let inverse = glam::Mat2::from_cols(b - a, c - a).inverse();
         // A sliver in the atlas would take huge ones.
-        [inverse.x_axis, inverse.y_axis].map(|k| ((q - p) * k.x + (r - p) * k.y).clamp_length_max(16.0 * self.texel_length))
+        [inverse.x_axis, inverse.y_axis]
+            .map(|k| ((q - p) * k.x + (r - p) * k.y).clamp_length_max(16.0 * self.texel_length))
     }
 
     fn point(&self, mesh: &Mesh, texel: IVec2) -> Point {
@@ -126,22 +137,36 @@ impl Atlas {
         let [a, b, c] = in_texels(mesh, triangle, self.triangles.size);
         let center = texel.as_vec2() + 0.5;
         let center = center - ((center - (a.min(b).min(c) + a.max(b).max(c)) / 2.0) / size).round() * size;
-        let exact = Vec3::new((b - center).perp_dot(c - center), (c - center).perp_dot(a - center), (a - center).perp_dot(b - center));
+        let exact = Vec3::new(
+            (b - center).perp_dot(c - center),
+            (c - center).perp_dot(a - center),
+            (a - center).perp_dot(b - center),
+        );
         let exact = exact / (b - a).perp_dot(c - a);
         let weights = exact.max(Vec3::ZERO) / exact.max(Vec3::ZERO).element_sum().max(1e-9);
         let [p, q, r] = corners(&mesh.positions, triangle);
         let at = |weights: Vec3| p + (q - p) * weights.y + (r - p) * weights.z;
-        Point { triangle: index, weights, position: at(weights) + (at(exact) - at(weights)).clamp_length_max(8.0 * self.texel_length) }
+        Point {
+            triangle: index,
+            weights,
+            position: at(weights) + (at(exact) - at(weights)).clamp_length_max(8.0 * self.texel_length),
+        }
     }
 
     /// `value` at every texel that shows the mesh. The others copy the nearest of those, so that mips stay clean.
     /// `value` also gets scratch space, which consecutive texels share.
-    pub fn map<S: Default, T: Copy + Default + Send + Sync>(&self, mesh: &Mesh, value: impl Fn(&mut S, Point) -> T + Sync) -> Grid<T> {
+    pub fn map<S: Default, T: Copy + Default + Send + Sync>(
+        &self,
+        mesh: &Mesh,
+        value: impl Fn(&mut S, Point) -> T + Sync,
+    ) -> Grid<T> {
         let size = self.triangles.size;
         let mut values = Grid::filled(size, T::default());
         values.data.par_chunks_mut(size.x as usize).enumerate().for_each(|(y, row)| {
             let mut scratch = S::default();
-            for (texel, out) in (0..).map(|x| IVec2::new(x, y as i32)).zip(row).filter(|(texel, _)| self.triangles[*texel] != NONE) {
+            for (texel, out) in
+                (0..).map(|x| IVec2::new(x, y as i32)).zip(row).filter(|(texel, _)| self.triangles[*texel] != NONE)
+            {
                 *out = value(&mut scratch, self.point(mesh, texel));
             }
         });

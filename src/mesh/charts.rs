@@ -80,7 +80,8 @@ impl Charts {
         let least_radius = (2.5 * step_length).max(0.2 * settings.radius);
         // Of the two ways along the field, take the one that charts already here take.
         let agreement = self.places[center as usize].first().map_or(1.0, |place| place.up.dot(field[center as usize]));
-        let first = Place { chart: self.count as u32, up: field[center as usize] * agreement.signum(), ..Default::default() };
+        let first =
+            Place { chart: self.count as u32, up: field[center as usize] * agreement.signum(), ..Default::default() };
 
         let (mut done, mut laid): (HashMap<u32, Place>, _) = (HashMap::new(), Vec::new());
         let mut queued = std::collections::HashSet::from([center]);
@@ -95,7 +96,8 @@ impl Charts {
                 let at = place.at + from.in_picture(from.step_to(site), place.up) / settings.unit;
                 let at = at - *pivot.get_or_insert(at);
                 (sum, squares) = (sum + at * weight, squares + at.length_squared() * weight);
-                (up, before, total) = (up + from.carry(place.up, site) * weight, before + place.remoteness * weight, total + weight);
+                (up, before, total) =
+                    (up + from.carry(place.up, site) * weight, before + place.remoteness * weight, total + weight);
             }
             let place = pivot.map_or(first, |pivot| {
                 let (at, up) = (pivot + sum / total, up.normalize_or(field[index as usize]));
@@ -106,14 +108,22 @@ impl Charts {
                 let bend = libm::acosf(site.normal.dot(sites.all[center as usize].normal).clamp(-1.0, 1.0));
                 let fault = (stray.abs() / settings.tolerance).max(strain / MOST_STRAIN).max(bend / MOST_BEND);
                 // Faults count gradually, so that a bump does not end a chart, and never shrink it to nothing.
-                let fault = (before / total + (fault - before / total).clamp(0.0, 0.35)).min(at.length() / least_radius);
-                Place { at, up: up * cos + site.normal.cross(up) * sin, remoteness: fault.max(at.length() / settings.radius), ..first }
+                let fault =
+                    (before / total + (fault - before / total).clamp(0.0, 0.35)).min(at.length() / least_radius);
+                Place {
+                    at,
+                    up: up * cos + site.normal.cross(up) * sin,
+                    remoteness: fault.max(at.length() / settings.radius),
+                    ..first
+                }
             });
             done.insert(index, place);
             laid.push((index, place));
-            if place.remoteness < 1.7 && place.at.length() < settings.radius + settings.overlap && laid.len() < 1 << 16 {
+            if place.remoteness < 1.7 && place.at.length() < settings.radius + settings.overlap && laid.len() < 1 << 16
+            {
                 for near in neighborhoods[index as usize].iter().filter(|near| queued.insert(near.index)) {
-                    let at = place.at + site.in_picture(site.step_to(&sites.all[near.index as usize]), place.up) / settings.unit;
+                    let at = place.at
+                        + site.in_picture(site.step_to(&sites.all[near.index as usize]), place.up) / settings.unit;
                     queue.push(Reverse((at.length().to_bits(), near.index)));
                 }
             }
@@ -170,7 +180,9 @@ mod tests {
                 for near in near.iter().filter(|near| near.weight < 0.6) {
                     let same = charts.places[near.index as usize].iter().find(|place| place.chart == places[0].chart);
                     let length = site.step_to(&charts.sites.all[near.index as usize]).length();
-                    stretches.extend(same.map(|other| (other.at.distance(places[0].at) * settings.unit / length - 1.0).abs()));
+                    stretches.extend(
+                        same.map(|other| (other.at.distance(places[0].at) * settings.unit / length - 1.0).abs()),
+                    );
                 }
             }
             stretches.sort_by(f32::total_cmp);

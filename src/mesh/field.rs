@@ -83,11 +83,13 @@ mod tests {
     #[test]
     fn curvature_and_a_ring_both_lead_around_a_torus() {
         let sites = Sites::new(&shapes::build(Shape::Torus, None), 0.02, 2.0);
-        let ring = (0..=24).map(|i| glam::Quat::from_rotation_y((i as f32 * 15.0).to_radians()) * Vec3::X * 0.34).collect();
+        let ring =
+            (0..=24).map(|i| glam::Quat::from_rotation_y((i as f32 * 15.0).to_radians()) * Vec3::X * 0.34).collect();
         for grain in [Grain::Curvature, Grain::Curves(vec![ring])] {
             let field = follow(&grain, &sites, &sites.neighborhoods());
             let around = |site: &Site| Vec3::Y.cross(site.point.position).normalize();
-            let errors = sites.all.iter().zip(&field).map(|(site, tangent)| around(site).dot(*tangent).abs().min(1.0).acos());
+            let errors =
+                sites.all.iter().zip(&field).map(|(site, tangent)| around(site).dot(*tangent).abs().min(1.0).acos());
             let mean = (errors.sum::<f32>() / field.len() as f32).to_degrees();
             assert!(mean < 5.0, "{mean}");
         }

@@ -79,7 +79,8 @@ impl<'a> Gauge<'a> {
     fn sample(&self, measure: Measure) -> Vec<f32> {
         let (sites, neighborhoods) = self.sites();
         let extent = self.bounds[0].distance(self.bounds[1]);
-        let tracer = (measure != Measure::Curvature).then(|| self.tracer.get_or_init(|| Tracer::new(&self.surface.mesh)));
+        let tracer =
+            (measure != Measure::Curvature).then(|| self.tracer.get_or_init(|| Tracer::new(&self.surface.mesh)));
         let at_site = |(index, site): (usize, &Site)| {
             let Some(tracer) = tracer else {
                 let others = neighborhoods[index].iter().map(|near| &sites.all[near.index as usize]);
@@ -92,25 +93,35 @@ impl<'a> Gauge<'a> {
             let lift = site.normal * extent * 2e-4;
             if measure == Measure::Occlusion {
                 let open = |direction| tracer.distance(site.point.position + lift, direction, extent / 2.0).is_none();
-                return fan(site.normal, 0.98, OCCLUSION_RAYS, index as u32).filter(|&ray| open(ray)).count() as f32 / OCCLUSION_RAYS as f32;
+                return fan(site.normal, 0.98, OCCLUSION_RAYS, index as u32).filter(|&ray| open(ray)).count() as f32
+                    / OCCLUSION_RAYS as f32;
             }
             // The shape diameter: the median length of a cone of rays into the solid.
             let rays = fan(-site.normal, 0.4, THICKNESS_RAYS, index as u32);
-            let mut lengths: Vec<f32> = rays.filter_map(|ray| tracer.distance(site.point.position - lift, ray, extent)).collect();
+            let mut lengths: Vec<f32> =
+                rays.filter_map(|ray| tracer.distance(site.point.position - lift, ray, extent)).collect();
             lengths.sort_by(f32::total_cmp);
-            lengths.get(lengths.len() / 2).map_or(0.0, |length| length / (self.bounds[1] - self.bounds[0]).max_element())
+            lengths
+                .get(lengths.len() / 2)
+                .map_or(0.0, |length| length / (self.bounds[1] - self.bounds[0]).max_element())
         };
         let values = field::smooth(sites.all.par_iter().enumerate().map(at_site).collect(), neighborhoods, 2);
         // A bend whose radius is a twelfth of the surface's extent is halfway to the end of the range.
-        if tracer.is_some() { values } else { values.iter().map(|bend| 0.5 + 0.5 * bend / (12.0 + bend.abs())).collect() }
+        if tracer.is_some() {
+            values
+        } else {
+            values.iter().map(|bend| 0.5 + 0.5 * bend / (12.0 + bend.abs())).collect()
+        }
     }
 
     /// A function that gives `measure` anywhere on the surface, in x alone unless it has three channels.
     pub fn reader(&self, measure: Measure) -> impl Fn(&Site) -> Vec3 + Sync {
-        let slot = [Measure::Curvature, Measure::Occlusion, Measure::Thickness].iter().position(|&other| other == measure);
+        let slot =
+            [Measure::Curvature, Measure::Occlusion, Measure::Thickness].iter().position(|&other| other == measure);
         let sampled = slot.map(|slot| (&self.sites().0, self.sampled[slot].get_or_init(|| self.sample(measure))));
         move |site| {
-            let within = (site.point.position - self.bounds[0]) / (self.bounds[1] - self.bounds[0]).max(Vec3::splat(1e-9));
+            let within =
+                (site.point.position - self.bounds[0]) / (self.bounds[1] - self.bounds[0]).max(Vec3::splat(1e-9));
             match (sampled, measure) {
                 (Some((sites, values)), _) => Vec3::splat(sites.interpolate(values, site)),
                 (_, Measure::Position) => within,
@@ -141,7 +152,8 @@ mod tests {
         let surface = Surface::new(mesh.clone(), mesh.uvs.clone(), IVec2::splat(128));
         let gauge = Gauge::new(&surface);
         let read = gauge.reader(measure);
-        let values: Vec<f32> = gauge.sites().0.all.iter().filter(|site| wanted(site)).map(|site| read(site).x).collect();
+        let values: Vec<f32> =
+            gauge.sites().0.all.iter().filter(|site| wanted(site)).map(|site| read(site).x).collect();
         values.iter().sum::<f32>() / values.len() as f32
     }
 

@@ -18,7 +18,10 @@ impl Mesh {
             let smooth = self.smooth_normals();
             self.normals.iter_mut().zip(smooth).for_each(|(normal, smooth)| *normal = normal.normalize_or(smooth));
         }
-        self.normals.iter_mut().filter(|normal| !normal.is_normalized()).for_each(|normal| *normal = normal.normalize());
+        self.normals
+            .iter_mut()
+            .filter(|normal| !normal.is_normalized())
+            .for_each(|normal| *normal = normal.normalize());
     }
 
     /// For each corner, its triangle's normal times its angle.
@@ -50,7 +53,11 @@ impl Mesh {
             let all = group.iter().map(|&corner| shares[corner]).sum::<Vec3>().normalize_or(Vec3::Y);
             for &corner in group {
                 let own = shares[corner].normalize_or(all);
-                let alike = group.iter().take(CROWD).map(|&other| shares[other]).filter(|share| share.dot(own) >= least * share.length());
+                let alike = group
+                    .iter()
+                    .take(CROWD)
+                    .map(|&other| shares[other])
+                    .filter(|share| share.dot(own) >= least * share.length());
                 normals[corner] = alike.sum::<Vec3>().normalize_or(own);
             }
         }

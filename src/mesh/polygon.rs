@@ -18,7 +18,10 @@ pub fn triangulate(face: &[u32], positions: &[Vec3]) -> Vec<[u32; 3]> {
         while ring.len() > 3 {
             let corner = |i: usize| [0, 1, 2].map(|k| ring[(i + k) % ring.len()]);
             let is_ear = |[a, b, c]: [u32; 3]| {
-                let inside = |&p: &u32| ![a, b, c].map(flat).contains(&flat(p)) && turn(a, b, p).min(turn(b, c, p)).min(turn(c, a, p)) >= 0.0;
+                let inside = |&p: &u32| {
+                    ![a, b, c].map(flat).contains(&flat(p))
+                        && turn(a, b, p).min(turn(b, c, p)).min(turn(c, a, p)) >= 0.0
+                };
                 turn(a, b, c) > 0.0 && !ring.iter().any(inside)
             };
             let Some(ear) = (0..ring.len()).find(|&i| is_ear(corner(i))) else { break };

@@ -18,7 +18,8 @@ fn sheet(segments: IVec2, vertex: impl Fn(Vec2) -> (Vec3, Vec3, Vec2)) -> Mesh {
         mesh.uvs.push(uv);
     }
     for p in points(segments) {
-        let [a, b, c, d] = [IVec2::ZERO, IVec2::Y, IVec2::ONE, IVec2::X].map(|step| (p + step).dot(IVec2::new(1, segments.x + 1)) as u32);
+        let [a, b, c, d] = [IVec2::ZERO, IVec2::Y, IVec2::ONE, IVec2::X]
+            .map(|step| (p + step).dot(IVec2::new(1, segments.x + 1)) as u32);
         let proper = [[a, b, c], [a, c, d]].into_iter().filter(|&triangle| mesh.cross(triangle).length() > 1e-12);
         mesh.triangles.extend(proper.collect::<Vec<_>>());
     }
@@ -66,7 +67,9 @@ pub fn build(shape: Shape, segments: Option<i32>) -> Mesh {
             (normal / 2.0, normal, p * Vec2::new(3.0, 1.5))
         })],
         Shape::Cylinder => {
-            let wall = sheet(IVec2::new(round, flat), |p| (around(p.x) / 2.0 + Vec3::Y * (0.5 - p.y), around(p.x), p * Vec2::new(3.0, 1.0)));
+            let wall = sheet(IVec2::new(round, flat), |p| {
+                (around(p.x) / 2.0 + Vec3::Y * (0.5 - p.y), around(p.x), p * Vec2::new(3.0, 1.0))
+            });
             vec![wall, cap(round, 1.0), cap(round, -1.0)]
         }
         Shape::Torus => vec![sheet(half, |p| {
@@ -88,7 +91,9 @@ mod tests {
     #[test]
     fn shapes_have_their_areas_and_face_outward() {
         let areas = [1.0, 6.0, PI, 1.5 * PI, TAU * TAU * 0.34 * 0.16];
-        for (shape, area) in [Shape::Plane, Shape::Cube, Shape::Sphere, Shape::Cylinder, Shape::Torus].into_iter().zip(areas) {
+        for (shape, area) in
+            [Shape::Plane, Shape::Cube, Shape::Sphere, Shape::Cylinder, Shape::Torus].into_iter().zip(areas)
+        {
             let mesh = build(shape, None);
             assert!((mesh.area() / area - 1.0).abs() < 0.005, "{shape}: {}", mesh.area());
             for &triangle in &mesh.triangles {

@@ -26,15 +26,21 @@ impl Site {
     pub fn step_to(&self, other: &Site) -> Vec3 {
         let (chord, agreement) = (other.point.position - self.point.position, self.normal.dot(other.normal));
         let rise = chord.dot(self.normal);
-        let step = chord - self.normal * rise - (other.normal - self.normal * agreement) * (rise / (1.0 + agreement).max(0.3));
+        let step =
+            chord - self.normal * rise - (other.normal - self.normal * agreement) * (rise / (1.0 + agreement).max(0.3));
         let (flat, full) = (step.length_squared(), chord.length_squared());
         if flat < full && flat > 0.0 { step * (full / flat).sqrt() } else { step }
     }
 
     /// A tangent of this site, carried to `other` by the smallest turn.
     pub fn carry(&self, tangent: Vec3, other: &Site) -> Vec3 {
-        let turned = tangent - (self.normal + other.normal) * (tangent.dot(other.normal) / (1.0 + self.normal.dot(other.normal)).max(0.1));
-        turned.reject_from_normalized(other.normal).try_normalize().unwrap_or_else(|| other.normal.any_orthonormal_vector())
+        let turned = tangent
+            - (self.normal + other.normal)
+                * (tangent.dot(other.normal) / (1.0 + self.normal.dot(other.normal)).max(0.1));
+        turned
+            .reject_from_normalized(other.normal)
+            .try_normalize()
+            .unwrap_or_else(|| other.normal.any_orthonormal_vector())
     }
 
     /// `step` in the picture whose top is toward the tangent `up`: x right, y down, as seen from outside.
@@ -50,12 +56,15 @@ fn scatter(mesh: &Mesh, spacing: f32) -> Vec<Site> {
         let axis = mesh.cross(triangle).abs().max_position();
         let [p, q, r] = corners(&mesh.positions, triangle);
         // The odd offset keeps the grid off the edges of meshes that are themselves grids.
-        let flat = |p: Vec3| Vec2::new((p - corner)[(axis + 1) % 3], (p - corner)[(axis + 2) % 3]) / spacing + Vec2::new(0.0137, 0.0291);
+        let flat = |p: Vec3| {
+            Vec2::new((p - corner)[(axis + 1) % 3], (p - corner)[(axis + 2) % 3]) / spacing + Vec2::new(0.0137, 0.0291)
+        };
         let [a, b, c] = [p, q, r].map(flat);
         let mut sites = Vec::new();
         atlas::cover([a, b, c], 0.0, i32::MIN..i32::MAX, |cell, _| {
             let at = cell.as_vec2() + 0.5;
-            let areas = Vec3::new((b - at).perp_dot(c - at), (c - at).perp_dot(a - at), (a - at).perp_dot(b - at)).abs();
+            let areas =
+                Vec3::new((b - at).perp_dot(c - at), (c - at).perp_dot(a - at), (a - at).perp_dot(b - at)).abs();
             let weights = areas / areas.element_sum().max(1e-20);
             let position = p + (q - p) * weights.y + (r - p) * weights.z;
             sites.push(Site::at(mesh, Point { triangle: index as u32, weights, position }));
@@ -97,8 +106,13 @@ impl Sites {
             let sites = &sites;
             (0..count).filter_map(move |k| {
                 let along = (k as f32 + 0.5) / count as f32;
-                let weights = [Vec3::new(1.0 - along, along, 0.0), Vec3::new(0.0, 1.0 - along, along), Vec3::new(along, 0.0, 1.0 - along)];
-                let longest_edge = [p.distance(q), q.distance(r), r.distance(p)].iter().position(|&length| length == longest)?;
+                let weights = [
+                    Vec3::new(1.0 - along, along, 0.0),
+                    Vec3::new(0.0, 1.0 - along, along),
+                    Vec3::new(along, 0.0, 1.0 - along),
+                ];
+                let longest_edge =
+                    [p.distance(q), q.distance(r), r.distance(p)].iter().position(|&length| length == longest)?;
                 let weights = weights[longest_edge].lerp(Vec3::splat(1.0 / 3.0), 0.5 / count as f32);
                 let position = p + (q - p) * weights.y + (r - p) * weights.z;
                 let site = Site::at(mesh, Point { triangle: index as u32, weights, position });
@@ -109,7 +123,9 @@ impl Sites {
         };
         let mut extra: Vec<Site> = mesh.triangles.par_iter().enumerate().flat_map_iter(lonely).collect();
         let mut taken = std::collections::HashSet::new();
-        extra.retain(|site| taken.insert(((site.point.position / spacing).floor().as_ivec3(), (site.normal * 1.2).round().as_ivec3())));
+        extra.retain(|site| {
+            taken.insert(((site.point.position / spacing).floor().as_ivec3(), (site.normal * 1.2).round().as_ivec3()))
+        });
         if extra.is_empty() { sites } else { Self::index([sites.all, extra].concat(), spacing, reach * spacing) }
     }
 
@@ -139,7 +155,8 @@ impl Sites {
     /// Visits the sites within the radius of `place` that are on its side of the surface.
     pub fn visit(&self, place: &Site, mut visit: impl FnMut(Near)) {
         let first = (self.cell(place.point.position) - 0.5).floor().as_ivec3();
-        let buckets: [usize; 8] = std::array::from_fn(|i| self.bucket(first + IVec3::new(i as i32 & 1, i as i32 >> 1 & 1, i as i32 >> 2)));
+        let buckets: [usize; 8] =
+            std::array::from_fn(|i| self.bucket(first + IVec3::new(i as i32 & 1, i as i32 >> 1 & 1, i as i32 >> 2)));
         let scale = 1.0 / (self.radius * self.radius);
         for (_, &bucket) in buckets.iter().enumerate().filter(|(i, bucket)| !buckets[..*i].contains(bucket)) {
             for index in self.starts[bucket]..self.starts[bucket + 1] {
@@ -165,7 +182,9 @@ impl Sites {
     /// The weighted mean of the `values` of the sites near `place`, or the default if there are none.
     pub fn interpolate<T: crate::raster::filter::Blend>(&self, values: &[T], place: &Site) -> T {
         let (mut sum, mut total) = (T::default(), 1e-20);
-        self.visit(place, |Near { index, weight }| (sum, total) = (sum + values[index as usize] * weight, total + weight));
+        self.visit(place, |Near { index, weight }| {
+            (sum, total) = (sum + values[index as usize] * weight, total + weight)
+        });
         sum * (1.0 / total)
     }
 
@@ -204,7 +223,10 @@ mod tests {
         let sites = Sites::new(&shapes::build(Shape::Sphere, Some(16)), 0.05, 2.0);
         assert!((900..1400).contains(&sites.all.len()), "{}", sites.all.len());
         for (site, found) in sites.all.iter().zip(sites.neighborhoods()) {
-            let close = sites.all.iter().filter(|other| other.point.position.distance_squared(site.point.position) * 100.0 < 1.0);
+            let close = sites
+                .all
+                .iter()
+                .filter(|other| other.point.position.distance_squared(site.point.position) * 100.0 < 1.0);
             assert!(close.count().abs_diff(found.len() + 1) <= 1);
         }
     }

@@ -17,7 +17,11 @@ pub fn objection(mesh: &Mesh) -> Option<String> {
         return Some("it has no UVs".into());
     }
     let (area, uv_area) = (mesh.area(), mesh.uv_area());
-    if uv_area > 1.0 + TOLERANCE || mesh.triangles.iter().any(|&t| corners(&mesh.uvs, t).map(|uv| uv - mesh.uvs[t[0] as usize]).iter().any(|d| d.abs().max_element() > 1.01)) {
+    if uv_area > 1.0 + TOLERANCE
+        || mesh.triangles.iter().any(|&t| {
+            corners(&mesh.uvs, t).map(|uv| uv - mesh.uvs[t[0] as usize]).iter().any(|d| d.abs().max_element() > 1.01)
+        })
+    {
         return Some("its UVs overlap".into());
     }
     // A triangle with a fiftieth of the mean resolution shows no texture.
@@ -45,9 +49,8 @@ pub fn unwrap(mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
     let places = mesh.welded();
     let indices: Vec<u32> = mesh.triangles.as_flattened().iter().map(|&vertex| places[vertex as usize]).collect();
     let page_size = size.min_element().clamp(256, 2048) as u32;
-    let mut options = Options::default();
-    options.density = Density::Auto { page_size };
-    options.padding = (page_size / 256).max(2);
+    let options =
+        Options { density: Density::Auto { page_size }, padding: (page_size / 256).max(2), ..Default::default() };
     let input = MeshInput::new(bytemuck::cast_slice(&mesh.positions), &indices);
     let atlas = uvunwrap::generate(&[input], &options).map_err(|cause| cause.to_string())?;
     if atlas.page_count > 1 {

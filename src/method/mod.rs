@@ -51,7 +51,9 @@ impl<'a> Plan<'a> {
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         match self {
             Self::Parallel(plan) => plan.synthesize(gpu, observer),
-            Self::ParallelOnSurface(plan) => Ok(Synthesized { material: plan.synthesize(gpu, observer)?, coordinates: None }),
+            Self::ParallelOnSurface(plan) => {
+                Ok(Synthesized { material: plan.synthesize(gpu, observer)?, coordinates: None })
+            }
         }
     }
 }

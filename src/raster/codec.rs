@@ -75,7 +75,8 @@ pub fn encode(image: &Image) -> Result<Vec<u8>> {
 /// The format that the ending of `path` asks for.
 pub fn format_of(path: &Path) -> Result<ImageFormat> {
     ImageFormat::from_path(path).ok().filter(ImageFormat::writing_enabled).ok_or_else(|| {
-        Error::file("write", path, "its ending names no picture format").with_help(format!("end it in one of .{}", EXTENSIONS.join(", .")))
+        Error::file("write", path, "its ending names no picture format")
+            .with_help(format!("end it in one of .{}", EXTENSIONS.join(", .")))
     })
 }
 
@@ -83,7 +84,9 @@ pub fn format_of(path: &Path) -> Result<ImageFormat> {
 pub fn encode_as(image: &Image, format: ImageFormat, is_color: bool) -> Result<Vec<u8>> {
     use image::ColorType::{Rgb8, Rgb16, Rgb32F, Rgba8, Rgba16, Rgba32F};
     let depth = match format {
-        ImageFormat::Png if image.depth() == Depth::F32 => return encode_png(&image.converted(Depth::U16, is_color), None),
+        ImageFormat::Png if image.depth() == Depth::F32 => {
+            return encode_png(&image.converted(Depth::U16, is_color), None);
+        }
         ImageFormat::Png => return encode_png(image, None),
         ImageFormat::OpenExr | ImageFormat::Hdr => Depth::F32,
         ImageFormat::Tiff => image.depth(),
@@ -95,7 +98,12 @@ pub fn encode_as(image: &Image, format: ImageFormat, is_color: bool) -> Result<V
     let color = [[Rgb8, Rgba8], [Rgb16, Rgba16], [Rgb32F, Rgba32F]][depth as usize][usize::from(alpha)];
     let (mut out, size) = (Cursor::new(Vec::new()), image.size.as_uvec2());
     let written = match format {
-        ImageFormat::Jpeg => image::codecs::jpeg::JpegEncoder::new_with_quality(&mut out, 92).encode(full.bytes(), size.x, size.y, color.into()),
+        ImageFormat::Jpeg => image::codecs::jpeg::JpegEncoder::new_with_quality(&mut out, 92).encode(
+            full.bytes(),
+            size.x,
+            size.y,
+            color.into(),
+        ),
         _ => image::write_buffer_with_format(&mut out, full.bytes(), size.x, size.y, color, format),
     };
     written.map_err(|cause| Error::new(format!("cannot encode the picture as {format:?}: {cause}")))?;

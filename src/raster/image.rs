@@ -127,7 +127,12 @@ impl Image {
 
     /// The image at another depth.
     pub fn converted(&self, depth: Depth, is_color: bool) -> Self {
-        Self::from_fn(self.size, self.channels, depth, |p| if is_color { self.color_as(p, depth) } else { self.texel(p) })
+        Self::from_fn(
+            self.size,
+            self.channels,
+            depth,
+            |p| if is_color { self.color_as(p, depth) } else { self.texel(p) },
+        )
     }
 
     /// The samples as they lie in memory.

@@ -47,9 +47,17 @@ impl Camera {
                 let mut distance = 0.0;
                 // Back away until all is in view, centre what is seen, and repeat.
                 for round in 0..4 {
-                    let seen = || points.iter().map(move |p| (Vec2::new((p - target).dot(right), (p - target).dot(up)), (p - target).dot(back)));
-                    distance = seen().map(|(across, depth)| depth + (across.abs() / slopes).max_element()).fold(1e-6, f32::max);
-                    let [from, to] = mesh::bounds(seen().map(|(across, depth)| (across * distance / (distance - depth).max(1e-9)).extend(0.0)));
+                    let seen = || {
+                        points.iter().map(move |p| {
+                            (Vec2::new((p - target).dot(right), (p - target).dot(up)), (p - target).dot(back))
+                        })
+                    };
+                    distance = seen()
+                        .map(|(across, depth)| depth + (across.abs() / slopes).max_element())
+                        .fold(1e-6, f32::max);
+                    let [from, to] = mesh::bounds(
+                        seen().map(|(across, depth)| (across * distance / (distance - depth).max(1e-9)).extend(0.0)),
+                    );
                     if spec.target.is_none() && round < 3 {
                         target += (right * (from.x + to.x) + up * (from.y + to.y)) / 2.0;
                     }
@@ -58,7 +66,11 @@ impl Camera {
             }
         };
         let to_view = view::look_at_mat4(eye, target, up_for((eye - target).normalize()));
-        Ok(Self { size, eye, to_clip: directx::perspective_infinite_reverse(fov, aspect, eye.distance(target) * 1e-3) * to_view })
+        Ok(Self {
+            size,
+            eye,
+            to_clip: directx::perspective_infinite_reverse(fov, aspect, eye.distance(target) * 1e-3) * to_view,
+        })
     }
 }
 

@@ -25,7 +25,8 @@ struct Band {
 }
 
 pub fn shader(material: &Outline) -> Result<Shader> {
-    let outputs: Vec<_> = material.formats.iter().map(|(map, (_, depth))| json!({ "map": map, "depth": depth })).collect();
+    let outputs: Vec<_> =
+        material.formats.iter().map(|(map, (_, depth))| json!({ "map": map, "depth": depth })).collect();
     Shader::generate("templates/bake.wgsl", &json!({ "material": material.function, "outputs": outputs }))
 }
 
@@ -34,11 +35,13 @@ fn append<S: Pod + Send + Sync>(samples: &mut Vec<S>, texels: &[u8], channels: u
     let texels: &[[S; 4]] = bytemuck::cast_slice(texels);
     let start = samples.len();
     samples.resize(start + texels.len() * channels, S::zeroed());
-    samples[start..].par_chunks_mut(4096 * channels).zip(texels.par_chunks(4096)).for_each(|(out, texels)| match channels {
-        1 => out.iter_mut().zip(texels).for_each(|(out, texel)| *out = texel[0]),
-        2 => out.as_chunks_mut().0.iter_mut().zip(texels).for_each(|(out, &[v, _, _, a])| *out = [v, a]),
-        3 => out.as_chunks_mut().0.iter_mut().zip(texels).for_each(|(out, &[r, g, b, _])| *out = [r, g, b]),
-        _ => out.copy_from_slice(texels.as_flattened()),
+    samples[start..].par_chunks_mut(4096 * channels).zip(texels.par_chunks(4096)).for_each(|(out, texels)| {
+        match channels {
+            1 => out.iter_mut().zip(texels).for_each(|(out, texel)| *out = texel[0]),
+            2 => out.as_chunks_mut().0.iter_mut().zip(texels).for_each(|(out, &[v, _, _, a])| *out = [v, a]),
+            3 => out.as_chunks_mut().0.iter_mut().zip(texels).for_each(|(out, &[r, g, b, _])| *out = [r, g, b]),
+            _ => out.copy_from_slice(texels.as_flattened()),
+        }
     });
 }
 

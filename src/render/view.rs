@@ -20,7 +20,8 @@ use crate::shader::Shader;
 
 const SHADOW_SIDE: i32 = 2048;
 /// Where each pass samples a pixel: a rotated grid.
-const SAMPLES: [Vec2; 4] = [Vec2::new(0.125, 0.375), Vec2::new(0.375, -0.125), Vec2::new(-0.125, -0.375), Vec2::new(-0.375, 0.125)];
+const SAMPLES: [Vec2; 4] =
+    [Vec2::new(0.125, 0.375), Vec2::new(0.375, -0.125), Vec2::new(-0.125, -0.375), Vec2::new(-0.375, 0.125)];
 
 /// A mesh in the world.
 pub struct Figure {
@@ -53,8 +54,14 @@ pub fn shader(material: &Outline) -> Result<Shader> {
 fn upload(gpu: &Gpu, mesh: &Mesh, colors: &[Vec4]) -> Geometry {
     let vertex = |i: usize| {
         let uv = mesh.uvs.get(i).copied().unwrap_or_default();
-        let tangent = mesh.tangents.get(i).copied().unwrap_or_else(|| mesh.normals[i].any_orthonormal_vector().extend(1.0));
-        [mesh.positions[i].extend(uv.x), mesh.normals[i].extend(uv.y), tangent, colors.get(i).copied().unwrap_or(Vec4::ONE)]
+        let tangent =
+            mesh.tangents.get(i).copied().unwrap_or_else(|| mesh.normals[i].any_orthonormal_vector().extend(1.0));
+        [
+            mesh.positions[i].extend(uv.x),
+            mesh.normals[i].extend(uv.y),
+            tangent,
+            colors.get(i).copied().unwrap_or(Vec4::ONE),
+        ]
     };
     gpu.geometry(&(0..mesh.positions.len()).map(vertex).collect::<Vec<_>>(), &mesh.triangles)
 }
@@ -72,7 +79,13 @@ fn develop(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
 }
 
 /// Draws `figures`, of which there is at least one.
-pub fn render(gpu: &Gpu, figures: &[Figure], materials: &[Material], view: (&CameraSpec, &LightSpec), observer: &dyn Observer) -> Result<Image> {
+pub fn render(
+    gpu: &Gpu,
+    figures: &[Figure],
+    materials: &[Material],
+    view: (&CameraSpec, &LightSpec),
+    observer: &dyn Observer,
+) -> Result<Image> {
     let (task, steps) = ("rendering the preview", SAMPLES.len() as u64 + 1);
     observer.progress(task, 0, steps);
     let points: Vec<Vec3> = figures.iter().flat_map(|figure| figure.mesh.positions.iter().copied()).collect();
@@ -103,21 +116,30 @@ pub fn render(gpu: &Gpu, figures: &[Figure], materials: &[Material], view: (&Cam
             shaders.insert(shader.wgsl.clone(), shader);
         }
     }
-    let painters = shaders.into_par_iter().map(|(text, shader)| Ok((text, gpu.painter(&shader, 4)?))).collect::<Result<HashMap<_, _>>>()?;
+    let painters = shaders
+        .into_par_iter()
+        .map(|(text, shader)| Ok((text, gpu.painter(&shader, 4)?)))
+        .collect::<Result<HashMap<_, _>>>()?;
     let plain = |template: &str| gpu.painter(&Shader::generate(template, &json!({}))?, 4);
     let (shadow_painter, ground_painter) = (plain("templates/view/shadow.wgsl")?, plain("templates/view/ground.wgsl")?);
-    let mut drawn: Vec<_> = figures.iter().map(|figure| (figure.material, upload(gpu, &figure.mesh, &figure.colors))).collect();
+    let mut drawn: Vec<_> =
+        figures.iter().map(|figure| (figure.material, upload(gpu, &figure.mesh, &figure.colors))).collect();
     let is_blended = |material: usize| materials[material].outline.alpha == Alpha::Blend;
     drawn.sort_by_key(|(material, _)| is_blended(*material));
 
     let mut shadows = Bindings::default();
-    for (name, matrix, side) in [("sun_depths", frame.to_sun, SHADOW_SIDE), ("zenith_depths", frame.to_zenith, SHADOW_SIDE / 4)] {
-        let (target, bindings) = (gpu.target(IVec2::splat(side), false)?, Bindings::default().uniform("to_clip", &matrix));
-        let casters = drawn.iter().map(|(_, geometry)| Draw { painter: &shadow_painter, bindings: bindings.clone(), geometry });
+    for (name, matrix, side) in
+        [("sun_depths", frame.to_sun, SHADOW_SIDE), ("zenith_depths", frame.to_zenith, SHADOW_SIDE / 4)]
+    {
+        let (target, bindings) =
+            (gpu.target(IVec2::splat(side), false)?, Bindings::default().uniform("to_clip", &matrix));
+        let casters =
+            drawn.iter().map(|(_, geometry)| Draw { painter: &shadow_painter, bindings: bindings.clone(), geometry });
         gpu.draw(&target, &casters.collect::<Vec<_>>())?;
         shadows = shadows.texture(name, &target.depth);
     }
-    let to_floor = Mat4::from_translation(center.with_y(low.y - radius * 0.01)) * Mat4::from_scale(Vec3::splat(radius * 8.0));
+    let to_floor =
+        Mat4::from_translation(center.with_y(low.y - radius * 0.01)) * Mat4::from_scale(Vec3::splat(radius * 8.0));
     let floor = upload(gpu, &shapes::build(Shape::Plane, None).transformed(|_| to_floor), &[]);
 
     let target = gpu.target(camera.size, true)?;
@@ -125,16 +147,22 @@ pub fn render(gpu: &Gpu, figures: &[Figure], materials: &[Material], view: (&Cam
     for (pass, sample) in SAMPLES.into_iter().enumerate() {
         observer.progress(task, pass as u64 + 1, steps);
         let to_clip = Mat4::from_translation((2.0 * sample / camera.size.as_vec2()).extend(0.0)) * camera.to_clip;
-        let shared = shadows.clone().uniform("frame", &Frame { to_clip, phase: pass as f32 / SAMPLES.len() as f32, ..frame });
+        let shared =
+            shadows.clone().uniform("frame", &Frame { to_clip, phase: pass as f32 / SAMPLES.len() as f32, ..frame });
         let mut draws: Vec<Draw> = (drawn.iter())
-            .map(|(material, geometry)| Draw { painter: &painters[&used[material].0], bindings: shared.clone().and(&used[material].1), geometry })
+            .map(|(material, geometry)| Draw {
+                painter: &painters[&used[material].0],
+                bindings: shared.clone().and(&used[material].1),
+                geometry,
+            })
             .collect();
         if camera.eye.y > low.y {
             let opaque = drawn.partition_point(|(material, _)| !is_blended(*material));
             draws.insert(opaque, Draw { painter: &ground_painter, bindings: shared, geometry: &floor });
         }
         gpu.draw(&target, &draws)?;
-        let texels: Grid<[f16; 4]> = gpu.read_texture(target.color.as_ref().unwrap_or(&target.depth), IVec2::ZERO, camera.size)?;
+        let texels: Grid<[f16; 4]> =
+            gpu.read_texture(target.color.as_ref().unwrap_or(&target.depth), IVec2::ZERO, camera.size)?;
         sum.data.par_iter_mut().zip(texels.data).for_each(|(sum, texel)| *sum += Vec4::from(texel.map(f16::to_f32)));
     }
     observer.progress(task, steps, steps);

@@ -9,7 +9,9 @@ use toml::de::{DeTable, DeValue};
 
 use super::parallel::ParallelSpec;
 use super::source::Source;
-use super::value::{File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more};
+use super::value::{
+    File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more,
+};
 use super::{ExemplarSpec, find_named};
 use crate::error::Result;
 
@@ -54,7 +56,8 @@ struct Common {
     mask: Option<File>,
 }
 
-const COMMON_KEYS: [&str; 10] = ["method", "exemplar", "size", "tile", "scale", "seed", "roughness", "metallic", "grain", "mask"];
+const COMMON_KEYS: [&str; 10] =
+    ["method", "exemplar", "size", "tile", "scale", "seed", "roughness", "metallic", "grain", "mask"];
 
 #[derive(Debug, Clone)]
 pub enum Method {
@@ -85,7 +88,19 @@ pub struct MaterialSpec {
 impl MaterialSpec {
     /// A material with every default.
     pub fn new(name: Placed<String>, exemplars: Vec<ExemplarSpec>, method: Method) -> Self {
-        Self { name, exemplars, size: None, tile: None, scale: None, seed: 0, roughness: 0.8, metallic: 0.0, grain: None, mask: None, method }
+        Self {
+            name,
+            exemplars,
+            size: None,
+            tile: None,
+            scale: None,
+            seed: 0,
+            roughness: 0.8,
+            metallic: 0.0,
+            grain: None,
+            mask: None,
+            method,
+        }
     }
 
     pub(super) fn read(
@@ -98,7 +113,8 @@ impl MaterialSpec {
         let span = table.span();
         let is_common = |(key, _): &(Spanned<std::borrow::Cow<str>>, _)| COMMON_KEYS.contains(&key.get_ref().as_ref());
         let (common, own): (Vec<_>, Vec<_>) = table.into_inner().into_iter().partition(is_common);
-        let [common, own] = [common, own].map(|keys| Spanned::new(span.clone(), DeValue::Table(keys.into_iter().collect())));
+        let [common, own] =
+            [common, own].map(|keys| Spanned::new(span.clone(), DeValue::Table(keys.into_iter().collect())));
 
         // The method's keys come first, so that a misspelt `exemplar` is reported as that and not as missing.
         let method = common.get_ref().get("method").cloned().map(|word| source.deserialize(word, &[]));

@@ -130,7 +130,8 @@ fn check_version(source: &Rc<Source>, root: &DeValue) -> Result<()> {
     let Some(version) = root.get("version") else { return Ok(()) };
     let version: Placed<Whole<1, { i32::MAX }>> = source.deserialize(version.clone(), &[])?;
     if i64::from(version.0) > VERSION {
-        let error = version.error(format!("this scene has version {}, but this texkiln reads up to {VERSION}", version.0));
+        let error =
+            version.error(format!("this scene has version {}, but this texkiln reads up to {VERSION}", version.0));
         return Err(error.with_help("install a newer texkiln"));
     }
     Ok(())
@@ -139,7 +140,12 @@ fn check_version(source: &Rc<Source>, root: &DeValue) -> Result<()> {
 /// Names become names of files and folders, so they may hold nothing that a path gives meaning to.
 fn check_name(kind: &str, name: &Placed<String>) -> Result<()> {
     let allowed = |c: char| !c.is_control() && !"/\\:*?\"<>|".contains(c);
-    if name.is_empty() || name.len() > 100 || !name.chars().all(allowed) || name.starts_with(['.', ' ']) || name.ends_with(['.', ' ']) {
+    if name.is_empty()
+        || name.len() > 100
+        || !name.chars().all(allowed)
+        || name.starts_with(['.', ' '])
+        || name.ends_with(['.', ' '])
+    {
         let error = name.error(format!("{:?} cannot name a {kind}, because it cannot name a file", **name));
         return Err(error.with_help("use up to 100 letters, digits, spaces, `-` and `_`"));
     }
@@ -164,7 +170,11 @@ fn named_tables<'a>(source: &Source, root: &DeValue<'a>, kind: &str) -> Result<V
 }
 
 /// The position of `wanted` among `names`.
-pub(crate) fn find_named<'a>(kind: &str, wanted: &Placed<String>, names: impl Iterator<Item = &'a str>) -> Result<usize> {
+pub(crate) fn find_named<'a>(
+    kind: &str,
+    wanted: &Placed<String>,
+    names: impl Iterator<Item = &'a str>,
+) -> Result<usize> {
     let names: Vec<&str> = names.collect();
     let missing = || wanted.error(format!("no {kind} is named `{}`", **wanted)).with_help(suggest(wanted, &names));
     names.iter().position(|name| *name == wanted.as_str()).ok_or_else(missing)

@@ -87,7 +87,9 @@ impl Placed<ObjectSpec> {
         }
         if self.shape.is_some() && self.material.is_none() {
             let [only] = materials else {
-                return Err(self.error("this shape has no `material`").with_help(crate::error::suggest("", &names().collect::<Vec<_>>())));
+                return Err(self
+                    .error("this shape has no `material`")
+                    .with_help(crate::error::suggest("", &names().collect::<Vec<_>>())));
             };
             self.value.material = Some(only.name.clone());
         }

@@ -103,7 +103,13 @@ impl ParallelSpec {
             ("coordinates", self.coordinates.is_some()),
             ("save_coordinates", self.save_coordinates),
             ("subpasses", self.subpasses.is_some()),
-            ("lattice", material.exemplars.iter().any(|e| e.lattice.as_ref().is_some_and(|l| matches!(l.0, Regularity::Given(_))))),
+            (
+                "lattice",
+                material
+                    .exemplars
+                    .iter()
+                    .any(|e| e.lattice.as_ref().is_some_and(|l| matches!(l.0, Regularity::Given(_)))),
+            ),
         ];
         keys.into_iter().find(|(_, used)| *used).map(|(key, _)| key)
     }
@@ -125,11 +131,10 @@ impl ParallelSpec {
             let error = labels.error(format!("the exemplar `{}` has no labels for these to refer to", *exemplar.name));
             return Err(error.with_help("give it `labels = \"regions.png\"`, or one `label = \"#rrggbb\"`"));
         }
-        if let Some(origin) = &self.origin {
-            if material.tile.as_ref().is_some_and(|tile| **tile) || self.retouches() {
-                let error = origin.error("`origin` chooses a window of the infinite canvas");
-                return Err(error.with_help("remove `tile = true`, `inpaint` and `make_tile`, or remove `origin`"));
-            }
+        let is_finite = material.tile.as_ref().is_some_and(|tile| **tile) || self.retouches();
+        if let Some(origin) = self.origin.as_ref().filter(|_| is_finite) {
+            let error = origin.error("`origin` chooses a window of the infinite canvas");
+            return Err(error.with_help("remove `tile = true`, `inpaint` and `make_tile`, or remove `origin`"));
         }
         if let Some(tile) = material.tile.as_ref().filter(|tile| !***tile && self.make_tile.0 > 0.0) {
             return Err(tile.error("`tile = false` contradicts `make_tile`").with_help("remove one"));

@@ -90,9 +90,7 @@ impl Source {
         let whole = value.span();
         let result = T::deserialize(ValueDeserializer::from(value));
         CURRENT.set(None);
-        result.map_err(|cause| {
-            explain(cause.message(), also).at(self.place(cause.span().unwrap_or(whole)).as_ref())
-        })
+        result.map_err(|cause| explain(cause.message(), also).at(self.place(cause.span().unwrap_or(whole)).as_ref()))
     }
 }
 
@@ -108,6 +106,11 @@ fn explain(message: &str, also: &[&str]) -> Error {
     if let Some(key) = message.strip_prefix("missing field ") {
         return Error::new(format!("the key {key} is missing")).with_help(format!("add {key} to this table"));
     }
+    if let Some(found) =
+        message.strip_prefix("invalid type: ").and_then(|rest| rest.strip_suffix(", expected a boolean"))
+    {
+        return Error::new(format!("the {found} is not allowed here")).with_help("use true or false, without quotes");
+    }
     let plain = [("invalid type: ", "found "), ("a sequence", "a list"), ("sequence", "a list"), ("a map", "a table")];
     Error::new(plain.iter().fold(message.to_owned(), |text, (jargon, words)| text.replace(jargon, words)))
 }
@@ -117,7 +120,9 @@ fn explain(message: &str, also: &[&str]) -> Error {
 pub fn assign<'a>(table: &mut DeValue<'a>, key: &'a str, value: &'a str) -> Result<()> {
     fn unplaced(value: DeValue) -> Spanned<DeValue> {
         let inner = match value {
-            DeValue::Array(items) => DeValue::Array(items.into_iter().map(|item| unplaced(item.into_inner())).collect()),
+            DeValue::Array(items) => {
+                DeValue::Array(items.into_iter().map(|item| unplaced(item.into_inner())).collect())
+            }
             DeValue::Table(entries) => DeValue::Table(
                 (entries.into_iter())
                     .map(|(key, item)| (Spanned::new(0..0, key.into_inner()), unplaced(item.into_inner())))
@@ -133,7 +138,9 @@ pub fn assign<'a>(table: &mut DeValue<'a>, key: &'a str, value: &'a str) -> Resu
             DeValue::Table(entries) => {
                 Some(entries.entry(Spanned::new(0..0, part.into())).or_insert(unplaced(DeValue::Table(DeTable::new()))))
             }
-            DeValue::Array(items) => part.parse().ok().and_then(|index: usize| items.iter_mut().nth(index)),
+            DeValue::Array(items) => {
+                part.parse().ok().and_then(|index: usize| AsMut::<[_]>::as_mut(items).get_mut(index))
+            }
             _ => None,
         };
         let missing = || Error::new(format!("the scene has no `{part}` on the way to `{key}`"));

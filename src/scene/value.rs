@@ -60,7 +60,11 @@ impl Existing {
         if path.exists() {
             return Ok(Self(path));
         }
-        let missing = written.ancestors().take_while(|part| !folder.join(part).exists()).last().unwrap_or(written);
+        let missing = written
+            .ancestors()
+            .take_while(|part| !Path::new(".").join(folder).join(part).exists())
+            .last()
+            .unwrap_or(written);
         let parent = missing.parent().unwrap_or(Path::new(""));
         let entries = std::fs::read_dir(Path::new(".").join(folder).join(parent)).into_iter().flatten().flatten();
         let mut names: Vec<String> = entries.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();

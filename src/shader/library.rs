@@ -47,7 +47,10 @@ fn float(value: f64) -> String {
 }
 
 /// A list as the arguments of a WGSL constructor, with `item` writing each.
-fn arguments(list: &Value, item: impl Fn(Value) -> Result<String, minijinja::Error>) -> Result<String, minijinja::Error> {
+fn arguments(
+    list: &Value,
+    item: impl Fn(Value) -> Result<String, minijinja::Error>,
+) -> Result<String, minijinja::Error> {
     Ok(list.try_iter()?.map(item).collect::<Result<Vec<_>, _>>()?.join(", "))
 }
 
@@ -59,7 +62,7 @@ pub fn environment() -> &'static Environment<'static> {
         templates.set_undefined_behavior(UndefinedBehavior::Strict);
         templates.set_auto_escape_callback(|_| AutoEscape::None);
         templates.set_debug(true);
-        templates.set_loader(|name| Ok(std::fs::read_to_string(format!("/work/main/{name}")).ok().map(|s| &*s.leak()).or(SOURCES.iter().find(|(path, _)| *path == name).map(|(_, text)| *text))));
+        templates.set_loader(|name| Ok(SOURCES.iter().find(|(path, _)| *path == name).map(|(_, text)| *text)));
         templates.add_filter("f32", float);
         templates.add_filter("floats", |list: &Value| arguments(list, |item| Ok(float(item.try_into()?))));
         templates.add_filter("list", |list: &Value| arguments(list, |item| Ok(item.to_string().to_lowercase())));

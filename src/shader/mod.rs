@@ -86,7 +86,9 @@ fn trace(templates: &Environment, origins: &[OutputSpan], span: Range<usize>) ->
 }
 
 fn reflect(module: &naga::Module, info: &naga::valid::ModuleInfo) -> Vec<Binding> {
-    let used = |handle: naga::Handle<naga::GlobalVariable>| (0..module.entry_points.len()).any(|entry| !info.get_entry_point(entry)[handle].is_empty());
+    let used = |handle: naga::Handle<naga::GlobalVariable>| {
+        (0..module.entry_points.len()).any(|entry| !info.get_entry_point(entry)[handle].is_empty())
+    };
     let globals = module.global_variables.iter().filter(|(handle, _)| used(*handle));
     globals
         .filter_map(|(_, global)| {

@@ -40,7 +40,9 @@ fn scale_uvs(part: &mut Part, repeat: Vec2, shape: Option<Shape>) {
 /// Moves each vertex along its normal by `metres` times its height.
 fn displace(part: &mut Part, height: &Image, tiles: bool, metres: f32) {
     let mesh = &mut part.mesh;
-    let texel = |p: IVec2| height.texel(if tiles { p.rem_euclid(height.size) } else { p.clamp(IVec2::ZERO, height.size - 1) }).x;
+    let texel = |p: IVec2| {
+        height.texel(if tiles { p.rem_euclid(height.size) } else { p.clamp(IVec2::ZERO, height.size - 1) }).x
+    };
     // Vertices at one place move together, so that seams do not open.
     let (places, mut sums) = (mesh.welded(), vec![Vec2::ZERO; mesh.positions.len()]);
     for (&place, &uv) in places.iter().zip(&mesh.uvs) {
@@ -62,7 +64,10 @@ impl Object {
     /// Checks that the parts that wear `coat` can be fitted to it.
     pub fn check_fit(&self, coat: usize, outline: &Outline) -> Result<()> {
         match &self.spec.displace {
-            Some(displace) if self.parts.iter().any(|part| part.coat == Some(coat)) && !outline.formats.contains_key(&Map::Height) => {
+            Some(displace)
+                if self.parts.iter().any(|part| part.coat == Some(coat))
+                    && !outline.formats.contains_key(&Map::Height) =>
+            {
                 let error = displace.error(format!("the material `{}` has no height map to displace by", outline.name));
                 Err(error.with_help("give its exemplar a `height`, or remove `displace`"))
             }

@@ -22,10 +22,17 @@ pub struct Underlay {
 
 impl Underlay {
     /// A normal map is kept only with the UVs that it was made for.
-    pub(super) fn new(object: &Object, material: usize, surface: &Surface, mask: &File, kept_uvs: bool) -> Result<Self> {
+    pub(super) fn new(
+        object: &Object,
+        material: usize,
+        surface: &Surface,
+        mask: &File,
+        kept_uvs: bool,
+    ) -> Result<Self> {
         let (mut finishes, mut ends, mut uvs) = (Vec::new(), Vec::new(), Vec::new());
         for part in object.wearing(material) {
-            let mut finish = Finish::read(&object.document, asset::index(&object.document.primitive(part.id)["material"]));
+            let mut finish =
+                Finish::read(&object.document, asset::index(&object.document.primitive(part.id)["material"]));
             finish.maps.retain(|&map, _| map != Map::Normal || kept_uvs);
             finishes.push(finish);
             ends.push(ends.last().unwrap_or(&0) + part.mesh.triangles.len() as u32);
@@ -33,10 +40,13 @@ impl Underlay {
             uvs.extend(part.mesh.by_origin(&part.extras.finish_uvs));
             uvs.resize(end, glam::Vec2::ZERO);
         }
-        let image = |texels: Grid<glam::Vec4>, channels| Arc::new(Image::from_fn(texels.size, channels, Depth::U8, |p| texels[p]));
+        let image = |texels: Grid<glam::Vec4>, channels| {
+            Arc::new(Image::from_fn(texels.size, channels, Depth::U8, |p| texels[p]))
+        };
         let own = |map: Map| {
             let texels = surface.atlas.map(&surface.mesh, |(), point| {
-                finishes[ends.partition_point(|&end| end <= point.triangle)].sample(map, point.blend(&surface.mesh, &uvs))
+                finishes[ends.partition_point(|&end| end <= point.triangle)]
+                    .sample(map, point.blend(&surface.mesh, &uvs))
             });
             (map, image(texels, 3))
         };
@@ -44,8 +54,15 @@ impl Underlay {
         let painted = mask.load_image()?;
         let painted = painted.to_mask(painted.size);
         Ok(Self {
-            mask: image(surface.atlas.map(&surface.mesh, |(), point| glam::Vec4::splat(surface.painted(&painted, &point))), 1),
-            maps: [Map::Color, Map::Normal, Map::Orm].into_iter().chain(glows.then_some(Map::Emissive)).map(own).collect(),
+            mask: image(
+                surface.atlas.map(&surface.mesh, |(), point| glam::Vec4::splat(surface.painted(&painted, &point))),
+                1,
+            ),
+            maps: [Map::Color, Map::Normal, Map::Orm]
+                .into_iter()
+                .chain(glows.then_some(Map::Emissive))
+                .map(own)
+                .collect(),
         })
     }
 
@@ -66,7 +83,11 @@ impl Underlay {
     }
 
     fn textures(&self) -> impl Iterator<Item = DataTexture> {
-        let own = self.maps.iter().map(|(map, image)| DataTexture { name: format!("own_{}", map.name()), image: image.clone(), content: (*map).into() });
+        let own = self.maps.iter().map(|(map, image)| DataTexture {
+            name: format!("own_{}", map.name()),
+            image: image.clone(),
+            content: (*map).into(),
+        });
         [DataTexture { name: "mask".into(), image: self.mask.clone(), content: Content::Values }].into_iter().chain(own)
     }
 

@@ -39,7 +39,9 @@ pub struct Stage {
 
 /// How `material` gets onto an object.
 fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mapping> {
-    let is_flat = matches!(object.shape, Some(Shape::Plane | Shape::Cube)) && material.surface_key().is_none() && object.maps.is_empty();
+    let is_flat = matches!(object.shape, Some(Shape::Plane | Shape::Cube))
+        && material.surface_key().is_none()
+        && object.maps.is_empty();
     let usual = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
     let mapping = object.mapping.as_ref().map_or(usual, |mapping| **mapping);
     let (misfit, other) = match mapping {
@@ -67,7 +69,8 @@ impl Stage {
         let mut coats: Vec<Coat> = Vec::new();
         for (index, material) in scene.materials.iter().enumerate() {
             let wearers = objects.iter_mut().filter(|object| object.wears(index));
-            let mut wearers = wearers.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
+            let mut wearers =
+                wearers.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
             wearers.sort_by_key(|(mapping, _)| *mapping);
             let first = coats.len();
             if wearers.first().is_none_or(|(mapping, _)| *mapping == Mapping::Tile) {
@@ -80,21 +83,37 @@ impl Stage {
                 }
                 let mut spec = material.clone();
                 let taken = |name: &str| {
-                    let mut names = scene.materials.iter().chain(coats.iter().map(|coat| &coat.spec)).map(|other| other.name.to_lowercase());
+                    let mut names = scene
+                        .materials
+                        .iter()
+                        .chain(coats.iter().map(|coat| &coat.spec))
+                        .map(|other| other.name.to_lowercase());
                     names.any(|other| other == name.to_lowercase())
                 };
                 if coats.len() > first {
-                    spec.name.value = (2..).map(|n| format!("{}-{n}", *material.name)).find(|name| !taken(name)).unwrap_or_default();
+                    spec.name.value =
+                        (2..).map(|n| format!("{}-{n}", *material.name)).find(|name| !taken(name)).unwrap_or_default();
                     spec.seed = crate::hash::fold(spec.seed, (coats.len() - first) as u32);
                 }
                 let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
                 let (surface, kept_uvs) = object.surface(index, coats.len(), size, observer)?;
-                let underlay = spec.mask.as_ref().map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs)).transpose()?;
+                let underlay = spec
+                    .mask
+                    .as_ref()
+                    .map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs))
+                    .transpose()?;
                 coats.push(Coat { spec, surface: Some(surface), measures: object.spec.maps.to_vec(), underlay });
             }
         }
-        if let Some(object) = objects.iter().find(|object| !object.spec.maps.is_empty() && object.parts.iter().all(|part| part.coat.is_none())) {
-            return Err(object.spec.maps.error("`maps` are baked into the atlas of a material").with_help("give the object a `material`"));
+        if let Some(object) = objects
+            .iter()
+            .find(|object| !object.spec.maps.is_empty() && object.parts.iter().all(|part| part.coat.is_none()))
+        {
+            return Err(object
+                .spec
+                .maps
+                .error("`maps` are baked into the atlas of a material")
+                .with_help("give the object a `material`"));
         }
         Ok(Self { objects, coats, inputs })
     }

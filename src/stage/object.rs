@@ -45,29 +45,46 @@ impl Part {
 
 /// The names by which the scene can mean a primitive, the most specific first.
 fn names<'a>(document: &'a Document, instance: &'a Instance, id: PrimitiveId) -> impl Iterator<Item = &'a str> {
-    let material = asset::index(&document.primitive(id)["material"]).and_then(|material| document.root["materials"][material]["name"].as_str());
-    material.into_iter().chain(document.root["meshes"][id.mesh]["name"].as_str()).chain(instance.names.iter().map(String::as_str))
+    let material = asset::index(&document.primitive(id)["material"])
+        .and_then(|material| document.root["materials"][material]["name"].as_str());
+    material
+        .into_iter()
+        .chain(document.root["meshes"][id.mesh]["name"].as_str())
+        .chain(instance.names.iter().map(String::as_str))
 }
 
 /// The lengths of a placement's axes, in steps of about 5%. Copies that differ in these need textures of their own.
 fn size_class(placement: &Placement) -> [i32; 3] {
     let Placement::Rigid(matrix) = placement else { return [0; 3] };
-    Mat3::from_mat4(*matrix).to_cols_array_2d().map(|axis| (libm::logf(glam::Vec3::from(axis).length()) * 20.0).round() as i32)
+    Mat3::from_mat4(*matrix)
+        .to_cols_array_2d()
+        .map(|axis| (libm::logf(glam::Vec3::from(axis).length()) * 20.0).round() as i32)
 }
 
 impl Object {
-    pub(super) fn load(scene: &Scene, spec: &Placed<ObjectSpec>, index: usize, inputs: &mut Vec<PathBuf>, observer: &dyn Observer) -> Result<Self> {
+    pub(super) fn load(
+        scene: &Scene,
+        spec: &Placed<ObjectSpec>,
+        index: usize,
+        inputs: &mut Vec<PathBuf>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
         let (usual_name, document) = match (&spec.mesh, spec.shape.unwrap_or(Shape::Plane)) {
             (Some(file), _) => {
-                let stem = file.path().file_stem().map_or(format!("object {}", index + 1), |stem| stem.to_string_lossy().into_owned());
+                let stem = file
+                    .path()
+                    .file_stem()
+                    .map_or(format!("object {}", index + 1), |stem| stem.to_string_lossy().into_owned());
                 (stem, Document::load(file, spec.outside_files, inputs, observer)?)
             }
             (None, shape) => {
-                let segments = spec.segments.map(|segments| segments.0).or(spec.displace.as_ref().map(|_| FINE_SEGMENTS));
+                let segments =
+                    spec.segments.map(|segments| segments.0).or(spec.displace.as_ref().map(|_| FINE_SEGMENTS));
                 (shape.to_string(), Document::of_mesh(&shape.to_string(), &shapes::build(shape, segments)))
             }
         };
-        let mut object = Self { name: spec.name.clone().unwrap_or(usual_name), spec: spec.clone(), document, parts: Vec::new() };
+        let mut object =
+            Self { name: spec.name.clone().unwrap_or(usual_name), spec: spec.clone(), document, parts: Vec::new() };
         let instances = object.document.instances(spec.transform()).map_err(|fault| object.unreadable(fault))?;
         object.check_names(&instances)?;
 
@@ -90,14 +107,29 @@ impl Object {
             }
             for (id, material) in object.document.primitives(mesh).zip(materials) {
                 if let Some((mesh, extras)) = object.document.read_mesh(id).map_err(|fault| object.unreadable(fault))? {
-                    let shown = members.iter().filter(|member| member.shown).flat_map(|member| member.placements.clone()).collect();
+                    let shown = members
+                        .iter()
+                        .filter(|member| member.shown)
+                        .flat_map(|member| member.placements.clone())
+                        .collect();
                     let placement = members[0].placements[0].clone();
-                    object.parts.push(Part { id, mesh, extras, edits: Edits::default(), placement, shown, material, coat: None });
+                    object.parts.push(Part {
+                        id,
+                        mesh,
+                        extras,
+                        edits: Edits::default(),
+                        placement,
+                        shown,
+                        material,
+                        coat: None,
+                    });
                 }
             }
         }
         if object.parts.is_empty() {
-            return Err(object.error(format!("`{}` has no triangles", object.name)).with_help("points and lines cannot be textured; export a mesh with faces"));
+            return Err(object
+                .error(format!("`{}` has no triangles", object.name))
+                .with_help("points and lines cannot be textured; export a mesh with faces"));
         }
         Ok(object)
     }
@@ -115,10 +147,14 @@ impl Object {
     }
 
     fn check_names(&self, instances: &[Instance]) -> Result<()> {
-        let all = instances.iter().flat_map(|instance| self.document.primitives(instance.mesh).flat_map(|id| names(&self.document, instance, id)));
+        let all = instances.iter().flat_map(|instance| {
+            self.document.primitives(instance.mesh).flat_map(|id| names(&self.document, instance, id))
+        });
         let known: Vec<&str> = all.collect::<BTreeSet<_>>().into_iter().collect();
         match self.spec.materials.iter().find(|(name, _)| !known.contains(&name.as_str())) {
-            Some((name, value)) => Err(value.error(format!("`{}` has no node, mesh or material named `{name}`", self.name)).with_help(suggest(name, &known))),
+            Some((name, value)) => Err(value
+                .error(format!("`{}` has no node, mesh or material named `{name}`", self.name))
+                .with_help(suggest(name, &known))),
             None => Ok(()),
         }
     }
@@ -152,7 +188,13 @@ impl Object {
     }
 
     /// Gives the parts that wear `material` one atlas of `size` for `coat`, and says whether they kept their UVs.
-    pub(super) fn surface(&mut self, material: usize, coat: usize, size: IVec2, observer: &dyn Observer) -> Result<(Surface, bool)> {
+    pub(super) fn surface(
+        &mut self,
+        material: usize,
+        coat: usize,
+        size: IVec2,
+        observer: &dyn Observer,
+    ) -> Result<(Surface, bool)> {
         let task = format!("preparing {}", self.name);
         observer.progress(&task, 0, 3);
         let joined = self.joined(material);
@@ -164,13 +206,20 @@ impl Object {
             Unwrap::Always => Some("`unwrap = \"always\"` asks for it".to_owned()),
             Unwrap::Auto => unwrap::objection(&joined),
             Unwrap::Never if joined.uvs.len() == joined.positions.len() && joined.uv_area() > 1e-9 => None,
-            Unwrap::Never => return Err(self.error(format!("`{}` has no UVs to keep", self.name)).with_help("remove `unwrap = \"never\"`")),
+            Unwrap::Never => {
+                return Err(self
+                    .error(format!("`{}` has no UVs to keep", self.name))
+                    .with_help("remove `unwrap = \"never\"`"));
+            }
         };
         if let Some(reason) = &objection {
             if self.spec.mesh.is_some() {
                 observer.note(&format!("{}: unwrapping, because {reason}", self.name));
             }
-            let failed = |cause| self.error(format!("`{}` cannot be unwrapped: {cause}", self.name)).with_help("raise the material's `size`, or give the mesh UVs");
+            let failed = |cause| {
+                self.error(format!("`{}` cannot be unwrapped: {cause}", self.name))
+                    .with_help("raise the material's `size`, or give the mesh UVs")
+            };
             let mut uvs = unwrap::unwrap(&joined, size).map_err(failed)?.into_iter();
             for part in self.wearing_mut(material) {
                 let mut own: Vec<Vec2> = uvs.by_ref().take(3 * part.mesh.triangles.len()).collect();
@@ -192,7 +241,11 @@ impl Object {
                 let extent = part.extras.uvs.iter().fold(Vec2::ONE, |extent, uv| extent.max(*uv));
                 part.extras.uvs.iter_mut().for_each(|uv| *uv /= extent);
             }
-            painted.extend(if part.extras.uvs.is_empty() { part.mesh.uvs.clone() } else { part.mesh.by_origin(&part.extras.uvs) });
+            painted.extend(if part.extras.uvs.is_empty() {
+                part.mesh.uvs.clone()
+            } else {
+                part.mesh.by_origin(&part.extras.uvs)
+            });
         }
         observer.progress(&task, 2, 3);
         let surface = Surface::new(self.joined(material), painted, size);

@@ -14,7 +14,11 @@ use crate::shader::Shader;
 
 /// A model's own material, behind the same interface as a synthesized one.
 fn material_of(finish: &Finish) -> Result<Material> {
-    let textures: Vec<_> = finish.maps.iter().map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() }).collect();
+    let textures: Vec<_> = finish
+        .maps
+        .iter()
+        .map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() })
+        .collect();
     let names: Vec<String> = textures.iter().map(|texture| texture.name.clone()).collect();
     let constants = json!({
         "prefix": "own",
@@ -27,7 +31,11 @@ fn material_of(finish: &Finish) -> Result<Material> {
     });
     let wgsl = Shader::generate("templates/material/finish.wgsl", &constants)?.wgsl;
     let function = Function { prefix: "own".into(), wgsl, textures: names, reads: [0; 2] };
-    Ok(Material { outline: Outline { function, alpha: finish.alpha, ..Default::default() }, textures, wrap: finish.wrap })
+    Ok(Material {
+        outline: Outline { function, alpha: finish.alpha, ..Default::default() },
+        textures,
+        wrap: finish.wrap,
+    })
 }
 
 impl Stage {
@@ -48,17 +56,23 @@ impl Stage {
                 };
                 if part.coat.is_none() {
                     mesh.uvs = mesh.by_origin(&part.extras.finish_uvs);
-                    let is_bumpy = materials[material].textures.iter().any(|texture| texture.name == Map::Normal.name());
+                    let is_bumpy =
+                        materials[material].textures.iter().any(|texture| texture.name == Map::Normal.name());
                     if is_bumpy && mesh.tangents.is_empty() && !mesh.uvs.is_empty() {
                         mesh.compute_tangents();
                     }
                 }
                 let colors = mesh.by_origin(&part.extras.colors);
-                figures.extend(part.shown.iter().map(|placement| Figure { mesh: part.extras.pose(&mesh, placement), colors: colors.clone(), material }));
+                figures.extend(part.shown.iter().map(|placement| Figure {
+                    mesh: part.extras.pose(&mesh, placement),
+                    colors: colors.clone(),
+                    material,
+                }));
             }
         }
         if figures.is_empty() {
-            return Err(Error::new("no object has triangles in its default scene").with_help("set `preview = false` under [output], or export the scene that holds the mesh"));
+            return Err(Error::new("no object has triangles in its default scene")
+                .with_help("set `preview = false` under [output], or export the scene that holds the mesh"));
         }
         Ok(figures)
     }

@@ -12,7 +12,8 @@ struct Cell {
     reach: i32,
     // 1 if the piece should neither continue nor repeat a neighbour's.
     distinct: u32,
-    unused: u32,
+    // 1 if the cell searches all of the exemplars, and not just around its home.
+    roams: u32,
 }
 
 @group(0) @binding(2) var<storage, read> cells: array<Cell>;

@@ -34,7 +34,7 @@ struct RimPoint {
 // The rim of each of them.
 @group(0) @binding(6) var<storage, read> rims: array<RimPoint>;
 @group(0) @binding(7) var<storage, read_write> next_choices: array<u32>;
-{% if labeled or pinned %}
+{% if labeled or retouching %}
 // For each cell, the pinned spot and the label wanted at a square of points over it. The label 0 is any.
 @group(0) @binding(8) var<storage, read> demands: array<vec2u>;
 {% endif %}
@@ -46,7 +46,7 @@ struct RimPoint {
 const LANES = 64u;
 const ROUNDS = {{ layout_rounds }}u;
 const RIM_POINTS = {{ rim_points }}u;
-{% if labeled or pinned or masked %}
+{% if labeled or retouching or masked %}
 const DEMAND_SIDE = {{ demand_side }}u;
 {% endif %}
 // Keeps the ratio of mismatch to contrast finite on flat pieces.
@@ -96,7 +96,7 @@ fn cost(index: u32, spot: vec3i) -> u32 {
         sums += compare(look_at(moved(spot, pair_of(point.z))).xy, point.xy) * point.w;
     }
     var penalty = 0u;
-{% if labeled or pinned or masked %}
+{% if labeled or retouching or masked %}
     var mislabeled = 0u;
     for (var i = 0u; i < DEMAND_SIDE * DEMAND_SIDE; i++) {
         let point = vec2i(vec2u(i % DEMAND_SIDE, i / DEMAND_SIDE)) - i32(DEMAND_SIDE / 2u);
@@ -104,11 +104,11 @@ fn cost(index: u32, spot: vec3i) -> u32 {
 {% if masked %}
         penalty += 512u * min(shortfall(under, 2), 1u);
 {% endif %}
-{% if labeled or pinned %}
+{% if labeled or retouching %}
         let demand = demands[index * DEMAND_SIDE * DEMAND_SIDE + i];
         let look = look_at(under);
 {% endif %}
-{% if pinned %}
+{% if retouching %}
         if demand.x != NO_SPOT {
             sums += 2u * compare(look.xy, look_at(spot_of(demand.x)).xy);
         }
@@ -149,20 +149,18 @@ fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
     return select(spot_of(winner), spot, lane > 0u && all(spot == fitted(spot)));
 }
 {% else %}
-// Rounds scatter candidates ever closer around the best so far; the first ones scatter them around the cell's home.
+// The last round refines the best so far, and the others scatter candidates around the cell's home.
 fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
     let hash = fold(fold(cell.key, plan.key), round * LANES + lane);
     if round + 1u == ROUNDS || (round == 0u && lane == 0u) {
         return fitted(moved(spot_of(winner), offset_within(hash, vec2i(select(min(cell.reach, 4), 0, lane == 0u)))));
     }
 {% if labeled or retouching %}
-    if round + 2u == ROUNDS {
-        return fitted(moved(spot_of(winner), offset_within(hash, vec2i(min(cell.reach, 16)))));
+    if cell.roams == 1u {
+        return fitted(select(random_spot(hash), moved(spot_of(winner), offset_within(hash, vec2i(16))), round + 2u == ROUNDS));
     }
-    return fitted(random_spot(hash));
-{% else %}
-    return fitted(moved(spot_of(cell.home), offset_within(hash, vec2i(cell.reach))));
 {% endif %}
+    return fitted(moved(spot_of(cell.home), offset_within(hash, vec2i(cell.reach))));
 }
 {% endif %}
 {% endif %}

@@ -74,12 +74,12 @@ fn {{ prefix }}_surface(
     let low_corner = vec2f(low) * {{ reduction | f32 }} - size * vec2f(before_first);
     let high_corner = vec2f(high) * {{ reduction | f32 }} + size * vec2f(after_last);
 {% else %}
-    let low = clamp(vec2i(floor(p / {{ reduction | f32 }} - 0.5)), vec2i(0), last - 1);
-    let high = low + 1;
+    let low = clamp(vec2i(floor(p / {{ reduction | f32 }} - 0.5)), vec2i(0), last);
+    let high = min(low + 1, last);
     let low_corner = vec2f(low) * {{ reduction | f32 }};
     let high_corner = vec2f(high) * {{ reduction | f32 }};
 {% endif %}
-    let blend = saturate((p - low_corner - {{ (reduction / 2) | f32 }}) / (high_corner - low_corner));
+    let blend = saturate((p - low_corner - {{ (reduction / 2) | f32 }}) / max(high_corner - low_corner, vec2f(0.01)));
 
     let a = {{ prefix }}_tap(coordinates, low, p - low_corner);
     let b = {{ prefix }}_tap(coordinates, vec2i(high.x, low.y), p - vec2f(high_corner.x, low_corner.y));

@@ -16,14 +16,18 @@ use crate::scene::Search;
 
 /// For each layer, its Gaussian stack.
 fn stacks<'a>(source: &Source, pictures: impl Iterator<Item = &'a Grid<Vec4>>, levels: usize) -> Vec<Vec<Grid<Vec4>>> {
-    pictures.zip(&source.layers).map(|(picture, layer)| filter::gaussian_stack(picture.clone(), levels, layer.wrap)).collect()
+    pictures
+        .zip(&source.layers)
+        .map(|(picture, layer)| filter::gaussian_stack(picture.clone(), levels, layer.wrap))
+        .collect()
 }
 
 /// For each of `levels` levels and each layer, its appearance.
 pub fn looks(source: &Source, levels: usize) -> Vec<Vec<Grid<Look>>> {
     let stacks = stacks(source, source.layers.iter().map(|layer| &layer.features), levels);
     let of_level = |level: usize| {
-        let pictures: Vec<_> = stacks.iter().zip(&source.layers).map(|(stack, layer)| (&stack[level], layer.wrap)).collect();
+        let pictures: Vec<_> =
+            stacks.iter().zip(&source.layers).map(|(stack, layer)| (&stack[level], layer.wrap)).collect();
         appearance::project(&pictures, 1 << level)
     };
     (0..levels).into_par_iter().map(of_level).collect()
@@ -44,9 +48,13 @@ pub fn upload(gpu: &Gpu, source: &Source, tuning: &Tuning, labels: Option<&[Grid
                 gpu.word_layers::<[[u32; 2]; 2]>(&looks.iter().zip(labels).map(joined).collect::<Vec<_>>())?
             }
         };
-        let similar = (tuning.search == Search::KCoherence).then(|| similar::find(source, looks, tuning.levels[level].margin));
+        let similar =
+            (tuning.search == Search::KCoherence).then(|| similar::find(source, looks, tuning.levels[level].margin));
         let similar = similar.map(|similar| gpu.word_layers(&similar)).transpose()?;
-        Ok(Bindings::default().texture("appearance", &appearance).texture("limits", &limits).texture("similar", &similar))
+        Ok(Bindings::default()
+            .texture("appearance", &appearance)
+            .texture("limits", &limits)
+            .texture("similar", &similar))
     };
     looks.iter().enumerate().map(of_level).collect()
 }

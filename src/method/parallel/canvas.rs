@@ -70,7 +70,9 @@ impl Canvas {
     ///
     /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
     pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
-        if !size.iter().all(|side| (1..=codec::MAX_SIDE as u32).contains(side)) || origin.iter().any(|at| at.unsigned_abs() > 1 << 48) {
+        if !size.iter().all(|side| (1..=codec::MAX_SIDE as u32).contains(side))
+            || origin.iter().any(|at| at.unsigned_abs() > 1 << 48)
+        {
             let error = Error::new(format!("there is no window of {size:?} at {origin:?}"));
             return Err(error.with_help("keep each side from 1 to 16384, and the origin within 2^48 of zero"));
         }

@@ -47,7 +47,13 @@ impl CellGrid {
 
     /// A cell for each unit of a pattern.
     pub fn of_units(pattern: &Pattern, shuffle: &Shuffle, period: Option<IVec2>) -> Self {
-        Self::new(pattern.basis, shuffle.anchor - pattern.origin.as_vec2(), period, 0.0, Some(signed_distances(&shuffle.shape)))
+        Self::new(
+            pattern.basis,
+            shuffle.anchor - pattern.origin.as_vec2(),
+            period,
+            0.0,
+            Some(signed_distances(&shuffle.shape)),
+        )
     }
 
     /// On a torus the lattice is stretched a little, so that it closes.
@@ -80,7 +86,7 @@ impl CellGrid {
         rim.sort_by_key(|&(side, p)| (side, centers[side].perp_dot(p)));
         let point = |i: usize| rim.get((2 * i + 1) * rim.len() / (2 * RIM_POINTS)).copied().unwrap_or_default();
         self.rim = (0..RIM_POINTS).map(point).map(|(side, p)| [p - centers[side] / 2, NEIGHBORS[side]]).collect();
-        self.extent = extent + (self.wobble / 2.0) as i32;
+        self.extent = extent;
     }
 
     /// How many times, times the number of cells, the way to `index` leads around the torus.
@@ -104,7 +110,8 @@ impl CellGrid {
             (laps * period.as_i64vec2() + count / 2).div_euclid(count)
         } else {
             let term = |step: f32, count: i64| (step * 65536.0).round() as i128 * i128::from(count);
-            let along = |axis| (term(self.basis.x_axis[axis], index.x) + term(self.basis.y_axis[axis], index.y) + 32768) >> 16;
+            let along =
+                |axis| (term(self.basis.x_axis[axis], index.x) + term(self.basis.y_axis[axis], index.y) + 32768) >> 16;
             I64Vec2::new(along(0) as i64, along(1) as i64)
         };
         self.anchor.as_i64vec2() + offset
@@ -118,6 +125,8 @@ impl CellGrid {
     /// A cell whose lattice point is within a step or two of `position`.
     pub fn index_near(&self, position: I64Vec2) -> I64Vec2 {
         // Far from the origin one estimate is rough, and each further one corrects what the last missed.
-        (0..4).fold(I64Vec2::ZERO, |index, _| index + (self.basis.inverse() * (position - self.nominal(index)).as_vec2()).round().as_i64vec2())
+        (0..4).fold(I64Vec2::ZERO, |index, _| {
+            index + (self.basis.inverse() * (position - self.nominal(index)).as_vec2()).round().as_i64vec2()
+        })
     }
 }

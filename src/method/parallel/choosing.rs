@@ -1,12 +1,17 @@
 //! Cells choosing their pieces of exemplar, whether they divide a flat canvas or a surface.
 
-use bytemuck::{Pod, Zeroable};
-use glam::{IVec2, UVec2};
+use std::collections::BTreeMap;
 
+use bytemuck::{Pod, Zeroable};
+use glam::{IVec2, UVec2, Vec4};
+
+use super::guide;
 use super::source::Source;
 use super::spot::Spot;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
 use crate::hash;
+use crate::raster::Grid;
+use crate::raster::filter::NEIGHBORS;
 
 /// Points on a cell's rim at which it is compared with its neighbours.
 pub const RIM_POINTS: usize = 48;
@@ -29,7 +34,7 @@ pub struct Cell {
     pub home: u32,
     pub reach: i32,
     pub distinct: u32,
-    pub unused: u32,
+    pub roams: u32,
 }
 
 /// See `templates/parallel/layout.wgsl`.
@@ -82,8 +87,40 @@ pub struct CellTable {
 }
 
 impl CellTable {
+    /// Gives each cell that lies within one label a home within that label. Left to roam, such cells would all find
+    /// the same few pieces that join best.
+    pub fn settle(&mut self, source: &Source, strata: &[Spot], offered: &[Grid<Vec4>]) {
+        let label = |spot: Spot, offset: IVec2| {
+            guide::pack(offered[spot.layer].extended(spot.at + offset, source.layers[spot.layer].wrap))
+        };
+        let is_within = |spot: &&Spot| {
+            NEIGHBORS.iter().all(|&side| label(**spot, side * self.extent * 2 / 3) == label(**spot, IVec2::ZERO))
+        };
+        let mut homes: BTreeMap<u32, Vec<Spot>> = BTreeMap::new();
+        strata.iter().filter(is_within).for_each(|&spot| homes.entry(label(spot, IVec2::ZERO)).or_default().push(spot));
+
+        let demands = self.demands.chunks_exact(DEMAND_SIDE.pow(2) as usize);
+        for ((cell, choice), demands) in self.cells.iter_mut().zip(&mut self.choices).zip(demands) {
+            let mut labels = demands.iter().map(|[_, label]| *label).filter(|&label| label != 0);
+            let only = labels.next().filter(|&first| cell.reach > 0 && labels.all(|label| label == first));
+            if let Some(homes) = only.and_then(|label| homes.get(&label)) {
+                let home = source
+                    .turned(homes[hash::fold(cell.key, 3) as usize % homes.len()], hash::fold(cell.key, 2))
+                    .code();
+                (*cell, *choice) = (Cell { home, distinct: 1, roams: 0, ..*cell }, home | UNDECIDED);
+            }
+        }
+    }
+
     /// Records the passes, and returns `bindings` with the `cells` and their final `choices`.
-    pub fn choose(&self, gpu: &Gpu, kernel: &Kernel, bindings: Bindings, label_weight: u32, passes: &mut Recording) -> Bindings {
+    pub fn choose(
+        &self,
+        gpu: &Gpu,
+        kernel: &Kernel,
+        bindings: Bindings,
+        label_weight: u32,
+        passes: &mut Recording,
+    ) -> Bindings {
         let [choices, next_choices] = [(); 2].map(|()| gpu.buffer_of(&self.choices));
         let bindings = bindings
             .buffer("cells", &gpu.buffer_of(&self.cells))
@@ -93,7 +130,11 @@ impl CellTable {
         for ((choosers, rims), key) in self.passes.iter().zip(0..).filter(|((choosers, _), _)| !choosers.is_empty()) {
             let (extent, count) = (self.extent, choosers.len() as u32);
             let plan = Layout { extent, count, key, demand_step: demand_step(extent), label_weight, unused: 0 };
-            let bindings = bindings.clone().uniform("plan", &plan).buffer("choosers", &gpu.buffer_of(choosers)).buffer("rims", &gpu.buffer_of(rims));
+            let bindings = bindings
+                .clone()
+                .uniform("plan", &plan)
+                .buffer("choosers", &gpu.buffer_of(choosers))
+                .buffer("rims", &gpu.buffer_of(rims));
             passes.dispatch(kernel, bindings, UVec2::new(count.min(ROW) * LANES, count.div_ceil(ROW)));
             passes.copy_buffer(&next_choices, &choices);
         }
@@ -115,7 +156,8 @@ pub fn strata(source: &Source) -> Vec<Spot> {
         split(second, depth - 1, out);
     }
     let every = source.usable().count() / 4096 + 1;
-    let mut sample: Vec<Spot> = source.usable().filter(|spot| (hash::scramble(spot.code()) as usize).is_multiple_of(every)).collect();
+    let mut sample: Vec<Spot> =
+        source.usable().filter(|spot| (hash::scramble(spot.code()) as usize).is_multiple_of(every)).collect();
     let mut centers = Vec::new();
     split(&mut sample, 2 * DIGITS, &mut centers);
     centers

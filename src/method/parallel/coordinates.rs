@@ -22,6 +22,9 @@ pub struct Frame {
     /// The canvas texel at the output's top left.
     pub origin: I64Vec2,
     pub toroidal: bool,
+    /// Whether the output ends at its borders, as a retouched photo does, and is not a window of something larger.
+    #[serde(default)]
+    pub bounded: bool,
     /// Output texels along the side of one coordinate texel.
     pub reduction: i32,
     /// The full size of each exemplar.
@@ -45,7 +48,7 @@ impl Frame {
 
     /// The coordinate texels that magnification reads.
     pub fn window(&self) -> Window {
-        self.visible().padded(IVec2::splat((!self.toroidal).into()))
+        self.visible().padded(IVec2::splat((!self.toroidal && !self.bounded).into()))
     }
 
     /// Output texels from the corner of [`Self::window`] to that of the output.
@@ -54,7 +57,10 @@ impl Frame {
     }
 
     fn holds(&self, spot: Spot) -> bool {
-        let size = self.layers.get(spot.layer).and_then(|&(exemplar, orientation)| Some(orientation.axes(*self.exemplars.get(exemplar)?)));
+        let size = self
+            .layers
+            .get(spot.layer)
+            .and_then(|&(exemplar, orientation)| Some(orientation.axes(*self.exemplars.get(exemplar)?)));
         size.is_some_and(|size| spot.at.cmplt(filter::div_ceil(size, self.reduction)).all())
     }
 
@@ -78,28 +84,42 @@ impl CoordinateMap {
         let spots = self.codes.data.iter().map(|&code| Spot::from_code(code));
         let samples = spots.flat_map(|spot| [spot.at.x as u16, spot.at.y as u16, spot.layer as u16]).collect();
         let header = serde_json::json!(Header { version: VERSION, frame: &self.frame }).to_string();
-        codec::encode_png(&Image { size: self.codes.size, channels: 3, samples: Samples::U16(samples) }, Some((KEYWORD, &header)))
+        codec::encode_png(
+            &Image { size: self.codes.size, channels: 3, samples: Samples::U16(samples) },
+            Some((KEYWORD, &header)),
+        )
     }
 
     pub fn load(file: &File) -> Result<Self> {
         let bytes = codec::read_asset(file.path()).map_err(|error| error.at(file.place.as_ref()))?;
-        Self::decode(&bytes).map_err(|(cause, help)| Error::file("read the coordinate map", file.path(), cause).at(file.place.as_ref()).with_help(help))
+        Self::decode(&bytes).map_err(|(cause, help)| {
+            Error::file("read the coordinate map", file.path(), cause).at(file.place.as_ref()).with_help(help)
+        })
     }
 
     fn decode(bytes: &[u8]) -> Result<Self, (String, &'static str)> {
-        let save_again = "save it again with `save_coordinates = true` or `synth --save-coordinates`, and do not edit it";
+        let save_again =
+            "save it again with `save_coordinates = true` or `synth --save-coordinates`, and do not edit it";
         let damaged = || ("it is damaged".to_owned(), save_again);
         let text = codec::png_text(bytes, KEYWORD).ok_or(("texkiln did not write it".to_owned(), save_again))?;
         let Header::<serde_json::Value> { version, frame } = serde_json::from_str(&text).map_err(|_| damaged())?;
         if version > VERSION {
-            return Err((format!("it has version {version}, and this texkiln reads up to {VERSION}"), "install a newer texkiln"));
+            return Err((
+                format!("it has version {version}, and this texkiln reads up to {VERSION}"),
+                "install a newer texkiln",
+            ));
         }
         let frame = serde_json::from_value(frame).ok().filter(Frame::is_sound).ok_or_else(damaged)?;
         let Ok(Image { size, channels: 3, samples: Samples::U16(samples) }) = codec::decode(bytes, None) else {
             return Err(damaged());
         };
-        let spots = samples.as_chunks().0.iter().map(|&[x, y, layer]| Spot { at: IVec2::new(x.into(), y.into()), layer: layer.into() });
-        let is_valid = |spot: Spot| frame.holds(spot) && spot.at.max_element() < spot::MAX_SIDE && spot.layer < spot::MAX_LAYERS;
+        let spots = samples
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[x, y, layer]| Spot { at: IVec2::new(x.into(), y.into()), layer: layer.into() });
+        let is_valid =
+            |spot: Spot| frame.holds(spot) && spot.at.max_element() < spot::MAX_SIDE && spot.layer < spot::MAX_LAYERS;
         if size != frame.window().size || !spots.clone().all(is_valid) {
             return Err(damaged());
         }

@@ -23,7 +23,9 @@ pub fn pack(label: Vec4) -> u32 {
 }
 
 fn reoriented(source: &Source, per_exemplar: &[Grid<Vec4>]) -> Vec<Grid<Vec4>> {
-    let blurred = |layer: &super::source::Layer| filter::blur(&layer.orientation.apply(&per_exemplar[layer.exemplar]), 1, layer.wrap);
+    let blurred = |layer: &super::source::Layer| {
+        filter::blur(&layer.orientation.apply(&per_exemplar[layer.exemplar]), 1, layer.wrap)
+    };
     source.layers.iter().map(blurred).collect()
 }
 
@@ -34,7 +36,14 @@ fn too_many(file: &File) -> crate::Error {
 
 impl Labeling {
     /// `target` is the picture of `spec.labels` or `spec.guide`, which `wanted` stretches to `size`.
-    pub fn new(exemplars: &[Exemplar], source: &Source, spec: &ParallelSpec, target: &Image, size: IVec2, wrap: BVec2) -> Result<Self> {
+    pub fn new(
+        exemplars: &[Exemplar],
+        source: &Source,
+        spec: &ParallelSpec,
+        target: &Image,
+        size: IVec2,
+        wrap: BVec2,
+    ) -> Result<Self> {
         match &spec.labels {
             Some(file) => Self::by_numbers(exemplars, source, file, target, size, wrap),
             None => Ok(Self::by_brightness(exemplars, source, target, size, wrap)),
@@ -42,7 +51,14 @@ impl Labeling {
     }
 
     /// Matches the colours of `target` with those of the exemplars' labels.
-    fn by_numbers(exemplars: &[Exemplar], source: &Source, file: &File, target: &Image, size: IVec2, wrap: BVec2) -> Result<Self> {
+    fn by_numbers(
+        exemplars: &[Exemplar],
+        source: &Source,
+        file: &File,
+        target: &Image,
+        size: IVec2,
+        wrap: BVec2,
+    ) -> Result<Self> {
         let mut palette: Vec<Vec3> = Vec::new();
         let mut painted = Vec::new();
         for spec in exemplars.iter().map(|exemplar| &exemplar.spec) {
@@ -65,7 +81,9 @@ impl Labeling {
         }
         let codes = labels::codes(palette.len());
         let offered: Vec<_> = (painted.iter().zip(source.layers.iter().step_by(source.orientations())))
-            .map(|((regions, indices), layer)| regions.encode(&indices.iter().map(|&i| codes[i]).collect::<Vec<_>>(), layer.size()))
+            .map(|((regions, indices), layer)| {
+                regions.encode(&indices.iter().map(|&i| codes[i]).collect::<Vec<_>>(), layer.size())
+            })
             .collect();
 
         let regions = Regions::read(target);
@@ -75,8 +93,12 @@ impl Labeling {
         let code = |&color: &Vec3| {
             labels::find(&palette, color).map(|index| codes[index]).ok_or_else(|| {
                 let known: Vec<String> = palette.iter().map(|&color| labels::hex(color)).collect();
-                file.error(format!("{} has the label {}, which no exemplar has", file.path().display(), labels::hex(color)))
-                    .with_help(format!("repaint it with one of {}", known.join(", ")))
+                file.error(format!(
+                    "{} has the label {}, which no exemplar has",
+                    file.path().display(),
+                    labels::hex(color)
+                ))
+                .with_help(format!("repaint it with one of {}", known.join(", ")))
             })
         };
         let wanted = regions.encode(&regions.palette.iter().map(code).collect::<Result<Vec<_>>>()?, size);
@@ -105,6 +127,10 @@ fn ranked(pictures: &[Grid<f32>]) -> Vec<Grid<Vec4>> {
     let all = || pictures.iter().flat_map(|picture| picture.data.iter().copied());
     let mut sorted: Vec<f32> = all().step_by(all().count() / 65536 * 2 + 1).collect();
     sorted.sort_by(f32::total_cmp);
-    let rank = |value: f32| sorted.partition_point(|&other| other < value) + sorted.partition_point(|&other| other <= value);
-    pictures.iter().map(|picture| picture.map(|value| Vec4::X * (rank(value) as f32 / sorted.len() as f32 - 1.0))).collect()
+    let rank =
+        |value: f32| sorted.partition_point(|&other| other < value) + sorted.partition_point(|&other| other <= value);
+    pictures
+        .iter()
+        .map(|picture| picture.map(|value| Vec4::X * (rank(value) as f32 / sorted.len() as f32 - 1.0)))
+        .collect()
 }

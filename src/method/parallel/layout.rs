@@ -14,6 +14,9 @@ use super::window::Window;
 use crate::hash;
 use crate::raster::{Grid, points};
 
+/// The colour of the cells that choose in each pass.
+const COLORS: [i64; 6] = [0, 1, 2, 0, 1, 2];
+
 /// The cells that a window depends on, in rows that follow the first step of their lattice.
 pub struct WindowCells {
     pub table: CellTable,
@@ -66,26 +69,35 @@ impl Setup {
         }
         if let Some(pattern) = self.pattern.as_ref().filter(|_| jitter > 0.0 || !first.wrap.all()) {
             let steps = (pattern.basis.x_axis.abs() + pattern.basis.y_axis.abs()) / 2.0;
-            let inset = IVec2::select(first.wrap, IVec2::ZERO, (self.grid.extent + steps.as_ivec2()).min((first.size() - 1) / 2));
+            let inset = IVec2::select(
+                first.wrap,
+                IVec2::ZERO,
+                (self.grid.extent + steps.as_ivec2()).min((first.size() - 1) / 2),
+            );
             let at = pattern.in_step(drawn.at.clamp(inset, first.size() - 1 - inset), center, self.period);
             drawn.at = at.rem_euclid(first.size());
         }
         (drawn, reach, if guided { 0.0 } else { jitter })
     }
 
+    /// Placed features make none: a cell that chose to suit one would change its neighbours' choices in turn, and
+    /// moving the feature would then show far away.
     fn demands(&self, center: I64Vec2) -> impl Iterator<Item = [u32; 2]> {
         let (step, side) = (choosing::demand_step(self.grid.extent), IVec2::splat(DEMAND_SIDE));
         let first = center - (step * (DEMAND_SIDE / 2)).as_i64vec2();
-        let pins = self.pins.paint(first, step, side, self.tuning.layout_level);
+        let pins = self.pins.retouches().then(|| self.pins.paint(first, step, side, self.tuning.layout_level));
         points(side).map(move |p| {
             let at = first + (p * step).as_i64vec2();
-            [pins[p], self.guide.as_ref().map_or(0, |guide| guide.wanted.at(at, self.tuning.layout_level))]
+            [
+                pins.as_ref().map_or(spot::NONE, |pins| pins[p]),
+                self.guide.as_ref().map_or(0, |guide| guide.wanted.at(at, self.tuning.layout_level)),
+            ]
         })
     }
 
     /// The cells under `area`, which is in texels of the finest level, and all that their choices depend on.
     pub fn cell_table(&self, area: Window) -> WindowCells {
-        let (grid, colors) = (&self.grid, &self.tuning.layout_passes);
+        let (grid, colors) = (&self.grid, &COLORS);
         let border = grid.extent + grid.extent / 2 + 2;
         let base = grid.index_near(area.origin);
         let from_base = (area.origin - grid.nominal(base)).as_ivec2();
@@ -109,7 +121,7 @@ impl Setup {
                 home: home.code(),
                 reach,
                 distinct: u32::from(jitter >= 0.9),
-                unused: 0,
+                roams: u32::from(self.guide.is_some() || self.pins.retouches()),
             }
         });
         let shows = |p: IVec2| cells[p].center.cmpge(-border).all() && cells[p].center.cmplt(area.size + border).all();
@@ -121,7 +133,11 @@ impl Setup {
         let color = |slot: usize| (first + place(slot).as_i64vec2()).dot(I64Vec2::new(1, -1)).rem_euclid(3);
         let mut passes = vec![Vec::new(); colors.len()];
         for (choosers, &wanted) in passes.iter_mut().zip(colors).rev() {
-            choosers.extend((0..needed.len()).filter(|&slot| needed[slot] && color(slot) == wanted && cells.data[slot].reach > 0).map(|slot| slot as u32));
+            choosers.extend(
+                (0..needed.len())
+                    .filter(|&slot| needed[slot] && color(slot) == wanted && cells.data[slot].reach > 0)
+                    .map(|slot| slot as u32),
+            );
             for &slot in choosers.iter() {
                 NEIGHBORS.iter().for_each(|&step| needed[cells[place(slot as usize) + step].owner as usize] = true);
             }
@@ -130,7 +146,7 @@ impl Setup {
         let mut choices: Vec<u32> = cells.data.iter().map(|cell| cell.home).collect();
         (0..choices.len()).filter(|&slot| cells.data[slot].reach > 0).for_each(|slot| choices[slot] |= UNDECIDED);
         let mut demands = Vec::new();
-        if self.guide.is_some() || self.pins.is_used() {
+        if self.guide.is_some() || self.pins.retouches() {
             let per_cell = DEMAND_SIDE.pow(2) as usize;
             demands.resize(choices.len() * per_cell, [spot::NONE, 0]);
             for (slot, out) in demands.chunks_exact_mut(per_cell).enumerate().filter(|(slot, _)| needed[*slot]) {
@@ -151,8 +167,12 @@ impl Setup {
                 RimPoint::new(here, cells[own + step].owner, here - apart)
             })
         };
-        let passes = passes.into_iter().map(|choosers| (choosers.clone(), choosers.iter().flat_map(rim).collect())).collect();
-        let table = CellTable { cells: cells.data, extent: grid.extent, choices, passes, demands };
+        let passes =
+            passes.into_iter().map(|choosers| (choosers.clone(), choosers.iter().flat_map(rim).collect())).collect();
+        let mut table = CellTable { cells: cells.data, extent: grid.extent, choices, passes, demands };
+        if let Some(guide) = self.guide.as_ref().filter(|_| self.pattern.is_none() && !self.pins.retouches()) {
+            table.settle(&self.source, &self.strata, &guide.offered);
+        }
         WindowCells { table, count, corner: (grid.nominal(first) - area.origin).as_ivec2() }
     }
 }

@@ -9,7 +9,7 @@ use super::coordinates::Frame;
 use super::spot::Spot;
 use crate::error::{Error, Result};
 use crate::exemplar::{Exemplar, Orientation};
-use crate::material::{self, ExemplarSheet, Content, DataTexture, Function, Material, Outline};
+use crate::material::{self, Content, DataTexture, ExemplarSheet, Function, Material, Outline};
 use crate::raster::{Grid, Image, Samples, codec, filter};
 use crate::scene::MaterialSpec;
 use crate::shader::Shader;
@@ -27,11 +27,14 @@ pub struct Magnifier {
 /// How many times larger `exemplars` are than those for which `frame` was made.
 fn enlargement(frame: &Frame, exemplars: &[Exemplar]) -> Result<f32> {
     let scale = exemplars[0].size.x as f32 / frame.exemplars[0].x as f32;
-    let fits = |(exemplar, size): (&Exemplar, &IVec2)| exemplar.size.as_vec2().abs_diff_eq(size.as_vec2() * scale, scale.max(1.0));
+    let fits = |(exemplar, size): (&Exemplar, &IVec2)| {
+        exemplar.size.as_vec2().abs_diff_eq(size.as_vec2() * scale, scale.max(1.0))
+    };
     if exemplars.len() == frame.exemplars.len() && exemplars.iter().zip(&frame.exemplars).all(fits) {
         return Ok(scale);
     }
-    let list = |sizes: Vec<IVec2>| sizes.iter().map(|size| format!("{}x{}", size.x, size.y)).collect::<Vec<_>>().join(" and ");
+    let list =
+        |sizes: Vec<IVec2>| sizes.iter().map(|size| format!("{}x{}", size.x, size.y)).collect::<Vec<_>>().join(" and ");
     let (made_for, given) = (list(frame.exemplars.clone()), list(exemplars.iter().map(|e| e.size).collect()));
     Err(Error::new(format!("the coordinate map was made from {made_for} texels, and cannot be applied to {given}"))
         .at(exemplars[0].spec.place())
@@ -42,17 +45,26 @@ impl Magnifier {
     pub fn new(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>) -> Result<Self> {
         let scale = enlargement(frame, &exemplars)?;
         let size = (frame.size.as_vec2() * scale).round().max(Vec2::ONE).as_ivec2();
-        let too_large = |what: &str, help: &str| Err(spec.name.error(format!("the material `{}` {what}", *spec.name)).with_help(help));
+        let too_large = |what: &str, help: &str| {
+            Err(spec.name.error(format!("the material `{}` {what}", *spec.name)).with_help(help))
+        };
         if size.max_element() > codec::MAX_SIDE {
-            return too_large(&format!("would be {}x{} texels", size.x, size.y), "apply the coordinate map to smaller pictures");
+            return too_large(
+                &format!("would be {}x{} texels", size.x, size.y),
+                "apply the coordinate map to smaller pictures",
+            );
         }
 
         let oriented = frame.layers.iter().any(|(_, orientation)| *orientation != Orientation::default());
-        let layer_code = |&(exemplar, orientation): &(usize, Orientation)| (exemplar as u32) << (3 * u32::from(oriented)) | u32::from(orientation.0);
+        let layer_code = |&(exemplar, orientation): &(usize, Orientation)| {
+            (exemplar as u32) << (3 * u32::from(oriented)) | u32::from(orientation.0)
+        };
         let layer_codes: Vec<u32> = frame.layers.iter().map(layer_code).collect();
         let sizes = frame.layers.iter().map(|&(exemplar, orientation)| orientation.axes(frame.exemplars[exemplar]));
         let bits_for = |largest: u32| 32 - largest.leading_zeros();
-        let bits = filter::div_ceil(sizes.fold(IVec2::ONE, IVec2::max), frame.reduction).to_array().map(|side| bits_for(side as u32 - 1));
+        let bits = filter::div_ceil(sizes.fold(IVec2::ONE, IVec2::max), frame.reduction)
+            .to_array()
+            .map(|side| bits_for(side as u32 - 1));
         if bits[0] + bits[1] + bits_for(layer_codes.iter().copied().max().unwrap_or(0)) > 24 {
             return too_large("has more exemplar texels than a coordinate can tell apart", "raise `reduction`");
         }
@@ -86,11 +98,17 @@ impl Magnifier {
     pub fn material(&self, codes: &Grid<u32>) -> Material {
         let shipped = codes.map(|code| {
             let Spot { at, layer } = Spot::from_code(code);
-            let [r, g, b, _] = (at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0]).to_le_bytes();
+            let [r, g, b, _] =
+                (at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0]).to_le_bytes();
             [r, g, b]
         });
-        let image = Arc::new(Image { size: codes.size, channels: 3, samples: Samples::U8(shipped.data.into_flattened()) });
+        let image =
+            Arc::new(Image { size: codes.size, channels: 3, samples: Samples::U8(shipped.data.into_flattened()) });
         let coordinates = DataTexture { name: "coordinates".into(), image, content: Content::Bytes };
-        Material { outline: self.outline.clone(), textures: [coordinates].into_iter().chain(self.sheet.textures()).collect(), wrap: self.sheet.wrap }
+        Material {
+            outline: self.outline.clone(),
+            textures: [coordinates].into_iter().chain(self.sheet.textures()).collect(),
+            wrap: self.sheet.wrap,
+        }
     }
 }

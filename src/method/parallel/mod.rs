@@ -15,13 +15,15 @@ mod magnify;
 mod painted;
 mod pattern;
 mod pins;
+#[cfg(test)]
+mod reference;
 mod setup;
 mod similar;
 mod source;
 mod spot;
 pub mod surface;
 mod synthesizer;
-pub mod tuning;
+mod tuning;
 mod window;
 
 use glam::IVec2;
@@ -71,7 +73,12 @@ fn default_size(exemplar: &Exemplar, spec: &ParallelSpec, target: Option<&Image>
     }
 }
 
-fn prepare(material: &MaterialSpec, spec: &ParallelSpec, exemplars: &[Exemplar], observer: &dyn Observer) -> Result<(Frame, Setup)> {
+fn prepare(
+    material: &MaterialSpec,
+    spec: &ParallelSpec,
+    exemplars: &[Exemplar],
+    observer: &dyn Observer,
+) -> Result<(Frame, Setup)> {
     let target = spec.load_target()?;
     let tiles_unasked = spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
     let toroidal = material.tile.as_ref().map_or(tiles_unasked, |tile| **tile);
@@ -86,12 +93,14 @@ fn prepare(material: &MaterialSpec, spec: &ParallelSpec, exemplars: &[Exemplar],
         size: material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0),
         origin: spec.origin.as_ref().map(|origin| origin.0).unwrap_or_default(),
         toroidal,
+        bounded: spec.retouches(),
         reduction: source.reduction,
         exemplars: exemplars.iter().map(|exemplar| exemplar.size).collect(),
         layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
     };
     if frame.toroidal && frame.window().size.element_product() > MAX_TORUS {
-        let error = material.name.error(format!("`{}` is too large to tile with an exemplar this small", *material.name));
+        let error =
+            material.name.error(format!("`{}` is too large to tile with an exemplar this small", *material.name));
         return Err(error.with_help("lower `size`, raise `reduction`, or set `tile = false`"));
     }
     let setup = Setup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
@@ -103,7 +112,8 @@ impl Plan {
         let exemplars = Exemplar::load_all(material)?;
         let (frame, coordinates) = match &spec.coordinates {
             Some(file) => CoordinateMap::load(file).map(|map| (map.frame.clone(), Coordinates::Saved(map)))?,
-            None => prepare(material, spec, &exemplars, observer).map(|(frame, setup)| (frame, Coordinates::Wanted(setup.into())))?,
+            None => prepare(material, spec, &exemplars, observer)
+                .map(|(frame, setup)| (frame, Coordinates::Wanted(setup.into())))?,
         };
         let magnifier = Magnifier::new(material, &frame, exemplars)?;
         Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates })
@@ -128,7 +138,10 @@ impl Plan {
             Coordinates::Saved(map) => map,
             Coordinates::Wanted(setup) => {
                 let progress = |done, total| observer.progress(&task, done, total);
-                CoordinateMap { codes: Synthesizer::new(gpu, *setup)?.synthesize(self.frame.window(), &progress)?, frame: self.frame }
+                CoordinateMap {
+                    codes: Synthesizer::new(gpu, *setup)?.synthesize(self.frame.window(), &progress)?,
+                    frame: self.frame,
+                }
             }
         };
         let coordinates = self.save_coordinates.then(|| map.encode()).transpose()?;

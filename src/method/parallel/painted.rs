@@ -3,8 +3,8 @@
 use glam::{BVec2, I64Vec2, IVec2};
 
 use super::window::Window;
-use crate::raster::filter::{self, Blend};
 use crate::raster::Grid;
+use crate::raster::filter::{self, Blend};
 
 /// A picture that covers `area` of the finest level. Beyond it, it repeats on a torus and else continues its edge.
 pub struct Painted<T> {
@@ -15,7 +15,13 @@ pub struct Painted<T> {
 
 impl<T: Copy + Send + Sync> Painted<T> {
     /// Builds `levels` mips of `picture`, blurred like the Gaussian stack, and stores each texel as `pack` makes it.
-    pub fn new<S: Blend>(mut picture: Grid<S>, origin: I64Vec2, toroidal: bool, levels: usize, pack: impl Fn(S) -> T + Sync) -> Self {
+    pub fn new<S: Blend>(
+        mut picture: Grid<S>,
+        origin: I64Vec2,
+        toroidal: bool,
+        levels: usize,
+        pack: impl Fn(S) -> T + Sync,
+    ) -> Self {
         let area = Window { origin, size: picture.size };
         let mut packed = vec![picture.map(&pack)];
         for _ in 1..levels {

@@ -57,30 +57,41 @@ impl Shuffle {
     fn find(tone: &Grid<f32>, basis: Mat2, layer: &Layer) -> Option<Self> {
         let Units { anchor, shape, centers } = Units::find(tone, basis, layer.wrap);
         let is_whole = |center: &IVec2| {
-            let mut texels = points(shape.size).filter(|&p| shape[p]).map(|p| tone.locate(center + p - shape.size / 2, layer.wrap));
+            let mut texels =
+                points(shape.size).filter(|&p| shape[p]).map(|p| tone.locate(center + p - shape.size / 2, layer.wrap));
             texels.all(|p| p.is_some_and(|p| layer.clearance[p] >= LEAST_CLEARANCE))
         };
-        let units: Vec<Spot> = centers.into_iter().filter(is_whole).map(|at| Spot { at, layer: 0 }).take(8192).collect();
+        let units: Vec<Spot> =
+            centers.into_iter().filter(is_whole).map(|at| Spot { at, layer: 0 }).take(8192).collect();
         (units.len() >= 2).then_some(Self { anchor, shape, units })
     }
 }
 
 impl Pattern {
     /// The pattern of a material's one exemplar, if it has one. The orientations that would break it leave `source`.
-    pub fn find(exemplars: &[Exemplar], spec: &ParallelSpec, source: &mut Source, toroidal: bool) -> Result<Option<Self>> {
+    pub fn find(
+        exemplars: &[Exemplar],
+        spec: &ParallelSpec,
+        source: &mut Source,
+        toroidal: bool,
+    ) -> Result<Option<Self>> {
         let first = &source.layers[0];
         let tone = first.features.map(|features| features.x);
         let mut wishes = exemplars.iter().filter_map(|exemplar| exemplar.spec.lattice.as_ref());
         let repetition = match wishes.find(|wish| wish.0 != Regularity::Detect).map(|wish| (wish, wish.0)) {
             Some((wish, Regularity::Given(_))) if exemplars.len() > 1 => {
-                return Err(wish.error("a lattice needs a material with one exemplar").with_help("remove it, or the other exemplars"));
+                return Err(wish
+                    .error("a lattice needs a material with one exemplar")
+                    .with_help("remove it, or the other exemplars"));
             }
             Some((wish, Regularity::Given([a, b]))) => {
                 let basis = lattice::reduced(Mat2::from_cols(a, b) / source.reduction as f32);
                 let lengths = 2.0..=tone.size.max_element() as f32;
                 if ![basis.x_axis, basis.y_axis].iter().all(|step| lengths.contains(&step.length())) {
                     let help = "give the steps from one brick or tile to its neighbours, in texels of the exemplar";
-                    return Err(wish.error("the steps of this lattice are too short or too long for the exemplar").with_help(help));
+                    return Err(wish
+                        .error("the steps of this lattice are too short or too long for the exemplar")
+                        .with_help(help));
                 }
                 Some(Repetition::Lattice(basis))
             }
@@ -103,23 +114,33 @@ impl Pattern {
         if let Some(Shuffle { units, .. }) = &mut shuffle {
             let size = tone.size;
             let reoriented = |&Spot { at, .. }: &Spot| {
-                source.layers.iter().enumerate().map(move |(layer, of)| Spot { at: of.orientation.destination(at, size), layer })
+                source
+                    .layers
+                    .iter()
+                    .enumerate()
+                    .map(move |(layer, of)| Spot { at: of.orientation.destination(at, size), layer })
             };
             *units = units.iter().flat_map(reoriented).collect();
         }
         // An edge along the border of a tiling texture would show wherever a sampler clamps. With less than full
         // jitter, though, the canvas must keep the exemplar's own phase.
         let is_free = spec.jitter.as_ref().is_none_or(|jitter| jitter.0[0] == 1.0) && spec.randomness.is_none();
-        let origin = if toroidal && is_free && spec.feature.is_empty() && !spec.retouches() { calmest(&tone) } else { IVec2::ZERO };
+        let origin = if toroidal && is_free && spec.feature.is_empty() && !spec.retouches() {
+            calmest(&tone)
+        } else {
+            IVec2::ZERO
+        };
         Ok(Some(Self { repetition, basis, origin, shuffle }))
     }
 
     /// The texel of the exemplar nearest to `near` that is in the same phase of the lattice as `position` is on the
     /// canvas. On a torus of `period` the canvas's lattice is stretched to close.
     pub fn in_step(&self, near: IVec2, position: I64Vec2, period: Option<IVec2>) -> IVec2 {
-        let canvas = period.map_or(self.basis, |period| lattice::spanning(lattice::steps_across(self.basis, period), period));
+        let canvas =
+            period.map_or(self.basis, |period| lattice::spanning(lattice::steps_across(self.basis, period), period));
         let exemplar: DMat2 = self.basis.as_dmat2();
-        let lag = canvas.as_dmat2().inverse() * position.as_dvec2() - exemplar.inverse() * (near - self.origin).as_dvec2();
+        let lag =
+            canvas.as_dmat2().inverse() * position.as_dvec2() - exemplar.inverse() * (near - self.origin).as_dvec2();
         near + (exemplar * (lag - lag.round())).round().as_ivec2()
     }
 

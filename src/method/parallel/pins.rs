@@ -91,7 +91,8 @@ fn disc(feature: &Feature, exemplars: &[Exemplar], source: &Source) -> Result<Di
     }
     let inner = (feature.radius.0 / reduction as f32).min(spot::MAX_SIDE as f32);
     let outer = feature.outer_radius.as_ref().map_or(1.5 * inner, |outer| outer.0 / reduction as f32);
-    let shift = (feature.at.0 - from.as_i64vec2() + i64::from(reduction / 2)).div_euclid(I64Vec2::splat(reduction.into()));
+    let shift =
+        (feature.at.0 - from.as_i64vec2() + i64::from(reduction / 2)).div_euclid(I64Vec2::splat(reduction.into()));
     let from = Spot { at: from / reduction, layer: index * source.orientations() };
     Ok(Disc { at: from.at.as_i64vec2() + shift, from, inner, outer: outer.min(spot::MAX_SIDE as f32) })
 }
@@ -108,7 +109,8 @@ impl Board {
     fn stake(&mut self, center: I64Vec2, reach: IVec2, claim: impl Fn(IVec2) -> Option<(f32, Spot)>) {
         let (step, size) = (self.step.as_i64vec2(), self.claims.size.as_i64vec2());
         let low = (center - reach.as_i64vec2() - self.first).div_euclid(step).clamp(I64Vec2::ZERO, size).as_ivec2();
-        let high = ((center + reach.as_i64vec2() - self.first).div_euclid(step) + 1).clamp(I64Vec2::ZERO, size).as_ivec2();
+        let high =
+            ((center + reach.as_i64vec2() - self.first).div_euclid(step) + 1).clamp(I64Vec2::ZERO, size).as_ivec2();
         for p in points(high - low).map(|p| p + low) {
             let offset = (self.first + p.as_i64vec2() * step - center).as_ivec2();
             if let Some((rank, spot)) = claim(offset).filter(|(rank, _)| *rank < self.claims[p].0) {
@@ -119,12 +121,23 @@ impl Board {
 }
 
 impl Pins {
-    pub fn new(exemplars: &[Exemplar], spec: &ParallelSpec, source: &Source, period: Option<IVec2>, seed: u32, jitter: f32) -> Result<Self> {
+    pub fn new(
+        exemplars: &[Exemplar],
+        spec: &ParallelSpec,
+        source: &Source,
+        period: Option<IVec2>,
+        seed: u32,
+        jitter: f32,
+    ) -> Result<Self> {
         let size = source.layers[0].size();
         let border = (spec.make_tile.0 * size.min_element() as f32).ceil() as i32;
-        let is_kept = |p: IVec2| p.min(size - 1 - p).min_element() >= border && source.paint[0].hole.as_ref().is_none_or(|hole| !hole[p]);
+        let is_kept = |p: IVec2| {
+            p.min(size - 1 - p).min_element() >= border && source.paint[0].hole.as_ref().is_none_or(|hole| !hole[p])
+        };
         let painted = source.paint.iter().enumerate().filter(|_| !spec.retouches());
-        let protected = painted.filter_map(|(index, paint)| Some(Protected::new(paint.protected.as_ref()?, index * source.orientations())));
+        let protected = painted.filter_map(|(index, paint)| {
+            Some(Protected::new(paint.protected.as_ref()?, index * source.orientations()))
+        });
         Ok(Self {
             discs: spec.feature.iter().map(|feature| disc(feature, exemplars, source)).collect::<Result<_>>()?,
             protected: protected.filter(|protected| !protected.regions.is_empty()).collect(),
@@ -153,15 +166,20 @@ impl Pins {
         };
         for lap in laps {
             if let Some(kept) = &self.kept {
-                let inside = |at: IVec2| kept.contains(at) && kept[at] && self.period.is_none_or(|period| at.cmplt(period).all());
+                let inside = |at: IVec2| {
+                    kept.contains(at) && kept[at] && self.period.is_none_or(|period| at.cmplt(period).all())
+                };
                 let center = kept.size / 2;
-                board.stake(lap + center.as_i64vec2(), center, |d| inside(center + d).then_some((1e6, Spot { at: center + d, layer: 0 })));
+                board.stake(lap + center.as_i64vec2(), center, |d| {
+                    inside(center + d).then_some((1e6, Spot { at: center + d, layer: 0 }))
+                });
             }
             self.stake_protected(&mut board, lap, 1 << level);
             for disc in &self.discs {
                 // What a level lets go must be a whole texel of that level away from the core, which may be reserved.
                 let blend = (level as f32 / OUTER_LEVEL).min(1.0);
-                let radius = (disc.inner + (disc.outer - disc.inner) * blend).max(disc.inner + (1 << level) as f32 + 1.0);
+                let radius =
+                    (disc.inner + (disc.outer - disc.inner) * blend).max(disc.inner + (1 << level) as f32 + 1.0);
                 let at = self.period.map_or(disc.at, |period| disc.at.rem_euclid(period.as_i64vec2()));
                 let (size, wrap) = self.layers[disc.from.layer];
                 board.stake(lap + at, IVec2::splat(radius as i32), |offset| {
@@ -177,7 +195,9 @@ impl Pins {
 
     /// Puts the protected regions once in each exemplar-sized tile of the canvas, each moved by the jitter.
     fn stake_protected(&self, board: &mut Board, lap: I64Vec2, spacing: i32) {
-        let Some(tile) = self.protected.iter().map(|protected| protected.nearest.size).reduce(IVec2::max) else { return };
+        let Some(tile) = self.protected.iter().map(|protected| protected.nearest.size).reduce(IVec2::max) else {
+            return;
+        };
         // A torus holds a whole number of tiles, spread evenly.
         let (count, span) = self.period.map_or((IVec2::ONE, tile), |period| ((period / tile).max(IVec2::ONE), period));
         let (count, span) = (count.as_i64vec2(), span.as_i64vec2());
@@ -190,10 +210,13 @@ impl Pins {
         }
         for index in points((high - low).as_ivec2()).map(|p| low + p.as_i64vec2()) {
             let key = hash::fold_all(self.seed ^ 0x5eed, &index.to_array());
-            let Protected { layer, regions, membership, nearest } = &self.protected[key as usize % self.protected.len()];
+            let Protected { layer, regions, membership, nearest } =
+                &self.protected[key as usize % self.protected.len()];
             for (id, region) in regions.iter().enumerate() {
                 let dice = hash::signed_pair(hash::fold(key, id as u32)) * self.jitter;
-                let shift = (dice * IVec2::select(dice.cmplt(glam::Vec2::ZERO), region.room[0], region.room[1]).as_vec2()).as_ivec2();
+                let shift = (dice
+                    * IVec2::select(dice.cmplt(glam::Vec2::ZERO), region.room[0], region.room[1]).as_vec2())
+                .as_ivec2();
                 if self.period.is_some_and(|period| (region.high + shift).cmpge(period).any()) {
                     continue;
                 }
@@ -202,7 +225,8 @@ impl Pins {
                 board.stake(at, region.high - center + spacing + 1, |offset| {
                     let at = nearest.locate(center + offset, BVec2::FALSE)?;
                     let Nearest { distance, seed } = nearest[at];
-                    (distance <= spacing + 1 && membership[seed] == id).then_some((distance as f32, Spot { at, layer: *layer }))
+                    (distance <= spacing + 1 && membership[seed] == id)
+                        .then_some((distance as f32, Spot { at, layer: *layer }))
                 });
             }
         }

@@ -6,13 +6,13 @@ use serde_json::json;
 use super::cell_grid::CellGrid;
 use super::coordinates::Frame;
 use super::guide::{self, Labeling};
-use super::{analysis, choosing};
 use super::painted::Painted;
 use super::pattern::{Pattern, Shuffle};
 use super::pins::Pins;
 use super::source::Source;
 use super::spot::Spot;
 use super::tuning::Tuning;
+use super::{analysis, choosing};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::raster::{Grid, Image};
@@ -73,7 +73,8 @@ impl Setup {
             },
             strata: choosing::strata(&source),
             pins: Pins::new(exemplars, spec, &source, period, seed, tuning.patch_jitter)?,
-            randomness: randomness.map(|image| Painted::new(image.to_mask(area.size), area.origin, frame.toroidal, levels, |r| r)),
+            randomness: randomness
+                .map(|image| Painted::new(image.to_mask(area.size), area.origin, frame.toroidal, levels, |r| r)),
             guide,
             pattern,
             tuning,

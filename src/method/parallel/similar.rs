@@ -70,7 +70,11 @@ impl Tree {
 pub fn find(source: &Source, looks: &[Grid<Look>], margin: i32) -> Vec<Grid<u32>> {
     let mut entries = Vec::new();
     for (layer, (looks, of)) in looks.iter().zip(&source.layers).enumerate() {
-        entries.extend(points(looks.size).filter(|&at| of.clearance[at] >= margin).map(|at| (looks[at], Spot { at, layer }.code())));
+        entries.extend(
+            points(looks.size)
+                .filter(|&at| of.clearance[at] >= margin)
+                .map(|at| (looks[at], Spot { at, layer }.code())),
+        );
     }
     let mut splits = vec![(0, 0); entries.len()];
     build(&mut entries, &mut splits);
@@ -85,7 +89,8 @@ pub fn find(source: &Source, looks: &[Grid<Look>], margin: i32) -> Vec<Grid<u32>
                 let apart = (other.at - at).abs();
                 other.layer != layer || apart.min((period - apart).abs()).max_element() >= separation
             };
-            let mut query = Query { look: looks[at], accepts, best: (i32::MAX, Spot { at, layer }.code()), budget: BUDGET };
+            let mut query =
+                Query { look: looks[at], accepts, best: (i32::MAX, Spot { at, layer }.code()), budget: BUDGET };
             tree.search(0..tree.entries.len(), &mut query);
             query.best.1
         })

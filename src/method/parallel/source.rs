@@ -58,7 +58,8 @@ fn choose_reduction(exemplars: &[Exemplar]) -> i32 {
     let ideal = area.sqrt() / WORKING_SIDE;
     let most = exemplars.iter().map(|e| e.size.min_element() / 32).min().unwrap_or(1).max(1);
     let power = (1 << ((ideal * 4.0 / 3.0).max(1.0) as u32).ilog2()).min(most);
-    let divides = |factor: &i32| exemplars.iter().all(|e| IVec2::select(e.tiles, e.size % *factor, IVec2::ZERO) == IVec2::ZERO);
+    let divides =
+        |factor: &i32| exemplars.iter().all(|e| IVec2::select(e.tiles, e.size % *factor, IVec2::ZERO) == IVec2::ZERO);
     let nearby = (1..=most).filter(|&factor| (0.7..1.4).contains(&(factor as f32 / ideal)));
     let chosen = [power].into_iter().chain(nearby).find(divides).unwrap_or(power);
     exemplars.iter().map(|e| (e.size.max_element() - 1) / spot::MAX_SIDE + 1).fold(chosen, i32::max)
@@ -114,10 +115,13 @@ impl Source {
     pub fn new(exemplars: &[Exemplar], spec: &ParallelSpec) -> Result<Self> {
         let reduction = spec.reduction.as_ref().map_or_else(|| choose_reduction(exemplars), |given| given.0);
         let sizes = || exemplars.iter().map(|exemplar| filter::div_ceil(exemplar.size, reduction));
-        let unfit = sizes().find(|size| size.max_element() > spot::MAX_SIDE || (reduction > 1 && size.min_element() < 4));
+        let unfit =
+            sizes().find(|size| size.max_element() > spot::MAX_SIDE || (reduction > 1 && size.min_element() < 4));
         if let (Some(given), Some(size)) = (&spec.reduction, unfit) {
             let message = format!("this reduction makes an exemplar {}x{} texels", size.x, size.y);
-            return Err(given.error(message).with_help(format!("choose one that leaves 4 to {} texels a side", spot::MAX_SIDE)));
+            return Err(given
+                .error(message)
+                .with_help(format!("choose one that leaves 4 to {} texels a side", spot::MAX_SIDE)));
         }
         let orientations = Orientation::all(spec.flips, spec.turns);
         if exemplars.len() * orientations.len() > spot::MAX_LAYERS {
@@ -126,7 +130,8 @@ impl Source {
         }
 
         let inpaint = |index| spec.inpaint.as_ref().filter(|_| index == 0);
-        let paint = exemplars.iter().enumerate().map(|(index, exemplar)| Paint::load(exemplar, inpaint(index), reduction));
+        let paint =
+            exemplars.iter().enumerate().map(|(index, exemplar)| Paint::load(exemplar, inpaint(index), reduction));
         let paint = paint.collect::<Result<Vec<_>>>()?;
         let known: Vec<_> = paint.iter().map(|paint| paint.hole.as_ref().map(|hole| hole.map(|hole| !hole))).collect();
         let mut features = features::extract(exemplars, &orientations, reduction, &known).into_iter();
@@ -179,7 +184,9 @@ impl Source {
         let fallback = self.usable().next().map_or(0, Spot::code);
         let of_layer = |(layer, Layer { clearance, wrap, .. }): (usize, &Layer)| {
             let nearest = filter::nearest_seeds(&clearance.map(|clearance| clearance >= LEAST_CLEARANCE), *wrap);
-            let code = |p: IVec2| if nearest[p].distance == i32::MAX { fallback } else { Spot { at: nearest[p].seed, layer }.code() };
+            let code = |p: IVec2| {
+                if nearest[p].distance == i32::MAX { fallback } else { Spot { at: nearest[p].seed, layer }.code() }
+            };
             Grid::from_fn(clearance.size, |p| [clearance[p] as u32, code(p)])
         };
         self.layers.iter().enumerate().map(of_layer).collect()
@@ -191,7 +198,9 @@ impl Source {
         let of_layer = |layer: &Layer| {
             let Some(field) = &self.paint[layer.exemplar].randomness else { return Grid::filled(layer.size(), 256) };
             let along = |grid: &Grid<u32>, axis: IVec2| {
-                Grid::from_fn(grid.size, |p| (-spacing..=spacing).fold(256, |least, k| grid.extended(p + axis * k, layer.wrap).min(least)))
+                Grid::from_fn(grid.size, |p| {
+                    (-spacing..=spacing).fold(256, |least, k| grid.extended(p + axis * k, layer.wrap).min(least))
+                })
             };
             along(&along(&layer.orientation.apply(field).map(|value| (value * 256.0) as u32), IVec2::X), IVec2::Y)
         };

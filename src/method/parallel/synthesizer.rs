@@ -122,7 +122,8 @@ impl Synthesizer {
             if self.setup.period.is_some() {
                 return wanted.coarser(1 << level);
             }
-            let padded = needed.padded(window::influence(tuning.subpasses, settings.passes)).coarser(alignment).finer(alignment);
+            let padded =
+                needed.padded(window::influence(tuning.subpasses, settings.passes)).coarser(alignment).finer(alignment);
             needed = padded.coarser(2).padded(IVec2::ONE);
             padded
         });
@@ -214,12 +215,20 @@ impl Synthesizer {
             .texture("next", &next);
 
         let mut passes = Recording::default();
-        passes.dispatch(&self.upsample, bindings.clone().texture("spots", &parent.texture).uniform("level", &constants), quads);
+        passes.dispatch(
+            &self.upsample,
+            bindings.clone().texture("spots", &parent.texture).uniform("level", &constants),
+            quads,
+        );
         passes.copy_texture(&next, &texture);
         for pass in 0..settings.passes {
             for phase in window::subpass_order(side) {
                 let constants = Level { phase, key: hash::fold(key, pass as u32), ..constants };
-                passes.dispatch_indirect(&self.correct, bindings.clone().texture("spots", &texture).uniform("level", &constants), &tally);
+                passes.dispatch_indirect(
+                    &self.correct,
+                    bindings.clone().texture("spots", &texture).uniform("level", &constants),
+                    &tally,
+                );
                 passes.copy_texture(&next, &texture);
             }
         }

@@ -69,11 +69,13 @@ pub fn subpass_order(side: i32) -> Vec<IVec2> {
 
 /// How far away a texel can be whose value before `passes` passes affects another's after them.
 pub fn influence(side: i32, passes: i32) -> IVec2 {
-    let stencil = points(IVec2::splat(5)).map(|p| p - 2).filter(|p| p.abs().max_element() < 2 || p.abs().min_element() == 1);
+    let stencil =
+        points(IVec2::splat(5)).map(|p| p - 2).filter(|p| p.abs().max_element() < 2 || p.abs().min_element() == 1);
     let slot = |phase: IVec2| phase.rem_euclid(IVec2::splat(side)).dot(IVec2::new(1, side)) as usize;
     let mut reach = vec![IVec2::ZERO; (side * side) as usize];
     for phase in subpass_order(side).repeat(passes as usize) {
-        reach[slot(phase)] = stencil.clone().map(|step| reach[slot(phase + step)] + step.abs()).fold(IVec2::ZERO, IVec2::max);
+        reach[slot(phase)] =
+            stencil.clone().map(|step| reach[slot(phase + step)] + step.abs()).fold(IVec2::ZERO, IVec2::max);
     }
     reach.into_iter().fold(IVec2::ZERO, IVec2::max)
 }

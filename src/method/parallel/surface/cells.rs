@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, VecDeque};
 use glam::IVec2;
 
 use super::super::choosing::{self, Cell, CellTable, DEMAND_SIDE, RIM_POINTS, RimPoint, UNDECIDED};
-use super::super::spot::{self, Spot};
 use super::super::guide;
+use super::super::spot::{self, Spot};
 use super::Plan;
 use crate::hash;
 use crate::mesh::charts::Charts;
@@ -15,7 +15,9 @@ use crate::mesh::charts::Charts;
 fn rims(charts: &Charts) -> Vec<Vec<(IVec2, u32, IVec2)>> {
     let mut rims = vec![Vec::new(); charts.count];
     for (places, near) in charts.places.iter().zip(&charts.neighborhoods) {
-        let owns_a_neighbor = |chart: u32| near.iter().any(|near| near.weight > 0.1 && charts.places[near.index as usize][0].chart == chart);
+        let owns_a_neighbor = |chart: u32| {
+            near.iter().any(|near| near.weight > 0.1 && charts.places[near.index as usize][0].chart == chart)
+        };
         if let Some(other) = places[1..].iter().find(|place| owns_a_neighbor(place.chart)) {
             let [here, there] = [places[0].at, other.at].map(|at| at.floor().as_ivec2());
             rims[places[0].chart as usize].push((here, other.chart, there));
@@ -53,7 +55,8 @@ impl Plan<'_> {
             let point = (place.at / step).round().clamp_length_max(1e3);
             let (column, miss) = (point.as_ivec2() + DEMAND_SIDE / 2, point.distance(place.at / step));
             if column.min_element() >= 0 && column.max_element() < DEMAND_SIDE {
-                let demand = &mut demands[place.chart as usize * per_cell + (column.y * DEMAND_SIDE + column.x) as usize];
+                let demand =
+                    &mut demands[place.chart as usize * per_cell + (column.y * DEMAND_SIDE + column.x) as usize];
                 if miss < demand.1 {
                     *demand = ([spot::NONE, guide::pack(self.surface.painted(wanted, &site.point))], miss);
                 }
@@ -66,7 +69,9 @@ impl Plan<'_> {
     pub(super) fn cell_table(&self, charts: &Charts, strata: &[Spot]) -> CellTable {
         let rims = rims(charts);
         let mut adjacent = vec![BTreeSet::new(); charts.count];
-        for (cell, other) in rims.iter().zip(0u32..).flat_map(|(rim, cell)| rim.iter().map(move |point| (cell, point.1))) {
+        for (cell, other) in
+            rims.iter().zip(0u32..).flat_map(|(rim, cell)| rim.iter().map(move |point| (cell, point.1)))
+        {
             adjacent[cell as usize].insert(other);
             adjacent[other as usize].insert(cell);
         }
@@ -78,19 +83,24 @@ impl Plan<'_> {
             let key = hash::fold(self.seed, cell as u32);
             let stratum = (rank as u8).reverse_bits() ^ hash::fold(self.seed, (rank / 256) as u32) as u8;
             let home = self.source.turned(strata[usize::from(stratum)], hash::scramble(key)).code();
-            let distinct = self.labeling.is_none().into();
-            cells[cell] = Cell { owner: cell as u32, key, home, reach: self.tuning.reach, distinct, ..Default::default() };
+            let (distinct, roams) = (self.labeling.is_none().into(), self.labeling.is_some().into());
+            cells[cell] =
+                Cell { owner: cell as u32, key, home, reach: self.tuning.reach, distinct, roams, ..Default::default() };
         }
 
         let mut passes = vec![(Vec::new(), Vec::new()); pass_of.iter().max().map_or(0, |last| last + 1)];
         for (cell, rim) in rims.iter().enumerate() {
-            let point = |i: usize| rim.get(i * rim.len() / RIM_POINTS).map(|&(here, other, there)| RimPoint::new(here, other, there));
+            let point = |i: usize| {
+                rim.get(i * rim.len() / RIM_POINTS).map(|&(here, other, there)| RimPoint::new(here, other, there))
+            };
             passes[pass_of[cell]].0.push(cell as u32);
             passes[pass_of[cell]].1.extend((0..RIM_POINTS).map(|i| point(i).unwrap_or_default()));
         }
         passes.extend(passes.clone());
         let extent = IVec2::splat(self.tuning.patch_size / 2 + 4);
         let choices = cells.iter().map(|cell| cell.home | UNDECIDED).collect();
-        CellTable { demands: self.demands(charts, extent), cells, extent, choices, passes }
+        let mut table = CellTable { demands: self.demands(charts, extent), cells, extent, choices, passes };
+        self.labeling.iter().for_each(|labeling| table.settle(&self.source, strata, &labeling.offered));
+        table
     }
 }

@@ -85,7 +85,8 @@ impl Level {
         let (records, neighbors) = sites.all.par_iter().enumerate().map_init(Vec::new, of_site).unzip();
         let parent = |site: &Site| Some(coarser?.nearest(site).unwrap_or(0));
         let label = |site: &Site| Some(guide::pack(plan.surface.painted(plan.wanted()?, &site.point)));
-        let (parents, wanted) = (sites.all.par_iter().filter_map(parent).collect(), sites.all.par_iter().filter_map(label).collect());
+        let (parents, wanted) =
+            (sites.all.par_iter().filter_map(parent).collect(), sites.all.par_iter().filter_map(label).collect());
         Self { sites, records, neighbors, parents, wanted }
     }
 

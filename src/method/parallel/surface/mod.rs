@@ -80,12 +80,19 @@ impl<'a> Plan<'a> {
         let size = exemplars[0].size;
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
         let spacing = |level: usize| unit * (1 << level) as f32;
-        let is_affordable = |&level: &usize| surface.area / spacing(level).powi(2) <= MOST_SITES && spacing(level) >= 0.7 * surface.atlas.texel_length;
+        let is_affordable = |&level: &usize| {
+            surface.area / spacing(level).powi(2) <= MOST_SITES && spacing(level) >= 0.7 * surface.atlas.texel_length
+        };
         let Some(finest) = (0..tuning.levels.len()).find(is_affordable) else {
-            let least = (surface.area / MOST_SITES).sqrt().max(0.7 * surface.atlas.texel_length) / spacing(tuning.levels.len() - 1);
+            let least = (surface.area / MOST_SITES).sqrt().max(0.7 * surface.atlas.texel_length)
+                / spacing(tuning.levels.len() - 1);
             let least = least * unit / source.reduction as f32 * size.x as f32 * 1.01;
-            let error = material.name.error(format!("at this `scale` the texture of `{}` is too fine for its atlas", *material.name));
-            return Err(error.with_help(format!("set `scale` to at least {least:.2e}, or repeat a flat texture with `mapping = \"tile\"`")));
+            let error = material
+                .name
+                .error(format!("at this `scale` the texture of `{}` is too fine for its atlas", *material.name));
+            return Err(error.with_help(format!(
+                "set `scale` to at least {least:.2e}, or repeat a flat texture with `mapping = \"tile\"`"
+            )));
         };
         Ok(Self {
             labeling: labeling.transpose()?,
@@ -123,10 +130,13 @@ impl<'a> Plan<'a> {
         let Edges { along, directionality: strength, .. } = self.source.edges;
         let along = if self.grain.is_some() && strength > DIRECTIONAL { along } else { Vec2::NEG_Y };
         let mut tops = field::follow(self.grain.as_ref().unwrap_or(&Grain::Axis(Vec3::Y)), &sites, &neighborhoods);
-        tops.iter_mut().zip(&sites.all).for_each(|(top, site)| *top = site.normal.cross(*top) * along.x - *top * along.y);
+        tops.iter_mut()
+            .zip(&sites.all)
+            .for_each(|(top, site)| *top = site.normal.cross(*top) * along.x - *top * along.y);
 
         let tolerance = if strength > DIRECTIONAL { 0.3 } else { 0.6 };
-        let settings = Settings { unit: self.unit, radius, overlap: (radius / 2.0).max(8.0), tolerance, seed: self.seed };
+        let settings =
+            Settings { unit: self.unit, radius, overlap: (radius / 2.0).max(8.0), tolerance, seed: self.seed };
         Charts::new(sites, neighborhoods, &tops, &settings)
     }
 
@@ -169,11 +179,20 @@ impl<'a> Plan<'a> {
             let rows = |count: u32| UVec2::new(count.min(ROW), count.div_ceil(ROW));
 
             let mut passes = Recording::default();
-            passes.dispatch(upsample, bindings.clone().buffer("states", &states).uniform("level", &constants), rows(count));
+            passes.dispatch(
+                upsample,
+                bindings.clone().buffer("states", &states).uniform("level", &constants),
+                rows(count),
+            );
             passes.copy_buffer(&next, &current);
             for step in 0..4 * settings.passes as u32 {
-                let constants = Constants { phase: [0, 2, 1, 3][step as usize % 4], key: hash::fold(key, step), ..constants };
-                passes.dispatch(correct, bindings.clone().buffer("states", &current).uniform("level", &constants), rows(count.div_ceil(4)));
+                let constants =
+                    Constants { phase: [0, 2, 1, 3][step as usize % 4], key: hash::fold(key, step), ..constants };
+                passes.dispatch(
+                    correct,
+                    bindings.clone().buffer("states", &current).uniform("level", &constants),
+                    rows(count.div_ceil(4)),
+                );
                 passes.copy_buffer(&next, &current);
             }
             gpu.run(passes)?;
@@ -182,7 +201,8 @@ impl<'a> Plan<'a> {
         }
 
         let sites = parent.expect("there is at least one level");
-        let states: Vec<State> = gpu.read_buffer(&states, sites.all.len() * size_of::<State>(), bytemuck::pod_collect_to_vec)?;
+        let states: Vec<State> =
+            gpu.read_buffer(&states, sites.all.len() * size_of::<State>(), bytemuck::pod_collect_to_vec)?;
         let material = self.resolve(&charts, &sites, &states);
         observer.progress(&task, 64, 64);
         Ok(material)

@@ -62,7 +62,11 @@ impl Plan<'_> {
             }
             // A speck of surface that no site is near shows some allowed spot, whole.
             let any = sites.nearest(site).unwrap_or(0) as usize;
-            let place = Place { at: states[any].place().as_vec2(), up: site.normal.any_orthonormal_vector(), ..Default::default() };
+            let place = Place {
+                at: states[any].place().as_vec2(),
+                up: site.normal.any_orthonormal_vector(),
+                ..Default::default()
+            };
             self.lay(patches[any], place)
         })
     }

@@ -1,0 +1,100 @@
+//! Texture by numbers, the two searches, and the infinite canvas.
+
+use std::time::Instant;
+
+use glam::Vec2;
+use image::imageops::FilterType;
+use image::{Rgb, RgbImage};
+use texkiln::{Kiln, Scene};
+
+use crate::rig::Rig;
+
+/// How far a texel of `spalled_concrete` lies inside its broken part, roughly.
+fn broken(p: Vec2) -> f32 {
+    (205.0 - 0.4 * p.x - p.y).min(225.0 - p.x)
+}
+
+/// The same for the target: a disc and a corner.
+fn wanted(p: Vec2) -> f32 {
+    (120.0 - p.distance(Vec2::new(170.0, 190.0))).max((p.x + p.y - 780.0) * 0.707)
+}
+
+pub fn labels(rig: &Rig) {
+    for (name, width, height, depth) in
+        [("source.png", 307, 256, broken as fn(Vec2) -> f32), ("target.png", 512, 512, wanted)]
+    {
+        let color = |x, y| Rgb(if depth(Vec2::new(x as f32, y as f32)) > 0.0 { [20, 20, 120] } else { [250, 200, 60] });
+        RgbImage::from_fn(width, height, color).save(rig.path(name)).expect("the labels can be written");
+    }
+    let photo = "@/bench/spalled_concrete.png";
+    let peer = rig.peer(&format!(
+        "--out-size 512 -o labels-peer.png generate --target-guide target.png --guides source.png -- {photo}"
+    ));
+    println!("the peer, guided at 512x512: {peer:.1} s\n");
+    println!(
+        "| search | seconds | times faster | right label, over 8 texels from a border | borders copied from a border |\n|---|---|---|---|---|"
+    );
+    for search in ["random-walk", "k-coherence"] {
+        let arguments = format!(
+            "synth {photo} --source-labels source.png --labels target.png -o labels-{search}.png --set search={search}"
+        );
+        let seconds = rig.ours(&arguments).seconds;
+        rig.once(&format!("{arguments} --save-coordinates map.png"), &[]);
+        let map = rig.image("map.png").into_rgb16();
+        // The map has a rim of one texel.
+        let depths = || {
+            map.enumerate_pixels().map(|(x, y, spot)| {
+                (wanted(Vec2::new(x as f32, y as f32) - 1.0), broken(Vec2::new(spot[0].into(), spot[1].into())))
+            })
+        };
+        let percent = |good: Vec<bool>| 100.0 * good.iter().filter(|&&good| good).count() as f64 / good.len() as f64;
+        let right =
+            percent(depths().filter(|(want, _)| want.abs() > 8.0).map(|(want, got)| want * got > 0.0).collect());
+        let borders = percent(depths().filter(|(want, _)| want.abs() < 1.0).map(|(_, got)| got.abs() < 8.0).collect());
+        println!("| {search} | {seconds:.2} | {:.0} | {right:.1}% | {borders:.0}% |", peer / seconds);
+    }
+}
+
+/// The time until a canvas is ready: loading, analysis and warm pipelines, with no reduction.
+pub fn analysis(rig: &Rig) {
+    let kiln = Kiln::new();
+    println!("| exemplar | random-walk | k-coherence |\n|---|---|---|");
+    for side in [64, 128, 256, 512, 1024] {
+        rig.image("@/exemplars/moss_ground.jpg")
+            .resize_exact(side, side, FilterType::Lanczos3)
+            .save(rig.path("sized.png"))
+            .expect("a photo");
+        let [walk, coherence] = ["random-walk", "k-coherence"].map(|search| {
+            let text = format!(
+                "exemplar.e.color = 'sized.png'\nmaterial.m = {{ exemplar = 'e', reduction = 1, search = '{search}' }}"
+            );
+            let scene = Scene::parse("analysis", &text, rig.path("")).expect("a valid scene");
+            let time = |_| {
+                let start = Instant::now();
+                kiln.canvas(&scene, "m").expect("a canvas");
+                start.elapsed().as_secs_f64()
+            };
+            (0..2).map(time).fold(f64::MAX, f64::min)
+        });
+        println!("| {side} | {walk:.2} s | {coherence:.2} s |");
+    }
+}
+
+pub fn panning(rig: &Rig) {
+    const STEPS: i64 = 512;
+    let scene =
+        Scene::parse("pan", "exemplar.e.color = 'basalt_cobbles.png'\nmaterial.m.exemplar = 'e'", rig.path("@/bench"));
+    let mut canvas = Kiln::new().canvas(&scene.expect("a valid scene"), "m").expect("a canvas");
+    let mut milliseconds = |origins: Vec<[i64; 2]>| {
+        let start = Instant::now();
+        origins.iter().for_each(|&origin| drop(canvas.window(origin, [512, 512]).expect("a window")));
+        1e3 * start.elapsed().as_secs_f64() / origins.len() as f64
+    };
+    milliseconds(vec![[0, 0]]);
+    let anew = milliseconds((0..8).rev().map(|i| [4096 * i, 0]).collect());
+    let panned = milliseconds((1..=STEPS).map(|step| [step, step]).collect());
+    println!(
+        "a 512x512 window anew: {anew:.0} ms\npanned by one texel in x and y: {panned:.1} ms, {:.0} times less",
+        anew / panned
+    );
+}

@@ -1,0 +1,56 @@
+//! Speed and quality of plain parallel synthesis.
+
+use image::imageops::FilterType;
+
+use crate::rig::Rig;
+
+pub fn speed(rig: &Rig) {
+    let (yardstick, arguments) = (rig.yardstick(), "synth @/bench/basalt_cobbles.png --size 1024 -o ours-1024.png");
+    let (warm, cold) = (rig.ours(arguments), rig.once(arguments, &[("MESA_SHADER_CACHE_DISABLE", "true")]));
+    println!("the peer at 1024x1024, Y: {yardstick:.1} s");
+    for (cache, cost) in [("warm", warm), ("cold", cold)] {
+        println!("texkiln, driver cache {cache}: {:.2} s, {:.0} times faster", cost.seconds, yardstick / cost.seconds);
+    }
+}
+
+pub fn quality(rig: &Rig) {
+    let files = std::fs::read_dir(rig.path("@/bench")).expect("the bench photos").flatten();
+    let mut photos: Vec<String> =
+        files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".png")?.to_owned())).collect();
+    photos.sort();
+    println!("| photo | patch / peer's | spread / peer's | repeat | wrap with `--tile` |\n|---|---|---|---|---|");
+    let mut logs = [0.0; 2];
+    for photo in &photos {
+        rig.peer(&format!("--out-size 512 -o {photo}-peer.png generate @/bench/{photo}.png"));
+        rig.once(&format!("synth @/bench/{photo}.png --size 512 -o {photo}-ours.png"), &[]);
+        rig.once(&format!("synth @/bench/{photo}.png --size 512 --tile -o {photo}-tile.png"), &[]);
+        let [peer, ours, tile] = ["peer", "ours", "tile"]
+            .map(|whose| rig.tool("score", &format!("@/bench/{photo}.png {photo}-{whose}.png")));
+        let number = |scores: &serde_json::Value, key: &str| scores[key].as_f64().expect(key);
+        let [patch, spread] = ["patch", "spread"].map(|key| number(&ours, key) / number(&peer, key));
+        logs = [logs[0] + patch.ln(), logs[1] + spread.ln()];
+        println!(
+            "| {photo} | {patch:.2} | {spread:.2} | {:.2} | {:.2} |",
+            number(&ours, "repeat"),
+            number(&tile, "wrap")
+        );
+    }
+    let [patch, spread] = logs.map(|sum: f64| (sum / photos.len() as f64).exp());
+    println!("| geometric mean | {patch:.2} | {spread:.2} | | |");
+}
+
+pub fn large(rig: &Rig) {
+    for side in [1024, 4096] {
+        std::fs::create_dir_all(rig.path(&format!("set-{side}"))).expect("a folder for the set");
+        for map in ["color", "normal", "roughness", "height", "ao"] {
+            let image =
+                rig.image(&format!("@/pbr/cracked_rock/{map}.png")).resize_exact(side, side, FilterType::CatmullRom);
+            image.save(rig.path(&format!("set-{side}/{map}.png"))).expect("the map can be written");
+        }
+        let bake = rig.scene(
+            "large",
+            &format!("exemplar.e.folder = 'set-{side}'\nmaterial.m = {{ exemplar = 'e', size = 4096 }}"),
+        );
+        println!("five maps at 4096x4096 from a set of {side}x{side}: {}", rig.describe(rig.ours(&bake)));
+    }
+}

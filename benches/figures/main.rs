@@ -1,0 +1,36 @@
+//! The figures of `docs/performance.md`, measured beside the peer in one run. `scripts/bench` sets up and runs this.
+
+mod controls;
+mod flat;
+mod rig;
+mod surfaces;
+
+use rig::Rig;
+
+type Section = fn(&Rig);
+
+const SECTIONS: [(&str, Section); 9] = [
+    ("speed", flat::speed),
+    ("quality", flat::quality),
+    ("large", flat::large),
+    ("labels", controls::labels),
+    ("analysis", controls::analysis),
+    ("panning", controls::panning),
+    ("seams", surfaces::seams),
+    ("atlas", surfaces::atlas),
+    ("triangles", surfaces::triangles),
+];
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let names = SECTIONS.map(|(name, _)| name);
+    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the sections are {names:?}");
+    let rig = Rig::new();
+    for (name, section) in
+        SECTIONS.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
+    {
+        println!("\n## {name}\n");
+        section(&rig);
+    }
+    println!("\nThe pictures are in {}", rig.path("").display());
+}

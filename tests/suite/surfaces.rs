@@ -1,0 +1,201 @@
+//! Synthesis on surfaces: no seams, even scale, the grain and normals the right way, and painted guidance.
+
+use glam::{IVec2, Vec2, Vec3};
+
+use crate::assets::{Corner, Glb, sample, seam_contrast};
+use crate::maps::write_bumps;
+use crate::support::{Studio, blotches, noise};
+
+/// A square of 2 m in the xy plane, as four quarters whose UVs are turned, mirrored, sheared and of unlike density.
+const PATCHWORK: &str = "v -1 -1 0\nv 0 -1 0\nv 1 -1 0\nv -1 0 0\nv 0 0 0\nv 1 0 0\nv -1 1 0\nv 0 1 0\nv 1 1 0
+vt .02 .02\nvt .48 .02\nvt .48 .48\nvt .02 .48\nvt .98 .02\nvt .52 .02\nvt .52 .48\nvt .98 .48
+vt .25 .52\nvt .48 .75\nvt .25 .98\nvt .02 .75\nvt .98 .6\nvt .98 .98\nvt .6 .9\nvt .6 .52
+f 1/1 2/2 5/3 4/4\nf 2/5 3/6 6/7 5/8\nf 4/9 5/10 8/11 7/12\nf 5/13 6/14 9/15 8/16\n";
+
+/// A point inside a triangle, and the change in UV for a step in space there.
+struct Probe {
+    at: Corner,
+    to_uv: [Vec3; 2],
+}
+
+impl Probe {
+    /// The slope of the red of `image` over the surface, for each metre.
+    fn slope(&self, image: &image::RgbImage) -> Vec3 {
+        let step = 1.0 / image.width() as f32;
+        let along = |axis: Vec2| {
+            (sample(image, self.at.uv + axis * step).x - sample(image, self.at.uv - axis * step).x) / (2.0 * step)
+        };
+        self.to_uv[0] * along(Vec2::X) + self.to_uv[1] * along(Vec2::Y)
+    }
+}
+
+fn probes(triangles: &[[Corner; 3]]) -> Vec<Probe> {
+    let each = 8000 / triangles.len() + 1;
+    let probe = |[a, b, c]: [Corner; 3], dice: IVec2| {
+        let (s, t) = (f32::from(noise(dice, 1)) / 270.0 + 0.03, f32::from(noise(dice, 2)) / 270.0 + 0.03);
+        let (s, t) = if s + t > 1.0 { (1.0 - s, 1.0 - t) } else { (s, t) };
+        let (e, f) = (b.position - a.position, c.position - a.position);
+        let duals = [f.cross(e.cross(f)), e.cross(f).cross(e)].map(|dual| dual / e.cross(f).length_squared());
+        let at = Corner { position: a.position + e * s + f * t, uv: a.uv + (b.uv - a.uv) * s + (c.uv - a.uv) * t, ..a };
+        Probe { at, to_uv: [0, 1].map(|axis| duals[0] * (b.uv - a.uv)[axis] + duals[1] * (c.uv - a.uv)[axis]) }
+    };
+    triangles
+        .iter()
+        .zip(0..)
+        .flat_map(|(&triangle, i)| (0..each as i32).map(move |k| probe(triangle, IVec2::new(i, k))))
+        .collect()
+}
+
+fn bake(studio: &Studio, exemplar: &str, material: &str, object: &str) -> (Glb, Vec<[Corner; 3]>) {
+    studio.write("patchwork.obj", PATCHWORK);
+    studio.bake("scene", &format!("[exemplar.e]\n{exemplar}\n[material.m]\nexemplar = 'e'\nsize = 512\n{material}\n[[object]]\nmaterial = 'm'\n{object}"));
+    let glb = Glb::new(&studio.read("scene/scene.glb"));
+    let triangles = glb.triangles(glb.primitive(0));
+    (glb, triangles)
+}
+
+fn mean(values: impl Iterator<Item = f32>) -> f32 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}
+
+#[test]
+fn the_texture_runs_across_uv_seams_where_a_tiled_one_breaks() {
+    let studio = Studio::new();
+    write_bumps(&studio);
+    for object in [
+        "shape = 'sphere'",
+        "shape = 'torus'",
+        "shape = 'cube'\nmapping = 'surface'",
+        "shape = 'cylinder'",
+        "mesh = 'patchwork.obj'",
+    ] {
+        let (glb, triangles) = bake(&studio, "color = 'bumps/color.png'", "", object);
+        let contrast = seam_contrast(&triangles, &glb.base_color(glb.primitive(0)));
+        assert!(contrast < 0.6, "{object}: {contrast}");
+    }
+    let (glb, triangles) = bake(&studio, "color = 'bumps/color.png'", "", "mesh = 'patchwork.obj'\nmapping = 'tile'");
+    assert!(seam_contrast(&triangles, &glb.base_color(glb.primitive(0))) > 3.0);
+}
+
+#[test]
+fn scale_is_in_metres_whatever_the_uvs_and_transforms() {
+    // A sine of 8 periods and amplitude 100/255 has a mean slope of 4 * 8 * 100/255 for each exemplar width.
+    let studio = Studio::new();
+    studio.draw("stripes.png", [128, 128], |p| {
+        [(127.5 + 100.0 * (p.x as f32 * std::f32::consts::TAU / 16.0).sin()) as u8, blotches(p, 128)[0], 0]
+    });
+    let cases = [
+        ("mesh = 'patchwork.obj'", Vec3::ONE),
+        ("mesh = 'patchwork.obj'\nscale = [-1.5, 0.8, 1]", Vec3::new(1.5, 0.8, 1.0)),
+        ("shape = 'sphere'\nscale = 1.5", Vec3::splat(1.5)),
+    ];
+    for (object, stretch) in cases {
+        let (glb, triangles) = bake(&studio, "color = 'stripes.png'", "scale = 1.2", object);
+        let image = glb.base_color(glb.primitive(0));
+        for quarter in triangles.chunks(triangles.len() / 4) {
+            let slope = mean(probes(quarter).iter().map(|probe| (probe.slope(&image) / stretch).length()));
+            let ratio = slope / (32.0 * 100.0 / 255.0 / 1.2);
+            assert!((0.85..1.1).contains(&ratio), "{object}: {ratio}");
+        }
+    }
+}
+
+#[test]
+fn the_grain_follows_an_axis_the_curvature_or_a_curve() {
+    let studio = Studio::new();
+    studio.draw("grain.png", [128, 128], |p| [blotches(IVec2::new(p.x / 16, p.y), 128)[0]; 3]);
+    let ring: Vec<[f32; 3]> = (0..=16)
+        .map(|i| Vec2::from_angle(i as f32 * std::f32::consts::TAU / 16.0) * 0.7)
+        .map(|p| [p.x, p.y, 0.0])
+        .collect();
+    type Field = fn(Vec3) -> Vec3;
+    let cases: [(String, &str, Field); 3] = [
+        ("grain = [1, 1, 0]".into(), "mesh = 'patchwork.obj'", |_| Vec3::new(1.0, 1.0, 0.0)),
+        ("grain = 'curvature'".into(), "shape = 'torus'", |p| p.cross(Vec3::Y)),
+        (format!("grain = [{ring:?}]"), "mesh = 'patchwork.obj'", |p| p.cross(Vec3::Z)),
+    ];
+    for (grain, object, wanted) in cases {
+        let (glb, triangles) = bake(&studio, "color = 'grain.png'", &grain, object);
+        let (image, probes) = (glb.base_color(glb.primitive(0)), probes(&triangles));
+        let along =
+            mean(probes.iter().map(|probe| probe.slope(&image).dot(wanted(probe.at.position).normalize()).abs()));
+        assert!(along < 0.35 * mean(probes.iter().map(|probe| probe.slope(&image).length())), "{grain}");
+    }
+}
+
+#[test]
+fn normals_lean_downhill_in_every_tangent_frame() {
+    let studio = Studio::new();
+    write_bumps(&studio);
+    for (material, object) in [
+        ("flips = true\nturns = true", "mesh = 'patchwork.obj'"),
+        ("", "mesh = 'patchwork.obj'\nscale = [-1, 1, 1]"),
+        ("", "shape = 'torus'"),
+    ] {
+        let (glb, triangles) = bake(&studio, "folder = 'bumps'", material, object);
+        let (height, normals) =
+            (glb.base_color(glb.primitive(0)), glb.texture(&glb.json["materials"][0]["normalTexture"]));
+        for quarter in triangles.chunks(triangles.len() / 4) {
+            let leans = |probe: &Probe| {
+                let (Corner { normal, tangent, uv, .. }, slope) = (probe.at, probe.slope(&height));
+                let tilt = sample(&normals, uv) - 0.5;
+                let lean = tangent.truncate() * tilt.x + normal.cross(tangent.truncate()) * tangent.w * tilt.y;
+                Vec2::new(-lean.dot(slope), lean.length() * slope.length())
+            };
+            let sums: Vec2 = probes(quarter).iter().map(leans).sum();
+            assert!(sums.x / sums.y > 0.93, "{object}: {}", sums.x / sums.y);
+        }
+    }
+}
+
+#[test]
+fn labels_and_masks_painted_in_uv_space_land_there_even_after_unwrapping() {
+    let studio = Studio::new();
+    studio.draw("photo.png", [128, 128], |p| [blotches(p, 128)[0] / 4 + if p.x < 64 { 190 } else { 0 }, 255, 0]);
+    studio.draw("halves.png", [32, 32], |p| [if p.x < 16 { 255 } else { 0 }; 3]);
+    studio.draw("top.png", [32, 32], |p| [if p.y < 16 { 255 } else { 0 }; 3]);
+    for unwrap in ["auto", "always"] {
+        let (exemplar, material) =
+            ("color = 'photo.png'\nlabels = 'halves.png'", "labels = 'halves.png'\nmask = 'top.png'");
+        let (glb, triangles) =
+            bake(&studio, exemplar, material, &format!("mesh = 'patchwork.obj'\nunwrap = '{unwrap}'"));
+        let image = glb.base_color(glb.primitive(0));
+        for Corner { position, uv, .. } in probes(&triangles)
+            .iter()
+            .map(|probe| probe.at)
+            .filter(|at| at.position.truncate().abs().min_element() > 0.15)
+        {
+            let color = sample(&image, uv);
+            // The lower half keeps the grey of a mesh with no material.
+            assert_eq!(color.z > 0.5, position.y < 0.0);
+            assert!(position.y < 0.0 || (color.x > 0.5) == (position.x < 0.0), "{unwrap} at {position}");
+        }
+    }
+}
+
+#[test]
+fn gutters_hold_texture_and_the_surfaces_own_maps_are_baked() {
+    let studio = Studio::new();
+    studio.draw("photo.png", [64, 64], |p| blotches(p, 64).map(|value| 128 + value / 2));
+    let (glb, triangles) =
+        bake(&studio, "color = 'photo.png'", "", "shape = 'sphere'\nmaps = ['position', 'normal', 'height']");
+    assert!(glb.base_color(glb.primitive(0)).iter().all(|&value| value >= 128));
+    let [position, normal, height] =
+        ["position", "normal", "height"].map(|name| studio.rgb(&format!("scene/textures/m/surface_{name}.png")));
+    for Corner { position: at, uv, .. } in triangles.into_iter().flatten() {
+        assert!(sample(&position, uv).abs_diff_eq(at + 0.5, 0.01) && sample(&normal, uv).abs_diff_eq(at + 0.5, 0.01));
+        assert!((sample(&height, uv).x - at.y - 0.5).abs() < 0.01);
+    }
+}
+
+#[test]
+fn tiled_uvs_are_scaled_to_metres() {
+    let studio = Studio::new();
+    studio.draw("photo.png", [128, 64], |p| blotches(p, 64));
+    let (_, triangles) = bake(&studio, "color = 'photo.png'", "scale = 0.25", "shape = 'cube'\nscale = [1, 2, 3]");
+    // 512 texels are four exemplars, so one repeat is a metre.
+    for (a, b) in triangles.iter().flat_map(|&[a, b, c]| [(a, b), (b, c)]) {
+        assert!((a.uv.distance(b.uv) - ((a.position - b.position) * Vec3::new(1.0, 2.0, 3.0)).length()).abs() < 1e-4);
+    }
+}
