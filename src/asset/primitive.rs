@@ -58,9 +58,10 @@ fn triangles(mode: u64, corners: &[u32]) -> Vec<[u32; 3]> {
     let runs = corners.windows(3);
     match mode {
         4 => corners.as_chunks().0.to_vec(),
-        5 => {
-            runs.map(|(i, run)| if i % 2 == 0 { [run[0], run[1], run[2]] } else { [run[0], run[2], run[1]] }).collect()
-        }
+        5 => runs
+            .enumerate()
+            .map(|(i, run)| if i % 2 == 0 { [run[0], run[1], run[2]] } else { [run[0], run[2], run[1]] })
+            .collect(),
         6 => runs.map(|run| [run[1], run[2], corners[0]]).collect(),
         _ => Vec::new(),
     }
