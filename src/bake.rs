@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::error::Result;
 use crate::exemplar::{Map, Maps};
 use crate::export::{self, Output, Package};
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, Kernel};
 use crate::material::{Material, Outline};
 use crate::mesh::measures::Gauge;
 use crate::method::parallel::Canvas;
@@ -86,22 +86,43 @@ impl Kiln {
         self.gpu.get_or_init(Gpu::open).as_ref().map_err(Clone::clone)
     }
 
-    /// Synthesizes a planned coat, and bakes its maps if they are `wanted`.
+    /// Synthesizes a planned coat.
     fn fire(
         &self,
         coat: &Coat,
         (plan, outline): (Plan, Outline),
-        wanted: bool,
         observer: &dyn Observer,
-    ) -> Result<(Synthesized, Maps)> {
+    ) -> Result<(Synthesized, Kernel)> {
         let gpu = self.gpu()?;
-        let compile = || wanted.then(|| gpu.kernel(&flat::shader(&outline)?)).transpose();
-        let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), compile);
+        let (synthesized, kernel) =
+            rayon::join(|| plan.synthesize(gpu, observer), || gpu.kernel(&flat::shader(&outline)?));
         let mut synthesized = synthesized?;
-        synthesized.material =
-            coat.underlay.iter().try_fold(synthesized.material, |material, underlay| underlay.apply(material))?;
-        let maps = kernel?.map(|kernel| flat::bake(gpu, &kernel, &synthesized.material, observer)).transpose()?;
-        Ok((synthesized, maps.unwrap_or_default()))
+        if let Some(underlay) = &coat.underlay {
+            [&mut synthesized.material]
+                .into_iter()
+                .chain(&mut synthesized.frames)
+                .try_for_each(|material| underlay.apply(material))?;
+        }
+        Ok((synthesized, kernel?))
+    }
+
+    /// The files of a coat, and of each frame if it is a sequence.
+    fn pack(
+        &self,
+        coat: &Coat,
+        synthesized: &Synthesized,
+        maps: &Maps,
+        kernel: &Kernel,
+        observer: &dyn Observer,
+    ) -> Result<Package> {
+        let gauge = coat.surface.as_ref().map(Gauge::new);
+        let measured = gauge.iter().flat_map(|gauge| {
+            coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure)))
+        });
+        let mut package =
+            Package::new(&synthesized.material, maps, &measured.collect::<Vec<_>>(), synthesized.coordinates.clone())?;
+        package.add_sequence(&synthesized.frames, |frame| flat::bake(self.gpu()?, kernel, frame, observer))?;
+        Ok(package)
     }
 
     /// Fires every coat and fits the objects to it. With `packed`, each coat also becomes a package.
@@ -115,17 +136,15 @@ impl Kiln {
         let displaced = stage.objects.iter().any(|object| object.spec.displace.is_some());
         let (mut materials, mut heights, mut packages) = (Vec::new(), Vec::new(), Vec::new());
         for (coat, plan) in stage.coats.iter().zip(plan_all(&stage, observer)?) {
-            let (Synthesized { material, coordinates }, mut maps) =
-                self.fire(coat, plan, packed || displaced, observer)?;
-            if packed {
-                let gauge = coat.surface.as_ref().map(Gauge::new);
-                let measured = gauge.iter().flat_map(|gauge| {
-                    coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure)))
-                });
-                packages.push(Package::new(&material, &maps, &measured.collect::<Vec<_>>(), coordinates)?);
-            }
+            let (synthesized, kernel) = self.fire(coat, plan, observer)?;
+            let mut maps = if packed || displaced {
+                flat::bake(self.gpu()?, &kernel, &synthesized.material, observer)?
+            } else {
+                Maps::new()
+            };
+            packages.extend(packed.then(|| self.pack(coat, &synthesized, &maps, &kernel, observer)).transpose()?);
             heights.push(maps.remove(&Map::Height).filter(|_| displaced));
-            materials.push(material);
+            materials.push(synthesized.material);
         }
         if stage.objects.is_empty() {
             stage.add_planes(scene, &materials.iter().map(|material| material.outline.size).collect::<Vec<_>>())?;
@@ -202,8 +221,8 @@ impl Kiln {
         observer: &dyn Observer,
     ) -> Result<(Maps, Option<Vec<u8>>)> {
         let coat = Coat::flat(&scene.materials[material]);
-        let (synthesized, maps) = self.fire(&coat, plan(&coat, observer)?, true, observer)?;
-        Ok((maps, synthesized.coordinates))
+        let (synthesized, kernel) = self.fire(&coat, plan(&coat, observer)?, observer)?;
+        Ok((flat::bake(self.gpu()?, &kernel, &synthesized.material, observer)?, synthesized.coordinates))
     }
 
     /// The infinite canvas of the scene's `parallel` material of this name. Its `tile` is ignored.

@@ -9,24 +9,19 @@ use texkiln::{Kiln, Scene};
 
 use crate::rig::Rig;
 
-/// How far a texel of `spalled_concrete` lies inside its broken part, roughly.
-fn broken(p: Vec2) -> f32 {
-    (205.0 - 0.4 * p.x - p.y).min(225.0 - p.x)
-}
-
-/// The same for the target: a disc and a corner.
+/// How far a texel lies inside the target's first label: a disc and a corner.
 fn wanted(p: Vec2) -> f32 {
     (120.0 - p.distance(Vec2::new(170.0, 190.0))).max((p.x + p.y - 780.0) * 0.707)
 }
 
 pub fn labels(rig: &Rig) {
-    for (name, width, height, depth) in
-        [("source.png", 307, 256, broken as fn(Vec2) -> f32), ("target.png", 512, 512, wanted)]
-    {
-        let color = |x, y| Rgb(if depth(Vec2::new(x as f32, y as f32)) > 0.0 { [20, 20, 120] } else { [250, 200, 60] });
-        RgbImage::from_fn(width, height, color).save(rig.path(name)).expect("the labels can be written");
-    }
-    let photo = "@/bench/spalled_concrete.png";
+    let photo = "@/bench/rust_patches.png";
+    let blurred = rig.image(photo).blur(7.0).into_rgb8();
+    let is_rust = |x: i32, y: i32| blurred[(x.rem_euclid(256) as u32, y.rem_euclid(256) as u32)][2] < 115;
+    let color = |is_first: bool| Rgb(if is_first { [20, 20, 120] } else { [250, 200, 60] });
+    let source = RgbImage::from_fn(256, 256, |x, y| color(is_rust(x as i32, y as i32)));
+    let target = RgbImage::from_fn(512, 512, |x, y| color(wanted(Vec2::new(x as f32, y as f32)) > 0.0));
+    source.save(rig.path("source.png")).and(target.save(rig.path("target.png"))).expect("the labels can be written");
     let peer = rig.peer(&format!(
         "--out-size 512 -o labels-peer.png generate --target-guide target.png --guides source.png -- {photo}"
     ));
@@ -43,14 +38,20 @@ pub fn labels(rig: &Rig) {
         let map = rig.image("map.png").into_rgb16();
         // The map has a rim of one texel.
         let depths = || {
-            map.enumerate_pixels().map(|(x, y, spot)| {
-                (wanted(Vec2::new(x as f32, y as f32) - 1.0), broken(Vec2::new(spot[0].into(), spot[1].into())))
-            })
+            map.enumerate_pixels()
+                .map(|(x, y, spot)| (wanted(Vec2::new(x as f32, y as f32) - 1.0), spot.0.map(i32::from)))
         };
         let percent = |good: Vec<bool>| 100.0 * good.iter().filter(|&&good| good).count() as f64 / good.len() as f64;
-        let right =
-            percent(depths().filter(|(want, _)| want.abs() > 8.0).map(|(want, got)| want * got > 0.0).collect());
-        let borders = percent(depths().filter(|(want, _)| want.abs() < 1.0).map(|(_, got)| got.abs() < 8.0).collect());
+        let right = percent(
+            depths()
+                .filter(|(depth, _)| depth.abs() > 8.0)
+                .map(|(depth, [x, y, _])| (depth > 0.0) == is_rust(x, y))
+                .collect(),
+        );
+        let near_border =
+            |[x, y, _]: [i32; 3]| (0..9).any(|i| is_rust(x + 4 * (i % 3 - 1), y + 4 * (i / 3 - 1)) != is_rust(x, y));
+        let borders =
+            percent(depths().filter(|(depth, _)| depth.abs() < 1.0).map(|(_, spot)| near_border(spot)).collect());
         println!("| {search} | {seconds:.2} | {:.0} | {right:.1}% | {borders:.0}% |", peer / seconds);
     }
 }

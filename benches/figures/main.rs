@@ -2,6 +2,7 @@
 
 mod controls;
 mod flat;
+mod guided;
 mod rig;
 mod surfaces;
 
@@ -9,7 +10,7 @@ use rig::Rig;
 
 type Section = fn(&Rig);
 
-const SECTIONS: [(&str, Section); 9] = [
+const SECTIONS: [(&str, Section); 11] = [
     ("speed", flat::speed),
     ("quality", flat::quality),
     ("large", flat::large),
@@ -18,6 +19,8 @@ const SECTIONS: [(&str, Section); 9] = [
     ("panning", controls::panning),
     ("seams", surfaces::seams),
     ("atlas", surfaces::atlas),
+    ("recovery", guided::recovery),
+    ("guided", guided::speed),
     ("triangles", surfaces::triangles),
 ];
 

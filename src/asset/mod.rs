@@ -85,7 +85,8 @@ impl Document {
     /// Adds a PNG or JPEG file as a texture, and returns the texture's index.
     pub fn add_texture(&mut self, name: &str, file: Bytes, sampler: Option<usize>) -> usize {
         let mime = load::mime_type(&file).unwrap_or("image/png");
-        let view = self.add_view(file, json!({}));
+        let known = self.views.iter().position(|view| Arc::ptr_eq(view, &file));
+        let view = known.unwrap_or_else(|| self.add_view(file, json!({})));
         let mut texture =
             json!({ "source": self.add("images", json!({ "name": name, "mimeType": mime, "bufferView": view })) });
         if let Some(sampler) = sampler {

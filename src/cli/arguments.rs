@@ -56,6 +56,17 @@ pub enum Command {
         #[arg(short, long, value_name = "OUT.png")]
         output: PathBuf,
     },
+    /// Find a photo's progression and direction, for the guided method
+    Analyze {
+        /// The photo
+        image: PathBuf,
+        /// The folder for the pictures and analysis.json
+        #[arg(short, long, value_name = "DIR")]
+        output: PathBuf,
+        /// Make 0 the lighter end of the progression
+        #[arg(long)]
+        invert: bool,
+    },
     /// Write a labelled contact sheet over seeds, or over the values of one key
     Sheet(Sheet),
     /// Write a starter scene that bakes as it is

@@ -1,5 +1,6 @@
 //! The command line. This is the binary's entry point, and no part of the library's interface.
 
+mod analyze;
 mod arguments;
 mod doctor;
 mod init;
@@ -44,6 +45,7 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         Command::Render { scene, output } => {
             Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
         }
+        Command::Analyze { image, output, invert } => analyze::run(&image, &output, invert, reporter),
         Command::Sheet(sheet) => sheet.run(reporter),
         Command::Init { folder } => init::run(&folder),
         Command::Doctor => doctor::run(),

@@ -121,6 +121,13 @@ impl Recipe {
     }
 }
 
+/// A scene whose one material has `image` for its exemplar.
+pub fn scene_of(image: &Path, invert: bool) -> Result<Scene> {
+    let mut recipe = Recipe::new(&[image.to_owned()], "color");
+    recipe.exemplar(0, "invert", invert.to_string());
+    Scene::from_settings(&recipe.settings)
+}
+
 impl Synth {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         let mut recipe = Recipe::new(&self.images, "color");
@@ -145,7 +152,7 @@ impl Synth {
             ("turns", self.turns),
             ("save_coordinates", self.save_coordinates.is_some()),
         ];
-        switches.iter().for_each(|(key, on)| recipe.material(key, on));
+        switches.iter().filter(|(key, on)| *on || *key == "tile").for_each(|(key, on)| recipe.material(key, on));
         for (key, path) in [("inpaint", &self.inpaint), ("guide", &self.guide), ("labels", &self.labels)] {
             path.iter().for_each(|path| recipe.material(key, quoted(path)));
         }

@@ -15,6 +15,13 @@ pub struct Edges {
     pub continuity: f32,
 }
 
+impl Edges {
+    /// How much the picture is made of outlines, from 0 for noise to 1.
+    pub fn outlines(self) -> f32 {
+        ((self.continuity - 0.48) / 0.2).clamp(0.0, 1.0)
+    }
+}
+
 /// For each texel, the direction of its edge at twice the angle, and then the edge's energy.
 pub fn tensors(picture: &Grid<f32>, wrap: BVec2) -> Grid<Vec3> {
     let smooth = filter::blur(picture, 1, wrap);

@@ -3,12 +3,15 @@
 pub mod appearance;
 pub mod direction;
 pub mod features;
+pub mod flow;
 mod folder;
+pub mod guidance;
 pub mod labels;
 pub mod lattice;
 mod maps;
 mod orientation;
 pub mod pca;
+pub mod progression;
 mod tiling;
 pub mod units;
 
@@ -38,6 +41,11 @@ impl Exemplar {
         Ok(Self { spec: spec.clone(), size: first.size, tiles, maps })
     }
 
+    /// The side of a flat output whose size the scene leaves open.
+    pub fn usual_output(&self) -> i32 {
+        (2 * self.size.max_element()).clamp(1024, 4096)
+    }
+
     /// The exemplars of `material`, all with the same maps at the same depths.
     pub fn load_all(material: &MaterialSpec) -> Result<Vec<Self>> {
         let loaded: Vec<_> = material.exemplars.par_iter().map(|spec| Self::load(spec, material)).collect();
@@ -45,4 +53,22 @@ impl Exemplar {
         maps::harmonize(&mut all.iter_mut().map(|exemplar| &mut exemplar.maps).collect::<Vec<_>>(), material);
         Ok(all)
     }
+}
+
+/// The side, in texels, toward which large exemplars are reduced.
+const WORKING_SIDE: f32 = 256.0;
+/// The longest side of a reduced exemplar.
+pub const MAX_REDUCED_SIDE: i32 = 4095;
+
+/// How many times smaller to make `exemplars` for synthesis: a power of two near the ideal, or else a factor that divides the tiling exemplars evenly.
+pub fn choose_reduction(exemplars: &[Exemplar]) -> i32 {
+    let area = exemplars.iter().map(|e| e.size.element_product() as f32).sum::<f32>() / exemplars.len() as f32;
+    let ideal = area.sqrt() / WORKING_SIDE;
+    let most = exemplars.iter().map(|e| e.size.min_element() / 32).min().unwrap_or(1).max(1);
+    let power = (1 << ((ideal * 4.0 / 3.0).max(1.0) as u32).ilog2()).min(most);
+    let divides =
+        |factor: &i32| exemplars.iter().all(|e| IVec2::select(e.tiles, e.size % *factor, IVec2::ZERO) == IVec2::ZERO);
+    let nearby = (1..=most).filter(|&factor| (0.7..1.4).contains(&(factor as f32 / ideal)));
+    let chosen = [power].into_iter().chain(nearby).find(divides).unwrap_or(power);
+    exemplars.iter().map(|e| (e.size.max_element() - 1) / MAX_REDUCED_SIDE + 1).fold(chosen, i32::max)
 }

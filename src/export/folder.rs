@@ -80,6 +80,17 @@ pub fn write_file(path: &Path, bytes: &[u8], inputs: &[PathBuf]) -> Result<()> {
     Staged::new(path, bytes)?.commit()
 }
 
+/// Writes all of `files`, unless one is there already with other content.
+pub fn write_new_files(files: &[(PathBuf, Vec<u8>)]) -> Result<()> {
+    if let Some((path, _)) =
+        files.iter().find(|(path, bytes)| path.exists() && fs::read(path).ok().as_ref() != Some(bytes))
+    {
+        return Err(Error::new(format!("{} already exists, and differs", path.display()))
+            .with_help("remove it, or choose another folder"));
+    }
+    files.iter().try_for_each(|(path, bytes)| write_file(path, bytes, &[]))
+}
+
 /// The files that an earlier bake wrote into `folder`, with their hashes.
 fn earlier_files(folder: &Path) -> Vec<(String, Value)> {
     let manifest: Value =

@@ -23,7 +23,7 @@ fn tidy(value: f32) -> Value {
     value.to_string().parse::<f64>().unwrap_or(0.0).into()
 }
 
-fn add_material(document: &mut Document, package: &Package, repeats: bool) -> usize {
+fn add_material(document: &mut Document, package: &Package, repeats: bool, two_sided: bool) -> usize {
     let Package { outline, embedded, .. } = package;
     let wrap = if repeats { REPEAT } else { CLAMP };
     let sampler =
@@ -51,6 +51,9 @@ fn add_material(document: &mut Document, package: &Package, repeats: bool) -> us
         Alpha::Opaque => {}
         Alpha::Mask => material["alphaMode"] = "MASK".into(),
         Alpha::Blend => material["alphaMode"] = "BLEND".into(),
+    }
+    if two_sided {
+        material["doubleSided"] = true.into();
     }
     document.add("materials", material)
 }
@@ -99,20 +102,26 @@ pub fn assemble(objects: &[Object], packages: &[Package]) -> Result<Document> {
         output.merge(document, holder(object));
     }
 
-    let mut materials: BTreeMap<usize, (usize, bool)> = BTreeMap::new();
-    let mut twins = BTreeMap::new();
+    // The models' own variants keep their indices.
+    let first_variant = output.list("variants").len();
+    let frames = wearers.iter().map(|&(_, coat, ..)| packages[coat].frames.len()).max().unwrap_or(0);
+    (1..=frames).for_each(|number| _ = output.add("variants", json!({ "name": format!("frame {number}") })));
+
+    let mut materials = BTreeMap::new();
     for &(id, coat, two_sided, _) in &wearers {
         let repeats = wearers.iter().any(|&(_, other, _, repeats)| other == coat && repeats);
-        let (first, sidedness) =
-            *materials.entry(coat).or_insert_with(|| (add_material(&mut output, &packages[coat], repeats), two_sided));
-        let material = match sidedness == two_sided {
-            true => first,
-            false => {
-                *twins.entry(coat).or_insert_with(|| output.add("materials", output.root["materials"][first].clone()))
-            }
-        };
-        output.root["materials"][material]["doubleSided"] = if two_sided { true.into() } else { Value::Null };
-        output.primitive_mut(id)["material"] = material.into();
+        let all = [&packages[coat]].into_iter().chain(&packages[coat].frames);
+        let add = |package| add_material(&mut output, package, repeats, two_sided);
+        let made: &Vec<usize> = materials.entry((coat, two_sided)).or_insert_with(|| all.map(add).collect());
+        let primitive = output.primitive_mut(id);
+        primitive["material"] = made[0].into();
+        if let frames @ [_, ..] = &made[1..] {
+            let mappings = frames
+                .iter()
+                .zip(first_variant..)
+                .map(|(material, variant)| json!({ "material": material, "variants": [variant] }));
+            primitive["extensions"]["KHR_materials_variants"] = json!({ "mappings": mappings.collect::<Value>() });
+        }
     }
     output.prune("materials", |material| replaced.contains(&material));
     output.prune_data();

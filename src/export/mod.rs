@@ -5,5 +5,5 @@ mod gltf;
 mod package;
 
 pub use self::gltf::assemble;
-pub use folder::{Output, write_file};
+pub use folder::{Output, write_file, write_new_files};
 pub use package::Package;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use glam::IVec2;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -12,6 +13,9 @@ use crate::exemplar::{Map, Maps};
 use crate::material::{Content, Material, Outline};
 use crate::raster::{Depth, Image, codec};
 
+/// The longer side of a frame in the strip of a sequence.
+const STRIP_SIDE: i32 = 384;
+
 pub struct Package {
     pub outline: Outline,
     /// By path in the output folder.
@@ -19,6 +23,8 @@ pub struct Package {
     /// The maps that glTF has a place for, as 8-bit PNG, which every viewer reads alike.
     pub embedded: BTreeMap<Map, Bytes>,
     pub manifest: Value,
+    /// Those of a sequence, whose files are among this one's.
+    pub frames: Vec<Package>,
 }
 
 fn file(folder: &str, name: &str, image: &Image) -> Result<(String, Bytes)> {
@@ -86,6 +92,29 @@ impl Package {
             manifest["coordinates"] = path.clone().into();
             files.push((path, Arc::new(bytes)));
         }
-        Ok(Self { outline: outline.clone(), files, embedded, manifest })
+        Ok(Self { outline: outline.clone(), files, embedded, manifest, frames: Vec::new() })
+    }
+
+    /// Adds each of `frames` in a folder of its own, and a strip picture of them all.
+    pub fn add_sequence(&mut self, frames: &[Material], bake: impl Fn(&Material) -> Result<Maps>) -> Result<()> {
+        let cell =
+            (self.outline.size * STRIP_SIDE / self.outline.size.max_element()).clamp(IVec2::ONE, self.outline.size);
+        let mut cells = Vec::new();
+        for (frame, number) in frames.iter().zip(1..) {
+            let outline = Outline { name: format!("{}/frame-{number}", self.outline.name), ..frame.outline.clone() };
+            let maps = bake(frame)?;
+            let package = Self::new(&Material { outline, ..frame.clone() }, &maps, &[], None)?;
+            cells.extend(maps.values().next().map(|picture| picture.resized(cell)));
+            self.files.extend(package.files.iter().cloned());
+            self.frames.push(package);
+        }
+        let Some(first) = cells.first() else { return Ok(()) };
+        let texel = |p: IVec2| cells[(p.x / cell.x) as usize].color_as(p % cell, Depth::U8);
+        let strip = Image::from_fn(cell * IVec2::new(cells.len() as i32, 1), first.channels, Depth::U8, texel);
+        let (path, bytes) = file(&format!("textures/{}", self.outline.name), "sequence", &strip)?;
+        self.manifest["textures"]["sequence"] = path.clone().into();
+        self.manifest["frames"] = self.frames.iter().map(|frame| frame.manifest.clone()).collect();
+        self.files.push((path, bytes));
+        Ok(())
     }
 }

@@ -1,9 +1,9 @@
-//! A material for one mesh: each texel of the atlas names the point of the exemplars that it shows.
+//! A material each of whose texels of coordinates names a point of the exemplars, and how they lie there.
 
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
-use glam::{Mat2, Vec2, Vec3};
+use glam::{IVec2, Mat2, Vec2, Vec3};
 use serde_json::json;
 
 use super::{Content, DataTexture, ExemplarSheet, Function, Material, Outline, identifier};
@@ -26,64 +26,107 @@ pub struct Lay {
     pub to_sheet: Mat2,
 }
 
+/// The steps into which 16 bits divide a texel of a sheet of `size`. As a power of two, it keeps texel centres exact.
+fn fineness(size: IVec2) -> f32 {
+    65536.0 / (size.max_element() as u32).next_power_of_two() as f32
+}
+
 pub struct Remapper {
     pub outline: Outline,
     pub sheet: ExemplarSheet,
 }
 
 impl Remapper {
-    pub fn new(spec: &MaterialSpec, surface: &Surface, sheet: ExemplarSheet) -> Result<Self> {
+    /// `extent` is how many texels of the coordinates the UV square spans.
+    fn with_coordinates(
+        spec: &MaterialSpec,
+        sheet: ExemplarSheet,
+        size: IVec2,
+        extent: Vec2,
+        repeats: bool,
+    ) -> Result<Self> {
         let prefix = identifier(&spec.name);
         let constants = json!({
             "prefix": prefix,
             "maps": sheet.names(),
             "maps_size": sheet.size,
-            "size": surface.size,
+            "fineness": fineness(sheet.size),
+            "extent": extent,
+            "size": extent.ceil(),
+            "repeats": repeats,
             "oriented": true,
             "framed": true,
-            "agreement": 0.5,
+            "agreement": 0.5 * (size.x as f32 / extent.x).max(2.0),
             "roughness": spec.roughness,
             "metallic": spec.metallic,
         });
         let wgsl = Shader::generate("templates/material/remap.wgsl", &constants)?.wgsl;
         let function = Function::over_sheet(prefix, wgsl, &COORDINATES, &sheet);
-        Ok(Self { outline: Outline { minifies: true, ..sheet.outline(spec, function, surface.size) }, sheet })
+        Ok(Self { outline: sheet.outline(spec, function, size), sheet })
     }
 
-    /// The bits of one texel, as `templates/material/remap.wgsl` reads them.
-    fn encode(&self, surface: &Surface, site: &Site, lay: Lay) -> [u32; 3] {
-        let mesh = &surface.mesh;
-        let on_sheet = |step: Vec3| lay.to_sheet * site.in_picture(step, lay.up);
-        let [right, down] = surface.atlas.steps(mesh, site.point.triangle).map(on_sheet);
-        let largest = right.abs().max(down.abs()).max_element().max(1e-6);
-        let exponent = (4.0 * (libm::log2f(largest) + 8.0)).ceil().clamp(0.0, 63.0);
-        let scale = 31.0 / libm::exp2f(exponent / 4.0 - 8.0);
-        let mantissas =
-            [down.y, down.x, right.y, right.x].map(|value| ((value * scale).round().clamp(-31.0, 31.0) + 31.0) as u32);
+    /// For a surface, with a texel of coordinates for each of its atlas.
+    pub fn new(spec: &MaterialSpec, surface: &Surface, sheet: ExemplarSheet) -> Result<Self> {
+        let mut remapper = Self::with_coordinates(spec, sheet, surface.size, surface.size.as_vec2(), true)?;
+        remapper.outline.minifies = true;
+        Ok(remapper)
+    }
 
-        // The mesh's tangent and bitangent as the exemplar's normal map sees them, with y up.
-        let tangent = site.point.blend(mesh, &mesh.tangents);
-        let axes = [tangent.truncate(), site.normal.cross(tangent.truncate()) * tangent.w];
-        let [tangent, bitangent] = axes.map(|axis| on_sheet(axis) * Vec2::new(1.0, -1.0));
+    /// For a flat texture of `size` that spans `extent` texels of coordinates.
+    pub fn flat(spec: &MaterialSpec, sheet: ExemplarSheet, size: IVec2, extent: Vec2, tiles: bool) -> Result<Self> {
+        let mut remapper =
+            Self::with_coordinates(spec, sheet, size, if tiles { extent.ceil() } else { extent }, tiles)?;
+        remapper.outline.tiles = tiles;
+        Ok(remapper)
+    }
+
+    /// The bits of one texel, as `templates/material/remap.wgsl` reads them. On the sheet, the columns of `steps` are
+    /// a texel to the right and one down, and those of `frame` the tangent and the bitangent.
+    fn encode(&self, position: Vec2, steps: Mat2, frame: Mat2) -> [u32; 3] {
+        let largest = steps.to_cols_array().into_iter().fold(1e-6, |largest: f32, value| largest.max(value.abs()));
+        let exponent = (4.0 * (libm::log2f(largest) + 8.0) - 1e-3).ceil().clamp(0.0, 63.0);
+        let scale = 31.0 / libm::exp2f(exponent / 4.0 - 8.0);
+        let mantissas = steps.to_cols_array().map(|value| ((value * scale).round().clamp(-31.0, 31.0) + 31.0) as u32);
+
+        // The exemplar's normal map has y up.
+        let [tangent, bitangent] = [frame.x_axis, frame.y_axis].map(|axis| axis * Vec2::new(1.0, -1.0));
         let angle = (tangent.to_angle() / TAU * 512.0).round() as i32 as u32 & 511;
         let rest = angle | u32::from(tangent.perp_dot(bitangent) < 0.0) << 9 | (exponent as u32) << 10;
 
         let size = self.sheet.size.as_vec2();
-        let fraction = Vec2::select(self.sheet.wrap, lay.position.rem_euclid(size), lay.position) / size;
-        let fixed = (fraction * 65536.0).round().clamp(Vec2::ZERO, Vec2::splat(65535.0)).as_uvec2();
+        let position = Vec2::select(self.sheet.wrap, position.rem_euclid(size), position);
+        let fixed = (position * fineness(self.sheet.size)).round().clamp(Vec2::ZERO, Vec2::splat(65535.0)).as_uvec2();
         [
             fixed.x | (rest & 255) << 16,
             fixed.y | (rest >> 8) << 16,
-            mantissas.into_iter().fold(0, |bits, value| bits << 6 | value),
+            mantissas.into_iter().rfold(0, |bits, value| bits << 6 | value),
         ]
     }
 
     /// The material that shows, at each point of `surface`, what `lay` says. That also gets scratch space.
     pub fn material<S: Default>(&self, surface: &Surface, lay: impl Fn(&mut S, &Site) -> Lay + Sync) -> Material {
-        let texels: Grid<[u32; 3]> = surface.atlas.map(&surface.mesh, |scratch, point| {
-            let site = Site::at(&surface.mesh, point);
-            self.encode(surface, &site, lay(scratch, &site))
-        });
+        let mesh = &surface.mesh;
+        self.of_texels(&surface.atlas.map(mesh, |scratch, point| {
+            let site = Site::at(mesh, point);
+            let (lay, tangent) = (lay(scratch, &site), point.blend(mesh, &mesh.tangents));
+            let on_sheet = |[a, b]: [Vec3; 2]| {
+                lay.to_sheet * Mat2::from_cols(site.in_picture(a, lay.up), site.in_picture(b, lay.up))
+            };
+            let frame = [tangent.truncate(), site.normal.cross(tangent.truncate()) * tangent.w];
+            self.encode(lay.position, on_sheet(surface.atlas.steps(mesh, point.triangle)), on_sheet(frame))
+        }))
+    }
+
+    /// The flat material whose coordinates have `size`. For each, `lay` gives the position on the sheet, and what turns
+    /// a step in the coordinates into one there.
+    pub fn flat_material(&self, size: IVec2, lay: impl Fn(IVec2) -> (Vec2, Mat2) + Sync) -> Material {
+        self.of_texels(&Grid::from_fn(size, |p| {
+            let (position, steps) = lay(p);
+            self.encode(position, steps, Mat2::from_cols(steps.x_axis, -steps.y_axis))
+        }))
+    }
+
+    fn of_texels(&self, texels: &Grid<[u32; 3]>) -> Material {
         let coordinates = COORDINATES.iter().enumerate().map(|(index, &name)| {
             let bytes = texels.map(|texel| std::array::from_fn::<u8, 3, _>(|byte| (texel[index] >> (8 * byte)) as u8));
             let image =

@@ -34,12 +34,22 @@ where
     values
 }
 
+/// The start of each segment, and the step to its end.
+fn segments(curves: &[Vec<Vec3>]) -> impl Iterator<Item = (Vec3, Vec3)> {
+    curves.iter().flat_map(|curve| curve.windows(2)).map(|ends| (ends[0], ends[1] - ends[0]))
+}
+
+fn squared_distance((from, step): (Vec3, Vec3), position: Vec3) -> f32 {
+    position.distance_squared(
+        from + step * ((position - from).dot(step) / step.length_squared().max(1e-20)).clamp(0.0, 1.0),
+    )
+}
+
 /// The tangents of the nearest parts of `curves`, as a tensor and as a vector.
 fn along_curves(curves: &[Vec<Vec3>], position: Vec3, softness: f32) -> (Mat3, Vec3) {
     let (mut sum, mut heading, mut total) = (Mat3::ZERO, Vec3::ZERO, 1e-30);
-    for (from, step) in curves.iter().flat_map(|curve| curve.windows(2)).map(|ends| (ends[0], ends[1] - ends[0])) {
-        let nearest = from + step * ((position - from).dot(step) / step.length_squared().max(1e-20)).clamp(0.0, 1.0);
-        let weight = 1.0 / (position.distance_squared(nearest) / (softness * softness) + 1.0).powi(2);
+    for (from, step) in segments(curves) {
+        let weight = 1.0 / (squared_distance((from, step), position) / (softness * softness) + 1.0).powi(2);
         let tangent = step.normalize_or_zero();
         (sum, heading, total) = (sum + tensor(tangent) * weight, heading + tangent * weight, total + weight);
     }
@@ -66,7 +76,41 @@ pub fn follow(grain: &Grain, sites: &Sites, neighborhoods: &[Vec<Near>]) -> Vec<
         }
     };
     let (tensors, headings): (Vec<Mat3>, Vec<Vec3>) = sites.all.par_iter().zip(neighborhoods).map(wish).unzip();
-    let tensors = smooth(tensors, neighborhoods, if matches!(grain, Grain::Curvature) { 40 } else { 8 });
+    let tensors = match grain {
+        Grain::Axis(_) => smooth(tensors, neighborhoods, 8),
+        Grain::Curvature => smooth(tensors, neighborhoods, 40),
+        Grain::Curves(curves) => smooth(harmonic(tensors, curves, sites, neighborhoods), neighborhoods, 2),
+    };
+    tangents(tensors, headings, sites)
+}
+
+/// Relaxes `tensors` toward the harmonic field that keeps the values of the sites that the curves pass.
+fn harmonic(mut tensors: Vec<Mat3>, curves: &[Vec<Vec3>], sites: &Sites, neighborhoods: &[Vec<Near>]) -> Vec<Mat3> {
+    let gap = |site: &Site| {
+        segments(curves).map(|segment| squared_distance(segment, site.point.position)).fold(f32::MAX, f32::min).sqrt()
+    };
+    let gaps: Vec<f32> = sites.all.par_iter().map(gap).collect();
+    // A curve that floats above the surface holds the sites below it.
+    let reach = gaps.iter().copied().fold(f32::MAX, f32::min) + 2.0 * sites.spacing;
+    let held: Vec<(usize, Mat3)> =
+        (0..gaps.len()).filter(|&site| gaps[site] <= reach).map(|site| (site, tensors[site])).collect();
+    for _ in 0..100 {
+        tensors = smooth(tensors, neighborhoods, 1);
+        held.iter().for_each(|&(site, tensor)| tensors[site] = tensor);
+    }
+    tensors
+}
+
+/// A smooth unit tangent for each site, near the given one, which may be zero.
+pub fn smoothed(directions: Vec<Vec3>, sites: &Sites, neighborhoods: &[Vec<Near>]) -> Vec<Vec3> {
+    tangents(
+        smooth(directions.iter().map(|&direction| tensor(direction)).collect(), neighborhoods, 4),
+        directions,
+        sites,
+    )
+}
+
+fn tangents(tensors: Vec<Mat3>, headings: Vec<Vec3>, sites: &Sites) -> Vec<Vec3> {
     let direction = |((tensor, heading), site): ((Mat3, Vec3), &Site)| {
         let tangent = strongest(tensor, site.normal);
         tangent * tangent.dot(heading).signum()

@@ -179,6 +179,18 @@ impl Sites {
         best.map(|near| near.index)
     }
 
+    /// Fills `votes` with the distinct `choices` of the sites near `place`, and their weights, the heaviest first.
+    pub fn poll<T: Copy + PartialEq>(&self, place: &Site, choices: &[T], votes: &mut Vec<(T, f32)>) {
+        votes.clear();
+        self.visit(place, |Near { index, weight }| {
+            match votes.iter_mut().find(|(known, _)| *known == choices[index as usize]) {
+                Some((_, sum)) => *sum += weight,
+                None => votes.push((choices[index as usize], weight)),
+            }
+        });
+        votes.sort_by(|a, b| b.1.total_cmp(&a.1));
+    }
+
     /// The weighted mean of the `values` of the sites near `place`, or the default if there are none.
     pub fn interpolate<T: crate::raster::filter::Blend>(&self, values: &[T], place: &Site) -> T {
         let (mut sum, mut total) = (T::default(), 1e-20);

@@ -4,7 +4,12 @@ use glam::{IVec2, Vec2};
 
 use super::Mesh;
 use super::atlas::{Atlas, Point};
+use crate::error::Result;
 use crate::raster::{Grid, filter};
+use crate::scene::MaterialSpec;
+
+/// The finest level of a synthesis has at most about this many sites.
+const MOST_SITES: f32 = 800_000.0;
 
 pub struct Surface {
     /// In the world, with UVs that do not overlap, and tangents.
@@ -28,10 +33,29 @@ impl Surface {
         scale.map_or(self.atlas.texel_length.min(thrice), |scale| scale / size.x as f32)
     }
 
+    /// The first of `levels` levels whose sites, `unit` metres apart at level 0 and twice that at each next, are neither
+    /// too many nor finer than the atlas. `width` is that of the exemplar of `material` in units.
+    pub fn finest_level(&self, material: &MaterialSpec, unit: f32, levels: usize, width: i32) -> Result<usize> {
+        let least = (self.area / MOST_SITES).sqrt().max(0.7 * self.atlas.texel_length);
+        (0..levels).find(|level| unit * (1 << level) as f32 >= least).ok_or_else(|| {
+            let scale = 1.01 * least * width as f32 / (1 << (levels - 1)) as f32;
+            let error = material
+                .name
+                .error(format!("at this `scale` the texture of `{}` is too fine for its atlas", *material.name));
+            error.with_help(format!(
+                "set `scale` to at least {scale:.2e}, or repeat a flat texture with `mapping = \"tile\"`"
+            ))
+        })
+    }
+
+    /// Where `point` lies in the pictures that the artist painted.
+    pub fn painted_uv(&self, point: &Point) -> Vec2 {
+        let uv = point.blend(&self.mesh, &self.painted_uvs);
+        Vec2::select(uv.cmpeq(Vec2::ONE), uv, uv - uv.floor())
+    }
+
     /// What a picture painted in UV space shows at `point`.
     pub fn painted<T: filter::Blend>(&self, picture: &Grid<T>, point: &Point) -> T {
-        let uv = point.blend(&self.mesh, &self.painted_uvs);
-        let uv = Vec2::select(uv.cmpeq(Vec2::ONE), uv, uv - uv.floor());
-        filter::bilinear(uv * picture.size.as_vec2(), |p| picture.clamped(p))
+        filter::bilinear(self.painted_uv(point) * picture.size.as_vec2(), |p| picture.clamped(p))
     }
 }

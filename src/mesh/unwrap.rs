@@ -11,6 +11,9 @@ const PROBE: i32 = 512;
 /// The share of a surface that may overlap or have no UV area.
 const TOLERANCE: f32 = 0.01;
 
+/// About the most triangles in a chart.
+const CHART_TRIANGLES: f32 = 2500.0;
+
 /// Why the UVs of `mesh` cannot be kept, if they cannot.
 pub fn objection(mesh: &Mesh) -> Option<String> {
     if mesh.uvs.len() != mesh.positions.len() {
@@ -49,8 +52,14 @@ pub fn unwrap(mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
     let places = mesh.welded();
     let indices: Vec<u32> = mesh.triangles.as_flattened().iter().map(|&vertex| places[vertex as usize]).collect();
     let page_size = size.min_element().clamp(256, 2048) as u32;
-    let options =
-        Options { density: Density::Auto { page_size }, padding: (page_size / 256).max(2), ..Default::default() };
+    // Flattening a chart takes far more than linear time in its triangles, and seams cost nothing here.
+    let max_chart_area = mesh.area() * (CHART_TRIANGLES / mesh.triangles.len() as f32).min(1.0);
+    let options = Options {
+        density: Density::Auto { page_size },
+        padding: (page_size / 256).max(2),
+        max_chart_area,
+        ..Default::default()
+    };
     let input = MeshInput::new(bytemuck::cast_slice(&mesh.positions), &indices);
     let atlas = uvunwrap::generate(&[input], &options).map_err(|cause| cause.to_string())?;
     if atlas.page_count > 1 {

@@ -1,5 +1,6 @@
 //! The methods of synthesis. Each turns a material's table into a [`Material`], and none imports another.
 
+mod guided;
 pub mod parallel;
 
 use crate::error::Result;
@@ -12,6 +13,7 @@ use crate::shader::Shader;
 
 /// A material whose inputs are loaded and checked. Making one needs no device.
 pub enum Plan<'a> {
+    Guided(Box<guided::Plan<'a>>),
     Parallel(Box<parallel::Plan>),
     ParallelOnSurface(Box<parallel::surface::Plan<'a>>),
 }
@@ -20,12 +22,21 @@ pub struct Synthesized {
     pub material: Material,
     /// The file of its coordinate map, if the scene saves that.
     pub coordinates: Option<Vec<u8>>,
+    /// The whole sequence, if the material is one frame of one.
+    pub frames: Vec<Material>,
+}
+
+impl From<Material> for Synthesized {
+    fn from(material: Material) -> Self {
+        Self { material, coordinates: None, frames: Vec::new() }
+    }
 }
 
 impl<'a> Plan<'a> {
     /// Plans a texture for `surface`, or else a flat one.
     pub fn new(material: &MaterialSpec, surface: Option<&'a Surface>, observer: &dyn Observer) -> Result<Self> {
         Ok(match (&material.method, surface) {
+            (Method::Guided(spec), _) => Self::Guided(guided::Plan::new(material, spec, surface, observer)?.into()),
             (Method::Parallel(spec), None) => Self::Parallel(parallel::Plan::new(material, spec, observer)?.into()),
             (Method::Parallel(spec), Some(surface)) => {
                 Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface)?.into())
@@ -35,6 +46,7 @@ impl<'a> Plan<'a> {
 
     pub fn outline(&self) -> &Outline {
         match self {
+            Self::Guided(plan) => plan.outline(),
             Self::Parallel(plan) => plan.outline(),
             Self::ParallelOnSurface(plan) => plan.outline(),
         }
@@ -43,6 +55,7 @@ impl<'a> Plan<'a> {
     /// The shaders that synthesis runs.
     pub fn shaders(&self) -> Result<Vec<Shader>> {
         match self {
+            Self::Guided(plan) => plan.shaders(),
             Self::Parallel(plan) => plan.shaders(),
             Self::ParallelOnSurface(plan) => plan.shaders(),
         }
@@ -50,10 +63,9 @@ impl<'a> Plan<'a> {
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         match self {
+            Self::Guided(plan) => plan.synthesize(gpu, observer),
             Self::Parallel(plan) => plan.synthesize(gpu, observer),
-            Self::ParallelOnSurface(plan) => {
-                Ok(Synthesized { material: plan.synthesize(gpu, observer)?, coordinates: None })
-            }
+            Self::ParallelOnSurface(plan) => plan.synthesize(gpu, observer).map(Into::into),
         }
     }
 }

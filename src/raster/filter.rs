@@ -112,6 +112,15 @@ pub fn nearest_seeds(seeds: &Grid<bool>, wrap: BVec2) -> Grid<Nearest> {
     found
 }
 
+/// Each texel's distance from what is `forbidden`, and from beyond the borders that do not wrap. It is at most 4095.
+pub fn clearance(forbidden: Option<&Grid<bool>>, size: IVec2, wrap: BVec2) -> Grid<i32> {
+    let nearest = forbidden.map(|forbidden| nearest_seeds(forbidden, wrap));
+    Grid::from_fn(size, |p| {
+        let room = IVec2::select(wrap, IVec2::splat(4095), (p + 1).min(size - p)).min_element();
+        nearest.as_ref().map_or(room, |nearest| nearest[p].distance.min(room))
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

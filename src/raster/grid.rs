@@ -96,3 +96,8 @@ impl<T> IndexMut<IVec2> for Grid<T> {
         &mut self.data[offset]
     }
 }
+
+/// Two small numbers in one word.
+pub fn pack_pair(pair: IVec2) -> u32 {
+    pair.x as u32 & 0xffff | (pair.y as u32) << 16
+}

@@ -8,6 +8,7 @@ pub mod color;
 pub mod filter;
 mod grid;
 mod image;
+pub mod statistics;
 
 pub use self::image::{Depth, Image, Samples};
-pub use grid::{Grid, points};
+pub use grid::{Grid, pack_pair, points};

@@ -64,6 +64,13 @@ pub struct ExemplarSpec {
     pub labels: Option<File>,
     /// One label for the whole picture.
     pub label: Option<Placed<Color>>,
+    /// In place of the analysed ones.
+    pub progression: Option<File>,
+    pub second_progression: Option<File>,
+    pub direction: Option<File>,
+    /// Makes 0 the lighter end of the progression.
+    #[serde(default)]
+    pub invert: bool,
 }
 
 impl ExemplarSpec {

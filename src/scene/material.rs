@@ -12,12 +12,12 @@ use super::source::Source;
 use super::value::{
     File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more,
 };
-use super::{ExemplarSpec, find_named};
+use super::{ExemplarSpec, GuidedSpec, find_named};
 use crate::error::Result;
 
 choices! {
     #[derive(Default)]
-    MethodName { #[default] Parallel = "parallel" }
+    MethodName { #[default] Parallel = "parallel", Guided = "guided" }
 }
 
 /// A direction over a surface, in the world.
@@ -61,7 +61,8 @@ const COMMON_KEYS: [&str; 10] =
 
 #[derive(Debug, Clone)]
 pub enum Method {
-    Parallel(ParallelSpec),
+    Parallel(Box<ParallelSpec>),
+    Guided(Box<GuidedSpec>),
 }
 
 /// A texture to synthesize.
@@ -120,6 +121,7 @@ impl MaterialSpec {
         let method = common.get_ref().get("method").cloned().map(|word| source.deserialize(word, &[]));
         let method = match method.transpose()?.unwrap_or_default() {
             MethodName::Parallel => Method::Parallel(source.deserialize(own, &COMMON_KEYS)?),
+            MethodName::Guided => Method::Guided(source.deserialize(own, &COMMON_KEYS)?),
         };
         let common: Common = source.deserialize(common, &[])?;
         let used = common.exemplar.0.iter().map(|wanted| {
@@ -145,18 +147,21 @@ impl MaterialSpec {
     pub fn flat_key(&self) -> Option<&'static str> {
         match &self.method {
             Method::Parallel(parallel) => parallel.flat_key(self),
+            Method::Guided(guided) => guided.flat_key(),
         }
     }
 
     /// A key in use that only a surface has.
     pub fn surface_key(&self) -> Option<&'static str> {
-        self.grain.as_ref().map(|_| "grain").or(self.mask.as_ref().map(|_| "mask"))
+        let own = if let Method::Guided(guided) = &self.method { guided.surface_key() } else { None };
+        self.grain.as_ref().map(|_| "grain").or(self.mask.as_ref().map(|_| "mask")).or(own)
     }
 
     /// Checks the keys against each other.
     pub fn validate(&self) -> Result<()> {
         match &self.method {
             Method::Parallel(parallel) => parallel.validate(self),
+            Method::Guided(guided) => guided.validate(self),
         }
     }
 }

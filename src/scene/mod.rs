@@ -1,6 +1,7 @@
 //! TOML to a validated [`Scene`]. Everything that the text alone can get wrong is caught here, with its line.
 
 mod exemplar;
+mod guided;
 mod material;
 mod object;
 mod parallel;
@@ -16,6 +17,7 @@ use toml::Spanned;
 use toml::de::DeValue;
 
 pub(crate) use exemplar::*;
+pub(crate) use guided::*;
 pub(crate) use material::*;
 pub(crate) use object::*;
 pub(crate) use parallel::*;

@@ -91,8 +91,9 @@ impl Underlay {
         [DataTexture { name: "mask".into(), image: self.mask.clone(), content: Content::Values }].into_iter().chain(own)
     }
 
-    pub fn apply(&self, mut material: Material) -> Result<Material> {
+    pub fn apply(&self, material: &mut Material) -> Result<()> {
         material.textures.extend(self.textures());
-        Ok(Material { outline: self.outline(material.outline)?, ..material })
+        material.outline = self.outline(material.outline.clone())?;
+        Ok(())
     }
 }

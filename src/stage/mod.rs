@@ -73,6 +73,11 @@ impl Stage {
                 wearers.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
             wearers.sort_by_key(|(mapping, _)| *mapping);
             let first = coats.len();
+            if let Some(key) = material.surface_key().filter(|_| wearers.is_empty()) {
+                let error =
+                    material.name.error(format!("`{key}` needs a surface, and no object has `{}`", *material.name));
+                return Err(error.with_help("add an [[object]] with this `material`"));
+            }
             if wearers.first().is_none_or(|(mapping, _)| *mapping == Mapping::Tile) {
                 coats.push(Coat::flat(material));
             }

@@ -17,7 +17,14 @@
         let weight = dot(weights, vec4f(agrees));
         weights = select(weights, vec4f(0.0), agrees);
 
+{% if framed %}
+        // Sampling between texels softens; unless it magnifies, it leans toward the nearest texel to make up for that.
+        let between = fract(tap.position - 0.5);
+        let leaning = saturate(3.0 * between - 1.0);
+        let at = (tap.position + (leaning - between) * smoothstep(0.3, 0.7, length(tap.turn * step_x))) / maps_size;
+{% else %}
         let at = tap.position / maps_size;
+{% endif %}
         let at_x = {{ "tap.turn * " if oriented }}step_x / maps_size;
         let at_y = {{ "tap.turn * " if oriented }}step_y / maps_size;
 {% for map in maps %}

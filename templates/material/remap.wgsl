@@ -1,16 +1,16 @@
-// A texkiln material for one mesh. Each texel of its atlas names a point of the exemplar, and how the exemplar lies
-// on the surface there; the detail comes from the exemplar at full size.
+// A texkiln material. Each texel of its coordinates names a point of the exemplar, and how the exemplar lies
+// there; the detail comes from the exemplar at full size.
 //
-// Call {{ prefix }}_surface with the mesh's first texture coordinate and its screen derivatives. Every texture but
+// Call {{ prefix }}_surface with a texture coordinate and its screen derivatives. Every texture but
 // the three of coordinates needs mips, and the sampler is trilinear.
 
 {% include "templates/material/surface.wgsl" %}
 
-// A texel of the atlas, followed to a point `offset` texels from its centre.
+// A texel of the coordinates, followed to a point near it.
 struct {{ prefix }}_Tap {
     // In texels of the exemplar's textures.
     position: vec2f,
-    // Turns a step in the atlas into a step on the exemplar.
+    // Turns a step in the coordinates into a step on the exemplar.
     turn: mat2x2f,
     // Turns the exemplar's normals into the mesh's tangent frame.
     frame: mat2x2f,
@@ -23,7 +23,13 @@ fn {{ prefix }}_bits(map: texture_2d<f32>, texel: vec2i) -> u32 {
 
 fn {{ prefix }}_tap(xs: texture_2d<f32>, ys: texture_2d<f32>, steps: texture_2d<f32>, corner: vec2f, p: vec2f) -> {{ prefix }}_Tap {
     let size = vec2f({{ size | floats }});
+{% if repeats %}
     let texel = vec2i(corner - size * floor((corner + 0.5) / size));
+    let offset = p - corner;
+{% else %}
+    let texel = vec2i(clamp(corner, vec2f(0.0), size - 1.0));
+    let offset = p - vec2f(texel);
+{% endif %}
     // 16 bits of position each; then the tangent's angle, its handedness, and the exponent of the steps.
     let x = {{ prefix }}_bits(xs, texel);
     let y = {{ prefix }}_bits(ys, texel);
@@ -36,8 +42,8 @@ fn {{ prefix }}_tap(xs: texture_2d<f32>, ys: texture_2d<f32>, steps: texture_2d<
     let angle = f32(rest & 511u) * (6.2831853 / 512.0);
     let handedness = 1.0 - 2.0 * f32((rest >> 9u) & 1u);
     let frame = mat2x2f(cos(angle), -sin(angle) * handedness, sin(angle), cos(angle) * handedness);
-    let position = vec2f(vec2u(x, y) & vec2u(0xffffu)) / 65536.0 * vec2f({{ maps_size | floats }});
-    return {{ prefix }}_Tap(position + turn * (p - corner), turn, frame);
+    let position = vec2f(vec2u(x, y) & vec2u(0xffffu)) / {{ fineness | f32 }};
+    return {{ prefix }}_Tap(position + turn * offset, turn, frame);
 }
 
 fn {{ prefix }}_surface(
@@ -52,9 +58,9 @@ fn {{ prefix }}_surface(
 {% endfor %}
     maps_sampler: sampler,
 ) -> {{ prefix }}_Surface {
-    let size = vec2f({{ size | floats }});
+    let size = vec2f({{ extent | floats }});
     let maps_size = vec2f({{ maps_size | floats }});
-    let p = round(fract(uv) * size * 64.0) / 64.0 - 0.5;
+    let p = round({{ "fract(uv)" if repeats else "(uv - floor(uv) * vec2f(uv != vec2f(1.0)))" }} * size * 64.0) / 64.0 - 0.5;
     let low = floor(p);
     let blend = p - low;
     // A slightly finer mip makes up for the softening of resampling.

@@ -121,7 +121,9 @@ fn cost(index: u32, spot: vec3i) -> u32 {
 {% endif %}
     for (var i = 0u; i < 6u * cells[index].distinct; i++) {
         penalty += select(0u, 256u, is_near(spot, taken[i].x, plan.extent / 2));
+{% if not runs %}
         penalty += select(0u, 1024u, is_near(spot, taken[i].y, vec2i(6)));
+{% endif %}
     }
     return (sums.x << 2u) / ((sums.y >> 8u) + 1u) + penalty;
 }

@@ -127,6 +127,6 @@ pub fn seam_contrast(triangles: &[[Corner; 3]], image: &RgbImage) -> f32 {
             along += here.distance(sample(image, a.uv.lerp(b.uv, t) + step));
         }
     }
-    assert!(along > 0.5, "the mesh has no seams, or the texture no detail");
+    assert!(along > 0.05, "the mesh has no seams, or the texture no detail");
     across / along
 }

@@ -15,6 +15,7 @@ const MIXED: &str = "
     material.wall = { exemplar = 'bricks', size = 400, flips = true, jitter = [1, 0.5, 0, 0, 0, 0.5], save_coordinates = true }
     material.far = { exemplar = 'snapshot', size = 300, origin = [-77, 9_000_000_001], search = 'k-coherence', save_coordinates = true }
     material.garden = { exemplar = 'meadow', size = 400, labels = '@/garden-plan.png', save_coordinates = true }
+    material.rust = { method = 'guided', exemplar = 'snapshot', size = 200, progression.from = 'bump', direction = 30 }
     material.ball = { exemplar = 'cobbles', size = 256 }
     object = [{ shape = 'sphere', material = 'ball', maps = ['occlusion'] }]
     camera.size = 96";
@@ -51,7 +52,8 @@ fn swiftshader_finds_the_same_coordinates() {
         "both bakes ran on one driver"
     );
     let flat = ["plain", "wall", "far", "garden"].map(|material| format!("textures/{material}/coordinates.png"));
-    for file in flat.into_iter().chain(["shaders/ball/coordinates_x.png".into()]) {
+    for file in flat.into_iter().chain(["ball", "rust"].map(|material| format!("shaders/{material}/coordinates_x.png")))
+    {
         assert!(studio.read(&format!("scene/{file}")) == studio.read(&format!("other/{file}")), "{file}");
     }
 }

@@ -29,7 +29,7 @@ fn every_example_bakes_to_a_valid_asset_and_its_reference_picture() {
         }
         assets.push(studio.path(name).join(manifest["asset"].as_str().unwrap()));
     }
-    assert!(assets.len() >= 17);
+    assert!(assets.len() >= 20);
     assert_eq!(validate(&assets), Vec::<serde_json::Value>::new());
 }
 
@@ -60,6 +60,24 @@ fn generated_shaders_read_as_they_did() {
             String::from_utf8(studio.read(&format!("wgsl/{file}.wgsl"))).unwrap()
         );
     }
+}
+
+#[test]
+fn guided_shaders_read_as_they_did_and_lack_the_terms_that_are_not_used() {
+    let studio = Studio::new();
+    let [flow, sequence] = [("flow", "burl"), ("sequence", "panel")].map(|(scene, material)| {
+        copy_scene(&studio, scene);
+        studio.ok(&format!("check {scene}.toml --shaders wgsl"));
+        String::from_utf8(studio.read(&format!("wgsl/{material}/search.wgsl"))).unwrap()
+    });
+    let signs =
+        |text: &str| ["wanted.z", "var turns", "wanted.x", "earlier[", "here.z"].map(|sign| text.contains(sign));
+    assert_eq!(
+        [signs(&flow), signs(&sequence)],
+        [[true, true, false, false, false], [false, false, true, true, false]]
+    );
+    snapshot!("wgsl", "burl-search", flow);
+    snapshot!("wgsl", "burl-vote", String::from_utf8(studio.read("wgsl/burl/vote.wgsl")).unwrap());
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod determinism;
 mod errors;
 mod examples;
 mod guidance;
+mod guided;
 mod maps;
 mod meshes;
 mod real_data;

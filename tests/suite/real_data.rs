@@ -129,6 +129,18 @@ fn bricks_and_tiles_keep_their_courses_in_a_new_order() {
 
 #[test]
 #[ignore = "needs TEXKILN_DATA"]
+fn analysing_a_guided_output_recovers_its_targets() {
+    let studio = Studio::new();
+    for photo in ["rust_patches.jpg", "moss_on_rock.jpg", "spalled_concrete.png", "wood_grain.jpg", "bark.jpg"] {
+        let exemplar = format!("color = '{}'", data("exemplars").join(photo).display());
+        let (correlation, error) = crate::guided::recovered(&studio, &exemplar, 512);
+        let is_directional = photo.starts_with("wood") || photo.starts_with("bark");
+        assert!(correlation >= 0.85 && (error <= 10.0 || !is_directional), "{photo}: {correlation} {error}");
+    }
+}
+
+#[test]
+#[ignore = "needs TEXKILN_DATA"]
 fn a_dx_normal_map_bakes_as_its_gl_twin() {
     let studio = Studio::new();
     let folder = data("pbr/rubble_wall").display().to_string();

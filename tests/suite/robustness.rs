@@ -23,6 +23,8 @@ fn any_size_of_exemplar_and_of_output_works() {
     let (studio, kiln) = (Studio::new(), Kiln::new());
     let side = || prop_oneof![1u32..6, 6u32..40, 200u32..700];
     let extras = prop::sample::select(vec![
+        "method = 'guided'\ndirection = 20\nprogression.from = 'ramp'",
+        "method = 'guided'\ndominant = true",
         "tile = true",
         "tile = false",
         "make_tile = true",
@@ -40,7 +42,7 @@ fn any_size_of_exemplar_and_of_output_works() {
         prop_assert!(<[u32; 2]>::from(image.dimensions()) == output && image.iter().all(|&value| value >= 20));
         Ok(())
     };
-    runner(24).run(&([side(), side()], [side(), side()], extras, prop::bool::weighted(0.15)), bakes).unwrap();
+    runner(36).run(&([side(), side()], [side(), side()], extras, prop::bool::weighted(0.15)), bakes).unwrap();
 }
 
 #[test]

@@ -129,6 +129,7 @@ fn normals_lean_downhill_in_every_tangent_frame() {
     let studio = Studio::new();
     write_bumps(&studio);
     for (material, object) in [
+        ("method = 'guided'\ndirection = 35", "mesh = 'patchwork.obj'"),
         ("flips = true\nturns = true", "mesh = 'patchwork.obj'"),
         ("", "mesh = 'patchwork.obj'\nscale = [-1, 1, 1]"),
         ("", "shape = 'torus'"),
@@ -187,6 +188,45 @@ fn gutters_hold_texture_and_the_surfaces_own_maps_are_baked() {
         assert!(sample(&position, uv).abs_diff_eq(at + 0.5, 0.01) && sample(&normal, uv).abs_diff_eq(at + 0.5, 0.01));
         assert!((sample(&height, uv).x - at.y - 0.5).abs() < 0.01);
     }
+}
+
+#[test]
+fn guided_synthesis_crosses_seams_and_follows_the_surface() {
+    let studio = Studio::new();
+    crate::guided::write_worn(&studio);
+    let exemplar = "color = 'worn.png'";
+    for (from, object, wanted) in [
+        ("'height'", "shape = 'torus'\nrotation = [90, 0, 0]", Vec3::NEG_Z),
+        ("'facing', axis = [1, 0, 0]", "shape = 'sphere'", Vec3::X),
+    ] {
+        let (glb, triangles) =
+            bake(&studio, exemplar, &format!("method = 'guided'\nprogression = {{ from = {from} }}"), object);
+        let image = glb.base_color(glb.primitive(0));
+        let (places, tones): (Vec<f32>, Vec<f32>) = probes(&triangles)
+            .iter()
+            .map(|probe| (probe.at.position.dot(wanted), sample(&image, probe.at.uv).x))
+            .unzip();
+        assert!(crate::guided::correlation(&places, &tones) > 0.8 && seam_contrast(&triangles, &image) < 1.0, "{from}");
+    }
+
+    let material = "method = 'guided'\nprogression = { from = 'curvature', invert = true }\ndirection = 'y'";
+    let (glb, triangles) = bake(&studio, exemplar, material, "shape = 'cube'");
+    let (image, sides) = (glb.base_color(glb.primitive(0)), probes(&triangles[..8]));
+    let from_edge =
+        |probe: &&Probe| 1.0 - probe.at.position.abs().element_sum() + probe.at.position.abs().min_element();
+    let tone = |near: bool| {
+        mean(
+            sides
+                .iter()
+                .filter(|probe| if near { from_edge(probe) < 0.015 } else { from_edge(probe) > 0.2 })
+                .map(|probe| sample(&image, probe.at.uv).x),
+        )
+    };
+    assert!(tone(true) + 0.2 < tone(false), "the edges are {} and the faces {}", tone(true), tone(false));
+    assert!(
+        mean(sides.iter().map(|probe| probe.slope(&image).y.abs()))
+            < 0.5 * mean(sides.iter().map(|probe| probe.slope(&image).length()))
+    );
 }
 
 #[test]

@@ -78,5 +78,6 @@ pub fn constants(source: &Source, tuning: &Tuning, labeled: bool) -> Value {
         "retouching": false,
         "lattice": null,
         "shaped": false,
+        "runs": false,
     })
 }

@@ -43,7 +43,12 @@ pub struct Canvas {
 
 impl Canvas {
     pub(crate) fn new(gpu: &Gpu, material: &MaterialSpec) -> Result<Self> {
-        let Method::Parallel(spec) = &material.method;
+        let Method::Parallel(spec) = &material.method else {
+            return Err(material
+                .name
+                .error(format!("`{}` has no infinite canvas", *material.name))
+                .with_help("use `method = \"parallel\"`"));
+        };
         let endless = MaterialSpec { tile: Some(false.into()), ..material.clone() };
         let (frame, setup) = prepare(&endless, spec, &Exemplar::load_all(material)?, &())?;
         Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, kept: None, synthesized: 0 })

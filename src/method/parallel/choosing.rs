@@ -10,8 +10,8 @@ use super::source::Source;
 use super::spot::Spot;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
 use crate::hash;
-use crate::raster::Grid;
 use crate::raster::filter::NEIGHBORS;
+use crate::raster::{Grid, pack_pair};
 
 /// Points on a cell's rim at which it is compared with its neighbours.
 pub const RIM_POINTS: usize = 48;
@@ -56,11 +56,6 @@ struct Layout {
     demand_step: IVec2,
     label_weight: u32,
     unused: u32,
-}
-
-/// Two small numbers in one word.
-pub fn pack_pair(pair: IVec2) -> u32 {
-    pair.x as u32 & 0xffff | (pair.y as u32) << 16
 }
 
 impl RimPoint {

@@ -7,6 +7,7 @@ use super::source::Source;
 use crate::error::Result;
 use crate::exemplar::labels::{self, MAX_LABELS, Regions};
 use crate::exemplar::{Exemplar, Map};
+use crate::raster::statistics::Ranks;
 use crate::raster::{Depth, Grid, Image, color, filter};
 use crate::scene::{File, ParallelSpec};
 
@@ -124,13 +125,6 @@ impl Labeling {
 
 /// Each value's rank among all, from -1 to 1, as a label.
 fn ranked(pictures: &[Grid<f32>]) -> Vec<Grid<Vec4>> {
-    let all = || pictures.iter().flat_map(|picture| picture.data.iter().copied());
-    let mut sorted: Vec<f32> = all().step_by(all().count() / 65536 * 2 + 1).collect();
-    sorted.sort_by(f32::total_cmp);
-    let rank =
-        |value: f32| sorted.partition_point(|&other| other < value) + sorted.partition_point(|&other| other <= value);
-    pictures
-        .iter()
-        .map(|picture| picture.map(|value| Vec4::X * (rank(value) as f32 / sorted.len() as f32 - 1.0)))
-        .collect()
+    let ranks = Ranks::new(pictures.iter().flat_map(|picture| picture.data.iter().copied()));
+    pictures.iter().map(|picture| picture.map(|value| Vec4::X * (2.0 * ranks.of(value) - 1.0))).collect()
 }

@@ -64,7 +64,7 @@ pub struct Plan {
 
 /// The size of an output that the scene leaves open.
 fn default_size(exemplar: &Exemplar, spec: &ParallelSpec, target: Option<&Image>) -> IVec2 {
-    let usual = (2 * exemplar.size.max_element()).clamp(1024, 4096);
+    let usual = exemplar.usual_output();
     match target.map(|target| target.size) {
         _ if spec.retouches() => exemplar.size,
         Some(size) if size.max_element() >= 256 => size,
@@ -145,6 +145,6 @@ impl Plan {
             }
         };
         let coordinates = self.save_coordinates.then(|| map.encode()).transpose()?;
-        Ok(Synthesized { material: self.magnifier.material(&map.codes), coordinates })
+        Ok(Synthesized { coordinates, ..self.magnifier.material(&map.codes).into() })
     }
 }

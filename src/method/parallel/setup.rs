@@ -109,6 +109,8 @@ impl Setup {
             ("jittered", self.is_jittered()),
             ("exemplar_randomness", self.has_exemplar_randomness()),
             ("output_randomness", self.randomness.is_some()),
+            // Among many units, a few that stay side by side go unnoticed, and save a border.
+            ("runs", self.shuffle().is_some_and(|shuffle| shuffle.units.len() >= 32)),
             ("shaped", self.grid.outline.is_some()),
         ] {
             constants[control] = is_on.into();

@@ -5,12 +5,10 @@ use glam::{BVec2, IVec2, Vec4};
 use super::spot::{self, Spot};
 use crate::error::{Error, Result};
 use crate::exemplar::direction::{self, Edges};
-use crate::exemplar::{Exemplar, Orientation, features};
+use crate::exemplar::{Exemplar, Orientation, choose_reduction, features};
 use crate::raster::{Grid, filter, points};
 use crate::scene::{File, ParallelSpec};
 
-/// The side, in texels, toward which large exemplars are reduced.
-const WORKING_SIDE: f32 = 256.0;
 /// The least clearance of a spot that may be copied. Magnification reads a little beyond each spot.
 pub const LEAST_CLEARANCE: i32 = 2;
 /// Painted randomness below this protects a region.
@@ -52,19 +50,6 @@ pub struct Source {
     pub edges: Edges,
 }
 
-/// A power of two near the ideal, or else a factor that divides the tiling exemplars evenly.
-fn choose_reduction(exemplars: &[Exemplar]) -> i32 {
-    let area = exemplars.iter().map(|e| e.size.element_product() as f32).sum::<f32>() / exemplars.len() as f32;
-    let ideal = area.sqrt() / WORKING_SIDE;
-    let most = exemplars.iter().map(|e| e.size.min_element() / 32).min().unwrap_or(1).max(1);
-    let power = (1 << ((ideal * 4.0 / 3.0).max(1.0) as u32).ilog2()).min(most);
-    let divides =
-        |factor: &i32| exemplars.iter().all(|e| IVec2::select(e.tiles, e.size % *factor, IVec2::ZERO) == IVec2::ZERO);
-    let nearby = (1..=most).filter(|&factor| (0.7..1.4).contains(&(factor as f32 / ideal)));
-    let chosen = [power].into_iter().chain(nearby).find(divides).unwrap_or(power);
-    exemplars.iter().map(|e| (e.size.max_element() - 1) / spot::MAX_SIDE + 1).fold(chosen, i32::max)
-}
-
 fn union(masks: [Option<&Grid<bool>>; 4]) -> Option<Grid<bool>> {
     let size = masks.iter().flatten().next()?.size;
     Some(Grid::from_fn(size, |p| masks.iter().flatten().any(|mask| mask[p])))
@@ -101,14 +86,6 @@ impl Paint {
         let forbidden = union([&masked, &reserved, &protected, &hole].map(Option::as_ref));
         Ok(Self { randomness, protected, hole, forbidden })
     }
-
-    fn clearance(&self, size: IVec2, wrap: BVec2) -> Grid<i32> {
-        let nearest = self.forbidden.as_ref().map(|forbidden| filter::nearest_seeds(forbidden, wrap));
-        Grid::from_fn(size, |p| {
-            let room = IVec2::select(wrap, IVec2::splat(spot::MAX_SIDE), (p + 1).min(size - p)).min_element();
-            nearest.as_ref().map_or(room, |nearest| nearest[p].distance.min(room))
-        })
-    }
 }
 
 impl Source {
@@ -139,7 +116,7 @@ impl Source {
         let mut layers = Vec::new();
         for (exemplar, size) in sizes().enumerate() {
             let wrap = exemplars[exemplar].tiles | size.cmplt(IVec2::splat(4));
-            let clearance = paint[exemplar].clearance(size, wrap);
+            let clearance = filter::clearance(paint[exemplar].forbidden.as_ref(), size, wrap);
             layers.extend(orientations.iter().zip(&mut features).map(|(&orientation, features)| Layer {
                 exemplar,
                 orientation,

@@ -3,7 +3,7 @@
 use glam::IVec2;
 
 /// The longest side of a layer.
-pub const MAX_SIDE: i32 = 4095;
+pub const MAX_SIDE: i32 = crate::exemplar::MAX_REDUCED_SIDE;
 pub const MAX_LAYERS: usize = 127;
 /// A code that is no spot.
 pub const NONE: u32 = u32::MAX;

@@ -52,9 +52,9 @@ fn patch_size(source: &Source, spec: &ParallelSpec) -> i32 {
         (Some(_), _) => 0.07,
         (_, Some(_)) => 0.2,
         _ if spec.retouches() => 0.25,
-        _ if source.layers.iter().all(|layer| layer.wrap.all()) => 0.58,
+        _ if source.layers.iter().all(|layer| layer.wrap.all()) => 0.64 - 0.05 * outlines(source),
         // Every large piece of a picture that does not tile includes its middle.
-        _ => 0.44,
+        _ => 0.47,
     };
     let mut clearances: Vec<i32> =
         source.usable().step_by(7).map(|spot| source.layers[spot.layer].clearance[spot.at]).collect();
@@ -67,8 +67,7 @@ fn patch_size(source: &Source, spec: &ParallelSpec) -> i32 {
 /// How much the exemplar is made of outlines, such as those of stones, from 0 to 1. A broken outline shows, and is
 /// worth many small patches and passes to mend; in noise or straight grain, a border between patches hides anywhere.
 fn outlines(source: &Source) -> f32 {
-    let unit = |value: f32| value.clamp(0.0, 1.0);
-    unit((source.edges.continuity - 0.48) / 0.2) * unit((0.9 - source.edges.directionality) / 0.3)
+    source.edges.outlines() * ((0.9 - source.edges.directionality) / 0.3).clamp(0.0, 1.0)
 }
 
 impl Tuning {

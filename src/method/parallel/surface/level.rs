@@ -4,12 +4,12 @@ use bytemuck::{Pod, Zeroable};
 use glam::{IVec2, Vec3};
 use rayon::prelude::*;
 
-use super::super::{choosing, guide};
+use super::super::guide;
 use super::Plan;
 use crate::gpu::{Bindings, Gpu};
 use crate::mesh::charts::{Charts, Place};
 use crate::mesh::sites::{Site, Sites};
-use crate::raster::points;
+use crate::raster::{pack_pair, points};
 
 /// In spacings: far enough to find a site near each of the eight points a step away.
 const REACH: f32 = 1.9;
@@ -52,7 +52,7 @@ fn record(charts: &Charts, site: &Site, found: &mut Vec<(Place, f32)>) -> (Recor
     found.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let mut record = Record { charts: [0, u32::MAX, u32::MAX, u32::MAX], places: [0; 4] };
     for (slot, (place, _)) in found.iter().enumerate().take(4).filter(|(slot, (_, share))| *slot == 0 || *share > 0.5) {
-        (record.charts[slot], record.places[slot]) = (place.chart, choosing::pack_pair(place.at.floor().as_ivec2()));
+        (record.charts[slot], record.places[slot]) = (place.chart, pack_pair(place.at.floor().as_ivec2()));
     }
     (record, found.first().map_or_else(|| site.normal.any_orthonormal_vector(), |(place, _)| place.up))
 }

@@ -30,8 +30,6 @@ use crate::scene::{Grain, MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
 use level::{Level, State};
 
-/// The finest level that is corrected has at most about this many sites.
-const MOST_SITES: f32 = 800_000.0;
 /// An exemplar whose grain is more marked than this has a direction.
 const DIRECTIONAL: f32 = 0.2;
 /// Sites in a row of a dispatch.
@@ -79,21 +77,7 @@ impl<'a> Plan<'a> {
 
         let size = exemplars[0].size;
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
-        let spacing = |level: usize| unit * (1 << level) as f32;
-        let is_affordable = |&level: &usize| {
-            surface.area / spacing(level).powi(2) <= MOST_SITES && spacing(level) >= 0.7 * surface.atlas.texel_length
-        };
-        let Some(finest) = (0..tuning.levels.len()).find(is_affordable) else {
-            let least = (surface.area / MOST_SITES).sqrt().max(0.7 * surface.atlas.texel_length)
-                / spacing(tuning.levels.len() - 1);
-            let least = least * unit / source.reduction as f32 * size.x as f32 * 1.01;
-            let error = material
-                .name
-                .error(format!("at this `scale` the texture of `{}` is too fine for its atlas", *material.name));
-            return Err(error.with_help(format!(
-                "set `scale` to at least {least:.2e}, or repeat a flat texture with `mapping = \"tile\"`"
-            )));
-        };
+        let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
         Ok(Self {
             labeling: labeling.transpose()?,
             remapper: Remapper::new(material, surface, ExemplarSheet::new(exemplars, 4 * source.reduction))?,

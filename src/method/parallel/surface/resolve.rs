@@ -45,15 +45,7 @@ impl Plan<'_> {
     pub(super) fn resolve(&self, charts: &Charts, sites: &Sites, states: &[State]) -> Material {
         let patches: Vec<Patch> = states.iter().map(|&state| self.patch(state)).collect();
         self.remapper.material(self.surface, |Scratch { votes, found }, site: &Site| {
-            votes.clear();
-            sites.visit(site, |near| {
-                let patch = patches[near.index as usize];
-                match votes.iter_mut().find(|(known, _)| *known == patch) {
-                    Some((_, weight)) => *weight += near.weight,
-                    None => votes.push((patch, near.weight)),
-                }
-            });
-            votes.sort_by(|a, b| b.1.total_cmp(&a.1));
+            sites.poll(site, &patches, votes);
             for &(patch, _) in votes.iter() {
                 charts.locate(site, |chart| chart == patch.chart, found);
                 if let Some(&(place, _)) = found.first() {

@@ -1,0 +1,181 @@
+//! The keys of a material whose method is `guided`.
+
+use glam::{Vec2, Vec3};
+use serde::Deserialize;
+use serde::de::{Deserializer, Error as _};
+use toml::Value;
+
+use super::value::{
+    Existing, File, Fraction, Number, Pair, Placed, Positive, Whole, array, checked, choices, fraction, list, number,
+    one_or_more, unexpected,
+};
+use super::{Direction, Grain, GrainValue, MaterialSpec};
+use crate::error::Result;
+
+choices! {
+    /// What a term of a progression follows. All but the first three are measured on a surface.
+    Cause {
+        Ramp = "ramp", Bump = "bump", Noise = "noise",
+        Height = "height", Facing = "facing", Curvature = "curvature", Thickness = "thickness", Occlusion = "occlusion",
+    }
+}
+
+checked! {
+    #[derive(Copy)]
+    Weight(f32), "a number from 0 to 10", |value| number(value).filter(|n| (0.0..=10.0).contains(n));
+}
+
+/// One part of a target progression. It has either `from`, `image` or `value`.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a number, a picture's path, or a table such as { from = \"ramp\" }")]
+pub struct Term {
+    pub from: Option<Cause>,
+    pub image: Option<Existing>,
+    pub value: Option<Fraction>,
+    pub weight: Option<Positive>,
+    pub invert: bool,
+    /// The values that become 0 and 1.
+    pub range: Option<Pair>,
+    /// The way in which a ramp rises, in degrees anticlockwise from the right.
+    pub angle: Number,
+    /// The way that is highest for `height` and `facing`.
+    pub axis: Option<Direction>,
+}
+
+/// A weighted mix of terms.
+#[derive(Debug, Clone)]
+pub struct Target(pub Vec<Term>);
+
+impl<'de> Deserialize<'de> for Target {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let term = |value: Value| {
+            let term = match &value {
+                Value::String(path) => Term { image: Some(Existing::in_scene(path)?), ..Default::default() },
+                Value::Table(_) => Term::deserialize(value.clone()).map_err(|error| error.message().to_owned())?,
+                _ => Term { value: fraction(&value).map(Fraction), ..Default::default() },
+            };
+            let sources = [term.from.is_some(), term.image.is_some(), term.value.is_some()].map(usize::from);
+            let expected = "a number from 0 to 1, a picture's path, a table with one of `from`, `image` and `value`, or a list of these";
+            if sources.iter().sum::<usize>() == 1 { Ok(term) } else { Err(unexpected(&value, expected)) }
+        };
+        let values = match Value::deserialize(deserializer)? {
+            Value::Array(values) if !values.is_empty() => values,
+            one => vec![one],
+        };
+        values.into_iter().map(term).collect::<Result<_, String>>().map(Self).map_err(D::Error::custom)
+    }
+}
+
+/// A target direction.
+#[derive(Debug, Clone)]
+pub enum Heading {
+    /// Degrees anticlockwise from the right.
+    Angle(f32),
+    /// A flow map.
+    Image(Existing),
+    /// Polylines over a flat output, in shares of its width and height from the top left.
+    Curves(Vec<Vec<Vec2>>),
+    Surface(Grain),
+}
+
+impl<'de> Deserialize<'de> for Heading {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = Value::deserialize(deserializer)?;
+        let curve = |value: &Value| {
+            list(value, |point| array(point, number).map(Vec2::from))
+                .filter(|points| points.iter().any(|p| *p != points[0]))
+        };
+        let creases =
+            value.as_str().is_some_and(|word| word.eq_ignore_ascii_case("creases")).then_some(Grain::Curvature);
+        let grain = GrainValue::deserialize(value.clone()).ok().map(|grain| grain.0).or(creases);
+        let known = number(&value)
+            .map(Self::Angle)
+            .or(grain.map(Self::Surface))
+            .or(one_or_more(&value, curve).map(Self::Curves));
+        let expected = "an angle in degrees, a flow map's path, curves of two or more [x, y] each, or on a surface \"creases\" or any value of `grain`";
+        match (known, value.as_str()) {
+            (Some(heading), _) => Ok(heading),
+            (None, Some(path)) => Existing::in_scene(path).map(Self::Image).map_err(D::Error::custom),
+            (None, None) => Err(D::Error::custom(unexpected(&value, expected))),
+        }
+    }
+}
+
+/// Two pictures that should agree where the exemplar is copied to the output.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `source` and `target`")]
+pub struct GuidePair {
+    pub source: File,
+    pub target: File,
+    pub weight: Option<Weight>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct GuidedSpec {
+    pub progression: Option<Placed<Target>>,
+    pub second_progression: Option<Placed<Target>>,
+    pub direction: Option<Placed<Heading>>,
+    pub guides: Vec<GuidePair>,
+    /// The weight of the guidance beside that of colour.
+    pub alpha: Option<Weight>,
+    /// The share of the progression in the guidance; the rest is the direction's.
+    pub beta: Option<Fraction>,
+    pub refine: Option<Fraction>,
+    pub overuse_penalty: Option<Weight>,
+    pub contour_weight: Option<Weight>,
+    /// Copy only from the larger of the two parts into which the progression falls.
+    pub dominant: bool,
+    /// The length of a weathering sequence.
+    pub frames: Option<Whole<2, 32>>,
+    pub reduction: Option<Placed<Whole<1, 64>>>,
+}
+
+impl Term {
+    pub fn axis(&self) -> Vec3 {
+        self.axis.map_or(Vec3::Y, |axis| axis.0)
+    }
+}
+
+impl Heading {
+    /// Whether it is the same everywhere.
+    pub fn is_even(&self) -> bool {
+        matches!(self, Self::Angle(_))
+    }
+}
+
+impl GuidedSpec {
+    pub(super) fn flat_key(&self) -> Option<&'static str> {
+        self.direction
+            .as_ref()
+            .filter(|heading| matches!(heading.value, Heading::Curves(_)))
+            .map(|_| "direction = [[[x, y], ...]]")
+    }
+
+    pub(super) fn surface_key(&self) -> Option<&'static str> {
+        let mut terms = self.progression.iter().chain(&self.second_progression).flat_map(|target| &target.0);
+        let measured = terms
+            .find_map(|term| term.from.filter(|cause| *cause > Cause::Noise))
+            .map(|cause| Cause::WORDS[cause as usize]);
+        measured.or(self
+            .direction
+            .as_ref()
+            .filter(|heading| matches!(heading.value, Heading::Surface(_)))
+            .map(|_| "direction"))
+    }
+
+    pub(super) fn validate(&self, material: &MaterialSpec) -> Result<()> {
+        if material.exemplars.len() > 1 {
+            return Err(material
+                .name
+                .error("a guided material has one exemplar")
+                .with_help("keep one, or use `method = \"parallel\"`"));
+        }
+        match self.direction.as_ref().filter(|_| material.grain.is_some()) {
+            Some(direction) => {
+                Err(direction.error("`direction` and `grain` say the same thing").with_help("remove one"))
+            }
+            None => Ok(()),
+        }
+    }
+}
