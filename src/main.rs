@@ -2,12 +2,22 @@
 
 use std::process::ExitCode;
 
-fn main() -> ExitCode {
-    // Mesa's device selection layer looks for a window system to match. With none, it only prints an error line.
-    let is_unset = |name| std::env::var_os(name).is_none();
-    if ["XDG_RUNTIME_DIR", "MESA_VK_DEVICE_SELECT", "DRI_PRIME"].into_iter().all(is_unset) {
-        // SAFETY: no other thread exists yet, so nothing reads the environment while it changes.
-        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+/// Mesa's device selection layer looks for a window system to match, and where there is none it only prints a line
+/// that starts with "error". This starts the command again with that layer off; if it cannot, the line is harmless.
+#[cfg(target_os = "linux")]
+fn quiet_mesa() {
+    use std::os::unix::process::CommandExt;
+
+    let settings = ["NODEVICE_SELECT", "XDG_RUNTIME_DIR", "MESA_VK_DEVICE_SELECT", "DRI_PRIME"];
+    if settings.into_iter().all(|name| std::env::var_os(name).is_none())
+        && let Ok(program) = std::env::current_exe()
+    {
+        _ = std::process::Command::new(program).args(std::env::args_os().skip(1)).env("NODEVICE_SELECT", "1").exec();
     }
+}
+
+fn main() -> ExitCode {
+    #[cfg(target_os = "linux")]
+    quiet_mesa();
     texkiln::cli::run()
 }
