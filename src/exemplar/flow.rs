@@ -43,10 +43,6 @@ pub fn analyze(tone: &Grid<f32>, wrap: BVec2) -> Grid<Vec2> {
     filter::blur(&cells, 1, wrap).map(|sum| sum.xy() / (sum.z + floor))
 }
 
-pub fn resized(field: &Grid<Vec2>, size: IVec2) -> Grid<Vec2> {
-    Grid::from_fn(size, |p| filter::resampled(field.size, size, p, |q| field[q]))
-}
-
 /// A flow map of `size`: red is to the right and green is up, with mid grey for no direction.
 pub fn to_image(field: &Grid<Vec2>, size: IVec2) -> Image {
     // Of each direction's two signs, take the one nearer to the whole picture's, so that the colours seldom flip.
@@ -60,14 +56,14 @@ pub fn to_image(field: &Grid<Vec2>, size: IVec2) -> Image {
 
 pub fn from_image(image: &Image, size: IVec2) -> Grid<Vec2> {
     let read = |p| doubled(Vec2::new(2.0 * image.texel(p).x - 1.0, 1.0 - 2.0 * image.texel(p).y).clamp_length_max(1.0));
-    Grid::from_fn(size, |p| filter::resampled(image.size, size, p, read))
+    filter::resize(image.size, size, read)
 }
 
 /// The harmonic field of `size` that runs along `curves`, whose points are shares of the width and height.
 pub fn along_curves(curves: &[Vec<Vec2>], size: IVec2, wrap: BVec2) -> Grid<Vec2> {
     // Relaxation settles only short distances quickly, so it starts from the solution on a coarser grid.
     let mut field = if size.max_element() > 8 {
-        resized(&along_curves(curves, filter::div_ceil(size, 2), wrap), size)
+        along_curves(curves, filter::div_ceil(size, 2), wrap).resized(size)
     } else {
         Grid::filled(size, Vec2::ZERO)
     };

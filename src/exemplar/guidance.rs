@@ -25,7 +25,7 @@ impl Exemplar {
             image
                 .map_or(Vec3::ZERO, |image| image.color_as(p, Depth::U8).truncate().clamp(Vec3::ZERO, Vec3::splat(4.0)))
         };
-        Grid::from_fn(size, |p| filter::resampled(self.size, size, p, color))
+        filter::resize(self.size, size, color)
     }
 
     pub fn guidance(&self) -> Result<Guidance> {

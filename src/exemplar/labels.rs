@@ -68,7 +68,7 @@ impl Regions {
 
     /// The picture at `size`, with `codes[label]` for each label.
     pub fn encode(&self, codes: &[Vec4], size: IVec2) -> Grid<Vec4> {
-        Grid::from_fn(size, |p| filter::resampled(self.labels.size, size, p, |q| codes[usize::from(self.labels[q])]))
+        filter::resize(self.labels.size, size, |p| codes[usize::from(self.labels[p])])
     }
 }
 

@@ -47,6 +47,17 @@ pub fn resampled<T: Blend>(from: IVec2, to: IVec2, p: IVec2, texel: impl Fn(IVec
     sum * (1.0 / total)
 }
 
+/// The whole of a picture of size `from`, [`resampled`] to size `to`.
+pub fn resize<T: Blend>(from: IVec2, to: IVec2, texel: impl Fn(IVec2) -> T + Sync) -> Grid<T> {
+    Grid::from_fn(to, |p| resampled(from, to, p, &texel))
+}
+
+impl<T: Blend> Grid<T> {
+    pub fn resized(&self, size: IVec2) -> Self {
+        resize(self.size, size, |p| self[p])
+    }
+}
+
 /// The texels that block `p` of `factor` by `factor` covers in a picture of `size`.
 pub fn block(size: IVec2, factor: i32, p: IVec2) -> impl Iterator<Item = IVec2> + Clone {
     points((size - p * factor).min(IVec2::splat(factor))).map(move |q| p * factor + q)

@@ -147,7 +147,7 @@ impl Image {
     /// The image read as a painted mask of `size`: brightness times alpha, from 0 to 1.
     pub fn to_mask(&self, size: IVec2) -> Grid<f32> {
         let value = |p| (color::luma(self.texel(p)) * self.texel(p).w).clamp(0.0, 1.0);
-        Grid::from_fn(size, |p| super::filter::resampled(self.size, size, p, value))
+        super::filter::resize(self.size, size, value)
     }
 
     pub fn resized(&self, size: IVec2) -> Self {

@@ -59,6 +59,16 @@ pub struct Plan<'a> {
     remapper: Remapper,
 }
 
+/// How much the exemplar is reduced, for a flat output of `flat_size` or else for a surface.
+fn choose_reduction(exemplars: &[Exemplar], spec: &GuidedSpec, flat_size: Option<IVec2>) -> i32 {
+    let (usual, given) = (exemplar::choose_reduction(exemplars), spec.reduction.as_ref().map(|given| given.0));
+    let Some(texels) = flat_size.map(IVec2::element_product) else { return given.unwrap_or(usual) };
+    // A small output has time to see the exemplar in twice the detail.
+    let has_time = usual % 2 == 0 && texels <= (256 * usual).pow(2) && exemplars[0].size.max_element() / usual < 2048;
+    let least = (texels as f32 / MOST_TEXELS).sqrt().ceil() as i32;
+    given.unwrap_or(if has_time { usual / 2 } else { usual }).max(least)
+}
+
 impl<'a> Plan<'a> {
     pub fn new(
         material: &MaterialSpec,
@@ -68,20 +78,7 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let exemplars = Exemplar::load_all(material)?;
         let size = material.size.as_ref().map_or(IVec2::splat(exemplars[0].usual_output()), |size| size.0);
-        let least =
-            if surface.is_some() { 1 } else { (size.element_product() as f32 / MOST_TEXELS).sqrt().ceil() as i32 };
-        // A small output has time to see the exemplar in twice the detail.
-        let usual = exemplar::choose_reduction(&exemplars);
-        let usual = if usual % 2 == 0
-            && surface.is_none()
-            && size.element_product() <= (256 * usual).pow(2)
-            && exemplars[0].size.max_element() / usual < 2048
-        {
-            usual / 2
-        } else {
-            usual
-        };
-        let reduction = spec.reduction.as_ref().map_or(usual, |given| given.0).max(least);
+        let reduction = choose_reduction(&exemplars, spec, surface.is_none().then_some(size));
         let source = Source::new(&exemplars[0], material, spec, reduction, observer)?;
         // The coarsest patches are a quarter of the exemplar wide, and fit in what may be copied.
         let mut levels = (source.size().min_element() / 30).min(source.room() / 7).clamp(1, 16).ilog2() as usize + 1;

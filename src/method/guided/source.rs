@@ -5,7 +5,7 @@ use glam::{BVec2, IVec2, Vec2, Vec3Swizzles, Vec4};
 use super::wish::Wish;
 use crate::error::Result;
 use crate::exemplar::guidance::Guidance;
-use crate::exemplar::{Exemplar, Orientation, direction, features, flow, pca};
+use crate::exemplar::{Exemplar, Orientation, direction, features, pca};
 use crate::hash;
 use crate::progress::Observer;
 use crate::raster::statistics::{self, Ranks};
@@ -96,9 +96,8 @@ impl Source {
                 *material.name, *exemplar.spec.name
             ));
         }
-        let axes =
-            progression.axes.map(|axis| Grid::from_fn(size, |p| filter::resampled(axis.size, size, p, |q| axis[q])));
-        let direction = flow::resized(&direction, size);
+        let axes = progression.axes.map(|axis| axis.resized(size));
+        let direction = direction.resized(size);
         let guides = load_guides(spec, size)?;
         let offered = Grid::from_fn(size, |p| Wish {
             progression: Vec2::new(axes[0][p], axes[1][p]),
@@ -110,9 +109,10 @@ impl Source {
 
         let features =
             features::extract(std::slice::from_ref(exemplar), &[Orientation::default()], reduction, &[None]).remove(0);
-        let outlines = direction::edges(&features.map(|features| features.x), wrap).outlines();
-        let contours = contour_distances(&features.map(|features| features.x), wrap);
-        let spread = statistics::deviation(&features.map(|features| features.x).data).max(1.0);
+        let tone = features.map(|features| features.x);
+        let outlines = direction::edges(&tone, wrap).outlines();
+        let contours = contour_distances(&tone, wrap);
+        let spread = statistics::deviation(&tone.data).max(1.0);
         let contour_weight = 2.0 * spec.contour_weight.map_or(1.0, |weight| weight.0).sqrt().min(3.0);
         let features = Grid::from_fn(size, |p| (features[p] / spread).with_w((contours[p] - 0.5) * contour_weight));
 
@@ -197,17 +197,16 @@ impl Source {
 
     /// For each square of `2^shift` texels, its fair share of the patches, given the progressions that are `wanted`.
     pub fn fair_shares(&self, shift: u32, wanted: Option<&[Wish]>) -> Grid<f32> {
-        let bin = |wish: &Wish| (wish.progression.x * 7.99) as usize;
+        let bin = |wish: &Wish| ((wish.progression.x * 7.99) as usize).min(7);
         let histogram = |wishes: &[Wish]| {
             let mut counts = [0.0; 8];
-            wishes.iter().for_each(|wish| counts[bin(wish).min(7)] += 1.0 / wishes.len() as f32);
+            wishes.iter().for_each(|wish| counts[bin(wish)] += 1.0 / wishes.len() as f32);
             counts
         };
         let (offered, wanted) = (histogram(&self.offered.data), wanted.map(histogram));
         let demand = |p: IVec2| {
-            wanted.map_or(1.0, |wanted| {
-                (wanted[bin(&self.offered[p]).min(7)] / offered[bin(&self.offered[p]).min(7)]).max(0.5)
-            })
+            let bin = bin(&self.offered[p]);
+            wanted.map_or(1.0, |wanted| (wanted[bin] / offered[bin]).max(0.5))
         };
         let usable = self.clearance.data.iter().filter(|&&clearance| clearance > 0).count();
         filter::reduce(self.size(), 1 << shift, demand).map(|demand| demand * (1 << (2 * shift)) as f32 / usable as f32)

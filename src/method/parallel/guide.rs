@@ -110,7 +110,7 @@ impl Labeling {
     fn by_brightness(exemplars: &[Exemplar], source: &Source, target: &Image, size: IVec2, wrap: BVec2) -> Self {
         let brightness = |image: &Image, size: IVec2, wrap: BVec2| {
             let luma = |p| color::luma(image.color_as(p, Depth::U8));
-            filter::blur(&Grid::from_fn(size, |p| filter::resampled(image.size, size, p, luma)), 1, wrap)
+            filter::blur(&filter::resize(image.size, size, luma), 1, wrap)
         };
         let offered: Vec<_> = (exemplars.iter().zip(source.layers.iter().step_by(source.orientations())))
             .filter_map(|(exemplar, layer)| {
