@@ -4,13 +4,13 @@ use glam::{BVec2, IVec2, Mat2, Vec2, Vec3};
 
 use super::optimizer::{Level, Link, Outcome};
 use super::source::Source;
-use super::target::{Ground, Probe};
+use super::target::{Ground, Probe, load_flow};
 use super::{refine, wish::Wish};
 use crate::error::Result;
 use crate::exemplar::flow;
 use crate::hash;
 use crate::material::{Material, Remapper};
-use crate::raster::{Grid, codec, filter, points};
+use crate::raster::{Grid, filter, points};
 use crate::scene::{GuidedSpec, Heading};
 
 pub struct Sheet {
@@ -33,16 +33,12 @@ impl Sheet {
             Ground { probes: points(visible).map(probe).collect(), period, gauge: None, low_pass: &low_pass, seed };
         let wishes = Grid { size: visible, data: ground.wishes(spec, source)? };
 
-        let field = match spec.direction.as_ref().map(|heading| (&heading.value, &heading.place)) {
-            Some((Heading::Angle(degrees), _)) => {
+        let field = match spec.direction.as_ref().map(|heading| &heading.value) {
+            Some(Heading::Angle(degrees)) => {
                 Grid::filled(visible, flow::doubled(Vec2::from_angle(-degrees.to_radians())))
             }
-            Some((Heading::Image(file), place)) => {
-                flow::from_image(&codec::load(&file.0).map_err(|error| error.at(place.as_ref()))?, visible)
-            }
-            Some((Heading::Curves(curves), _)) => {
-                flow::along_curves(curves, visible, wrap).map(Vec2::normalize_or_zero)
-            }
+            Some(Heading::Image(file)) => load_flow(spec, &file.0, visible)?,
+            Some(Heading::Curves(curves)) => flow::along_curves(curves, visible, wrap).map(Vec2::normalize_or_zero),
             _ => Grid::filled(visible, Vec2::ZERO),
         };
         // A tiling canvas that is narrower than a patch is repeated, and then tiles only roughly.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::optimizer::{Level, Link, Outcome, Tables};
 use super::source::Source;
-use super::target::{Ground, Probe};
+use super::target::{Ground, Probe, load_flow};
 use super::wish::Wish;
 use crate::error::Result;
 use crate::exemplar::flow;
@@ -14,7 +14,7 @@ use crate::material::{Lay, Material, Remapper};
 use crate::mesh::measures::Gauge;
 use crate::mesh::sites::{Site, Sites};
 use crate::mesh::{Surface, corners, field};
-use crate::raster::{Grid, codec};
+use crate::raster::Grid;
 use crate::scene::{Grain, GuidedSpec, Heading, MaterialSpec};
 
 const NONE: u32 = u32::MAX;
@@ -72,7 +72,7 @@ impl<'a> Skin<'a> {
                     .collect()
             }
             (Some(Heading::Image(file)), _) => {
-                let flows = flow::from_image(&codec::load(&file.0)?, IVec2::splat(512));
+                let flows = load_flow(spec, &file.0, IVec2::splat(512))?;
                 field::smoothed(
                     ground.all.iter().map(|site| painted_direction(surface, &flows, site)).collect(),
                     &ground,

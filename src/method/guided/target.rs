@@ -1,5 +1,7 @@
 //! The target guidance: the scene's terms, evaluated and refined at a set of probes on a flat output or a surface.
 
+use std::path::Path;
+
 use glam::{IVec2, Vec2, Vec3, Vec4};
 use rayon::prelude::*;
 
@@ -7,6 +9,7 @@ use super::refine::{self, Refiner};
 use super::source::Source;
 use super::wish::Wish;
 use crate::error::Result;
+use crate::exemplar::flow;
 use crate::mesh::measures::Gauge;
 use crate::mesh::sites::Site;
 use crate::raster::statistics::{self, Ranks};
@@ -47,6 +50,12 @@ fn readable(image: &Image, count: usize) -> Grid<Vec4> {
 
 fn read(picture: &Grid<Vec4>, uv: Vec2) -> Vec4 {
     filter::bilinear(uv * picture.size.as_vec2(), |p| picture.clamped(p))
+}
+
+/// The flow map `file` that `spec` gives as its direction, as a field of `size`.
+pub fn load_flow(spec: &GuidedSpec, file: &Path, size: IVec2) -> Result<Grid<Vec2>> {
+    let place = spec.direction.as_ref().and_then(|heading| heading.place.as_ref());
+    Ok(flow::from_image(&codec::load(file).map_err(|error| error.at(place))?, size))
 }
 
 impl Ground<'_> {
