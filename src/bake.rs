@@ -119,8 +119,9 @@ impl Kiln {
         let measured = gauge.iter().flat_map(|gauge| {
             coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure)))
         });
-        let mut package =
-            Package::new(&synthesized.material, maps, &measured.collect::<Vec<_>>(), synthesized.coordinates.clone())?;
+        let mut package = Package::new(&synthesized.material, maps, &measured.collect::<Vec<_>>())?;
+        synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone()));
+        synthesized.report.iter().for_each(|(key, value)| package.manifest[key] = value.clone());
         package.add_sequence(&synthesized.frames, |frame| flat::bake(self.gpu()?, kernel, frame, observer))?;
         Ok(package)
     }
@@ -147,13 +148,18 @@ impl Kiln {
             materials.push(synthesized.material);
         }
         if stage.objects.is_empty() {
-            stage.add_planes(scene, &materials.iter().map(|material| material.outline.size).collect::<Vec<_>>())?;
+            stage.add_planes(scene, &materials.iter().map(|material| material.outline.span).collect::<Vec<_>>())?;
         }
         for (index, coat) in stage.coats.iter().enumerate() {
             stage
                 .objects
                 .iter_mut()
                 .for_each(|object| object.fit(index, coat, &materials[index].outline, heights[index].as_ref()));
+            if let (Some(package), Some(relief)) = (packages.get_mut(index), materials[index].outline.function.relief)
+                && let Some(prism) = stage.prism(index, relief)
+            {
+                package.add_prism(&prism, relief.height)?;
+            }
         }
         Ok((stage, materials, packages))
     }
@@ -222,7 +228,9 @@ impl Kiln {
     ) -> Result<(Maps, Option<Vec<u8>>)> {
         let coat = Coat::flat(&scene.materials[material]);
         let (synthesized, kernel) = self.fire(&coat, plan(&coat, observer)?, observer)?;
-        Ok((flat::bake(self.gpu()?, &kernel, &synthesized.material, observer)?, synthesized.coordinates))
+        let coordinates =
+            synthesized.files.iter().find(|file| file.key == "coordinates").map(|file| file.bytes.to_vec());
+        Ok((flat::bake(self.gpu()?, &kernel, &synthesized.material, observer)?, coordinates))
     }
 
     /// The infinite canvas of the scene's `parallel` material of this name. Its `tile` is ignored.

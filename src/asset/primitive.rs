@@ -139,7 +139,7 @@ impl Document {
         Ok(Some((mesh, extras)))
     }
 
-    fn write_floats<V: bytemuck::Pod>(&mut self, values: &[V], with_bounds: bool) -> Value {
+    pub fn write_floats<V: bytemuck::Pod>(&mut self, values: &[V], with_bounds: bool) -> Value {
         self.write(
             &Elements::of_floats(bytemuck::cast_slice(values), size_of::<V>() / 4),
             accessor::VERTICES,

@@ -1,5 +1,7 @@
 //! The files of one material, and what the manifest says of them.
 
+mod prism;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -10,7 +12,8 @@ use serde_json::{Value, json};
 use crate::asset::Bytes;
 use crate::error::Result;
 use crate::exemplar::{Map, Maps};
-use crate::material::{Content, Material, Outline};
+use crate::material::{DataTexture, Material, Outline, resident_bytes};
+use crate::mesh::prism::Prism;
 use crate::raster::{Depth, Image, codec};
 
 /// The longer side of a frame in the strip of a sequence.
@@ -31,20 +34,9 @@ fn file(folder: &str, name: &str, image: &Image) -> Result<(String, Bytes)> {
     Ok((format!("{folder}/{name}.{}", codec::extension(image.depth())), Arc::new(codec::encode(image)?)))
 }
 
-/// The bytes that an image takes on a GPU, where three channels are four.
-fn resident(image: &Image, mips: bool) -> u64 {
-    let bytes = image.bytes().len() as u64 / image.channels as u64 * if image.channels == 1 { 1 } else { 4 };
-    if mips { bytes * 4 / 3 } else { bytes }
-}
-
 impl Package {
     /// `extra` are further pictures for the material's folder of textures.
-    pub fn new(
-        material: &Material,
-        maps: &Maps,
-        extra: &[(String, Image)],
-        coordinates: Option<Vec<u8>>,
-    ) -> Result<Self> {
+    pub fn new(material: &Material, maps: &Maps, extra: &[(String, Image)]) -> Result<Self> {
         let Material { outline, textures: data, wrap } = material;
         let [textures, shaders] = ["textures", "shaders"].map(|kind| format!("{kind}/{}", outline.name));
         let baked = maps.iter().map(|(map, image)| (&textures, map.name(), image));
@@ -69,7 +61,7 @@ impl Package {
             json!({ "name": data.name, "file": path, "size": data.image.size, "depth": data.image.depth(), "content": data.content })
         });
         let source = format!("{shaders}/material.wgsl");
-        let mut manifest = json!({
+        let manifest = json!({
             "size": outline.size,
             "tiles": outline.tiles,
             "alpha": outline.alpha,
@@ -82,17 +74,28 @@ impl Package {
                 "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
             },
             "gpu_bytes": {
-                "baked": maps.values().map(|image| resident(image, true)).sum::<u64>(),
-                "shader": data.iter().map(|data| resident(&data.image, data.content != Content::Bytes)).sum::<u64>(),
+                "baked": maps.values().map(|image| resident_bytes(image, true)).sum::<u64>(),
+                "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>(),
             },
         });
         files.push((source, Arc::new(outline.function.wgsl.clone().into_bytes())));
-        if let Some(bytes) = coordinates {
-            let path = format!("{textures}/coordinates.png");
-            manifest["coordinates"] = path.clone().into();
-            files.push((path, Arc::new(bytes)));
-        }
         Ok(Self { outline: outline.clone(), files, embedded, manifest, frames: Vec::new() })
+    }
+
+    /// Adds a file to the material's folder of textures, and its path to the manifest under `key`.
+    pub fn add_file(&mut self, key: &str, name: &str, bytes: Bytes) {
+        let path = format!("textures/{}/{name}", self.outline.name);
+        self.manifest[key] = path.clone().into();
+        self.files.push((path, bytes));
+    }
+
+    /// Adds the mesh on which the material's relief is drawn.
+    pub fn add_prism(&mut self, prism: &Prism, height: f32) -> Result<()> {
+        let (path, function) = (format!("shaders/{}/prism.glb", self.outline.name), &self.outline.function);
+        self.manifest["shader"]["relief"] =
+            json!({ "function": format!("{}_trace", function.prefix), "prism": path, "height": height });
+        self.files.push((path, Arc::new(prism::file(prism)?)));
+        Ok(())
     }
 
     /// Adds each of `frames` in a folder of its own, and a strip picture of them all.
@@ -103,7 +106,7 @@ impl Package {
         for (frame, number) in frames.iter().zip(1..) {
             let outline = Outline { name: format!("{}/frame-{number}", self.outline.name), ..frame.outline.clone() };
             let maps = bake(frame)?;
-            let package = Self::new(&Material { outline, ..frame.clone() }, &maps, &[], None)?;
+            let package = Self::new(&Material { outline, ..frame.clone() }, &maps, &[])?;
             cells.extend(maps.values().next().map(|picture| picture.resized(cell)));
             self.files.extend(package.files.iter().cloned());
             self.frames.push(package);

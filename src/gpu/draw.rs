@@ -39,8 +39,8 @@ pub struct Target {
 }
 
 impl Gpu {
-    /// Compiles `shader` for vertices of `attributes` times `vec4f`. Both sides of a triangle are drawn.
-    pub fn painter(&self, shader: &Shader, attributes: u32) -> Result<Painter> {
+    /// Compiles `shader` for vertices of `attributes` times `vec4f`. Unless it `culls`, it draws the backs of triangles too.
+    pub fn painter(&self, shader: &Shader, attributes: u32, culls: bool) -> Result<Painter> {
         let module = self.module(shader);
         let attribute = |i| wgpu::VertexAttribute {
             format: wgpu::VertexFormat::Float32x4,
@@ -64,7 +64,7 @@ impl Gpu {
                 compilation_options: Default::default(),
                 buffers: &[Some(layout)],
             },
-            primitive: Default::default(),
+            primitive: wgpu::PrimitiveState { cull_mode: culls.then_some(wgpu::Face::Back), ..Default::default() },
             depth_stencil: Some(wgpu::DepthStencilState {
                 format: DEPTH,
                 depth_write_enabled: Some(true),

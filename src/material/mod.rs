@@ -6,7 +6,7 @@ mod sheet;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use glam::{BVec2, IVec2};
+use glam::{BVec2, IVec2, Vec2};
 use serde::Serialize;
 
 pub use remap::{Lay, Remapper};
@@ -42,6 +42,19 @@ pub struct DataTexture {
     pub content: Content,
 }
 
+impl DataTexture {
+    /// What it takes on a GPU.
+    pub fn resident_bytes(&self) -> u64 {
+        resident_bytes(&self.image, self.content != Content::Bytes)
+    }
+}
+
+/// The bytes that an image takes on a GPU, where three channels are four.
+pub fn resident_bytes(image: &Image, mips: bool) -> u64 {
+    let bytes = image.bytes().len() as u64 / image.channels as u64 * if image.channels == 1 { 1 } else { 4 };
+    if mips { bytes * 4 / 3 } else { bytes }
+}
+
 /// How the alpha of the base colour is meant.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -74,6 +87,15 @@ pub struct Function {
     /// The texture reads of one call, at least and at most.
     #[serde(skip)]
     pub reads: [u32; 2],
+    /// If the WGSL also declares `PREFIX_trace`, which is drawn on a prism.
+    #[serde(skip)]
+    pub relief: Option<Relief>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Relief {
+    /// In units of UV. It is 0 if the function finds shadows but marches no rays.
+    pub height: f32,
 }
 
 impl Function {
@@ -81,7 +103,7 @@ impl Function {
     pub fn over_sheet(prefix: String, wgsl: String, coordinates: &[&str], sheet: &ExemplarSheet) -> Self {
         let (lookups, maps) = (4 * coordinates.len() as u32, sheet.maps.len() as u32);
         let textures = coordinates.iter().copied().chain(sheet.names()).map(str::to_owned).collect();
-        Self { prefix, wgsl, textures, reads: [lookups + maps, lookups + 4 * maps] }
+        Self { prefix, wgsl, textures, reads: [lookups + maps, lookups + 4 * maps], ..Default::default() }
     }
 }
 
@@ -99,8 +121,8 @@ pub struct Outline {
     pub tiles: bool,
     /// Whether baking may shrink the exemplars, and so needs their mips.
     pub minifies: bool,
-    /// The texels that one exemplar's width takes.
-    pub exemplar_width: i32,
+    /// The exemplar widths, or lengths of an element, that the UV square covers.
+    pub span: Vec2,
     pub alpha: Alpha,
     /// Where there is no map of them.
     pub roughness: f32,

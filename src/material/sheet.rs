@@ -74,7 +74,7 @@ impl ExemplarSheet {
             formats: self.maps.iter().map(|(&map, image)| (map, (image.channels, image.depth()))).collect(),
             tiles: false,
             minifies: false,
-            exemplar_width: self.places[0].size.x,
+            span: size.as_vec2() / self.places[0].size.x as f32,
             alpha: Alpha::of(self.maps.get(&Map::Color).map(Arc::as_ref)),
             roughness: spec.roughness,
             metallic: spec.metallic,

@@ -8,6 +8,7 @@ pub mod field;
 pub mod measures;
 mod normals;
 pub mod polygon;
+pub mod prism;
 pub mod shapes;
 pub mod sites;
 mod surface;

@@ -2,6 +2,11 @@
 
 mod guided;
 pub mod parallel;
+mod umbrella;
+
+use std::sync::Arc;
+
+use serde_json::Value;
 
 use crate::error::Result;
 use crate::gpu::Gpu;
@@ -16,19 +21,30 @@ pub enum Plan<'a> {
     Guided(Box<guided::Plan<'a>>),
     Parallel(Box<parallel::Plan>),
     ParallelOnSurface(Box<parallel::surface::Plan<'a>>),
+    /// With the plan of its background, if that is a material.
+    Umbrella(Box<umbrella::Plan>, Option<Box<Self>>),
+}
+
+/// A further file for a material's folder of textures, such as its coordinate map.
+pub struct SideFile {
+    /// Under which the manifest gives its path.
+    pub key: &'static str,
+    pub name: &'static str,
+    pub bytes: Arc<Vec<u8>>,
 }
 
 pub struct Synthesized {
     pub material: Material,
-    /// The file of its coordinate map, if the scene saves that.
-    pub coordinates: Option<Vec<u8>>,
+    pub files: Vec<SideFile>,
+    /// What the manifest says of it besides the usual, by key.
+    pub report: Vec<(&'static str, Value)>,
     /// The whole sequence, if the material is one frame of one.
     pub frames: Vec<Material>,
 }
 
 impl From<Material> for Synthesized {
     fn from(material: Material) -> Self {
-        Self { material, coordinates: None, frames: Vec::new() }
+        Self { material, files: Vec::new(), report: Vec::new(), frames: Vec::new() }
     }
 }
 
@@ -41,6 +57,11 @@ impl<'a> Plan<'a> {
             (Method::Parallel(spec), Some(surface)) => {
                 Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface)?.into())
             }
+            (Method::Umbrella(spec), _) => {
+                let under =
+                    spec.under.as_ref().map(|under| Self::new(under, None, observer).map(Box::new)).transpose()?;
+                Self::Umbrella(umbrella::Plan::new(material, spec, under.as_deref().map(Self::outline))?.into(), under)
+            }
         })
     }
 
@@ -49,6 +70,7 @@ impl<'a> Plan<'a> {
             Self::Guided(plan) => plan.outline(),
             Self::Parallel(plan) => plan.outline(),
             Self::ParallelOnSurface(plan) => plan.outline(),
+            Self::Umbrella(plan, _) => plan.outline(),
         }
     }
 
@@ -58,6 +80,7 @@ impl<'a> Plan<'a> {
             Self::Guided(plan) => plan.shaders(),
             Self::Parallel(plan) => plan.shaders(),
             Self::ParallelOnSurface(plan) => plan.shaders(),
+            Self::Umbrella(plan, _) => plan.shaders(),
         }
     }
 
@@ -66,6 +89,10 @@ impl<'a> Plan<'a> {
             Self::Guided(plan) => plan.synthesize(gpu, observer),
             Self::Parallel(plan) => plan.synthesize(gpu, observer),
             Self::ParallelOnSurface(plan) => plan.synthesize(gpu, observer).map(Into::into),
+            Self::Umbrella(plan, under) => {
+                let under = under.map(|under| under.synthesize(gpu, observer)).transpose()?;
+                plan.synthesize(gpu, under.map(|under| under.material), observer)
+            }
         }
     }
 }

@@ -12,6 +12,7 @@ use super::camera::{self, Camera};
 use crate::error::Result;
 use crate::gpu::{Bindings, Draw, Geometry, Gpu};
 use crate::material::{Alpha, Material, Outline};
+use crate::mesh::prism::{self, Prism};
 use crate::mesh::{self, Mesh, shapes};
 use crate::progress::Observer;
 use crate::raster::{Depth, Grid, Image, color};
@@ -48,7 +49,9 @@ struct Frame {
 }
 
 pub fn shader(material: &Outline) -> Result<Shader> {
-    Shader::generate("templates/view/lit.wgsl", &json!({ "material": material.function, "alpha": material.alpha }))
+    let template =
+        if material.function.relief.is_some() { "templates/view/relief.wgsl" } else { "templates/view/lit.wgsl" };
+    Shader::generate(template, &json!({ "material": material.function, "alpha": material.alpha }))
 }
 
 fn upload(gpu: &Gpu, mesh: &Mesh, colors: &[Vec4]) -> Geometry {
@@ -64,6 +67,21 @@ fn upload(gpu: &Gpu, mesh: &Mesh, colors: &[Vec4]) -> Geometry {
         ]
     };
     gpu.geometry(&(0..mesh.positions.len()).map(vertex).collect::<Vec<_>>(), &mesh.triangles)
+}
+
+fn upload_prism(gpu: &Gpu, Prism { mesh, frames }: &Prism) -> Geometry {
+    let vertex = |(i, frame): (usize, &prism::Frame)| {
+        let uv = mesh.uvs[i];
+        [
+            mesh.positions[i].extend(uv.x),
+            mesh.normals[i].extend(uv.y),
+            frame.u_axis,
+            frame.v_axis,
+            frame.bend,
+            frame.bounds,
+        ]
+    };
+    gpu.geometry(&frames.iter().enumerate().map(vertex).collect::<Vec<_>>(), &mesh.triangles)
 }
 
 /// The mean of the passes over the background, in sRGB.
@@ -88,7 +106,11 @@ pub fn render(
 ) -> Result<Image> {
     let (task, steps) = ("rendering the preview", SAMPLES.len() as u64 + 1);
     observer.progress(task, 0, steps);
-    let points: Vec<Vec3> = figures.iter().flat_map(|figure| figure.mesh.positions.iter().copied()).collect();
+    let relief = |material: usize| materials[material].outline.function.relief;
+    let prism = |figure: &Figure| relief(figure.material).map(|relief| Prism::new(&figure.mesh, relief.height));
+    let prisms: Vec<Option<Prism>> = figures.iter().map(prism).collect();
+    let meshes = figures.iter().map(|figure| &figure.mesh).chain(prisms.iter().flatten().map(|prism| &prism.mesh));
+    let points: Vec<Vec3> = meshes.flat_map(|mesh| mesh.positions.iter().copied()).collect();
     let (camera, light) = (Camera::new(view.0, &points)?, view.1);
     let [low, high] = mesh::bounds(points);
     let (center, radius) = ((low + high) / 2.0, (low.distance(high) * 0.6).max(1e-6));
@@ -113,19 +135,26 @@ pub fn render(
         if let std::collections::hash_map::Entry::Vacant(slot) = used.entry(figure.material) {
             let shader = shader(&materials[figure.material].outline)?;
             slot.insert((shader.wgsl.clone(), materials[figure.material].upload(gpu, true)?));
-            shaders.insert(shader.wgsl.clone(), shader);
+            shaders.insert(shader.wgsl.clone(), (shader, relief(figure.material).is_some()));
         }
     }
     let painters = shaders
         .into_par_iter()
-        .map(|(text, shader)| Ok((text, gpu.painter(&shader, 4)?)))
+        .map(|(text, (shader, on_prism))| Ok((text, gpu.painter(&shader, if on_prism { 6 } else { 4 }, on_prism)?)))
         .collect::<Result<HashMap<_, _>>>()?;
-    let plain = |template: &str| gpu.painter(&Shader::generate(template, &json!({}))?, 4);
+    let plain = |template: &str| gpu.painter(&Shader::generate(template, &json!({}))?, 4, false);
     let (shadow_painter, ground_painter) = (plain("templates/view/shadow.wgsl")?, plain("templates/view/ground.wgsl")?);
-    let mut drawn: Vec<_> =
-        figures.iter().map(|figure| (figure.material, upload(gpu, &figure.mesh, &figure.colors))).collect();
-    let is_blended = |material: usize| materials[material].outline.alpha == Alpha::Blend;
-    drawn.sort_by_key(|(material, _)| is_blended(*material));
+    let uploaded = |(figure, prism): (&Figure, &Option<Prism>)| {
+        (
+            figure.material,
+            upload(gpu, &figure.mesh, &figure.colors),
+            prism.as_ref().map(|prism| upload_prism(gpu, prism)),
+        )
+    };
+    let mut drawn: Vec<_> = figures.iter().zip(&prisms).map(uploaded).collect();
+    // The silhouette of relief is soft.
+    let is_blended = |material: usize| materials[material].outline.alpha == Alpha::Blend || relief(material).is_some();
+    drawn.sort_by_key(|(material, ..)| is_blended(*material));
 
     let mut shadows = Bindings::default();
     for (name, matrix, side) in
@@ -133,8 +162,11 @@ pub fn render(
     {
         let (target, bindings) =
             (gpu.target(IVec2::splat(side), false)?, Bindings::default().uniform("to_clip", &matrix));
-        let casters =
-            drawn.iter().map(|(_, geometry)| Draw { painter: &shadow_painter, bindings: bindings.clone(), geometry });
+        let casters = drawn.iter().map(|(_, geometry, _)| Draw {
+            painter: &shadow_painter,
+            bindings: bindings.clone(),
+            geometry,
+        });
         gpu.draw(&target, &casters.collect::<Vec<_>>())?;
         shadows = shadows.texture(name, &target.depth);
     }
@@ -150,14 +182,14 @@ pub fn render(
         let shared =
             shadows.clone().uniform("frame", &Frame { to_clip, phase: pass as f32 / SAMPLES.len() as f32, ..frame });
         let mut draws: Vec<Draw> = (drawn.iter())
-            .map(|(material, geometry)| Draw {
+            .map(|(material, geometry, prism)| Draw {
                 painter: &painters[&used[material].0],
                 bindings: shared.clone().and(&used[material].1),
-                geometry,
+                geometry: prism.as_ref().unwrap_or(geometry),
             })
             .collect();
         if camera.eye.y > low.y {
-            let opaque = drawn.partition_point(|(material, _)| !is_blended(*material));
+            let opaque = drawn.partition_point(|(material, ..)| !is_blended(*material));
             draws.insert(opaque, Draw { painter: &ground_painter, bindings: shared, geometry: &floor });
         }
         gpu.draw(&target, &draws)?;

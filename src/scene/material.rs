@@ -12,12 +12,12 @@ use super::source::Source;
 use super::value::{
     File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more,
 };
-use super::{ExemplarSpec, GuidedSpec, find_named};
-use crate::error::Result;
+use super::{ExemplarSpec, Ground, GuidedSpec, UmbrellaSpec, find_named};
+use crate::error::{Error, Result};
 
 choices! {
     #[derive(Default)]
-    MethodName { #[default] Parallel = "parallel", Guided = "guided" }
+    MethodName { #[default] Parallel = "parallel", Guided = "guided", Umbrella = "umbrella" }
 }
 
 /// A direction over a surface, in the world.
@@ -45,7 +45,7 @@ checked! {
 
 #[derive(Deserialize)]
 struct Common {
-    exemplar: Placed<Names>,
+    exemplar: Option<Placed<Names>>,
     size: Option<Placed<Size>>,
     tile: Option<Placed<bool>>,
     scale: Option<Positive>,
@@ -63,6 +63,7 @@ const COMMON_KEYS: [&str; 10] =
 pub enum Method {
     Parallel(Box<ParallelSpec>),
     Guided(Box<GuidedSpec>),
+    Umbrella(Box<UmbrellaSpec>),
 }
 
 /// A texture to synthesize.
@@ -84,6 +85,14 @@ pub struct MaterialSpec {
     /// Painted in UV space: black keeps the mesh's own material.
     pub mask: Option<File>,
     pub method: Method,
+}
+
+fn named_exemplars(names: &Placed<Names>, exemplars: &[ExemplarSpec]) -> Result<Vec<ExemplarSpec>> {
+    let find = |wanted: &String| {
+        let wanted = Placed { value: wanted.clone(), place: names.place.clone() };
+        find_named("exemplar", &wanted, exemplars.iter().map(|e| e.name.as_str())).map(|i| exemplars[i].clone())
+    };
+    names.0.iter().map(find).collect()
 }
 
 impl MaterialSpec {
@@ -122,13 +131,22 @@ impl MaterialSpec {
         let method = match method.transpose()?.unwrap_or_default() {
             MethodName::Parallel => Method::Parallel(source.deserialize(own, &COMMON_KEYS)?),
             MethodName::Guided => Method::Guided(source.deserialize(own, &COMMON_KEYS)?),
+            MethodName::Umbrella => Method::Umbrella(source.deserialize(own, &COMMON_KEYS)?),
         };
         let common: Common = source.deserialize(common, &[])?;
-        let used = common.exemplar.0.iter().map(|wanted| {
-            let wanted = Placed { value: wanted.clone(), place: common.exemplar.place.clone() };
-            find_named("exemplar", &wanted, exemplars.iter().map(|e| e.name.as_str())).map(|i| exemplars[i].clone())
-        });
-        let defaults = Self::new(name, used.collect::<Result<_>>()?, method);
+        let used = match (&method, &common.exemplar) {
+            (Method::Umbrella(umbrella), None) => umbrella.exemplars()?,
+            (Method::Umbrella(_), Some(names)) => {
+                let error = names.error("umbrellas are made from cut-outs, not from an exemplar");
+                return Err(error.with_help("write `elements = [\"leaf.png\"]` instead"));
+            }
+            (_, Some(names)) => named_exemplars(names, exemplars)?,
+            (_, None) => {
+                let error = Error::new("the key `exemplar` is missing").at(source.place(span).as_ref());
+                return Err(error.with_help("add `exemplar` to this table"));
+            }
+        };
+        let defaults = Self::new(name, used, method);
         let material = Self {
             size: common.size,
             tile: common.tile,
@@ -143,11 +161,38 @@ impl MaterialSpec {
         material.validate().map(|()| material)
     }
 
+    /// The material with the one that its `background` names, out of `all`. It lies `depth` backgrounds down itself.
+    pub(super) fn with_background(&self, all: &[Self], depth: usize) -> Result<Self> {
+        let mut material = self.clone();
+        let Method::Umbrella(umbrella) = &mut material.method else { return Ok(material) };
+        let Some(Placed { value: super::Background(Ground::Material(name)), place }) = umbrella.background.clone()
+        else {
+            return Ok(material);
+        };
+        let name = Placed { value: name, place };
+        let mut under = all[find_named("material", &name, all.iter().map(|other| other.name.as_str()))?].clone();
+        if depth > 0 {
+            let error = name.error("a background cannot have a material as its own background");
+            return Err(error.with_help("give it a colour, or list the elements of both in one material"));
+        }
+        if let Some(key) = under.surface_key() {
+            let error =
+                name.error(format!("`{}` needs a surface because of `{key}`, so it cannot be a background", *name));
+            return Err(error.with_help("use a flat material"));
+        }
+        under.name.value = format!("{}_under", *self.name);
+        under.tile = under.tile.or(Some(true.into()));
+        under.validate()?;
+        umbrella.under = Some(under.with_background(all, depth + 1)?.into());
+        Ok(material)
+    }
+
     /// A key in use that only a flat texture has.
     pub fn flat_key(&self) -> Option<&'static str> {
         match &self.method {
             Method::Parallel(parallel) => parallel.flat_key(self),
             Method::Guided(guided) => guided.flat_key(),
+            Method::Umbrella(_) => Some("method = \"umbrella\""),
         }
     }
 
@@ -162,6 +207,7 @@ impl MaterialSpec {
         match &self.method {
             Method::Parallel(parallel) => parallel.validate(self),
             Method::Guided(guided) => guided.validate(self),
+            Method::Umbrella(umbrella) => umbrella.validate(self),
         }
     }
 }

@@ -6,6 +6,7 @@ mod material;
 mod object;
 mod parallel;
 mod source;
+mod umbrella;
 mod value;
 
 use std::path::{Path, PathBuf};
@@ -22,6 +23,7 @@ pub(crate) use material::*;
 pub(crate) use object::*;
 pub(crate) use parallel::*;
 pub(crate) use source::decode_text;
+pub(crate) use umbrella::*;
 pub(crate) use value::*;
 
 use crate::error::{Error, Result, suggest};
@@ -106,6 +108,8 @@ impl Scene {
             }
             materials.push(MaterialSpec::read(source, name, table, &exemplars, document.seed.0)?);
         }
+        let materials =
+            materials.iter().map(|material| material.with_background(&materials, 0)).collect::<Result<Vec<_>>>()?;
         if materials.is_empty() && document.object.is_empty() {
             return Err(Error::new(format!("the scene `{name}` has nothing to bake"))
                 .with_help("add a [material.NAME] table with `exemplar = \"NAME\"`; `texkiln init` shows how"));

@@ -22,6 +22,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/material/bindings.wgsl",
     "templates/material/blend_taps.wgsl",
     "templates/material/finish.wgsl",
+    "templates/material/hit.wgsl",
     "templates/material/masked.wgsl",
     "templates/material/remap.wgsl",
     "templates/material/surface.wgsl",
@@ -38,10 +39,20 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/parallel/surface/upsample.wgsl",
     "templates/parallel/upsample.wgsl",
     "templates/probe.wgsl",
+    "templates/umbrella/elements.wgsl",
+    "templates/umbrella/march.wgsl",
+    "templates/umbrella/material.wgsl",
+    "templates/umbrella/merged.wgsl",
+    "templates/umbrella/survey.wgsl",
+    "templates/umbrella/table.wgsl",
+    "templates/umbrella/trace.wgsl",
     "templates/view/frame.wgsl",
     "templates/view/ground.wgsl",
+    "templates/view/light.wgsl",
     "templates/view/lit.wgsl",
+    "templates/view/relief.wgsl",
     "templates/view/shadow.wgsl",
+    "templates/view/vertex.wgsl",
 ];
 
 /// A number as a WGSL float literal.

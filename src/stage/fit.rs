@@ -80,7 +80,7 @@ impl Object {
         let has_normals = outline.formats.contains_key(&Map::Normal);
         for part in self.parts.iter_mut().filter(|part| part.coat == Some(index)) {
             if let (Some(scale), None) = (coat.spec.scale, &coat.surface) {
-                scale_uvs(part, outline.size.as_vec2() * scale / outline.exemplar_width as f32, self.spec.shape);
+                scale_uvs(part, outline.span * scale, self.spec.shape);
             }
             if let Some((metres, height)) = self.spec.displace.as_ref().zip(height) {
                 displace(part, height, outline.tiles, metres.0);

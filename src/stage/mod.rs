@@ -7,14 +7,14 @@ mod preview;
 
 use std::path::PathBuf;
 
-use glam::{IVec2, Vec3};
+use glam::{IVec2, Vec2, Vec3};
 
 pub use object::Object;
 
 use crate::error::Result;
 use crate::mesh::Surface;
 use crate::progress::Observer;
-use crate::scene::{Mapping, MaterialSpec, Measure, ObjectSpec, Placed, Scene, Shape, Stretch, Triple};
+use crate::scene::{Mapping, MaterialSpec, Measure, Method, ObjectSpec, Placed, Scene, Shape, Stretch, Triple};
 use mask::Underlay;
 
 /// The side of an atlas whose material has no `size`.
@@ -83,6 +83,12 @@ impl Stage {
             }
             for (mapping, object) in wearers {
                 if mapping == Mapping::Tile {
+                    // Umbrellas have no other mapping to offer to a mesh without UVs.
+                    if matches!(material.method, Method::Umbrella(_))
+                        && object.wearing(index).any(|part| part.mesh.uvs.is_empty())
+                    {
+                        object.surface(index, first, IVec2::splat(USUAL_ATLAS), observer)?;
+                    }
                     object.tile(index, first)?;
                     continue;
                 }
@@ -123,12 +129,12 @@ impl Stage {
         Ok(Self { objects, coats, inputs })
     }
 
-    /// Shows the flat coats of a scene with no object on a grid of planes. `sizes` are those of the coats.
-    pub fn add_planes(&mut self, scene: &Scene, sizes: &[IVec2]) -> Result<()> {
+    /// Shows the flat coats of a scene with no object on a grid of planes. `sizes` are their spans.
+    pub fn add_planes(&mut self, scene: &Scene, sizes: &[Vec2]) -> Result<()> {
         let columns = (sizes.len().max(1) - 1).isqrt() + 1;
         let rows = sizes.len().div_ceil(columns);
         for (index, size) in sizes.iter().enumerate() {
-            let (extent, name) = (size.as_vec2() / size.max_element() as f32, self.coats[index].spec.name.clone());
+            let (extent, name) = (size / size.max_element(), self.coats[index].spec.name.clone());
             let place = |at: usize, count: usize| 1.08 * (at as f32 - (count - 1) as f32 / 2.0);
             let spec = ObjectSpec {
                 name: Some(name.to_string()),

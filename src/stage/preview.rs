@@ -8,7 +8,8 @@ use super::Stage;
 use crate::asset::{self, Finish};
 use crate::error::{Error, Result};
 use crate::exemplar::Map;
-use crate::material::{DataTexture, Function, Material, Outline};
+use crate::material::{DataTexture, Function, Material, Outline, Relief};
+use crate::mesh::prism::Prism;
 use crate::render::view::Figure;
 use crate::shader::Shader;
 
@@ -30,7 +31,7 @@ fn material_of(finish: &Finish) -> Result<Material> {
         "has_occlusion": finish.has_occlusion,
     });
     let wgsl = Shader::generate("templates/material/finish.wgsl", &constants)?.wgsl;
-    let function = Function { prefix: "own".into(), wgsl, textures: names, reads: [0; 2] };
+    let function = Function { prefix: "own".into(), wgsl, textures: names, ..Default::default() };
     Ok(Material {
         outline: Outline { function, alpha: finish.alpha, ..Default::default() },
         textures,
@@ -39,6 +40,17 @@ fn material_of(finish: &Finish) -> Result<Material> {
 }
 
 impl Stage {
+    /// The prism of all that is shown of `coat`, in the world, unless that is nothing.
+    pub fn prism(&self, coat: usize, relief: Relief) -> Option<Prism> {
+        let mut all = Prism::default();
+        for part in self.objects.iter().flat_map(|object| &object.parts).filter(|part| part.coat == Some(coat)) {
+            for placement in &part.shown {
+                all.append(&Prism::new(&part.extras.pose(&part.mesh, placement), relief.height));
+            }
+        }
+        (!all.frames.is_empty()).then_some(all)
+    }
+
     /// Every part that is shown. `materials` are those of the coats, and gain the models' own that are needed.
     pub fn figures(&self, materials: &mut Vec<Material>) -> Result<Vec<Figure>> {
         let mut figures = Vec::new();

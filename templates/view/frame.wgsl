@@ -15,33 +15,9 @@ struct Frame {
     phase: f32,
 }
 
-struct Vertex {
-    // The fourth numbers of these two are the texture coordinate.
-    @location(0) position: vec4f,
-    @location(1) normal: vec4f,
-    @location(2) tangent: vec4f,
-    @location(3) color: vec4f,
-}
-
-struct Fragment {
-    @builtin(position) pixel: vec4f,
-    @location(0) position: vec3f,
-    @location(1) normal: vec3f,
-    @location(2) tangent: vec4f,
-    @location(3) color: vec4f,
-    @location(4) uv: vec2f,
-}
-
 @group(0) @binding(0) var<uniform> frame: Frame;
 @group(0) @binding(1) var sun_depths: texture_depth_2d;
 @group(0) @binding(2) var zenith_depths: texture_depth_2d;
-
-@vertex
-fn place(vertex: Vertex) -> Fragment {
-    let uv = vec2f(vertex.position.w, vertex.normal.w);
-    let position = vertex.position.xyz;
-    return Fragment(frame.to_clip * vec4f(position, 1.0), position, vertex.normal.xyz, vertex.tangent, vertex.color, uv);
-}
 
 // Tap `index` of `count` on a spiral over the unit disc, which the passes and neighbouring pixels turn.
 fn spiral(index: i32, count: i32, pixel: vec2f) -> vec2f {

@@ -2,6 +2,8 @@
 
 {% include "templates/view/frame.wgsl" %}
 
+{% include "templates/view/vertex.wgsl" %}
+
 @fragment
 fn shade(fragment: Fragment) -> @location(0) vec4f {
     let point = (frame.to_zenith * vec4f(fragment.position, 1.0)).xyz;

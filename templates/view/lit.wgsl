@@ -1,8 +1,10 @@
 // Draws a material from the camera, through the same function that is baked and exported.
 
-{% include "shaders/brdf.wgsl" %}
-
 {% include "templates/view/frame.wgsl" %}
+
+{% include "templates/view/vertex.wgsl" %}
+
+{% include "templates/view/light.wgsl" %}
 
 {% include "templates/material/bindings.wgsl" %}
 
@@ -23,8 +25,7 @@ fn shade(fragment: Fragment, @builtin(front_facing) is_front: bool) -> @location
     let view = normalize(frame.eye - fragment.position);
     let shine = sunshine(fragment.position, side * normalize(fragment.normal), fragment.pixel.xy, 2.5);
 
-    let sun = reflected(color.rgb, surface.metallic, surface.roughness, normal, view, frame.sun) * frame.sunlight;
-    let sky = sky_reflected(color.rgb, surface.metallic, surface.roughness, normal, view) * frame.ambient;
-    let light = sun * shine + sky * surface.occlusion + surface.emissive;
+    let orm = vec3f(surface.occlusion, surface.roughness, surface.metallic);
+    let light = lit(color.rgb, orm, normal, view, shine) + surface.emissive;
     return vec4f(tone_mapped(light), 1.0){{ " * color.a" if alpha == "blend" }};
 }

@@ -36,7 +36,7 @@ use setup::Setup;
 use source::Source;
 use synthesizer::Synthesizer;
 
-use super::Synthesized;
+use super::{SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::gpu::Gpu;
@@ -145,6 +145,10 @@ impl Plan {
             }
         };
         let coordinates = self.save_coordinates.then(|| map.encode()).transpose()?;
-        Ok(Synthesized { coordinates, ..self.magnifier.material(&map.codes).into() })
+        let file = |bytes: Vec<u8>| SideFile { key: "coordinates", name: "coordinates.png", bytes: bytes.into() };
+        Ok(Synthesized {
+            files: coordinates.map(file).into_iter().collect(),
+            ..self.magnifier.material(&map.codes).into()
+        })
     }
 }

@@ -1,0 +1,23 @@
+//! The prism of a material with relief, as a .glb for engines to draw its shader on.
+
+use glam::Vec3;
+
+use crate::asset::Document;
+use crate::error::Result;
+use crate::mesh::prism::{Frame, Prism};
+
+pub fn file(prism: &Prism) -> Result<Vec<u8>> {
+    let mut document = Document::of_mesh("prism", &prism.mesh);
+    let each = |value: fn(&Frame) -> glam::Vec4| prism.frames.iter().map(value).collect::<Vec<_>>();
+    let bends: Vec<Vec3> = prism.frames.iter().map(|frame| frame.bend.truncate()).collect();
+    let attributes = [
+        ("_U_AXIS", document.write_floats(&each(|frame| frame.u_axis), false)),
+        ("_V_AXIS", document.write_floats(&each(|frame| frame.v_axis), false)),
+        ("_BEND", document.write_floats(&bends, false)),
+        ("_BOUNDS", document.write_floats(&each(|frame| frame.bounds), false)),
+    ];
+    for (name, accessor) in attributes {
+        document.root["meshes"][0]["primitives"][0]["attributes"][name] = accessor;
+    }
+    document.into_glb()
+}

@@ -1,0 +1,248 @@
+//! Umbrella textures, after *Just-in-Time Texture Synthesis* (Wang et al. 2013).
+//!
+//! A few cut-outs become base umbrellas, which are varied, arranged on a tile, and merged into levels of detail. The
+//! texture is never stored: the generated function finds the umbrellas over a point, or along a ray.
+
+mod arrange;
+mod base;
+mod cells;
+mod cutout;
+mod dice;
+mod merge;
+mod pile;
+#[cfg(test)]
+mod reference;
+mod scatter;
+mod star;
+mod survey;
+mod table;
+mod variant;
+mod vertices;
+
+use glam::{BVec2, IVec2, Vec2, Vec3};
+use serde_json::{Value, json};
+
+use super::Synthesized;
+use crate::error::Result;
+use crate::exemplar::Map;
+use crate::gpu::Gpu;
+use crate::material::{Alpha, DataTexture, Function, Material, Outline, Relief, identifier};
+use crate::progress::Observer;
+use crate::raster::{Depth, color};
+use crate::scene::{Form, Ground, MaterialSpec, Transition, UmbrellaSpec};
+use crate::shader::Shader;
+use arrange::Arranged;
+use base::Bases;
+use cells::{Entry, Footprint};
+use scatter::Buckets;
+use table::Table;
+use variant::Variant;
+
+/// The cells of the finest grid along a typical element.
+const CELLS: f32 = 3.0;
+/// The pixels along a typical element at which only merged umbrellas are seen.
+const MERGED_AT: f32 = 3.0;
+/// The pixels along a typical element above which relief has its full height, and below which it has none.
+const RELIEF_BETWEEN: [f32; 2] = [24.0, 10.0];
+/// Dark soil, in sRGB.
+const USUAL_GROUND: Vec3 = Vec3::new(0.2, 0.16, 0.12);
+
+pub struct Plan {
+    outline: Outline,
+    bases: Bases,
+    variants: Vec<Variant>,
+    arranged: Arranged,
+    table: Table,
+    layout: vertices::Layout,
+    transition: Transition,
+    /// The pixel width of the first merged level, in tiles.
+    finest: f32,
+    constants: Value,
+    /// What the manifest says of the arrangement.
+    report: Value,
+}
+
+/// The finest grid. No umbrella is ever left out of a cell: an arrangement that overfills one is refused.
+fn fill_grid(
+    material: &MaterialSpec,
+    spec: &UmbrellaSpec,
+    arranged: &Arranged,
+    variants: &[Variant],
+) -> Result<Buckets<Entry>> {
+    let side = (CELLS / arranged.typical).clamp(8.0, 1024.0) as i32;
+    let footprints = arranged.instances.iter().map(|one| Footprint {
+        center: one.center,
+        axes: one.axes,
+        outline: &variants[one.variant].outline,
+    });
+    let grid = cells::bin(&footprints.collect::<Vec<_>>(), side);
+    let (index, fullest) =
+        grid.cells.iter().map(Vec::len).enumerate().max_by_key(|&(_, count)| count).unwrap_or_default();
+    if fullest > table::MOST_IN_CELL {
+        let at = (IVec2::new(index as i32 % side, index as i32 / side).as_vec2() + 0.5) / side as f32;
+        let message = format!(
+            "{fullest} elements overlap near [{:.3}, {:.3}], and a cell holds {}",
+            at.x,
+            at.y,
+            table::MOST_IN_CELL
+        );
+        return Err(arrange::size_error(material, spec, message)
+            .with_help("use fewer or smaller elements, or a more even `density`"));
+    }
+    Ok(grid)
+}
+
+impl Plan {
+    /// `under` is the outline of the background, if that is a material.
+    pub fn new(material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Result<Self> {
+        let spokes = spec.vertices.map_or(32, |vertices| vertices.0 as usize / 4 * 4);
+        let bases = Bases::new(cutout::load(material, spec)?, spokes);
+        let variants = variant::diversify(&bases.all, spec, material.seed)?;
+        let mut arranged = arrange::arrange(material, spec, &bases.all, &variants)?;
+        arrange::check_depth(material, spec, &arranged, &variants)?;
+        let top = pile::pile(&mut arranged, &variants, spec.form, material.seed);
+        let grid = fill_grid(material, spec, &arranged, &variants)?;
+
+        let finest = (arranged.typical / MERGED_AT).clamp(1.0 / 1024.0, 0.25);
+        let levels = if spec.lod == Transition::None { 0 } else { merge::pixels(finest).len() };
+        let table = Table::new(&bases, &variants, (&arranged.instances, spec.form, top), &grid, levels);
+        if table.words.len() > table::MOST_WORDS {
+            let error = arrange::size_error(material, spec, "the arrangement is too large to encode".into());
+            return Err(error.with_help("lower `count` or `coverage`, or give the elements more similar sizes"));
+        }
+        let layout = vertices::Layout::new(variants.len(), finest, spec.lod == Transition::Morph);
+        let ground = match spec.background.as_ref().map(|background| &background.0) {
+            Some(Ground::Transparent) => bases.all[0].mean.map(color::linear_from_srgb).extend(0.0),
+            Some(Ground::Color(given)) => given.map(color::linear_from_srgb).extend(1.0),
+            _ => USUAL_GROUND.map(color::linear_from_srgb).extend(1.0),
+        };
+        let (prefix, marches) = (identifier(&material.name), spec.relief.unwrap_or(true));
+        let constants = json!({
+            "prefix": prefix,
+            "maps": bases.names(),
+            "sheet_size": bases.size,
+            "fringe": bases.fringe,
+            "crisp": bases.are_crisp(),
+            "spokes": spokes,
+            "solid": spec.form == Form::Solid,
+            "addresses": table.addresses,
+            "layout": layout,
+            "side": grid.side,
+            "top": top,
+            "typical": arranged.typical,
+            "finest": finest,
+            "levels": levels,
+            "morphs": spec.lod == Transition::Morph,
+            "anisotropy": spec.anisotropy.map_or(8, |taps| taps.0),
+            "marches": marches,
+            "taper": RELIEF_BETWEEN.map(|pixels| arranged.typical / pixels),
+            "roughness": material.roughness,
+            "metallic": material.metallic,
+            "ground": ground,
+            "under": under.map(|under| &under.function),
+            "under_repeats": spec.background_repeats.map_or(1, |repeats| repeats.0),
+        });
+
+        let counts = || grid.cells.iter().map(|cell| cell.len() as u32);
+        let (fullest, mean) = (counts().max().unwrap_or(0), counts().sum::<u32>() as f32 / grid.cells.len() as f32);
+        let own = ["table", "vertices"].into_iter().chain(bases.names()).map(str::to_owned);
+        let below = under.iter().flat_map(|under| &under.function.textures).map(|name| format!("under_{name}"));
+        let below_reads = under.map_or([0; 2], |under| under.function.reads);
+        let function = Function {
+            wgsl: Shader::generate("templates/umbrella/material.wgsl", &constants)?.wgsl,
+            prefix,
+            textures: own.chain(below).collect(),
+            reads: [2 + below_reads[0], 2 + fullest * (13 + bases.names().len() as u32) + below_reads[1]],
+            relief: Some(Relief { height: if marches { top } else { 0.0 } }),
+            ..Default::default()
+        };
+        let is_clear = under.map_or(ground.w == 0.0, |under| under.alpha != Alpha::Opaque);
+        let glows =
+            under.and_then(|under| under.formats.get_key_value(&Map::Emissive)).map(|(map, format)| (*map, *format));
+        let formats = [
+            (Map::Color, (3 + usize::from(is_clear), Depth::U8)),
+            (Map::Normal, (3, Depth::U8)),
+            (Map::Orm, (3, Depth::U8)),
+            (Map::Height, (1, Depth::U16)),
+        ];
+        let outline = Outline {
+            name: material.name.to_string(),
+            function,
+            size: material.size.as_ref().map_or(IVec2::splat(2048), |size| size.0),
+            formats: formats.into_iter().chain(glows).collect(),
+            tiles: material.tile.as_ref().is_none_or(|tile| **tile),
+            minifies: true,
+            span: Vec2::splat(1.0 / arranged.largest),
+            alpha: if is_clear { Alpha::Blend } else { Alpha::Opaque },
+            roughness: material.roughness,
+            metallic: material.metallic,
+        };
+        let report = json!({
+            "elements": bases.all.iter().map(|base| base.cutout.name.as_str()).collect::<Vec<_>>(),
+            "count": arranged.instances.len(),
+            "vertices": spokes,
+            "cells": grid.side,
+            "per_cell": { "mean": (f64::from(mean) * 10.0).round() / 10.0, "most": fullest },
+        });
+        Ok(Self { outline, bases, variants, arranged, table, layout, transition: spec.lod, finest, constants, report })
+    }
+
+    pub fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    /// The samples along the picture that the merged levels are made from.
+    fn survey_side(&self) -> u32 {
+        (merge::FINENESS / self.finest).ceil() as u32
+    }
+
+    /// The shaders that run before the material exists.
+    pub fn shaders(&self) -> Result<Vec<Shader>> {
+        let mut constants = self.constants.clone();
+        constants["survey_side"] = self.survey_side().into();
+        (self.transition != Transition::None)
+            .then(|| Shader::generate("templates/umbrella/survey.wgsl", &constants))
+            .into_iter()
+            .collect()
+    }
+
+    /// §7.1, the average case: the bytes on a GPU, beside those of mipmapped textures with the elements' own detail.
+    fn storage(&self, textures: &[DataTexture]) -> Value {
+        let bytes: u64 = textures.iter().map(DataTexture::resident_bytes).sum();
+        let texel: u64 = self
+            .bases
+            .names()
+            .iter()
+            .map(|&name| match name {
+                "color" | "normal" => 4,
+                name => u64::from(name == "roughness"),
+            })
+            .sum();
+        let side = self.arranged.resolution.round() as u64;
+        let equal = side * side * texel * 4 / 3;
+        json!({ "bytes": bytes, "equal_texture": { "side": side, "bytes": equal }, "ratio": (equal * 10 / bytes) as f64 / 10.0 })
+    }
+
+    /// `under` is the background, if that is a material.
+    pub fn synthesize(mut self, gpu: &Gpu, under: Option<Material>, observer: &dyn Observer) -> Result<Synthesized> {
+        let own = [self.table.texture(), self.layout.texture(&self.variants, &[])];
+        let textures = own.into_iter().chain(self.bases.textures()).collect();
+        let mut material = Material { outline: self.outline.clone(), textures, wrap: BVec2::FALSE };
+        if let Some(shader) = self.shaders()?.pop() {
+            let picture = survey::survey(gpu, &shader, &material, self.survey_side(), observer)?;
+            let centers = self.arranged.instances.iter().map(|instance| instance.center).collect();
+            let levels = merge::levels(picture, centers, self.finest, self.transition == Transition::Morph);
+            self.table.add_levels(&levels);
+            material.textures[..2]
+                .clone_from_slice(&[self.table.texture(), self.layout.texture(&self.variants, &levels)]);
+            self.report["merged"] = levels.iter().map(|level| level.umbrellas.len()).collect();
+        }
+        self.report["storage"] = self.storage(&material.textures);
+        if let Some(under) = under {
+            material.wrap = under.wrap;
+            let renamed = |texture: DataTexture| DataTexture { name: format!("under_{}", texture.name), ..texture };
+            material.textures.extend(under.textures.into_iter().map(renamed));
+        }
+        Ok(Synthesized { report: vec![("umbrellas", self.report)], ..material.into() })
+    }
+}

@@ -1,0 +1,87 @@
+//! Points on the tile, which is the unit square and wraps around.
+
+use glam::{IVec2, Vec2};
+
+use super::dice::{Dice, Lottery};
+use crate::error::Result;
+use crate::raster::{Grid, points};
+use crate::scene::{Arrangement, UmbrellaSpec};
+
+/// How many places are tried for each point of blue noise.
+const CANDIDATES: usize = 12;
+
+/// The shortest step on the tile that is equivalent to `step`.
+pub fn wrapped(step: Vec2) -> Vec2 {
+    step - step.round()
+}
+
+/// Items in the cells of a square grid over the tile.
+pub struct Buckets<T> {
+    pub side: i32,
+    pub cells: Vec<Vec<T>>,
+}
+
+impl<T: Clone> Buckets<T> {
+    pub fn new(side: i32) -> Self {
+        Self { side, cells: vec![Vec::new(); (side * side) as usize] }
+    }
+
+    pub fn cell_of(&self, p: Vec2) -> IVec2 {
+        (p * self.side as f32).floor().as_ivec2()
+    }
+
+    fn index(&self, cell: IVec2) -> usize {
+        cell.rem_euclid(IVec2::splat(self.side)).dot(IVec2::new(1, self.side)) as usize
+    }
+
+    pub fn push(&mut self, cell: IVec2, item: T) {
+        let index = self.index(cell);
+        self.cells[index].push(item);
+    }
+
+    /// The items in the cells up to `reach` from that of `p`.
+    pub fn near(&self, p: Vec2, reach: i32) -> impl Iterator<Item = &T> {
+        let first = self.cell_of(p) - reach;
+        points(IVec2::splat((2 * reach + 1).min(self.side))).flat_map(move |step| &self.cells[self.index(first + step)])
+    }
+}
+
+/// `count` points as dense as the scene's `density` is bright. Of blue noise, every first part is blue noise too.
+pub fn scatter(spec: &UmbrellaSpec, count: usize, seed: u32) -> Result<Vec<Vec2>> {
+    let density = match &spec.density {
+        Some(file) => {
+            let image = file.load_image()?;
+            let density = image.to_mask(image.size.min(IVec2::splat(1024)));
+            if density.data.iter().all(|&value| value == 0.0) {
+                let error =
+                    file.error(format!("{} is black all over, so no element has a place", file.path().display()));
+                return Err(error.with_help("paint it white where elements should lie"));
+            }
+            density
+        }
+        None => Grid::filled(IVec2::ONE, 1.0),
+    };
+    let lottery = Lottery::new(density.data.iter().copied());
+    let tries = if spec.arrangement == Arrangement::BlueNoise { CANDIDATES } else { 1 };
+
+    let mut all: Vec<Vec2> = Vec::with_capacity(count);
+    let mut placed = Buckets::<Vec2>::new(1);
+    for index in 0..count {
+        if index as i32 >= 4 * placed.side * placed.side {
+            placed = Buckets::new(2 * placed.side);
+            all.iter().for_each(|&p| placed.push(placed.cell_of(p), p));
+        }
+        let mut dice = Dice::new(seed, "place", index);
+        let candidate = |_| {
+            let texel = lottery.draw(&mut dice) as i32;
+            let texel = IVec2::new(texel % density.size.x, texel / density.size.x);
+            let p = (texel.as_vec2() + Vec2::new(dice.unit(), dice.unit())) / density.size.as_vec2();
+            let nearest = placed.near(p, 1).take(256).map(|other| wrapped(other - p).length_squared());
+            (nearest.fold((placed.side as f32).powi(-2), f32::min) * density[texel], p)
+        };
+        let (_, best) = (0..tries).map(candidate).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        placed.push(placed.cell_of(best), best);
+        all.push(best);
+    }
+    Ok(all)
+}

@@ -1,0 +1,154 @@
+//! The encoding of §6.1: everything but pictures as words of 24 bits, one to a texel, which
+//! `templates/umbrella/table.wgsl` reads. A *pair* is two numbers of 12 bits in one word.
+//!
+//! | Record | Words |
+//! |---|---|
+//! | header | the address of the merged umbrellas; then for each merged level, the address of its grid and its side |
+//! | variant | slot centre, slot extent; for each spoke and the first again, a pair of inverse radius and scale |
+//! | element | x, y, two columns of its matrix, variant and scale, level and height, tilt |
+//! | cell | the address of its entries, and their count with the greatest height |
+//! | entry | umbrella and shift; then its least and greatest height in the cell, and the greatest of those behind it |
+//! | merged | x, y; for each spoke and the first again, a pair of its radius and that which it morphs to |
+
+use std::sync::Arc;
+
+use glam::{IVec2, Vec2};
+use serde::Serialize;
+
+use super::arrange::Instance;
+use super::base::Bases;
+use super::cells::{self, Entry};
+use super::merge::{Level, SPOKES};
+use super::scatter::Buckets;
+use super::variant::Variant;
+use crate::material::{Content, DataTexture};
+use crate::raster::{Image, Samples, points};
+use crate::scene::Form;
+
+const WIDTH: usize = 2048;
+/// The most umbrellas in a cell. More would overrun the loop budget of a software driver.
+pub const MOST_IN_CELL: usize = 255;
+/// The most words before the levels of detail, which leaves them room in 24 bits of address.
+pub const MOST_WORDS: usize = 12 << 20;
+
+/// Where the shader finds the records of the finest level.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub struct Addresses {
+    variants: usize,
+    elements: usize,
+    cells: usize,
+}
+
+#[derive(Clone)]
+pub struct Table {
+    pub words: Vec<u32>,
+    pub addresses: Addresses,
+}
+
+fn quantized(value: f32, bits: u32) -> u32 {
+    (value.clamp(0.0, 1.0) * ((1 << bits) - 1) as f32).round() as u32
+}
+
+fn pair(values: Vec2) -> u32 {
+    quantized(values.x, 12) | quantized(values.y, 12) << 12
+}
+
+fn signed_pair(values: Vec2) -> u32 {
+    pair(values * 0.5 + 0.5)
+}
+
+fn position(p: Vec2) -> [u32; 2] {
+    p.to_array().map(|value| quantized(value, 24).min(0xff_ffff))
+}
+
+fn reference(Entry { index, shift }: Entry, first: usize) -> u32 {
+    (first + index) as u32 | ((shift.x + 1) as u32) << 20 | ((shift.y + 1) as u32) << 22
+}
+
+fn element(instance: &Instance, top: f32) -> [u32; 7] {
+    let matrix = instance.axes.inverse();
+    let largest = matrix.to_cols_array().into_iter().fold(0.0, |largest: f32, value| largest.max(value.abs()));
+    let exponent = (libm::log2f(largest) * 128.0).ceil().clamp(0.0, 4095.0);
+    let scale = libm::exp2f(exponent / 128.0);
+    let [x, y] = position(instance.center);
+    [
+        x,
+        y,
+        signed_pair(matrix.x_axis / scale),
+        signed_pair(matrix.y_axis / scale),
+        instance.variant as u32 | (exponent as u32) << 12,
+        signed_pair(Vec2::new(instance.level, instance.height) / top),
+        signed_pair(instance.tilt / top),
+    ]
+}
+
+impl Table {
+    /// The finest level. `top` is the height that no element reaches.
+    pub fn new(
+        bases: &Bases,
+        variants: &[Variant],
+        (instances, form, top): (&[Instance], Form, f32),
+        grid: &Buckets<Entry>,
+        merged_levels: usize,
+    ) -> Self {
+        let mut table = Self { words: vec![0; 1 + 2 * merged_levels], addresses: Addresses::default() };
+        table.addresses.variants = table.words.len();
+        for variant in variants {
+            let spokes = variant.outline.0.iter().zip(&variant.to_slot).cycle().take(variant.to_slot.len() + 1);
+            table
+                .words
+                .extend(bases.all[variant.base].slot.map(|texels| pair(texels.as_vec2() / bases.size.as_vec2())));
+            table.words.extend(spokes.map(|(radius, scale)| pair(Vec2::new(1.0 / radius / 16.0, scale / 4.0))));
+        }
+        table.addresses.elements = table.words.len();
+        table.words.extend(instances.iter().flat_map(|instance| element(instance, top)));
+        table.addresses.cells = table.add_grid(grid, 0, |entry, cell| {
+            let [low, high] = cells::heights(&instances[entry.index], form, entry.shift, cell, grid.side);
+            [(low / top * 255.0 - 0.3).floor(), (high / top * 255.0 + 0.3).ceil()].map(|step| u32::from(step as u8))
+        });
+        table
+    }
+
+    /// Appends cells and their entries, whose umbrellas are numbered from `first`, and returns the cells' address.
+    fn add_grid(&mut self, grid: &Buckets<Entry>, first: usize, heights: impl Fn(Entry, IVec2) -> [u32; 2]) -> usize {
+        let address = self.words.len();
+        self.words.resize(address + 2 * grid.cells.len(), 0);
+        for (index, (cell, entries)) in points(IVec2::splat(grid.side)).zip(&grid.cells).enumerate() {
+            let (start, mut highest) = (self.words.len(), 0);
+            self.words.resize(start + 2 * entries.len(), 0);
+            for (words, &entry) in self.words[start..].as_chunks_mut().0.iter_mut().zip(entries).rev() {
+                let [low, high] = heights(entry, cell);
+                highest = highest.max(high);
+                *words = [reference(entry, first), low | high << 8 | highest << 16];
+            }
+            self.words[address + 2 * index..][..2]
+                .copy_from_slice(&[start as u32, entries.len() as u32 | highest << 16]);
+        }
+        address
+    }
+
+    /// Appends the merged levels, whose umbrellas are numbered through.
+    pub fn add_levels(&mut self, levels: &[Level]) {
+        self.words[0] = self.words.len() as u32;
+        for merged in levels.iter().flat_map(|level| &level.umbrellas) {
+            let radii = |spoke: usize| Vec2::from(merged.outlines.each_ref().map(|outline| outline.0[spoke % SPOKES]));
+            self.words.extend(position(merged.center));
+            self.words.extend((0..=SPOKES).map(|spoke| pair(radii(spoke) / 8.0)));
+        }
+        let mut first = 0;
+        for (index, level) in levels.iter().enumerate() {
+            self.words[1 + 2 * index] = self.add_grid(&level.grid, first, |_, _| [0; 2]) as u32;
+            self.words[2 + 2 * index] = level.grid.side as u32;
+            first += level.umbrellas.len();
+        }
+    }
+
+    pub fn texture(&self) -> DataTexture {
+        let rows = self.words.len().div_ceil(WIDTH);
+        let mut bytes: Vec<u8> =
+            self.words.iter().flat_map(|word| [0, 8, 16].map(|shift| (word >> shift) as u8)).collect();
+        bytes.resize(3 * WIDTH * rows, 0);
+        let image = Image { size: IVec2::new(WIDTH as i32, rows as i32), channels: 3, samples: Samples::U8(bytes) };
+        DataTexture { name: "table".into(), image: Arc::new(image), content: Content::Bytes }
+    }
+}

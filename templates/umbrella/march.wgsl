@@ -1,0 +1,138 @@
+// A ray over the tile. Where the surface curves away under it, it bends upward.
+struct {{ prefix }}_Ray {
+    origin: vec3f,
+    direction: vec3f,
+    bend: f32,
+    // The width of its pixel at the origin, and what that grows by along it.
+    width: vec2f,
+    // 1 if relief tapers as the pixel grows, and 0 if not.
+    tapers: f32,
+}
+
+// Where a ray meets an element. Its alpha is 0 if it meets none.
+struct {{ prefix }}_Crossing {
+    along: f32,
+    alpha: f32,
+    // The address of the umbrella's entry, and the tile that this was found in.
+    entry: u32,
+    tile: vec2f,
+    unit: vec3f,
+}
+
+// The share of its height that relief has under a pixel of `width`.
+fn {{ prefix }}_taper(width: f32) -> f32 {
+    return 1.0 - smoothstep({{ taper | floats }}, width);
+}
+
+// Rather than lower the elements where relief tapers, this raises the ray.
+fn {{ prefix }}_point(ray: {{ prefix }}_Ray, along: f32) -> vec3f {
+    let point = ray.origin + along * (ray.direction + vec3f(0.0, 0.0, ray.bend * along));
+    return vec3f(point.xy, point.z / max({{ prefix }}_taper(ray.tapers * (ray.width.x + ray.width.y * along)), 0.01));
+}
+
+// The first element after `span.x` and before `span.y`, other than the one of the number `skipped`.
+fn {{ prefix }}_march(
+    ray: {{ prefix }}_Ray,
+    span: vec2f,
+    skipped: u32,
+    table: texture_2d<f32>,
+    alpha_map: texture_2d<f32>,
+    maps_sampler: sampler,
+) -> {{ prefix }}_Crossing {
+    let forward = select(vec2f(-1.0), vec2f(1.0), ray.direction.xy >= vec2f(0.0));
+    let pace = forward / max(abs(ray.direction.xy), vec2f(1e-20));
+    var crossing = {{ prefix }}_Crossing(span.x, 0.0, 0u, vec2f(0.0), vec3f(0.0));
+    var start = {{ prefix }}_point(ray, span.x);
+    var cell = floor(start.xy * {{ prefix }}_CELLS);
+    for (var steps = 0; steps < 48 && crossing.along < span.y && crossing.alpha == 0.0; steps++) {
+        // The stretch of the ray inside this cell.
+        let exits = ((cell + saturate(forward)) / {{ prefix }}_CELLS - ray.origin.xy) * pace;
+        let stretch = vec2f(crossing.along, clamp(min(exits.x, exits.y), crossing.along, span.y));
+        let end = {{ prefix }}_point(ray, stretch.y);
+        let heights = vec2f(min(start.z, end.z), max(start.z, end.z)) * (255.0 / {{ prefix }}_TOP);
+        let width = ray.width.x + ray.width.y * stretch.x;
+        let tile = floor((cell + 0.5) / {{ prefix }}_CELLS);
+        let entries = {{ prefix }}_cell(table, {{ addresses.cells }}u, {{ prefix }}_CELLS, cell - tile * {{ prefix }}_CELLS);
+
+        var nearest = 1.0;
+        var entry = entries.x;
+        var last = select(entries.y, entries.x, f32(entries.z) < heights.x);
+{% if not solid %}
+        // Whether the umbrella is being tried again, where the ray leaves its ellipsoid.
+        var is_leaving = false;
+{% endif %}
+        loop {
+            for (; entry < last; entry += 2u) {
+                let range = textureLoad(table, vec2u((entry + 1u) & 2047u, (entry + 1u) >> 11u), 0).rgb * 255.0;
+                last = select(last, entry, range.z < heights.x);
+                if range.x <= heights.y && range.y >= heights.x {
+                    break;
+                }
+            }
+            if entry >= last {
+                break;
+            }
+            let umbrella = {{ prefix }}_umbrella(table, entry);
+            let dome = {{ prefix }}_dome(table, umbrella.name);
+            let height = select(dome.height, 1e-3 * {{ prefix }}_TOP, abs(dome.height) < 1e-3 * {{ prefix }}_TOP);
+            let from_xy = umbrella.to_unit * (start.xy - tile - umbrella.center);
+            let step_xy = umbrella.to_unit * (end.xy - start.xy);
+            let first = vec3f(from_xy, (start.z - dome.level - dot(dome.tilt, from_xy)) / height);
+            let step = vec3f(step_xy, (end.z - start.z - dot(dome.tilt, step_xy)) / height);
+            let inverse = 1.0 / max(dot(step, step), 1e-20);
+            let closest = -dot(first, step) * inverse;
+            let gap = length(first + closest * step);
+            let chord = sqrt(max(1.0 - gap * gap, 0.0) * inverse);
+{% if solid %}
+            let share = max(closest - chord, 0.0);
+            let unit = normalize(first + share * step);
+            let is_met = closest + chord >= 0.0;
+            let alpha = saturate((1.0 - gap) / min(width * sqrt(abs(determinant(umbrella.to_unit))), 0.2) + 0.5);
+            let next = entry + 2u;
+{% else %}
+            let shares = closest + vec2f(-chord, chord);
+            let are_met = (shares >= vec2f(0.0)) & (shares <= vec2f(1.0)) & (first.z + shares * step.z >= vec2f(0.0));
+            let is_entering = are_met.x && !is_leaving;
+            let share = select(shares.y, shares.x, is_entering);
+            let unit = first + share * step;
+            let is_met = gap < 1.0 && (is_entering || are_met.y);
+            let alpha = {{ prefix }}_coverage({{ prefix }}_spot(table, umbrella, unit.xy), width, alpha_map, maps_sampler);
+            is_leaving = is_entering && are_met.y;
+            let next = select(entry + 2u, entry, is_leaving);
+{% endif %}
+            if is_met && share <= nearest && alpha > 0.03 && (umbrella.name & 1048575u) != skipped {
+                nearest = share;
+                crossing = {{ prefix }}_Crossing(0.0, alpha, entry, tile, unit);
+            }
+            entry = next;
+        }
+        crossing.along = mix(stretch.x, stretch.y, nearest);
+        cell += forward * select(vec2f(0.0, 1.0), vec2f(1.0, 0.0), exits.x < exits.y);
+        start = end;
+    }
+    return crossing;
+}
+
+// Where a ray comes down to `height` for the last time, or far back if it was never above that. A ray that never comes
+// so low gives a place far ahead.
+fn {{ prefix }}_descent(ray: {{ prefix }}_Ray, height: f32) -> f32 {
+    let above = ray.origin.z - height;
+    let slope = ray.direction.z;
+    let square = slope * slope - 4.0 * ray.bend * above;
+    let root = sqrt(max(square, 0.0));
+    let along = select(-(slope + root) / max(2.0 * ray.bend, 1e-20), 2.0 * above / max(root - slope, 1e-20), slope < 0.0);
+    return select(along, 1e20, square < 0.0);
+}
+
+// The stretch of a ray that ends at its origin and lies in the prism, whose walls stand on the rectangle `bounds`.
+fn {{ prefix }}_entry(ray: {{ prefix }}_Ray, bounds: vec4f, distance: f32) -> vec2f {
+    let walls = select(bounds.zw, bounds.xy, ray.direction.xy >= vec2f(0.0));
+    let inward = -abs(walls - ray.origin.xy) / max(abs(ray.direction.xy), vec2f(1e-12));
+    var start = max(max(inward.x, inward.y), -distance);
+    // The prism is lower where relief tapers, and so lower still a little further on.
+    for (var i = 0; i < 3; i++) {
+        let top = {{ prefix }}_TOP * {{ prefix }}_taper(ray.width.x + ray.width.y * min(start, 0.0));
+        start = max(start, {{ prefix }}_descent(ray, top));
+    }
+    return vec2f(min(start, 0.0), clamp({{ prefix }}_descent(ray, 0.0), min(start, 0.0), 0.0));
+}

@@ -1,0 +1,72 @@
+// Draws a material with relief, on the inner faces of its prism, through the same function that is exported.
+
+{% include "templates/view/frame.wgsl" %}
+
+{% include "templates/view/light.wgsl" %}
+
+{% include "templates/material/bindings.wgsl" %}
+
+struct PrismVertex {
+    // The fourth numbers of these two are the texture coordinate.
+    @location(0) position: vec4f,
+    @location(1) normal: vec4f,
+    @location(2) u_axis: vec4f,
+    @location(3) v_axis: vec4f,
+    @location(4) bend: vec4f,
+    @location(5) bounds: vec4f,
+}
+
+struct PrismFragment {
+    @builtin(position) pixel: vec4f,
+    @location(0) position: vec4f,
+    @location(1) normal: vec4f,
+    @location(2) u_axis: vec4f,
+    @location(3) v_axis: vec4f,
+    @location(4) bend: vec3f,
+    @location(5) @interpolate(flat) bounds: vec4f,
+}
+
+struct Shaded {
+    @location(0) color: vec4f,
+    @builtin(frag_depth) depth: f32,
+}
+
+@vertex
+fn place(vertex: PrismVertex) -> PrismFragment {
+    let pixel = frame.to_clip * vec4f(vertex.position.xyz, 1.0);
+    return PrismFragment(pixel, vertex.position, vertex.normal, vertex.u_axis, vertex.v_axis, vertex.bend.xyz, vertex.bounds);
+}
+
+@fragment
+fn shade(fragment: PrismFragment) -> Shaded {
+    let uv = vec2f(fragment.position.w, fragment.normal.w);
+    let view = fragment.position.xyz - frame.eye;
+    let ahead = normalize(view);
+    // The passes sample each pixel several times, so each sample covers half of it.
+    let hit = {{ material.prefix }}_trace(
+        uv,
+        0.5 * dpdx(uv),
+        0.5 * dpdy(uv),
+        view,
+        0.5 * length(dpdx(ahead)),
+        frame.sun,
+        fragment.normal.xyz,
+        fragment.u_axis,
+        fragment.v_axis,
+        fragment.bend,
+        fragment.bounds,
+{% for name in material.textures %}
+        material_{{ name }},
+{% endfor %}
+        material_sampler,
+    );
+    let surface = hit.surface;
+    if surface.color.a < 0.02 {
+        discard;
+    }
+    let position = frame.eye + ahead * hit.distance;
+    let shine = hit.sunlight * sunshine(position, normalize(fragment.normal.xyz), fragment.pixel.xy, 2.5);
+    let light = lit(surface.color.rgb, vec3f(surface.occlusion, surface.roughness, surface.metallic), hit.normal, -ahead, shine);
+    let clip = frame.to_clip * vec4f(position, 1.0);
+    return Shaded(vec4f(tone_mapped(light + surface.emissive), 1.0) * surface.color.a, clip.z / clip.w);
+}
