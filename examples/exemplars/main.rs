@@ -1,5 +1,6 @@
 //! Makes the pictures that the example scenes use: `cargo run --release --example exemplars`.
 
+mod cutouts;
 mod drawings;
 mod materials;
 mod noise;
@@ -87,5 +88,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     save_set(&folder.join("bark"), 16.0, materials::bark)?;
     save_set(&folder.join("meadow"), 10.0, materials::meadow)?;
     save_set(&folder.join("paint"), 3.0, materials::paint)?;
+    cutouts::save_all(&folder.join("cutouts"))?;
     drawings::save_all(&folder)
 }

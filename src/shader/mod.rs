@@ -37,6 +37,14 @@ impl Shader {
         Self::generate_in(library::environment(), template, constants)
     }
 
+    /// Specializes a template that is not embedded.
+    #[cfg(test)]
+    pub fn generate_for_test(text: &'static str, constants: &impl Serialize) -> Self {
+        let mut templates = library::environment().clone();
+        templates.add_template("test.wgsl", text).unwrap();
+        Self::generate_in(&templates, "test.wgsl", constants).unwrap_or_else(|error| panic!("{error}"))
+    }
+
     fn generate_in(templates: &Environment, template: &str, constants: &impl Serialize) -> Result<Self> {
         let rendered = templates.get_template(template).and_then(|t| t.render_with_spans(Serde(constants)));
         let (wgsl, origins) = rendered.map_err(|cause| template_error(templates, &cause))?;

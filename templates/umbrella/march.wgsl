@@ -5,8 +5,8 @@ struct {{ prefix }}_Ray {
     bend: f32,
     // The width of its pixel at the origin, and what that grows by along it.
     width: vec2f,
-    // 1 if relief tapers as the pixel grows, and 0 if not.
-    tapers: f32,
+    // A ray to the sun meets the relief at its full height.
+    is_shadow: bool,
 }
 
 // Where a ray meets an element. Its alpha is 0 if it meets none.
@@ -27,7 +27,7 @@ fn {{ prefix }}_taper(width: f32) -> f32 {
 // Rather than lower the elements where relief tapers, this raises the ray.
 fn {{ prefix }}_point(ray: {{ prefix }}_Ray, along: f32) -> vec3f {
     let point = ray.origin + along * (ray.direction + vec3f(0.0, 0.0, ray.bend * along));
-    return vec3f(point.xy, point.z / max({{ prefix }}_taper(ray.tapers * (ray.width.x + ray.width.y * along)), 0.01));
+    return vec3f(point.xy, point.z / max({{ prefix }}_taper(f32(!ray.is_shadow) * (ray.width.x + ray.width.y * along)), 0.01));
 }
 
 // The first element after `span.x` and before `span.y`, other than the one of the number `skipped`.
@@ -41,10 +41,12 @@ fn {{ prefix }}_march(
 ) -> {{ prefix }}_Crossing {
     let forward = select(vec2f(-1.0), vec2f(1.0), ray.direction.xy >= vec2f(0.0));
     let pace = forward / max(abs(ray.direction.xy), vec2f(1e-20));
+    // A ray to the sun is after the element that covers most of it, not the first.
+    let enough = select(0.01, 0.97, ray.is_shadow);
     var crossing = {{ prefix }}_Crossing(span.x, 0.0, 0u, vec2f(0.0), vec3f(0.0));
     var start = {{ prefix }}_point(ray, span.x);
     var cell = floor(start.xy * {{ prefix }}_CELLS);
-    for (var steps = 0; steps < 48 && crossing.along < span.y && crossing.alpha == 0.0; steps++) {
+    for (var steps = 0; steps < 48 && crossing.along < span.y && crossing.alpha < enough; steps++) {
         // The stretch of the ray inside this cell.
         let exits = ((cell + saturate(forward)) / {{ prefix }}_CELLS - ray.origin.xy) * pace;
         let stretch = vec2f(crossing.along, clamp(min(exits.x, exits.y), crossing.along, span.y));
@@ -100,8 +102,9 @@ fn {{ prefix }}_march(
             is_leaving = is_entering && are_met.y;
             let next = select(entry + 2u, entry, is_leaving);
 {% endif %}
-            if is_met && share <= nearest && alpha > 0.03 && (umbrella.name & 1048575u) != skipped {
-                nearest = share;
+            let is_better = select(share <= nearest && alpha > 0.03, share <= 1.0 && alpha > crossing.alpha, ray.is_shadow);
+            if is_met && is_better && (umbrella.name & 1048575u) != skipped {
+                nearest = select(share, 1.0, ray.is_shadow);
                 crossing = {{ prefix }}_Crossing(0.0, alpha, entry, tile, unit);
             }
             entry = next;

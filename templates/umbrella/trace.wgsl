@@ -33,7 +33,7 @@ fn {{ prefix }}_trace(
     let rise = select(dot(ahead, up), min(dot(ahead, up), -1e-3), is_base) * tiles_per_unit;
     let curve = max(dot(bend, across.xxy * across.xyy), 0.0);
     let width = spread * tiles_per_unit * vec2f(distance, 1.0);
-    let eye_ray = {{ prefix }}_Ray(vec3f(fract(uv), u_axis.w), vec3f(across, rise), curve, width, 1.0);
+    let eye_ray = {{ prefix }}_Ray(vec3f(fract(uv), u_axis.w), vec3f(across, rise), curve, width, false);
     var span = {{ prefix }}_entry(eye_ray, bounds - floor(uv).xyxy, distance);
     let lands = is_base || span.y < 0.0;
     let landing = span.y;
@@ -55,7 +55,7 @@ fn {{ prefix }}_trace(
     var chosen = 1048575u;
     for (var layer = 0; layer < 4; layer++) {
         let crossing = {{ prefix }}_march(ray, span, skipped, table, alpha_map, maps_sampler);
-        if ray.tapers == 0.0 {
+        if ray.is_shadow {
             sunlight = 1.0 - crossing.alpha;
             break;
         }
@@ -77,13 +77,13 @@ fn {{ prefix }}_trace(
         }
         span.x = crossing.along;
         if crossing.alpha == 0.0 || open <= 0.0 {
-            is_flat = lands && crossing.alpha == 0.0 && crossing.along < landing;
+            is_flat = lands && crossing.alpha == 0.0 && min(crossing.along, flat_from) < landing;
             if lands && open > greatest {
                 point = vec3f(eye_ray.origin.xy + landing * across, 0.0);
                 along = landing;
                 chosen = 1048575u;
             }
-            ray = {{ prefix }}_Ray(point, sun, 0.0, vec2f({{ (0.03 * typical) | f32 }}, 0.0), 0.0);
+            ray = {{ prefix }}_Ray(point, sun, 0.0, vec2f({{ (0.03 * typical) | f32 }}, 0.05 * tiles_per_unit), true);
             span = vec2f(0.0, select(0.0, ({{ prefix }}_TOP - point.z) / sun.z, sun.z > 0.0 && !is_flat));
             skipped = chosen;
         }

@@ -20,6 +20,25 @@ const LONGEST_SHEET: i32 = 8192;
 /// How many times smaller the sheet of halos is.
 const HALO_REDUCTION: i32 = 4;
 
+/// The colours of an element, much blurred and continued beyond its outline.
+pub struct Swatch(Grid<Vec3>);
+
+impl Swatch {
+    /// Of a picture of `size` in premultiplied sRGB.
+    pub fn new(size: IVec2, texel: impl Fn(IVec2) -> Vec4 + Sync) -> Self {
+        let small = filter::resize(size, IVec2::splat(16), texel);
+        Self(Grid::from_fn(small.size, |p| {
+            let sum: Vec4 = points(small.size).map(|q| small[q] / (1.5 + p.distance_squared(q) as f32).powi(3)).sum();
+            sum.truncate() / sum.w
+        }))
+    }
+
+    /// In sRGB, at `p` from -1 to 1.
+    pub fn color(&self, p: Vec2) -> Vec3 {
+        filter::bilinear((p + 1.0) * 8.0, |p| self.0.clamped(p))
+    }
+}
+
 pub struct Base {
     pub cutout: Cutout,
     /// In texels of the cut-out.
@@ -33,6 +52,7 @@ pub struct Base {
     pub area: f32,
     /// In sRGB.
     pub mean: Vec3,
+    pub swatch: Swatch,
 }
 
 pub struct Bases {
@@ -78,6 +98,10 @@ impl Base {
             outline: Star::around(&fringed, vertices, 0.1),
             area: cutout.area().max(0.01),
             mean: cutout.mean(),
+            swatch: Swatch::new(cutout.color.size, |p| {
+                let texel = cutout.color[p];
+                color::map_rgb(texel / texel.w.max(1e-6), color::srgb_from_linear) * texel.w
+            }),
             cutout,
         }
     }

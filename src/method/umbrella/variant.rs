@@ -5,14 +5,14 @@
 
 use std::f32::consts::TAU;
 
-use glam::{FloatExt, IVec2, Vec2, Vec3, Vec4};
+use glam::{FloatExt, IVec2, Vec2, Vec3};
 use rayon::prelude::*;
 
-use super::base::Base;
+use super::base::{Base, Swatch};
 use super::dice::Dice;
 use super::star::{Star, spoke};
 use crate::error::Result;
-use crate::raster::{Depth, Grid, filter, points};
+use crate::raster::{Depth, Grid, points};
 use crate::scene::{File, Form, Hue, Placed, UmbrellaSpec};
 
 /// The side of the grid on which a variant's vertex colours are interpolated.
@@ -38,8 +38,7 @@ pub struct Variant {
 /// A source of vertex colours.
 enum Palette {
     Range([Vec3; 2]),
-    /// In premultiplied sRGB, trimmed to the element and much reduced.
-    Picture(Grid<Vec4>),
+    Picture(Swatch),
 }
 
 impl Palette {
@@ -49,25 +48,20 @@ impl Palette {
             Hue::Reference(path) => File { value: path.clone(), place: hue.place.clone() },
         };
         let image = file.load_image()?;
-        let texel = |p| image.color_as(p, Depth::U8).with_w(1.0) * image.texel(p).w;
         let seen = points(image.size).filter(|&p| image.texel(p).w >= 0.5);
         let [low, high] = seen.fold([image.size, IVec2::NEG_ONE], |[low, high], p| [low.min(p), high.max(p)]);
         if high.x < 0 {
             let error = file.error(format!("{} has no opaque texel to take colours from", file.path().display()));
             return Err(error.with_help("use a picture of a similar element"));
         }
-        Ok(Self::Picture(filter::resize(high - low + 1, IVec2::splat(16), |p| texel(low + p))))
+        Ok(Self::Picture(Swatch::new(high - low + 1, |p| image.color_as(low + p, Depth::U8).with_w(1.0) * image.texel(low + p).w)))
     }
 
     /// The colour at `p`, from -1 to 1 over an element, for one that lies `along` a range.
     fn color(&self, p: Vec2, along: f32) -> Vec3 {
         match self {
             Self::Range([from, to]) => from.lerp(*to, along.clamp(0.0, 1.0)),
-            Self::Picture(picture) => {
-                let weighted = |q: IVec2| picture[q] / (0.02 + ((q.as_vec2() - 7.5) / 8.0).distance_squared(p)).powi(3);
-                let sum: Vec4 = points(picture.size).map(weighted).sum();
-                sum.truncate() / sum.w
-            }
+            Self::Picture(swatch) => swatch.color(p),
         }
     }
 }
@@ -82,28 +76,33 @@ fn wave(dice: &mut Dice) -> impl Fn(Vec2) -> f32 + use<> {
     }
 }
 
-/// Equation 1: colours at the centre and around the rim, weighted by inverse distance and scaled by the strength.
+/// Equation 1: colours at the centre and around the rim, weighted by inverse distance. They replace the hue of the base
+/// by the strength, and keep its light and dark.
 fn tint(base: &Base, spec: &UmbrellaSpec, palettes: &[Palette], dice: &mut Dice) -> Grid<Vec3> {
     let palette = (!palettes.is_empty()).then(|| &palettes[dice.below(palettes.len())]);
-    let (along, strength) = (dice.unit(), dice.within(spec.color_strength.map_or([0.5, 1.0], |range| range.0)));
+    let (along, strength) = (dice.unit(), dice.within(spec.color_strength.map_or([0.6, 1.0], |range| range.0)));
     let variation = spec.color_variation.map_or(0.4, |variation| variation.0);
     let (light, warmth, waves) = (dice.signed() - 0.25, dice.signed(), [(); 3].map(|()| wave(dice)));
 
+    let in_element = |p: Vec2| (p * base.slot[1].as_vec2() + base.center) * 2.0 / base.cutout.color.size.as_vec2() - 1.0;
     let rim = (0..COLORED).map(|index| spoke(index, COLORED)).map(|direction| direction / base.body.gauge(direction));
-    let color = |vertex: Vec2| {
+    let colors = |vertex: Vec2| {
         let [drift, shade, blush] = waves.each_ref().map(|wave| wave(vertex));
-        let in_element = vertex * base.slot[1].as_vec2() / base.extent();
-        let wanted = palette.map_or(base.mean, |palette| palette.color(in_element, along + 0.5 * drift));
-        let color = base.mean.lerp(wanted, strength);
+        let wanted = palette.map_or(Vec3::ZERO, |palette| palette.color(in_element(vertex), along + 0.5 * drift));
         let change = 0.5 * (light + 0.7 * shade) + Vec3::new(0.16, -0.16, -0.1) * (warmth + blush);
-        (vertex, color * (1.0 + variation * change) - base.mean)
+        (vertex, wanted, 1.0 + variation * change)
     };
-    let vertices: Vec<(Vec2, Vec3)> = rim.chain([Vec2::ZERO]).map(color).collect();
+    let vertices: Vec<(Vec2, Vec3, Vec3)> = rim.chain([Vec2::ZERO]).map(colors).collect();
     Grid::from_fn(IVec2::splat(TINT_SIDE), |p| {
         let at = p.as_vec2() * 2.0 / (TINT_SIDE - 1) as f32 - 1.0;
-        let weighted = vertices.iter().map(|(vertex, color)| color.extend(1.0) / (0.02 + vertex.distance_squared(at)));
-        let sum: Vec4 = weighted.sum();
-        sum.truncate() / sum.w
+        let (mut wanted, mut gain, mut total) = (Vec3::ZERO, Vec3::ZERO, 0.0);
+        for &(vertex, color, change) in &vertices {
+            let weight = 1.0 / (0.02 + vertex.distance_squared(at));
+            (wanted, gain, total) = (wanted + color * weight, gain + change * weight, total + weight);
+        }
+        let own = base.swatch.color(in_element(at));
+        let brightness = (own.max_element() + 0.05) / (base.mean.max_element() + 0.05);
+        own.lerp(wanted / total * brightness, if palette.is_some() { strength } else { 0.0 }) * gain / total - own
     })
 }
 
