@@ -124,3 +124,9 @@ pub(crate) fn suggest(given: &str, choices: &[&str]) -> String {
         None => format!("the choices are {list}"),
     }
 }
+
+/// `text` with its control characters spelt out, so that a name from a file cannot command a terminal or break XML.
+pub(crate) fn printable(text: &str) -> String {
+    let is_plain = |c: char| (!c.is_control() || c == '\n') && !matches!(c, '\u{fffe}' | '\u{ffff}');
+    text.chars().map(|c| if is_plain(c) { c.to_string() } else { c.escape_default().to_string() }).collect()
+}

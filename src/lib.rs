@@ -39,6 +39,7 @@ mod exemplar;
 mod export;
 mod gpu;
 mod hash;
+mod input;
 mod material;
 mod mesh;
 mod method;
@@ -47,7 +48,9 @@ mod raster;
 mod render;
 mod scene;
 mod shader;
+mod snapshot;
 mod stage;
+mod store;
 
 pub use bake::{Baked, Kiln};
 pub use error::{Error, Result};

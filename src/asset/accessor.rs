@@ -14,7 +14,7 @@ pub const VERTICES: u64 = 34962;
 pub const INDICES: u64 = 34963;
 
 /// The most elements that an accessor may have.
-pub const MAX_COUNT: usize = 1 << 27;
+pub const MAX_COUNT: usize = 3 * super::limits::MAX_TRIANGLES as usize;
 
 /// The elements of an accessor, tightly packed in their own component type.
 #[derive(Debug, Clone)]
@@ -113,7 +113,10 @@ impl Elements {
 impl Document {
     /// `count` elements of `size` bytes from the view and offset that `source` names.
     fn strided(&self, source: &Value, count: usize, size: usize) -> Result<Vec<u8>, Fault> {
-        let Some(view) = index(&source["bufferView"]) else { return Ok(vec![0; count * size]) };
+        let Some(view) = index(&source["bufferView"]) else {
+            super::limits::at_most((count * size) as u64, 1 << 30, "bytes in an accessor with no data")?;
+            return Ok(vec![0; count * size]);
+        };
         let stride = index(&self.root["bufferViews"][view]["byteStride"]).unwrap_or(size).clamp(size, 256);
         let bytes = self.views[view].get(index(&source["byteOffset"]).unwrap_or(0)..).unwrap_or(&[]);
         if count > 0 && bytes.len() < (count - 1) * stride + size {

@@ -1,11 +1,12 @@
 //! Draco and meshopt, decoded into plain buffer views and accessors.
 
-use draco_core::{DecoderBuffer, MeshDecoder, PointIndex};
+use draco_core::{DecodeLimits, DecoderBuffer, MeshDecoder, PointIndex};
 use meshoptimizer_rs::Workspace;
 use meshoptimizer_rs::codec::{Filter, Mode, decode_buffer_view};
 use serde_json::Value;
 
 use super::accessor::{self, Elements};
+use super::limits::MAX_TRIANGLES;
 use super::{Document, Fault, index, items};
 
 pub const DRACO: &str = "KHR_draco_mesh_compression";
@@ -51,7 +52,10 @@ impl Document {
         let packed =
             index(&settings["bufferView"]).and_then(|view| self.views.get(view)).ok_or("it has no buffer view")?;
         let mut mesh = draco_core::Mesh::new();
-        MeshDecoder::new().decode(&mut DecoderBuffer::new(packed), &mut mesh).map_err(|cause| cause.to_string())?;
+        let limits = DecodeLimits::default().with_max_faces(MAX_TRIANGLES).with_max_points(3 * MAX_TRIANGLES);
+        MeshDecoder::new()
+            .decode(&mut DecoderBuffer::new(packed).with_limits(limits), &mut mesh)
+            .map_err(|cause| cause.to_string())?;
 
         for (name, id) in settings["attributes"].as_object().into_iter().flatten() {
             let missing = || format!("the attribute {name} is missing or of another type");

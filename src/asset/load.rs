@@ -10,10 +10,10 @@ use serde_json::{Value, json};
 
 use super::compressed::{self, DRACO, MESHOPT};
 use super::references::each;
-use super::{Document, Fault, HOISTED, index, items, obj};
+use super::{Document, Fault, HOISTED, index, items, limits, obj};
 use crate::error::{Error, Result};
+use crate::input;
 use crate::progress::Observer;
-use crate::raster::codec;
 use crate::scene::{File, decode_text};
 
 /// Extensions that pass through, because they hold no index or `references` knows the ones that they hold.
@@ -41,14 +41,19 @@ pub(super) struct Surroundings<'a> {
     folder: &'a Path,
     /// Whether files outside the folder's tree may be read.
     trusted: bool,
+    /// Those that are missing too, since it matters when they appear.
     pub read: Vec<PathBuf>,
+    bytes: u64,
     pub warnings: Vec<String>,
 }
 
 impl Surroundings<'_> {
     pub fn file(&mut self, name: &str) -> Result<Vec<u8>, Fault> {
         let relative = PathBuf::from(name.replace('\\', "/"));
-        let path = self.folder.join(&relative);
+        if relative.to_string_lossy().starts_with("//") {
+            return Err(format!("it names `{name}`, and nothing is fetched from a network"));
+        }
+        let path = input::locate(self.folder, &relative);
         let real = |path: &Path| Path::new(".").join(path).canonicalize().ok();
         let inside = match real(&path).zip(real(self.folder)) {
             Some((path, folder)) => path.starts_with(folder),
@@ -59,9 +64,11 @@ impl Surroundings<'_> {
                 "it names `{name}`, which is outside its own folder; `outside_files = true` on the object allows that"
             ));
         }
-        let bytes = codec::read_asset(&path).map_err(|error| error.message().to_owned())?;
+        self.bytes += path.metadata().map_or(0, |file| file.len());
+        limits::at_most(self.bytes, input::MAX_FILE, "bytes in the files that it names")?;
+        let bytes = input::read_asset(&path).map_err(|error| error.message().to_owned());
         self.read.push(path);
-        Ok(bytes)
+        bytes
     }
 
     fn uri(&mut self, uri: &str) -> Result<Vec<u8>, Fault> {
@@ -141,6 +148,7 @@ fn take_views(
     mut binary: Option<Vec<u8>>,
     files: &mut Surroundings,
 ) -> Result<Vec<super::Bytes>, Fault> {
+    limits::check_views(items(&root["bufferViews"]))?;
     let buffer = |buffer: &Value| {
         buffer["uri"].as_str().map_or_else(|| Ok(binary.take().unwrap_or_default()), |uri| files.uri(uri))
     };
@@ -164,11 +172,12 @@ impl Document {
     /// Reads a .glb, .gltf or .obj file, and adds the files that it names to `inputs`.
     pub fn load(file: &File, trusted: bool, inputs: &mut Vec<PathBuf>, observer: &dyn Observer) -> Result<Self> {
         let path = file.path();
-        let bytes = codec::read_asset(path).map_err(|error| error.at(file.place.as_ref()))?;
+        let bytes = input::read_asset(path).map_err(|error| error.at(file.place.as_ref()))?;
         let mut files = Surroundings {
             folder: path.parent().unwrap_or(Path::new("")),
             trusted,
             read: Vec::new(),
+            bytes: 0,
             warnings: Vec::new(),
         };
         let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
@@ -198,6 +207,7 @@ impl Document {
         let mut document = Self { views: take_views(&mut root, binary, files)?, root };
         document.check_references()?;
         document.check_hierarchy()?;
+        document.check_size(0..document.list("meshes").len())?;
         document.decode_draco()?;
 
         for image in 0..document.list("images").len() {

@@ -5,6 +5,7 @@
 mod accessor;
 mod compressed;
 mod finish;
+mod limits;
 mod load;
 mod nodes;
 mod obj;

@@ -3,6 +3,7 @@
 use glam::{Mat4, Quat, Vec3, Vec4};
 use serde_json::Value;
 
+use super::limits::{MAX_COPIES, MAX_DEPTH, at_most, total};
 use super::{Document, Fault, floats, index, items};
 
 /// Where one copy of a mesh stands.
@@ -50,8 +51,10 @@ impl Document {
             }
         }
         let mut order: Vec<usize> = (0..parents.len()).filter(|&node| parents[node].is_none()).collect();
-        let mut next = 0;
+        let (mut next, mut depths) = (0, vec![0; parents.len()]);
         while let Some(&node) = order.get(next) {
+            depths[node] = parents[node].map_or(0, |parent| depths[parent] + 1);
+            at_most(depths[node], MAX_DEPTH, "or more levels of nodes")?;
             order.extend(self.children(node));
             next += 1;
         }
@@ -103,6 +106,11 @@ impl Document {
     /// Every node that has a mesh, in a world where the document stands at `transform`. Those shown come first.
     pub fn instances(&self, transform: Mat4) -> Result<Vec<Instance>, Fault> {
         let (parents, order) = self.family()?;
+        let copies = |node: &Value| {
+            let attributes = node["extensions"]["EXT_mesh_gpu_instancing"]["attributes"].as_object();
+            attributes.into_iter().flatten().filter_map(|(_, accessor)| self.declared(accessor)).max().unwrap_or(1)
+        };
+        at_most(total(self.list("nodes").iter().map(copies)), MAX_COPIES, "nodes and instances")?;
         let (mut worlds, mut shown) = (vec![transform; parents.len()], vec![false; parents.len()]);
         items(&self.root["scenes"][self.main_scene()]["nodes"])
             .iter()

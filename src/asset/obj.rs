@@ -8,7 +8,7 @@ use glam::{Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
 use super::load::{Surroundings, mime_type};
-use super::{Document, Fault};
+use super::{Document, Fault, limits};
 use crate::mesh::{Mesh, polygon};
 use crate::raster::{Depth, codec};
 use crate::scene::decode_text;
@@ -93,6 +93,9 @@ fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Su
 
 pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
     let text = text_of(bytes);
+    let triangles = |face: &str| face.split_ascii_whitespace().count().saturating_sub(3) as u64;
+    let faces = text.lines().filter(|line| line.trim_start().starts_with('f'));
+    limits::at_most(faces.map(triangles).sum(), limits::MAX_TRIANGLES, "triangles")?;
     // A material that no library defines still has a name by which the scene can replace it.
     let mut used: Vec<&str> =
         text.lines().filter_map(|line| Some(line.trim().strip_prefix("usemtl")?.trim())).collect();

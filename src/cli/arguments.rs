@@ -6,6 +6,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::sheet::Sheet;
 use super::synth::{Apply, Synth};
+use super::test::Test;
 use crate::Scene;
 use crate::error::Result;
 
@@ -56,6 +57,8 @@ pub enum Command {
         #[arg(short, long, value_name = "OUT.png")]
         output: PathBuf,
     },
+    /// Compare scenes' shaders, glTF, textures and renders with stored references
+    Test(Test),
     /// Find a photo's progression and direction, for the guided method
     Analyze {
         /// The photo

@@ -7,6 +7,7 @@ mod init;
 mod report;
 mod sheet;
 mod synth;
+mod test;
 mod watch;
 
 use std::path::{Path, PathBuf};
@@ -23,6 +24,12 @@ use report::{Outcome, Reporter};
 /// Runs the command that the process was given. The status is 0 when done, 1 on failure and 2 for wrong usage.
 pub fn run() -> ExitCode {
     let arguments = Arguments::parse();
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.payload().downcast_ref::<String>().is_some_and(|text| text.starts_with(crate::gpu::LOST_PANIC)) {
+            report_panic(panic);
+        }
+    }));
     let reporter = Reporter::new(arguments.json, arguments.quiet);
     reporter.conclude(execute(arguments.command, &reporter))
 }
@@ -30,7 +37,7 @@ pub fn run() -> ExitCode {
 fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
     match command {
         Command::Bake { scene, output, watch } => {
-            let folder = output.unwrap_or_else(|| Path::new("out").join(scene.path.file_stem().unwrap_or_default()));
+            let folder = output.unwrap_or_else(|| Path::new("out").join(stem(&scene.path)));
             let kiln = Kiln::new();
             let bake = |scene: &Scene| kiln.bake(scene, &folder, reporter);
             if watch {
@@ -45,11 +52,18 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         Command::Render { scene, output } => {
             Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
         }
+        Command::Test(test) => test.run(&Kiln::new(), reporter),
         Command::Analyze { image, output, invert } => analyze::run(&image, &output, invert, reporter),
         Command::Sheet(sheet) => sheet.run(reporter),
         Command::Init { folder } => init::run(&folder),
         Command::Doctor => doctor::run(),
     }
+}
+
+/// The name of a scene file as that of a folder, which it cannot lead out of.
+fn stem(scene: &Path) -> &Path {
+    let stem = scene.file_stem().filter(|stem| *stem != "." && *stem != "..");
+    Path::new(stem.unwrap_or("scene".as_ref()))
 }
 
 fn announce(baked: &Baked) -> Outcome {

@@ -3,12 +3,12 @@
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
-use crate::error::Result;
+use crate::error::{Result, printable};
 use crate::progress::Observer;
 
 /// The result of a command, for people and for programs.
@@ -29,6 +29,7 @@ pub struct Reporter {
     /// Draws only on a terminal.
     bar: ProgressBar,
     notes: Mutex<Vec<String>>,
+    attached: OnceLock<Value>,
 }
 
 impl Reporter {
@@ -37,14 +38,19 @@ impl Reporter {
         if let Ok(style) = ProgressStyle::with_template("{msg:32!} [{bar:30}] {percent:>3}%  {elapsed}") {
             bar.set_style(style.progress_chars("=> "));
         }
-        Self { json, quiet, bar, notes: Mutex::default() }
+        Self { json, quiet, bar, notes: Mutex::default(), attached: OnceLock::new() }
     }
 
     /// Prints a line of standard error. A closed pipe is no reason to fail.
     pub fn say(&self, line: &str) {
         if !self.quiet {
-            self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{line}"));
+            self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{}", printable(line)));
         }
+    }
+
+    /// Keeps the results of a command that is about to fail, for its JSON.
+    pub fn attach(&self, results: Value) {
+        _ = self.attached.set(results);
     }
 
     /// Prints a result with the notes since the last one, and gives its exit status.
@@ -54,17 +60,19 @@ impl Reporter {
         let mut report = match &result {
             Ok(outcome) => outcome.json.clone(),
             Err(error) => {
-                _ = writeln!(std::io::stderr(), "error: {error}");
+                _ = writeln!(std::io::stderr(), "error: {}", printable(&error.to_string()));
                 let place = error
                     .place()
                     .map(|place| json!({ "file": place.file, "line": place.line, "column": place.column }));
-                json!({ "error": { "message": error.message(), "help": error.help(), "place": place } })
+                let mut report = self.attached.get().cloned().unwrap_or_default();
+                report["error"] = json!({ "message": error.message(), "help": error.help(), "place": place });
+                report
             }
         };
         (report["ok"], report["notes"]) = (result.is_ok().into(), notes.into());
         _ = match &result {
             _ if self.json => writeln!(std::io::stdout(), "{report}"),
-            Ok(outcome) => writeln!(std::io::stdout(), "{}", outcome.text),
+            Ok(outcome) => writeln!(std::io::stdout(), "{}", printable(&outcome.text)),
             Err(_) => Ok(()),
         };
         if result.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
@@ -80,7 +88,7 @@ impl Observer for Reporter {
             state.set_len(total);
             state.set_pos(done);
         });
-        self.bar.set_message(task.to_owned());
+        self.bar.set_message(printable(task));
     }
 
     fn note(&self, text: &str) {

@@ -1,6 +1,6 @@
 //! Finding the maps of a PBR set by the names that ambientCG, Poly Haven and most other sources give them.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 use crate::raster::codec::EXTENSIONS;
@@ -52,7 +52,7 @@ fn role(stem: &str) -> Option<(Role, usize)> {
         .map(|(rank, (role, _))| (role, rank))
 }
 
-fn role_of(path: &std::path::Path) -> Option<(Role, usize)> {
+fn role_of(path: &Path) -> Option<(Role, usize)> {
     role(&path.file_stem()?.to_string_lossy())
 }
 
@@ -65,12 +65,9 @@ pub fn normal_format(file: &File) -> Option<NormalFormat> {
 }
 
 /// The images in `folder`, and in a `textures` folder inside it, lossless formats first.
-fn images(folder: &File) -> Result<Vec<PathBuf>> {
-    let entries = std::fs::read_dir(folder.path()).map_err(|cause| {
-        let error = Error::file("list the folder", folder.path(), cause).at(folder.place.as_ref());
-        error.with_help("`folder` takes an unpacked folder of maps; for one picture, use `color`")
-    })?;
-    let nested = std::fs::read_dir(folder.path().join("textures")).into_iter().flatten();
+fn images(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder)?;
+    let nested = std::fs::read_dir(folder.join("textures")).into_iter().flatten();
     let mut found: Vec<(bool, PathBuf)> = (entries.chain(nested).flatten())
         .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'))
         .filter_map(|entry| {
@@ -82,11 +79,21 @@ fn images(folder: &File) -> Result<Vec<PathBuf>> {
     Ok(found.into_iter().map(|(_, path)| path).collect())
 }
 
+/// `inputs`, with each folder among them replaced by the maps that may be read from it.
+pub fn files_of(inputs: &[PathBuf]) -> Vec<PathBuf> {
+    let maps = |images: Vec<PathBuf>| images.into_iter().filter(|path| role_of(path).is_some()).collect();
+    inputs.iter().flat_map(|input| images(input).map_or_else(|_| vec![input.clone()], maps)).collect()
+}
+
 /// `spec` with the maps that it does not give filled in from its folder.
 pub fn complete(spec: &ExemplarSpec) -> Result<ExemplarSpec> {
     let mut spec = spec.clone();
     let Some(folder) = spec.folder.clone() else { return Ok(spec) };
-    let mut maps: Vec<_> = images(&folder)?.into_iter().filter_map(|path| Some((role_of(&path)?, path))).collect();
+    let images = images(folder.path()).map_err(|cause| {
+        let error = Error::file("list the folder", folder.path(), cause).at(folder.place.as_ref());
+        error.with_help("`folder` takes an unpacked folder of maps; for one picture, use `color`")
+    })?;
+    let mut maps: Vec<_> = images.into_iter().filter_map(|path| Some((role_of(&path)?, path))).collect();
     if maps.is_empty() {
         let error = folder.error(format!("no file in {} is named like a PBR map", folder.path().display()));
         return Err(error.with_help(

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::folder;
 use crate::error::Result;
-use crate::raster::{Depth, Image, color, points};
-use crate::scene::{ExemplarSpec, MaterialSpec, NormalFormat};
+use crate::raster::{Depth, Image, color, mend, points};
+use crate::scene::{ExemplarSpec, File, MaterialSpec, NormalFormat};
 
 /// One picture of a material.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
@@ -52,7 +52,11 @@ pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Maps> {
     let spec = folder::complete(spec)?;
     let ExemplarSpec { color, alpha, normal, occlusion, roughness, metallic, orm, height, emissive, .. } = &spec;
     let files = [color, alpha, normal, occlusion, roughness, metallic, orm, height, emissive];
-    let loaded: Vec<_> = files.par_iter().map(|file| file.as_ref().map(|file| file.load_image()).transpose()).collect();
+    let read = |file: &&Option<File>| {
+        let is_color = [color, emissive].into_iter().any(|slot| std::ptr::eq(slot, *file));
+        file.as_ref().map(|file| Ok(mend::transparent(file.load_image()?, is_color))).transpose()
+    };
+    let loaded: Vec<_> = files.par_iter().map(read).collect();
     let mut images = loaded.into_iter().collect::<Result<Vec<_>>>()?;
     let size =
         images.iter().flatten().map(|image| image.size).max_by_key(|size| size.element_product()).unwrap_or(IVec2::ONE);

@@ -18,6 +18,7 @@ pub mod units;
 use glam::{BVec2, IVec2};
 use rayon::prelude::*;
 
+pub use folder::files_of;
 pub use maps::{Map, Maps};
 pub use orientation::Orientation;
 

@@ -1,153 +1,188 @@
-//! Writing an output folder so that nothing is lost: no input or foreign file is touched, and no file is half there.
+//! Replacing an output folder's files so that its manifest is true at every moment, and nothing of the user's is lost.
+//!
+//! Under a lock, the whole new output is first written into a staging folder. An interim manifest then names those
+//! copies, the files are moved into place, and the final manifest follows. A kill thus leaves the old output or the new
+//! one, whole, and a full disk can only strike before anything is replaced.
 
-use std::collections::BTreeSet;
-use std::fs;
-use std::io::Write;
-use std::path::{Component, Path, PathBuf};
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
 
+use blake3::Hash;
 use rayon::prelude::*;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::asset::Bytes;
+use super::file::{Inputs, cannot_write, write_blob};
+use super::manifest::{Claims, MANIFEST, Manifest};
 use crate::error::{Error, Result};
+use crate::store::{Blob, Lock, hash_file};
 
-const MANIFEST: &str = "manifest.json";
-const MANIFEST_VERSION: u32 = 1;
+const STAGING: &str = ".texkiln-staging";
 
-/// Everything that a bake writes.
-pub struct Output {
+/// Everything that goes into a folder.
+pub struct Output<B = Blob> {
     /// By path in the folder, with forward slashes.
-    pub files: Vec<(String, Bytes)>,
+    pub files: Vec<(String, B)>,
     /// What the manifest says besides its version and the files.
     pub description: Value,
 }
 
-fn hash(bytes: &[u8]) -> String {
-    blake3::hash(bytes).to_hex().to_string()
+/// What is in the place of a file that is to be written.
+#[derive(Clone, Copy, PartialEq)]
+enum Occupant {
+    Same,
+    /// Nothing, or what an earlier bake wrote.
+    Replaceable,
+    /// What an earlier bake wrote, and someone has changed since.
+    Edited,
 }
 
-fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::file("write", path, cause)
-        .with_help("check the permissions and the free space there, or choose another place with `-o`")
+fn in_the_way(path: &Path) -> Error {
+    Error::new(format!("{} is in the way, and texkiln did not write it", path.display()))
+        .with_help("move it, or choose another folder with `-o`")
 }
 
-fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let real = path.canonicalize().ok();
-    if real.is_some() && inputs.iter().any(|input| input.canonicalize().ok() == real) {
-        return Err(Error::new(format!("{} is an input, and would be overwritten", path.display()))
-            .with_help("choose another place with `-o`"));
+fn occupant(path: &Path, wanted: Hash, claimed: Option<&Vec<Hash>>) -> Result<Occupant> {
+    if let Some(file) = path.ancestors().skip(1).find(|parent| parent.is_file()) {
+        return Err(in_the_way(file));
     }
-    Ok(())
-}
-
-/// A file that is written in full, but not yet under its name. It is removed if it is dropped before that.
-struct Staged {
-    temporary: PathBuf,
-    path: PathBuf,
-}
-
-impl Staged {
-    fn new(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let name = path.file_name().ok_or_else(|| cannot_write(path, "it is not a file's name"))?.to_string_lossy();
-        let staged = Self {
-            temporary: path.with_file_name(format!(".{name}.{}.part", std::process::id())),
-            path: path.to_owned(),
-        };
-        let write = || {
-            fs::create_dir_all(Path::new(".").join(path).parent().unwrap_or(Path::new(".")))?;
-            fs::File::create(&staged.temporary)?.write_all(bytes)
-        };
-        write().map_err(|cause| cannot_write(path, cause)).map(|()| staged)
-    }
-
-    fn commit(self) -> Result<()> {
-        fs::rename(&self.temporary, &self.path).map_err(|cause| cannot_write(&self.path, cause))
+    match (hash_file(path), claimed) {
+        _ if path.symlink_metadata().is_err() => Ok(Occupant::Replaceable),
+        (Ok(found), _) if found == wanted => Ok(Occupant::Same),
+        (Ok(found), Some(ours)) if ours.contains(&found) => Ok(Occupant::Replaceable),
+        (Ok(_), Some(_)) => Ok(Occupant::Edited),
+        _ => Err(in_the_way(path)),
     }
 }
 
-impl Drop for Staged {
+/// Gives an edited file a free name beside its own, and says so.
+fn set_aside(path: &Path) -> Result<String> {
+    let ending = path.extension().unwrap_or_default().to_string_lossy();
+    let mut names = (1..).map(|number| path.with_extension(format!("edited-{number}.{ending}")));
+    let free = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+    fs::rename(path, &free).map_err(|cause| cannot_write(&free, cause))?;
+    Ok(format!("{} was changed after texkiln wrote it, and is kept as {}", path.display(), free.display()))
+}
+
+/// Removes the files that are still as texkiln wrote them, and the folders that this leaves empty.
+fn remove_stale(folder: &Path, stale: &Claims, inputs: &Inputs) {
+    for (name, hashes) in stale {
+        let path = folder.join(name);
+        if inputs.refuse(&path).is_ok() && hash_file(&path).is_ok_and(|found| hashes.contains(&found)) {
+            _ = fs::remove_file(&path);
+        }
+        let parents = Path::new(name).ancestors().skip(1).filter(|parent| !parent.as_os_str().is_empty());
+        parents.for_each(|parent| _ = fs::remove_dir(folder.join(parent)));
+    }
+}
+
+/// The locked staging folder. When it is dropped, all that the manifest does not need is removed from it.
+struct Staging<'a> {
+    folder: &'a Path,
+    /// Of this bake's copy of the output, relative to the folder.
+    copy: String,
+    _lock: Lock,
+}
+
+impl<'a> Staging<'a> {
+    fn open(folder: &'a Path) -> io::Result<Self> {
+        let _lock = Lock::take(&folder.join(STAGING))?;
+        let mut staging = Self { folder, copy: String::new(), _lock };
+        staging.copy = staging.sweep();
+        fs::create_dir_all(folder.join(STAGING).join("parts"))?;
+        Ok(staging)
+    }
+
+    /// Removes what an earlier bake left unless the manifest names it, and returns a free name for a copy.
+    fn sweep(&self) -> String {
+        let needed = Manifest::read(self.folder).and_then(|manifest| manifest.staged_in().map(str::to_owned));
+        let names = ["a", "b", "parts"].map(|name| format!("{STAGING}/{name}"));
+        let mut free: Vec<_> = names.into_iter().filter(|name| Some(name) != needed.as_ref()).collect();
+        free.iter().for_each(|name| _ = fs::remove_dir_all(self.folder.join(name)));
+        free.swap_remove(0)
+    }
+
+    fn write_part(&self, name: &str, blob: &Blob) -> io::Result<PathBuf> {
+        let part = self.folder.join(STAGING).join(format!("parts/{name}.part"));
+        let mut file = File::create(&part)?;
+        blob.write_to(&mut file)?;
+        file.sync_data().map(|()| part)
+    }
+
+    /// Puts a file into the copy. Unless it is in place already, also returns a twin to move there.
+    fn stage(&self, index: usize, (name, blob): &(String, Blob), occupant: Occupant) -> io::Result<Option<PathBuf>> {
+        let part = (occupant != Occupant::Same).then(|| self.write_part(&index.to_string(), blob)).transpose()?;
+        let copy = self.folder.join(&self.copy).join(name);
+        copy.parent().map(fs::create_dir_all).transpose()?;
+        let original = part.clone().map_or_else(|| self.folder.join(name).canonicalize(), Ok)?;
+        // Some file systems have no hard links.
+        fs::hard_link(original, &copy)
+            .or_else(|_| fs::rename(self.write_part(&format!("{index}-copy"), blob)?, &copy))?;
+        Ok(part)
+    }
+}
+
+impl Drop for Staging<'_> {
     fn drop(&mut self) {
-        _ = fs::remove_file(&self.temporary);
+        self.sweep();
     }
 }
 
-/// Writes one file whole or not at all, unless it is one of `inputs`.
-pub fn write_file(path: &Path, bytes: &[u8], inputs: &[PathBuf]) -> Result<()> {
-    refuse_input(path, inputs)?;
-    if path.metadata().is_ok_and(|target| !target.is_file() && !target.is_dir()) {
-        return fs::write(path, bytes).map_err(|cause| cannot_write(path, cause));
+fn move_into_place(part: &Path, path: &Path, blob: &Blob) -> Result<()> {
+    match path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::rename(part, path)) {
+        // A folder on the way may be a link to another disk.
+        Err(cause) if cause.kind() == io::ErrorKind::CrossesDevices => write_blob(path, blob, &[]),
+        moved => moved.map_err(|cause| cannot_write(path, cause)),
     }
-    Staged::new(path, bytes)?.commit()
 }
 
-/// Writes all of `files`, unless one is there already with other content.
-pub fn write_new_files(files: &[(PathBuf, Vec<u8>)]) -> Result<()> {
-    if let Some((path, _)) =
-        files.iter().find(|(path, bytes)| path.exists() && fs::read(path).ok().as_ref() != Some(bytes))
-    {
-        return Err(Error::new(format!("{} already exists, and differs", path.display()))
-            .with_help("remove it, or choose another folder"));
-    }
-    files.iter().try_for_each(|(path, bytes)| write_file(path, bytes, &[]))
-}
+impl<B: Into<Blob>> Output<B> {
+    /// Writes the files and their manifest, removes what only the last bake had, and returns notes for the user.
+    pub fn write(self, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<String>> {
+        let files: Vec<(String, Blob)> = self.files.into_iter().map(|(name, blob)| (name, blob.into())).collect();
+        let failed = |cause| cannot_write(folder, cause);
+        let manifest = Manifest::new(&self.description, &files).map_err(failed)?;
+        let (staging, inputs) = (Staging::open(folder).map_err(failed)?, Inputs::new(inputs));
+        let mut claims = earlier_claims(folder, &inputs)?;
 
-/// The files that an earlier bake wrote into `folder`, with their hashes.
-fn earlier_files(folder: &Path) -> Vec<(String, Value)> {
-    let manifest: Value =
-        fs::read(folder.join(MANIFEST)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-    if !manifest["generator"].as_str().is_some_and(|generator| generator.starts_with("texkiln")) {
-        return Vec::new();
-    }
-    let files =
-        manifest["files"].as_object().into_iter().flatten().map(|(path, file)| (path.clone(), file["blake3"].clone()));
-    let is_inside =
-        |(path, _): &(String, Value)| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
-    files.filter(is_inside).chain([(MANIFEST.to_owned(), Value::Null)]).collect()
-}
+        let prepare = |(index, file): (usize, &(String, Blob))| {
+            let path = folder.join(&file.0);
+            inputs.refuse(&path)?;
+            let occupant = occupant(&path, file.1.hash().map_err(failed)?, claims.get(&file.0))?;
+            let part = staging.stage(index, file, occupant).map_err(|cause| cannot_write(&path, cause))?;
+            Ok((path, occupant, part))
+        };
+        let prepared: Vec<Result<_>> = files.par_iter().with_max_len(1).enumerate().map(prepare).collect();
+        let prepared = prepared.into_iter().collect::<Result<Vec<_>>>()?;
 
-impl Output {
-    /// Writes the files and then their manifest, and removes what only the last bake had.
-    pub fn write(mut self, folder: &Path, inputs: &[PathBuf]) -> Result<()> {
-        self.files.sort_by(|a, b| a.0.cmp(&b.0));
-        let mut manifest =
-            json!({ "version": MANIFEST_VERSION, "generator": concat!("texkiln ", env!("CARGO_PKG_VERSION")) });
-        self.description.as_object().into_iter().flatten().for_each(|(key, value)| manifest[key] = value.clone());
-        let listed: Vec<_> = self
-            .files
-            .par_iter()
-            .map(|(path, bytes)| (path.clone(), json!({ "bytes": bytes.len(), "blake3": hash(bytes) })))
-            .collect();
-        manifest["files"] = listed.into_iter().collect();
-        self.files.push((MANIFEST.into(), format!("{manifest:#}\n").into_bytes().into()));
-
-        let earlier = earlier_files(folder);
-        for (name, bytes) in &self.files {
-            let path = folder.join(name);
-            refuse_input(&path, inputs)?;
-            if path.exists()
-                && !earlier.iter().any(|(ours, _)| ours == name)
-                && fs::read(&path).ok().as_ref() != Some(bytes)
-            {
-                let error = Error::new(format!("{} is in the way, and texkiln did not write it", path.display()));
-                return Err(error.with_help("move it, or choose another folder with `-o`"));
-            }
+        let mut stale = claims.clone();
+        for (name, hash) in manifest.files() {
+            stale.remove(name);
+            claims.entry(name.to_owned()).or_default().push(hash);
         }
-        let staged: Vec<Staged> =
-            self.files.par_iter().map(|(name, bytes)| Staged::new(&folder.join(name), bytes)).collect::<Result<_>>()?;
-        staged.into_iter().try_for_each(Staged::commit)?;
+        let interim = manifest.interim(&staging.copy, &claims);
+        let interim = staging.write_part("interim", &interim.text().into()).map_err(failed)?;
+        let last = staging.write_part("manifest", &manifest.text().into()).map_err(failed)?;
 
-        let current: BTreeSet<&String> = self.files.iter().map(|(name, _)| name).collect();
-        for (name, old_hash) in earlier.iter().filter(|(name, _)| !current.contains(name)) {
-            let path = folder.join(name);
-            if refuse_input(&path, inputs).is_ok() && fs::read(&path).is_ok_and(|bytes| *old_hash == hash(&bytes)) {
-                _ = fs::remove_file(&path);
-                Path::new(name)
-                    .ancestors()
-                    .skip(1)
-                    .filter(|parent| !parent.as_os_str().is_empty())
-                    .for_each(|parent| _ = fs::remove_dir(folder.join(parent)));
-            }
+        fs::rename(interim, folder.join(MANIFEST)).map_err(failed)?;
+        let mut notes = Vec::new();
+        for ((path, occupant, part), (_, blob)) in prepared.iter().zip(&files) {
+            notes.extend((*occupant == Occupant::Edited).then(|| set_aside(path)).transpose()?);
+            part.iter().try_for_each(|part| move_into_place(part, path, blob))?;
         }
-        Ok(())
+        remove_stale(folder, &stale, &inputs);
+        fs::rename(last, folder.join(MANIFEST)).map_err(failed)?;
+        Ok(notes)
+    }
+}
+
+/// What the folder's manifest claims, provided that it may be replaced.
+fn earlier_claims(folder: &Path, inputs: &Inputs) -> Result<Claims> {
+    let path = folder.join(MANIFEST);
+    inputs.refuse(&path)?;
+    match Manifest::read(folder) {
+        Some(manifest) => Ok(manifest.claims()),
+        None if path.symlink_metadata().is_ok() => Err(in_the_way(&path)),
+        None => Ok(Claims::new()),
     }
 }

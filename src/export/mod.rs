@@ -1,9 +1,13 @@
 //! What a bake writes: the glTF asset, baked textures, shader packages and the manifest.
 
+mod file;
 mod folder;
 mod gltf;
+mod manifest;
 mod package;
 
 pub use self::gltf::assemble;
-pub use folder::{Output, write_file, write_new_files};
+pub use file::{write_file, write_new_files};
+pub use folder::Output;
+pub use manifest::{MANIFEST, Manifest};
 pub use package::Package;

@@ -6,7 +6,10 @@
 mod draw;
 mod recording;
 mod resource;
+#[cfg(test)]
+mod tests;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
 pub use draw::{Draw, Geometry};
@@ -21,6 +24,9 @@ pub const DRIVER_HELP: &str = "install your GPU's Vulkan driver, or the software
   Fedora:         sudo dnf install mesa-vulkan-drivers vulkan-loader
   Arch:           sudo pacman -S vulkan-swrast vulkan-icd-loader
 If WGPU_BACKEND, WGPU_ADAPTER_NAME or VK_ICD_FILENAMES is set, check it too";
+
+/// How the panic begins with which wgpu answers a wait on a lost device. [`Gpu::wait`] turns that into an error.
+pub const LOST_PANIC: &str = "Error in Device::poll";
 
 /// An open device.
 #[derive(Clone)]
@@ -121,8 +127,9 @@ impl Gpu {
     /// Blocks until all submitted work is done.
     pub fn wait(&self) -> Result<()> {
         self.check()?;
-        self.device.poll(wgpu::PollType::wait_indefinitely()).map_err(failure)?;
-        self.check()
+        let polled = catch_unwind(AssertUnwindSafe(|| self.device.poll(wgpu::PollType::wait_indefinitely())));
+        self.check()?;
+        polled.map_err(|_| failure("it was lost, or is out of memory"))?.map(drop).map_err(failure)
     }
 }
 

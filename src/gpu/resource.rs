@@ -2,7 +2,6 @@
 
 use bytemuck::Pod;
 use glam::{BVec2, IVec2, Vec4};
-use wgpu::util::DeviceExt;
 use wgpu::{BufferUsages, TextureUsages};
 
 use super::{Gpu, failure};
@@ -22,6 +21,9 @@ pub struct Texture {
 
 #[derive(Clone)]
 pub struct Sampler(pub(super) wgpu::Sampler);
+
+/// A picture with more texels is uploaded in bands, so that memory never holds two more copies of it.
+const BAND_TEXELS: i32 = 1 << 23;
 
 const BUFFER_USES: BufferUsages =
     BufferUsages::STORAGE.union(BufferUsages::INDIRECT).union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
@@ -70,7 +72,12 @@ impl Gpu {
     }
 
     pub(super) fn filled_buffer(&self, contents: &[u8], usage: BufferUsages) -> wgpu::Buffer {
-        self.device.create_buffer_init(&wgpu::util::BufferInitDescriptor { label: None, contents, usage })
+        // Mapping it at creation would panic on a device that has failed.
+        let (size, usage) = (contents.len() as u64, usage | BufferUsages::COPY_DST);
+        let buffer =
+            self.device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false });
+        self.queue.write_buffer(&buffer, 0, contents);
+        buffer
     }
 
     pub(super) fn create_texture(&self, shape: Shape, usage: TextureUsages) -> Result<Texture> {
@@ -99,12 +106,23 @@ impl Gpu {
         self.create_texture(shape, TextureUsages::TEXTURE_BINDING | TextureUsages::COPY_DST)
     }
 
-    fn write(&self, texture: &Texture, mip_level: u32, layer: u32, size: IVec2, bytes: &[u8]) {
-        let origin = wgpu::Origin3d { x: 0, y: 0, z: layer };
+    fn write(&self, texture: &Texture, mip_level: u32, [row, layer]: [u32; 2], size: IVec2, bytes: &[u8]) {
+        let origin = wgpu::Origin3d { x: 0, y: row, z: layer };
         let to = wgpu::TexelCopyTextureInfo { mip_level, origin, ..texture.texture.as_image_copy() };
         let bytes_per_row = Some((bytes.len() / size.y as usize) as u32);
         let layout = wgpu::TexelCopyBufferLayout { bytes_per_row, ..Default::default() };
         self.queue.write_texture(to, bytes, layout, extent(size, 1));
+    }
+
+    /// Fills a mip from `row` on with `image`, whose channels and depth are those of the texture.
+    fn write_image(&self, texture: &Texture, mip: u32, row: i32, image: &Image) {
+        if matches!(texture.texture.format(), Format::Rgba16Float | Format::R16Float) {
+            let floats: &[f32] = bytemuck::cast_slice(image.bytes());
+            let halves: Vec<_> = floats.iter().map(|&value| half::f16::from_f32(value)).collect();
+            self.write(texture, mip, [row as u32, 0], image.size, bytemuck::cast_slice(&halves));
+        } else {
+            self.write(texture, mip, [row as u32, 0], image.size, image.bytes());
+        }
     }
 
     /// A texture that kernels write and read, with one `T` (one, two or four words) in each texel.
@@ -117,7 +135,7 @@ impl Gpu {
     /// Uploads one, two or four words a texel.
     pub fn word_texture<T: Pod>(&self, grid: &Grid<T>) -> Result<Texture> {
         let texture = self.input_texture(Shape::plain(grid.size, word_format::<T>()))?;
-        self.write(&texture, 0, 0, grid.size, bytemuck::cast_slice(&grid.data));
+        self.write(&texture, 0, [0, 0], grid.size, bytemuck::cast_slice(&grid.data));
         Ok(texture)
     }
 
@@ -127,7 +145,7 @@ impl Gpu {
         let shape = Shape { layers: Some(layers.len() as u32), ..Shape::plain(size, word_format::<T>()) };
         let texture = self.input_texture(shape)?;
         for (index, layer) in layers.iter().enumerate() {
-            self.write(&texture, 0, index as u32, layer.size, bytemuck::cast_slice(&layer.data));
+            self.write(&texture, 0, [0, index as u32], layer.size, bytemuck::cast_slice(&layer.data));
         }
         Ok(texture)
     }
@@ -152,18 +170,28 @@ impl Gpu {
         let texture = self.input_texture(Shape { mips, ..Shape::plain(image.size, format) })?;
 
         let texel = |p| if is_color { image.color_as(p, depth) } else { image.texel(p) };
-        let mut level = Image::from_fn(image.size, if single { 1 } else { 4 }, depth, texel);
+        let channels = if single { 1 } else { 4 };
+        if mips == 1 && image.size.element_product() > BAND_TEXELS {
+            let rows = BAND_TEXELS / image.size.x;
+            for row in (0..image.size.y).step_by(rows as usize) {
+                let size = image.size.with_y(rows.min(image.size.y - row));
+                self.write_image(
+                    &texture,
+                    0,
+                    row,
+                    &Image::from_fn(size, channels, depth, |p| texel(p + IVec2::Y * row)),
+                );
+                self.queue.submit([]);
+                self.wait()?;
+            }
+            return Ok(texture);
+        }
+        let mut level = Image::from_fn(image.size, channels, depth, texel);
         for mip in 0..mips {
             if mip > 0 {
                 level = halved(&level, format == Format::Rgba8UnormSrgb);
             }
-            if formats[0] == Format::Rgba16Float {
-                let floats: &[f32] = bytemuck::cast_slice(level.bytes());
-                let halves: Vec<_> = floats.iter().map(|&value| half::f16::from_f32(value)).collect();
-                self.write(&texture, mip, 0, level.size, bytemuck::cast_slice(&halves));
-            } else {
-                self.write(&texture, mip, 0, level.size, level.bytes());
-            }
+            self.write_image(&texture, mip, 0, &level);
         }
         Ok(texture)
     }

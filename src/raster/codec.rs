@@ -3,11 +3,12 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use glam::IVec2;
-use image::{DynamicImage, ImageDecoder, ImageFormat, ImageReader};
+use image::ImageFormat;
 
-use super::{Depth, Image, Samples};
+pub use super::decode::decode;
+use super::{Depth, Image, stream};
 use crate::error::{Error, Result};
+pub use crate::input::read_asset;
 
 /// The longest side of an image that is read or written, in texels.
 pub const MAX_SIDE: i32 = 16384;
@@ -15,51 +16,11 @@ pub const MAX_SIDE: i32 = 16384;
 /// The endings of the image files that can be read.
 pub const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "tga", "tif", "tiff", "webp", "bmp", "exr", "hdr"];
 
-/// Reads a file that should hold an asset, and names a Git LFS pointer that stands in its place.
-pub fn read_asset(path: &Path) -> Result<Vec<u8>> {
-    let bytes = std::fs::read(path).map_err(|cause| Error::file("read", path, cause))?;
-    if bytes.starts_with(b"version https://git-lfs") {
-        return Err(Error::file("read", path, "it is a Git LFS pointer, not the file itself")
-            .with_help("run `git lfs pull` to fetch the real file"));
-    }
-    Ok(bytes)
-}
-
 pub fn load(path: &Path) -> Result<Image> {
     decode(&read_asset(path)?, ImageFormat::from_path(path).ok()).map_err(|cause| {
         Error::file("read the image", path, cause)
             .with_help(format!("save it as PNG, JPEG, TGA, TIFF, WebP, BMP, EXR or HDR, at most {MAX_SIDE} a side"))
     })
-}
-
-/// Decodes by content, and by `hint` where the content does not tell. The result is upright and finite.
-pub fn decode(bytes: &[u8], hint: Option<ImageFormat>) -> Result<Image, String> {
-    let format = image::guess_format(bytes).ok().or(hint).ok_or("its format is not known")?;
-    let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
-    let mut limits = image::Limits::default();
-    limits.max_alloc = Some(16 * (MAX_SIDE as u64).pow(2));
-    reader.limits(limits);
-    let mut decoder = reader.into_decoder().map_err(|cause| cause.to_string())?;
-    let (width, height) = decoder.dimensions();
-    if width.min(height) == 0 || width.max(height) > MAX_SIDE as u32 {
-        return Err(format!("it is {width}x{height} texels"));
-    }
-    let orientation = decoder.orientation().unwrap_or(image::metadata::Orientation::NoTransforms);
-    let mut picture = DynamicImage::from_decoder(decoder).map_err(|cause| cause.to_string())?;
-    picture.apply_orientation(orientation);
-
-    let size = IVec2::new(picture.width() as i32, picture.height() as i32);
-    let channels = usize::from(picture.color().channel_count());
-    let samples = match usize::from(picture.color().bytes_per_pixel()) / channels {
-        1 => Samples::U8(picture.into_bytes()),
-        2 => Samples::U16(bytemuck::pod_collect_to_vec(picture.as_bytes())),
-        _ => {
-            let mut values: Vec<f32> = bytemuck::pod_collect_to_vec(picture.as_bytes());
-            values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
-            Samples::F32(values)
-        }
-    };
-    Ok(Image { size, channels, samples })
 }
 
 /// The ending of the format that [`encode`] gives an image of `depth`.
@@ -110,26 +71,20 @@ pub fn encode_as(image: &Image, format: ImageFormat, is_color: bool) -> Result<V
     Ok(out.into_inner())
 }
 
+/// Like [`encode`], but slowly and into fewer bytes.
+pub fn encode_small(image: &Image) -> Result<Vec<u8>> {
+    if image.depth() == Depth::F32 { encode(image) } else { png_of(image, None, png::Compression::Balanced) }
+}
+
 /// Encodes an image of 8 or 16 bits, with an optional keyword and text.
 pub fn encode_png(image: &Image, text: Option<(&str, &str)>) -> Result<Vec<u8>> {
-    use png::ColorType::{Grayscale, GrayscaleAlpha, Rgb, Rgba};
+    png_of(image, text, png::Compression::Fast)
+}
+
+fn png_of(image: &Image, text: Option<(&str, &str)>, compression: png::Compression) -> Result<Vec<u8>> {
     let mut out = Vec::new();
-    let mut write = || {
-        let mut encoder = png::Encoder::new(&mut out, image.size.x as u32, image.size.y as u32);
-        encoder.set_color([Grayscale, GrayscaleAlpha, Rgb, Rgba][image.channels - 1]);
-        encoder.set_compression(png::Compression::Fast);
-        if let Some((keyword, text)) = text {
-            encoder.add_text_chunk(keyword.into(), text.into())?;
-        }
-        if let Samples::U16(samples) = &image.samples {
-            encoder.set_depth(png::BitDepth::Sixteen);
-            let big_endian: Vec<u16> = samples.iter().map(|sample| sample.to_be()).collect();
-            encoder.write_header()?.write_image_data(bytemuck::cast_slice(&big_endian))
-        } else {
-            encoder.write_header()?.write_image_data(image.bytes())
-        }
-    };
-    write().map_err(|cause| Error::new(format!("cannot encode a PNG image: {cause}")))?;
+    stream::png(&mut out, [image].into_iter(), image.size.y, text, compression)
+        .map_err(|cause| Error::new(format!("cannot encode a PNG image: {cause}")))?;
     Ok(out)
 }
 

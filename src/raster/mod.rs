@@ -5,10 +5,13 @@
 
 pub mod codec;
 pub mod color;
+mod decode;
 pub mod filter;
 mod grid;
 mod image;
+pub mod mend;
 pub mod statistics;
+pub mod stream;
 
 pub use self::image::{Depth, Image, Samples};
 pub use grid::{Grid, pack_pair, points};

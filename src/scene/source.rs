@@ -39,6 +39,7 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
         String::from_utf16(&units).map_err(|_| "it is not valid UTF-16".to_owned())
     };
     let text = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err("it is UTF-32".into()),
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => wide(u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => wide(u16::from_be_bytes)?,
         _ => String::from_utf8(bytes.to_vec()).map_err(|cause| {
@@ -56,9 +57,7 @@ impl Source {
     }
 
     pub fn read(path: &Path) -> Result<Rc<Self>> {
-        let bytes = std::fs::read(path).map_err(|cause| {
-            Error::file("read the scene", path, cause).with_help("`texkiln init` writes a scene to start from")
-        })?;
+        let bytes = crate::input::read_scene(path)?;
         let text = decode_text(&bytes).map_err(|cause| {
             Error::file("read the scene", path, cause)
                 .with_help("save it as UTF-8 text; to start from a picture, use `texkiln synth`")

@@ -56,7 +56,7 @@ pub type File = Placed<Existing>;
 impl Existing {
     /// Resolves `written` against `folder`. If nothing is there, the help names the nearest thing that is.
     pub fn find(folder: &Path, written: &Path) -> Result<Self> {
-        let path = folder.join(written);
+        let path = crate::input::locate(folder, written);
         if path.exists() {
             return Ok(Self(path));
         }
@@ -71,6 +71,15 @@ impl Existing {
         names.sort();
         let name = missing.file_name().unwrap_or_default().to_string_lossy();
         let help = match nearest(&name, names.iter().map(String::as_str)) {
+            _ if written.to_string_lossy().contains(char::is_control) => {
+                "a backslash in \"double quotes\" begins an escape; use forward slashes, or 'single quotes'".into()
+            }
+            _ if written.to_string_lossy().get(1..3) == Some(":/") && !cfg!(windows) => {
+                "that is a Windows drive; give the path relative to the scene file".into()
+            }
+            Some(near) if near.to_lowercase() == name.to_lowercase() => {
+                format!("letter case matters here, and the name is `{}`", parent.join(near).display())
+            }
             Some(near) => format!("did you mean `{}`?", parent.join(near).display()),
             None if folder.as_os_str().is_empty() => "check the path, which is relative to the working folder".into(),
             None => format!("nothing is at {}; a scene's paths are relative to the scene file", path.display()),

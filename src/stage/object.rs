@@ -99,6 +99,7 @@ impl Object {
             let size = materials.iter().any(Option::is_some).then(|| size_class(&instance.placements[0]));
             groups.entry((instance.mesh, materials, size)).or_default().push(instance);
         }
+        object.document.check_size(groups.keys().map(|(mesh, ..)| *mesh)).map_err(|fault| object.unreadable(fault))?;
         let mut claimed = BTreeSet::new();
         for ((mut mesh, materials, _), members) in groups {
             if !claimed.insert(mesh) {

@@ -1,0 +1,56 @@
+//! How much a model may hold. Each count is checked as the file declares it, before anything is made of it.
+
+use serde_json::Value;
+
+use super::{Document, Fault, index};
+use crate::input::MAX_FILE;
+
+/// Of one object, and of one preview.
+pub const MAX_TRIANGLES: u64 = 20_000_000;
+/// Copies of meshes that one model places.
+pub(super) const MAX_COPIES: u64 = 2_000_000;
+/// Ancestors of one node.
+pub(super) const MAX_DEPTH: u64 = 1000;
+
+/// Fails if `count` of `what` are over `limit`.
+pub fn at_most(count: u64, limit: u64, what: &str) -> Result<(), Fault> {
+    if count > limit { Err(format!("it has {count} {what}, and the limit is {limit}")) } else { Ok(()) }
+}
+
+/// Sums what a file declares, which may be anything.
+pub(super) fn total(counts: impl IntoIterator<Item = u64>) -> u64 {
+    counts.into_iter().fold(0, u64::saturating_add)
+}
+
+/// Views may overlap or be compressed, so a small file can declare much.
+pub(super) fn check_views(views: &[Value]) -> Result<(), Fault> {
+    let number = |value: &Value| value.as_u64().unwrap_or(0);
+    let bytes = |view: &Value| match super::compressed::MESHOPT.iter().find_map(|name| view["extensions"].get(name)) {
+        Some(settings) => number(&settings["count"]).saturating_mul(number(&settings["byteStride"])),
+        None => number(&view["byteLength"]),
+    };
+    at_most(total(views.iter().map(bytes)), MAX_FILE, "bytes of buffer views")
+}
+
+impl Document {
+    /// The elements of the accessor that `reference` indexes.
+    pub(super) fn declared(&self, reference: &Value) -> Option<u64> {
+        self.root["accessors"][index(reference)?]["count"].as_u64()
+    }
+
+    /// Checks the size of `meshes`, each counted as often as it is listed.
+    pub fn check_size(&self, meshes: impl Iterator<Item = usize> + Clone) -> Result<(), Fault> {
+        let primitives = || meshes.clone().flat_map(|mesh| self.primitives(mesh)).map(|id| self.primitive(id));
+        let vertices = |primitive: &Value| self.declared(&primitive["attributes"]["POSITION"]).unwrap_or(0);
+        let triangles = |primitive: &Value| {
+            let corners = self.declared(&primitive["indices"]).unwrap_or(vertices(primitive));
+            match primitive["mode"].as_u64().unwrap_or(4) {
+                4 => corners / 3,
+                5 | 6 => corners.saturating_sub(2),
+                _ => 0,
+            }
+        };
+        at_most(total(primitives().map(triangles)), MAX_TRIANGLES, "triangles")?;
+        at_most(total(primitives().map(vertices)), 3 * MAX_TRIANGLES, "vertices")
+    }
+}
