@@ -45,6 +45,18 @@ need_swiftshader() {
     [[ -f $TEXKILN_SWIFTSHADER ]] || install_packages "there is no SwiftShader driver" chromium-common libvulkan1
 }
 
+# The runner of render farm jobs, which the tests find in .venv/tests.
+need_python_tools() {
+    local folder=$root/.venv/tests wanted=$root/tests/requirements.txt
+    if ! cmp -s "$wanted" "$folder/requirements.txt"; then
+        python3 -c 'import ensurepip' 2>/dev/null || install_packages "Python cannot make environments" python3-venv
+        say "installing $(xargs <"$wanted")"
+        python3 -m venv "$folder"
+        "$folder/bin/pip" install --quiet --requirement "$wanted" >&2
+        cp "$wanted" "$folder"
+    fi
+}
+
 need_node_modules() {
     need_command npm nodejs npm
     local folder=$root/tests/validator

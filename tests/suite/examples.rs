@@ -1,7 +1,7 @@
 //! The example scenes: each bakes, passes the Khronos validator, and looks as it did.
 
 use crate::assets::Glb;
-use crate::support::{Studio, compare_with_reference, project, snapshot, validate};
+use crate::support::{Studio, project, snapshot, succeed, validate};
 
 fn copy_scene(studio: &Studio, name: &str) {
     let text = std::fs::read_to_string(project(&format!("scenes/{name}.toml"))).unwrap();
@@ -9,15 +9,24 @@ fn copy_scene(studio: &Studio, name: &str) {
 }
 
 #[test]
-fn every_example_bakes_to_a_valid_asset_and_its_reference_picture() {
+fn every_example_bakes_to_a_valid_asset_and_passes_its_snapshot_test() {
     let studio = Studio::new();
     let scenes = std::fs::read_dir(project("scenes")).unwrap().map(|entry| entry.unwrap().path());
     let mut assets = Vec::new();
+    let update =
+        if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") { "--update --compact" } else { "" };
     for path in scenes.filter(|path| path.extension().is_some_and(|ending| ending == "toml")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         copy_scene(&studio, name);
-        studio.ok(&format!("bake {name}.toml -o {name} --set camera.size=[480,320]"));
-        compare_with_reference(name, &studio.image(&format!("{name}/preview.png")));
+        let run = |arguments: String| {
+            let mut command = studio.command(&format!("{arguments} --set camera.size=[480,320]"));
+            command.env("TEXKILN_CACHE", "cache");
+            command
+        };
+        let mut test = run(format!("test {name}.toml {update}"));
+        test.arg("--references").arg(project("snapshots/scenes"));
+        succeed(test.arg("--report").arg(std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("report")));
+        succeed(&mut run(format!("bake {name}.toml -o {name}")));
 
         let manifest = studio.json(&format!("{name}/manifest.json"));
         for (file, entry) in manifest["files"].as_object().unwrap() {

@@ -8,7 +8,7 @@ use texkiln::{Kiln, Scene};
 use crate::meshes::rich_model;
 use crate::support::{Studio, blotches};
 
-fn runner(cases: u32) -> TestRunner {
+pub fn runner(cases: u32) -> TestRunner {
     TestRunner::new(ProptestConfig {
         cases,
         rng_seed: RngSeed::Fixed(7),
@@ -74,7 +74,7 @@ fn a_scene_with_any_value_in_any_key_is_checked_without_a_panic() {
     runner(600).run(&prop::collection::vec(setting, 1..3), survives).unwrap();
 }
 
-fn pointers(value: &Value, prefix: String, found: &mut Vec<String>) {
+pub fn pointers(value: &Value, prefix: String, found: &mut Vec<String>) {
     match value {
         Value::Array(items) => {
             items.iter().enumerate().for_each(|(i, item)| pointers(item, format!("{prefix}/{i}"), found))

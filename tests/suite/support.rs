@@ -1,5 +1,6 @@
 //! A scratch folder with the command in it, and the pictures and checks that several tests need.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -72,8 +73,15 @@ impl Studio {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_texkiln"));
-        command.args(arguments.split_whitespace().map(expand)).current_dir(self.0.path());
+        self.under(&[], arguments)
+    }
+
+    /// The command, started by another program with these arguments. Its cache is off unless it is given one.
+    pub fn under(&self, starter: &[&str], arguments: &str) -> Command {
+        let words = [starter, &[env!("CARGO_BIN_EXE_texkiln")]].concat();
+        let mut command = Command::new(words[0]);
+        command.args(&words[1..]).args(arguments.split_whitespace().map(expand));
+        command.current_dir(self.0.path()).env("TEXKILN_CACHE", "off");
         command
     }
 
@@ -184,31 +192,22 @@ pub fn validate(files: &[PathBuf]) -> Vec<Value> {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
-/// Compares `image`, shrunk, with `snapshots/images/NAME.png`. `INSTA_UPDATE=always` accepts it.
-pub fn compare_with_reference(name: &str, image: &DynamicImage) {
-    let (image, path) = (image.thumbnail(120, 120).into_rgb8(), project(&format!("snapshots/images/{name}.png")));
-    if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        return image.save(path).unwrap();
-    }
-    let reference = image::open(&path).unwrap_or_else(|cause| panic!("no reference for {name}: {cause}")).into_rgb8();
-    assert_eq!(image.dimensions(), reference.dimensions(), "{name}");
-    let mut errors: Vec<u8> = image.iter().zip(reference.iter()).map(|(a, b)| a.abs_diff(*b)).collect();
-    let difference =
-        RgbImage::from_raw(image.width(), image.height(), errors.iter().map(|error| error.saturating_mul(8)).collect())
-            .unwrap();
-    errors.sort_unstable();
-    let (mean, high) = (
-        errors.iter().map(|&error| f32::from(error)).sum::<f32>() / errors.len() as f32,
-        errors[errors.len() * 995 / 1000],
-    );
-    if mean > 1.0 || high > 8 {
-        let saved = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
-        image.save(saved.with_extension("new.png")).unwrap();
-        difference.save(saved.with_extension("difference.png")).unwrap();
-        panic!(
-            "{name} differs by {mean:.2} on the mean and {high} near the top; see {}.difference.png",
-            saved.display()
-        );
-    }
+/// Every file under `folder`, by its path there.
+pub fn tree(folder: &Path) -> BTreeMap<String, Vec<u8>> {
+    let entries = fs::read_dir(folder).unwrap_or_else(|cause| panic!("{folder:?}: {cause}")).map(Result::unwrap);
+    let files = |entry: fs::DirEntry| {
+        let name = entry.file_name().into_string().unwrap();
+        match entry.path().is_dir() {
+            true => tree(&entry.path()).into_iter().map(|(path, bytes)| (format!("{name}/{path}"), bytes)).collect(),
+            false => vec![(name, fs::read(entry.path()).unwrap())],
+        }
+    };
+    entries.flat_map(files).collect()
+}
+
+/// Makes `command` run on the second software driver.
+pub fn on_swiftshader(mut command: Command) -> Command {
+    let driver = std::env::var("TEXKILN_SWIFTSHADER").unwrap_or("/usr/lib/chromium/vk_swiftshader_icd.json".into());
+    command.envs([("VK_ICD_FILENAMES", driver.as_str()), ("WGPU_ADAPTER_NAME", "swiftshader")]);
+    command
 }
