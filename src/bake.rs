@@ -122,7 +122,7 @@ impl Kiln {
         let mut package = Package::new(&synthesized.material, maps, &measured.collect::<Vec<_>>())?;
         synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone()));
         synthesized.report.iter().for_each(|(key, value)| package.manifest[key] = value.clone());
-        package.add_sequence(&synthesized.frames, |frame| flat::bake(self.gpu()?, kernel, frame, observer))?;
+        package.add_sequence(&synthesized.frames, |frame| flat::bake(self.gpu()?, kernel, frame, None, observer))?;
         Ok(package)
     }
 
@@ -139,7 +139,7 @@ impl Kiln {
         for (coat, plan) in stage.coats.iter().zip(plan_all(&stage, observer)?) {
             let (synthesized, kernel) = self.fire(coat, plan, observer)?;
             let mut maps = if packed || displaced {
-                flat::bake(self.gpu()?, &kernel, &synthesized.material, observer)?
+                flat::bake(self.gpu()?, &kernel, &synthesized.material, coat.surface.as_ref(), observer)?
             } else {
                 Maps::new()
             };
@@ -230,7 +230,7 @@ impl Kiln {
         let (synthesized, kernel) = self.fire(&coat, plan(&coat, observer)?, observer)?;
         let coordinates =
             synthesized.files.iter().find(|file| file.key == "coordinates").map(|file| file.bytes.to_vec());
-        Ok((flat::bake(self.gpu()?, &kernel, &synthesized.material, observer)?, coordinates))
+        Ok((flat::bake(self.gpu()?, &kernel, &synthesized.material, None, observer)?, coordinates))
     }
 
     /// The infinite canvas of the scene's `parallel` material of this name. Its `tile` is ignored.

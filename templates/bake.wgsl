@@ -14,15 +14,39 @@ struct Band {
 {% for output in outputs %}
 @group(0) @binding({{ loop.index }}) var<storage, read_write> baked_{{ output.map }}: array<{{ {"u8": "u32", "u16": "vec2u", "f32": "vec4f"}[output.depth] }}>;
 {% endfor %}
+{% if material.by_position %}
+
+// The point of the surface that a texel shows. The steps to the next texels are in the units of `reach`.
+struct Place {
+    position: vec3f,
+    reach: f32,
+    steps: vec2u,
+    normal: u32,
+    tangent: u32,
+}
+
+@group(0) @binding(14) var<storage> places: array<Place>;
+
+// Three numbers of ten bits, from -1 to 1.
+fn direction(word: u32) -> vec3f {
+    return vec3f((vec3u(word) >> vec3u(0u, 10u, 20u)) & vec3u(1023u)) / 511.0 - 1.0;
+}
+{% endif %}
 
 @compute @workgroup_size(16, 4)
 fn main(@builtin(global_invocation_id) id: vec3u) {
     if id.x >= band.size.x || id.y >= band.rows {
         return;
     }
+{% if material.by_position %}
+    let place = places[id.y * band.size.x + id.x];
+    let tangent = vec4f(direction(place.tangent), select(1.0, -1.0, place.tangent >> 31u == 1u));
+    let surface = material(place.position, direction(place.steps.x) * place.reach, direction(place.steps.y) * place.reach, direction(place.normal), tangent);
+{% else %}
     let texel = 1.0 / vec2f(band.size);
     let uv = (vec2f(id.xy + vec2u(0u, band.first_row)) + 0.5) * texel;
     let surface = material(uv, vec2f(texel.x, 0.0), vec2f(0.0, texel.y));
+{% endif %}
     let index = id.y * band.size.x + id.x;
 {% for output in outputs %}
 

@@ -28,7 +28,11 @@ fn sine(turns: f32) -> f32 {
 }
 
 fn birch(p: Vec2) -> (f32, f32) {
-    blade(p, |y| 0.36 * sine(y.powf(0.68)).powf(0.9) * (1.0 - 0.25 * y) + 0.02 * (y * 24.0).fract() * sine(y).sqrt(), 8.0)
+    blade(
+        p,
+        |y| 0.36 * sine(y.powf(0.68)).powf(0.9) * (1.0 - 0.25 * y) + 0.02 * (y * 24.0).fract() * sine(y).sqrt(),
+        8.0,
+    )
 }
 
 fn oak(p: Vec2) -> (f32, f32) {
@@ -40,7 +44,8 @@ fn maple(p: Vec2) -> (f32, f32) {
     let lobe = |(degrees, length): (f32, f32)| {
         let local = Vec2::from_angle(degrees.to_radians()).rotate(p - Vec2::Y * 0.2) / length;
         let teeth = |y: f32| 0.045 * (y * 6.0).fract() * step(0.3, 0.5, y) * step(1.0, 0.9, y);
-        let (inside, vein) = blade(local, |y| 0.23 * sine(y).min(2.2 * (1.0 - y)) + 0.1 * step(0.4, 0.0, y) + teeth(y), 6.0);
+        let (inside, vein) =
+            blade(local, |y| 0.23 * sine(y).min(2.2 * (1.0 - y)) + 0.1 * step(0.4, 0.0, y) + teeth(y), 6.0);
         (inside * length, vein * length, (local.x / local.y.max(1e-3)).abs())
     };
     let lobes = [(0.0, 0.8), (44.0, 0.68), (-44.0, 0.68), (94.0, 0.44), (-94.0, 0.44)].map(lobe);
@@ -53,11 +58,13 @@ fn leaf(at: Vec2, shape: fn(Vec2) -> (f32, f32), colors: [Vec3; 2], seed: u32) -
     let p = Vec2::new(at.x - 0.5, 0.84 - at.y) / 0.82;
     let p = p + Vec2::new(0.05 * (p.y - 0.4).powi(2) + 0.008 * fractal(at, [5; 2], 2, seed), 0.0);
     let ((inside, vein), (to_stalk, _)) = (shape(p), to_segment(p, Vec2::new(0.025, -0.16), Vec2::new(0.0, 0.2)));
-    let blush = step(-0.5, 0.7, fractal(at, [3; 2], 4, seed + 1) + 0.6 * step(0.08, 0.0, inside) - 0.3 * step(0.03, 0.0, vein));
+    let blush =
+        step(-0.5, 0.7, fractal(at, [3; 2], 4, seed + 1) + 0.6 * step(0.08, 0.0, inside) - 0.3 * step(0.03, 0.0, vein));
     let net = cell(at, [34; 2], 0.05, seed).depth;
     let spot = cell(at, [9; 2], 0.1, seed + 2);
     let decay = step(0.2, 0.02, spot.from_center.length() / spot.dice.x.powi(3).max(0.05)) * 0.6;
-    let flesh = colors[0].lerp(colors[1], blush) * (0.9 + 0.1 * step(0.0, 0.14, net)) * (0.9 + 0.1 * step(0.0, 0.05, vein));
+    let flesh =
+        colors[0].lerp(colors[1], blush) * (0.9 + 0.1 * step(0.0, 0.14, net)) * (0.9 + 0.1 * step(0.0, 0.05, vein));
     let color = flesh.lerp(Vec3::new(0.33, 0.2, 0.09), decay.max(0.45 * step(0.012, 0.0, inside)));
     let color = color.lerp(colors[0] * 0.62 + Vec3::new(0.08, 0.02, 0.0), 0.8 * step(0.008, 0.002, vein));
     if inside > 0.0 { color.extend(1.0) } else { (colors[1] * 0.6).extend(f32::from(to_stalk < 0.009)) }
@@ -74,13 +81,15 @@ fn berry(at: Vec2, colors: [Vec3; 2], eye: Vec2, seed: u32) -> Vec4 {
 
 fn save(path: &Path, side: u32, texel: impl Fn(Vec2) -> Vec4) -> Result<(), Box<dyn Error>> {
     let pixel = |x: u32, y: u32| {
-        let sample = |i: u32| texel((Vec2::new((3 * x + i % 3) as f32, (3 * y + i / 3) as f32) + 0.5) / (3 * side) as f32);
+        let sample =
+            |i: u32| texel((Vec2::new((3 * x + i % 3) as f32, (3 * y + i / 3) as f32) + 0.5) / (3 * side) as f32);
         let sum: Vec4 = (0..9).map(sample).map(|sample| sample.with_w(1.0) * sample.w).sum();
         // Steps of two levels are not seen, and make the file much smaller.
         let color = (sum.truncate() / sum.w.max(1e-6) * 127.5).round() * 2.0;
         Rgba(color.extend(sum.w / 9.0 * 255.0).to_array().map(|value| value.round() as u8))
     };
-    let encoder = PngEncoder::new_with_quality(std::fs::File::create(path)?, CompressionType::Best, FilterType::Adaptive);
+    let encoder =
+        PngEncoder::new_with_quality(std::fs::File::create(path)?, CompressionType::Best, FilterType::Adaptive);
     Ok(RgbaImage::from_fn(side, side, pixel).write_with_encoder(encoder)?)
 }
 

@@ -61,14 +61,14 @@ impl Package {
             json!({ "name": data.name, "file": path, "size": data.image.size, "depth": data.image.depth(), "content": data.content })
         });
         let source = format!("{shaders}/material.wgsl");
-        let manifest = json!({
+        let mut manifest = json!({
             "size": outline.size,
             "tiles": outline.tiles,
             "alpha": outline.alpha,
             "textures": jobs.iter().zip(pictures).map(|((_, name, _), (path, _))| (*name, path.as_str())).collect::<Value>(),
             "shader": {
                 "file": source,
-                "function": format!("{}_surface", outline.function.prefix),
+                "function": outline.function.name(),
                 "textures": parameters.collect::<Value>(),
                 "sampler": { "filter": "trilinear", "wrap": ([wrap.x, wrap.y].map(|wraps| if wraps { "repeat" } else { "clamp" })) },
                 "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
@@ -78,6 +78,9 @@ impl Package {
                 "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>(),
             },
         });
+        if outline.function.by_position {
+            manifest["shader"]["lookup"] = "position".into();
+        }
         files.push((source, Arc::new(outline.function.wgsl.clone().into_bytes())));
         Ok(Self { outline: outline.clone(), files, embedded, manifest, frames: Vec::new() })
     }

@@ -6,7 +6,7 @@ mod sheet;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use glam::{BVec2, IVec2, Vec2};
+use glam::{BVec2, IVec2, Mat3, Vec2, Vec3};
 use serde::Serialize;
 
 pub use remap::{Lay, Remapper};
@@ -87,6 +87,8 @@ pub struct Function {
     /// The texture reads of one call, at least and at most.
     #[serde(skip)]
     pub reads: [u32; 2],
+    /// Whether it declares `PREFIX_solid`, which is looked up by position, in place of `PREFIX_surface`.
+    pub by_position: bool,
     /// If the WGSL also declares `PREFIX_trace`, which is drawn on a prism.
     #[serde(skip)]
     pub relief: Option<Relief>,
@@ -99,12 +101,25 @@ pub struct Relief {
 }
 
 impl Function {
+    /// The name by which it is called.
+    pub fn name(&self) -> String {
+        format!("{}_{}", self.prefix, if self.by_position { "solid" } else { "surface" })
+    }
+
     /// A function that blends up to four taps of `sheet`, each found in the textures `coordinates`.
     pub fn over_sheet(prefix: String, wgsl: String, coordinates: &[&str], sheet: &ExemplarSheet) -> Self {
         let (lookups, maps) = (4 * coordinates.len() as u32, sheet.maps.len() as u32);
         let textures = coordinates.iter().copied().chain(sheet.names()).map(str::to_owned).collect();
         Self { prefix, wgsl, textures, reads: [lookups + maps, lookups + 4 * maps], ..Default::default() }
     }
+}
+
+/// A solid's field and curves in the world, for the preview to show.
+#[derive(Debug)]
+pub struct Sketch {
+    pub curves: Vec<Vec<Vec3>>,
+    /// Points of the surface, each with the three arms of its frame.
+    pub crosses: Vec<(Vec3, Mat3)>,
 }
 
 /// The channels and depth at which each map is baked.
@@ -127,6 +142,7 @@ pub struct Outline {
     /// Where there is no map of them.
     pub roughness: f32,
     pub metallic: f32,
+    pub sketch: Option<Arc<Sketch>>,
 }
 
 #[derive(Clone)]

@@ -78,6 +78,7 @@ impl ExemplarSheet {
             alpha: Alpha::of(self.maps.get(&Map::Color).map(Arc::as_ref)),
             roughness: spec.roughness,
             metallic: spec.metallic,
+            sketch: None,
         }
     }
 

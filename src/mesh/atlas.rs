@@ -153,6 +153,20 @@ impl Atlas {
         }
     }
 
+    /// The positions of the texels that continue a chart beyond its border.
+    pub fn skirt(&self, mesh: &Mesh) -> Vec<Vec3> {
+        let row = |y| (0..self.triangles.size.x).map(move |x| IVec2::new(x, y));
+        let shown = (0..self.triangles.size.y)
+            .into_par_iter()
+            .flat_map_iter(row)
+            .filter(|&texel| self.triangles[texel] != NONE);
+        shown
+            .map(|texel| self.point(mesh, texel))
+            .filter(|point| point.weights.min_element() == 0.0)
+            .map(|point| point.position)
+            .collect()
+    }
+
     /// `value` at every texel that shows the mesh. The others copy the nearest of those, so that mips stay clean.
     /// `value` also gets scratch space, which consecutive texels share.
     pub fn map<S: Default, T: Copy + Default + Send + Sync>(

@@ -3,13 +3,13 @@
 use std::sync::OnceLock;
 
 use glam::{Vec3, Vec4};
-use obvhs::bvh2::{Bvh2, builder::build_bvh2_from_tris};
+use obvhs::bvh2::Bvh2;
 use obvhs::ray::{Ray, RayHit};
-use obvhs::{BvhBuildParams, triangle::Triangle};
+use obvhs::triangle::Triangle;
 use rayon::prelude::*;
 
 use super::sites::{Near, Site, Sites};
-use super::{Mesh, Surface, bounds, corners, field};
+use super::{Mesh, Surface, bounds, field};
 use crate::hash;
 use crate::raster::{Depth, Image};
 use crate::scene::Measure;
@@ -26,12 +26,7 @@ struct Tracer {
 
 impl Tracer {
     fn new(mesh: &Mesh) -> Self {
-        let triangle = |&triangle: &[u32; 3]| {
-            let [v0, v1, v2] = corners(&mesh.positions, triangle).map(Into::into);
-            Triangle { v0, v1, v2 }
-        };
-        let triangles: Vec<Triangle> = mesh.triangles.iter().map(triangle).collect();
-        let tree = build_bvh2_from_tris(&triangles, BvhBuildParams::fastest_build(), &mut Default::default());
+        let (triangles, tree) = super::nearest::tree(mesh);
         Self { triangles: tree.primitive_indices.iter().map(|&index| triangles[index as usize]).collect(), tree }
     }
 

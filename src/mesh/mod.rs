@@ -3,9 +3,12 @@
 //! UVs are glTF's: v runs down the picture. Triangles wind anticlockwise seen from outside.
 
 pub mod atlas;
+mod cap;
 pub mod charts;
+pub mod cut;
 pub mod field;
 pub mod measures;
+pub mod nearest;
 mod normals;
 pub mod polygon;
 pub mod prism;

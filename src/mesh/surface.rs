@@ -1,5 +1,7 @@
 //! A piece of an object that gets a texture of its own.
 
+use std::sync::Arc;
+
 use glam::{IVec2, Vec2};
 
 use super::Mesh;
@@ -19,11 +21,22 @@ pub struct Surface {
     pub size: IVec2,
     pub atlas: Atlas,
     pub area: f32,
+    /// For a solid, all the objects that are carved from it, in the world and uncut; and which of them this is of.
+    pub bodies: Arc<[Mesh]>,
+    pub body: usize,
 }
 
 impl Surface {
     pub fn new(mesh: Mesh, painted_uvs: Vec<Vec2>, size: IVec2) -> Self {
-        Self { atlas: Atlas::new(&mesh, size), area: mesh.area(), mesh, painted_uvs, size }
+        Self {
+            atlas: Atlas::new(&mesh, size),
+            area: mesh.area(),
+            mesh,
+            painted_uvs,
+            size,
+            bodies: Arc::default(),
+            body: 0,
+        }
     }
 
     /// The metres that a texel of an exemplar of `size` covers. Without a `scale`, that is a texel of the atlas, or

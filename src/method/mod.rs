@@ -2,6 +2,7 @@
 
 mod guided;
 pub mod parallel;
+mod solid;
 mod umbrella;
 
 use std::sync::Arc;
@@ -21,6 +22,7 @@ pub enum Plan<'a> {
     Guided(Box<guided::Plan<'a>>),
     Parallel(Box<parallel::Plan>),
     ParallelOnSurface(Box<parallel::surface::Plan<'a>>),
+    Solid(Box<solid::Plan>),
     /// With the plan of its background, if that is a material.
     Umbrella(Box<umbrella::Plan>, Option<Box<Self>>),
 }
@@ -57,6 +59,7 @@ impl<'a> Plan<'a> {
             (Method::Parallel(spec), Some(surface)) => {
                 Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface)?.into())
             }
+            (Method::Solid(spec), _) => Self::Solid(solid::Plan::new(material, spec, surface)?.into()),
             (Method::Umbrella(spec), _) => {
                 let under =
                     spec.under.as_ref().map(|under| Self::new(under, None, observer).map(Box::new)).transpose()?;
@@ -70,6 +73,7 @@ impl<'a> Plan<'a> {
             Self::Guided(plan) => plan.outline(),
             Self::Parallel(plan) => plan.outline(),
             Self::ParallelOnSurface(plan) => plan.outline(),
+            Self::Solid(plan) => plan.outline(),
             Self::Umbrella(plan, _) => plan.outline(),
         }
     }
@@ -80,6 +84,7 @@ impl<'a> Plan<'a> {
             Self::Guided(plan) => plan.shaders(),
             Self::Parallel(plan) => plan.shaders(),
             Self::ParallelOnSurface(plan) => plan.shaders(),
+            Self::Solid(plan) => plan.shaders(),
             Self::Umbrella(plan, _) => plan.shaders(),
         }
     }
@@ -89,6 +94,7 @@ impl<'a> Plan<'a> {
             Self::Guided(plan) => plan.synthesize(gpu, observer),
             Self::Parallel(plan) => plan.synthesize(gpu, observer),
             Self::ParallelOnSurface(plan) => plan.synthesize(gpu, observer).map(Into::into),
+            Self::Solid(plan) => plan.synthesize(gpu, observer),
             Self::Umbrella(plan, under) => {
                 let under = under.map(|under| under.synthesize(gpu, observer)).transpose()?;
                 plan.synthesize(gpu, under.map(|under| under.material), observer)

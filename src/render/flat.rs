@@ -1,7 +1,7 @@
 //! Baking: a material's function, run over its whole UV square.
 
 use bytemuck::{Pod, Zeroable};
-use glam::UVec2;
+use glam::{UVec2, Vec3};
 use rayon::prelude::*;
 use serde_json::json;
 
@@ -9,8 +9,9 @@ use crate::error::Result;
 use crate::exemplar::Maps;
 use crate::gpu::{Gpu, Kernel, Recording};
 use crate::material::{Material, Outline};
+use crate::mesh::Surface;
 use crate::progress::Observer;
-use crate::raster::{Depth, Image, Samples};
+use crate::raster::{Depth, Grid, Image, Samples};
 use crate::shader::Shader;
 
 /// Texels in one dispatch, which bounds both its duration and its buffers.
@@ -22,6 +23,36 @@ struct Band {
     size: UVec2,
     first_row: u32,
     rows: u32,
+}
+
+/// See `templates/bake.wgsl`.
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+struct Place {
+    position: Vec3,
+    reach: f32,
+    steps: [u32; 2],
+    normal: u32,
+    tangent: u32,
+}
+
+/// What each texel of the atlas shows.
+fn places(Surface { atlas, mesh, .. }: &Surface) -> Grid<Place> {
+    let packed = |direction: Vec3| {
+        let bits = (direction * 511.0 + 511.5).as_uvec3();
+        bits.x | bits.y << 10 | bits.z << 20
+    };
+    atlas.map(mesh, |(), point| {
+        let (steps, tangent) = (atlas.steps(mesh, point.triangle), point.blend(mesh, &mesh.tangents));
+        let reach = steps[0].length().max(steps[1].length()).max(1e-20);
+        Place {
+            position: point.position,
+            reach,
+            steps: steps.map(|step| packed(step / reach)),
+            normal: packed(point.normal(mesh)),
+            tangent: packed(tangent.truncate().normalize_or_zero()) | u32::from(tangent.w < 0.0) << 31,
+        }
+    })
 }
 
 pub fn shader(material: &Outline) -> Result<Shader> {
@@ -45,14 +76,22 @@ fn append<S: Pod + Send + Sync>(samples: &mut Vec<S>, texels: &[u8], channels: u
     });
 }
 
-/// Bakes every map of `material` with `kernel`, which is its compiled [`shader`].
-pub fn bake(gpu: &Gpu, kernel: &Kernel, material: &Material, observer: &dyn Observer) -> Result<Maps> {
+/// Bakes every map of `material` with `kernel`, which is its compiled [`shader`]. One that is looked up by position
+/// needs its `surface`.
+pub fn bake(
+    gpu: &Gpu,
+    kernel: &Kernel,
+    material: &Material,
+    surface: Option<&Surface>,
+    observer: &dyn Observer,
+) -> Result<Maps> {
     let Outline { name, formats, size, .. } = &material.outline;
     let (task, extent) = (format!("baking {name}"), size.as_uvec2());
     let band_rows = (BAND_TEXELS / extent.x).min(extent.y);
     let bytes = |depth: Depth, rows: u32| (extent.x * rows) as usize * (4 << depth as usize);
 
     let mut bindings = material.upload(gpu, material.outline.minifies)?;
+    let places = surface.filter(|_| material.outline.function.by_position).map(places);
     let mut outputs = Vec::new();
     for (&map, &(channels, depth)) in formats {
         let buffer = gpu.buffer(bytes(depth, band_rows));
@@ -70,7 +109,12 @@ pub fn bake(gpu: &Gpu, kernel: &Kernel, material: &Material, observer: &dyn Obse
         observer.progress(&task, first_row.into(), extent.y.into());
         let band = Band { size: extent, first_row, rows: band_rows.min(extent.y - first_row) };
         let mut recording = Recording::default();
-        recording.dispatch(kernel, bindings.clone().uniform("band", &band), extent.with_y(band.rows));
+        let mut bindings = bindings.clone().uniform("band", &band);
+        if let Some(places) = &places {
+            let shown = &places.data[(first_row * extent.x) as usize..][..(band.rows * extent.x) as usize];
+            bindings = bindings.buffer("places", &gpu.buffer_of(shown));
+        }
+        recording.dispatch(kernel, bindings, extent.with_y(band.rows));
         gpu.run(recording)?;
         for (_, buffer, image) in &mut outputs {
             gpu.read_buffer(buffer, bytes(image.depth(), band.rows), |texels| match &mut image.samples {

@@ -2,4 +2,5 @@
 
 mod camera;
 pub mod flat;
+mod sketch;
 pub mod view;

@@ -9,9 +9,10 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::camera::{self, Camera};
+use super::sketch::Overlay;
 use crate::error::Result;
 use crate::gpu::{Bindings, Draw, Geometry, Gpu};
-use crate::material::{Alpha, Material, Outline};
+use crate::material::{Alpha, Function, Material, Outline};
 use crate::mesh::prism::{self, Prism};
 use crate::mesh::{self, Mesh, shapes};
 use crate::progress::Observer;
@@ -31,6 +32,8 @@ pub struct Figure {
     pub colors: Vec<Vec4>,
     /// An index into the materials that are drawn.
     pub material: usize,
+    /// If that is looked up by position, the same triangles where they were baked.
+    pub carved: Option<Mesh>,
 }
 
 /// See `templates/view/frame.wgsl`.
@@ -54,19 +57,33 @@ pub fn shader(material: &Outline) -> Result<Shader> {
     Shader::generate(template, &json!({ "material": material.function, "alpha": material.alpha }))
 }
 
+fn vertex(mesh: &Mesh, colors: &[Vec4], i: usize) -> [Vec4; 4] {
+    let uv = mesh.uvs.get(i).copied().unwrap_or_default();
+    let tangent = mesh.tangents.get(i).copied().unwrap_or_else(|| mesh.normals[i].any_orthonormal_vector().extend(1.0));
+    [mesh.positions[i].extend(uv.x), mesh.normals[i].extend(uv.y), tangent, colors.get(i).copied().unwrap_or(Vec4::ONE)]
+}
+
 fn upload(gpu: &Gpu, mesh: &Mesh, colors: &[Vec4]) -> Geometry {
-    let vertex = |i: usize| {
-        let uv = mesh.uvs.get(i).copied().unwrap_or_default();
-        let tangent =
-            mesh.tangents.get(i).copied().unwrap_or_else(|| mesh.normals[i].any_orthonormal_vector().extend(1.0));
-        [
-            mesh.positions[i].extend(uv.x),
-            mesh.normals[i].extend(uv.y),
-            tangent,
-            colors.get(i).copied().unwrap_or(Vec4::ONE),
-        ]
+    gpu.geometry(&(0..mesh.positions.len()).map(|i| vertex(mesh, colors, i)).collect::<Vec<_>>(), &mesh.triangles)
+}
+
+/// See `templates/view/carved.wgsl`.
+fn upload_carved(gpu: &Gpu, figure: &Figure, carved: &Mesh) -> Geometry {
+    let mut mesh = Mesh { origins: (0..figure.mesh.positions.len() as u32).collect(), ..figure.mesh.clone() };
+    let twins = mesh.split(carved.triangles.as_flattened(), |twin| twin);
+    let both = |(&own, twin): (&u32, u32)| {
+        [vertex(&figure.mesh, &figure.colors, own as usize), vertex(carved, &[], twin as usize)]
     };
-    gpu.geometry(&(0..mesh.positions.len()).map(vertex).collect::<Vec<_>>(), &mesh.triangles)
+    gpu.geometry(&mesh.origins.iter().zip(twins).map(both).collect::<Vec<_>>(), &mesh.triangles)
+}
+
+/// The rows of a vertex that the [`shader`] of a material takes.
+fn attributes(function: &Function) -> u32 {
+    match function {
+        Function { relief: Some(_), .. } => 6,
+        Function { by_position: true, .. } => 8,
+        _ => 4,
+    }
 }
 
 fn upload_prism(gpu: &Gpu, Prism { mesh, frames }: &Prism) -> Geometry {
@@ -91,7 +108,7 @@ fn develop(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
         None => Vec3::new(0.30, 0.31, 0.33) * (1.0 - 0.75 * (p.as_vec2() / sum.size.as_vec2() - 0.5).length_squared()),
     };
     Image::from_fn(sum.size, 3, Depth::U8, |p| {
-        let mean = sum[p] / SAMPLES.len() as f32;
+        let mean = sum[p];
         color::map_rgb(mean + background(p).extend(0.0) * (1.0 - mean.w), color::srgb_from_linear)
     })
 }
@@ -135,12 +152,14 @@ pub fn render(
         if let std::collections::hash_map::Entry::Vacant(slot) = used.entry(figure.material) {
             let shader = shader(&materials[figure.material].outline)?;
             slot.insert((shader.wgsl.clone(), materials[figure.material].upload(gpu, true)?));
-            shaders.insert(shader.wgsl.clone(), (shader, relief(figure.material).is_some()));
+            shaders.insert(shader.wgsl.clone(), (shader, &materials[figure.material].outline.function));
         }
     }
     let painters = shaders
         .into_par_iter()
-        .map(|(text, (shader, on_prism))| Ok((text, gpu.painter(&shader, if on_prism { 6 } else { 4 }, on_prism)?)))
+        .map(|(text, (shader, function))| {
+            Ok((text, gpu.painter(&shader, attributes(function), function.relief.is_some())?))
+        })
         .collect::<Result<HashMap<_, _>>>()?;
     let plain = |template: &str| gpu.painter(&Shader::generate(template, &json!({}))?, 4, false);
     let (shadow_painter, ground_painter) = (plain("templates/view/shadow.wgsl")?, plain("templates/view/ground.wgsl")?);
@@ -148,7 +167,10 @@ pub fn render(
         (
             figure.material,
             upload(gpu, &figure.mesh, &figure.colors),
-            prism.as_ref().map(|prism| upload_prism(gpu, prism)),
+            prism
+                .as_ref()
+                .map(|prism| upload_prism(gpu, prism))
+                .or(figure.carved.as_ref().map(|carved| upload_carved(gpu, figure, carved))),
         )
     };
     let mut drawn: Vec<_> = figures.iter().zip(&prisms).map(uploaded).collect();
@@ -182,10 +204,10 @@ pub fn render(
         let shared =
             shadows.clone().uniform("frame", &Frame { to_clip, phase: pass as f32 / SAMPLES.len() as f32, ..frame });
         let mut draws: Vec<Draw> = (drawn.iter())
-            .map(|(material, geometry, prism)| Draw {
+            .map(|(material, geometry, special)| Draw {
                 painter: &painters[&used[material].0],
                 bindings: shared.clone().and(&used[material].1),
-                geometry: prism.as_ref().unwrap_or(geometry),
+                geometry: special.as_ref().unwrap_or(geometry),
             })
             .collect();
         if camera.eye.y > low.y {
@@ -195,7 +217,15 @@ pub fn render(
         gpu.draw(&target, &draws)?;
         let texels: Grid<[f16; 4]> =
             gpu.read_texture(target.color.as_ref().unwrap_or(&target.depth), IVec2::ZERO, camera.size)?;
-        sum.data.par_iter_mut().zip(texels.data).for_each(|(sum, texel)| *sum += Vec4::from(texel.map(f16::to_f32)));
+        sum.data
+            .par_iter_mut()
+            .zip(texels.data)
+            .for_each(|(sum, texel)| *sum += Vec4::from(texel.map(f16::to_f32)) / SAMPLES.len() as f32);
+    }
+    if materials.iter().any(|material| material.outline.sketch.is_some()) {
+        let depths = gpu.read_texture(&target.depth, IVec2::ZERO, camera.size)?;
+        Overlay { picture: &mut sum, depths: &depths, to_clip: camera.to_clip, eye: camera.eye }
+            .draw(figures, materials);
     }
     observer.progress(task, steps, steps);
     Ok(develop(&sum, light))

@@ -56,6 +56,8 @@ pub struct ExemplarSpec {
     pub lattice: Option<Placed<Lattice>>,
     /// White may be copied.
     pub mask: Option<File>,
+    /// White marks the features that a solid keeps in shape, such as joints.
+    pub features: Option<File>,
     /// White appears only where a feature places it.
     pub reserved: Option<File>,
     /// Black stays whole, and grey scales the jitter.

@@ -12,12 +12,12 @@ use super::source::Source;
 use super::value::{
     File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more,
 };
-use super::{ExemplarSpec, Ground, GuidedSpec, UmbrellaSpec, find_named};
+use super::{ExemplarSpec, Ground, GuidedSpec, SolidSpec, UmbrellaSpec, find_named};
 use crate::error::{Error, Result};
 
 choices! {
     #[derive(Default)]
-    MethodName { #[default] Parallel = "parallel", Guided = "guided", Umbrella = "umbrella" }
+    MethodName { #[default] Parallel = "parallel", Guided = "guided", Umbrella = "umbrella", Solid = "solid" }
 }
 
 /// A direction over a surface, in the world.
@@ -64,6 +64,7 @@ pub enum Method {
     Parallel(Box<ParallelSpec>),
     Guided(Box<GuidedSpec>),
     Umbrella(Box<UmbrellaSpec>),
+    Solid(Box<SolidSpec>),
 }
 
 /// A texture to synthesize.
@@ -87,7 +88,7 @@ pub struct MaterialSpec {
     pub method: Method,
 }
 
-fn named_exemplars(names: &Placed<Names>, exemplars: &[ExemplarSpec]) -> Result<Vec<ExemplarSpec>> {
+pub(super) fn named_exemplars(names: &Placed<Names>, exemplars: &[ExemplarSpec]) -> Result<Vec<ExemplarSpec>> {
     let find = |wanted: &String| {
         let wanted = Placed { value: wanted.clone(), place: names.place.clone() };
         find_named("exemplar", &wanted, exemplars.iter().map(|e| e.name.as_str())).map(|i| exemplars[i].clone())
@@ -132,6 +133,7 @@ impl MaterialSpec {
             MethodName::Parallel => Method::Parallel(source.deserialize(own, &COMMON_KEYS)?),
             MethodName::Guided => Method::Guided(source.deserialize(own, &COMMON_KEYS)?),
             MethodName::Umbrella => Method::Umbrella(source.deserialize(own, &COMMON_KEYS)?),
+            MethodName::Solid => Method::Solid(SolidSpec::resolved(source.deserialize(own, &COMMON_KEYS)?, exemplars)?),
         };
         let common: Common = source.deserialize(common, &[])?;
         let used = match (&method, &common.exemplar) {
@@ -193,12 +195,17 @@ impl MaterialSpec {
             Method::Parallel(parallel) => parallel.flat_key(self),
             Method::Guided(guided) => guided.flat_key(),
             Method::Umbrella(_) => Some("method = \"umbrella\""),
+            Method::Solid(_) => None,
         }
     }
 
     /// A key in use that only a surface has.
     pub fn surface_key(&self) -> Option<&'static str> {
-        let own = if let Method::Guided(guided) = &self.method { guided.surface_key() } else { None };
+        let own = match &self.method {
+            Method::Guided(guided) => guided.surface_key(),
+            Method::Solid(solid) => solid.surface_key(),
+            _ => None,
+        };
         self.grain.as_ref().map(|_| "grain").or(self.mask.as_ref().map(|_| "mask")).or(own)
     }
 
@@ -208,6 +215,7 @@ impl MaterialSpec {
             Method::Parallel(parallel) => parallel.validate(self),
             Method::Guided(guided) => guided.validate(self),
             Method::Umbrella(umbrella) => umbrella.validate(self),
+            Method::Solid(solid) => solid.validate(self),
         }
     }
 }

@@ -1,10 +1,13 @@
 //! TOML to a validated [`Scene`]. Everything that the text alone can get wrong is caught here, with its line.
 
+mod curves;
+mod cut;
 mod exemplar;
 mod guided;
 mod material;
 mod object;
 mod parallel;
+mod solid;
 mod source;
 mod umbrella;
 mod value;
@@ -17,11 +20,14 @@ use serde::de::IgnoredAny;
 use toml::Spanned;
 use toml::de::DeValue;
 
+pub(crate) use curves::*;
+pub(crate) use cut::*;
 pub(crate) use exemplar::*;
 pub(crate) use guided::*;
 pub(crate) use material::*;
 pub(crate) use object::*;
 pub(crate) use parallel::*;
+pub(crate) use solid::*;
 pub(crate) use source::decode_text;
 pub(crate) use umbrella::*;
 pub(crate) use value::*;

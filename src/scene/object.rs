@@ -6,7 +6,7 @@ use glam::{EulerRot, Mat4, Quat, Vec3};
 use serde::Deserialize;
 
 use super::value::{Color, File, Number, Placed, Positive, Size, Stretch, Triple, Whole, checked, choices, number};
-use super::{MaterialSpec, find_named};
+use super::{Cuts, MaterialSpec, find_named};
 use crate::error::Result;
 
 choices! {
@@ -56,6 +56,7 @@ pub struct ObjectSpec {
     pub scale: Option<Stretch>,
     /// How far a height of 1 moves the surface along its normal.
     pub displace: Option<Placed<Number>>,
+    pub cut: Placed<Cuts>,
     /// Segments along the side of a shape.
     pub segments: Option<Whole<1, 2048>>,
 }

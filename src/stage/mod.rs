@@ -1,18 +1,20 @@
 //! The scene's objects, loaded: which part wears which material, and what each material must be synthesized on.
 
+mod cut;
 mod fit;
 mod mask;
 mod object;
 mod preview;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use glam::{IVec2, Vec2, Vec3};
 
 pub use object::Object;
 
 use crate::error::Result;
-use crate::mesh::Surface;
+use crate::mesh::{Mesh, Surface};
 use crate::progress::Observer;
 use crate::scene::{Mapping, MaterialSpec, Measure, Method, ObjectSpec, Placed, Scene, Shape, Stretch, Triple};
 use mask::Underlay;
@@ -37,9 +39,14 @@ pub struct Stage {
     pub inputs: Vec<PathBuf>,
 }
 
+fn is_solid(material: &MaterialSpec) -> bool {
+    matches!(material.method, Method::Solid(_))
+}
+
 /// How `material` gets onto an object.
 fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mapping> {
     let is_flat = matches!(object.shape, Some(Shape::Plane | Shape::Cube))
+        && !is_solid(material)
         && material.surface_key().is_none()
         && object.maps.is_empty();
     let usual = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
@@ -65,6 +72,16 @@ impl Stage {
         let mut inputs = Vec::new();
         let load = |(index, spec)| Object::load(scene, spec, index, &mut inputs, observer);
         let mut objects: Vec<Object> = scene.objects.iter().enumerate().map(load).collect::<Result<_>>()?;
+
+        let bodies = |(index, material)| {
+            let wearers = objects.iter().filter(|object| is_solid(material) && object.wears(index));
+            wearers
+                .filter(|object| mapping(&object.spec, material).ok() == Some(Mapping::Surface))
+                .map(|object| object.body(index))
+                .collect()
+        };
+        let bodies: Vec<Arc<[Mesh]>> = scene.materials.iter().enumerate().map(bodies).collect();
+        objects.iter_mut().try_for_each(|object| object.cut(observer))?;
 
         let mut coats: Vec<Coat> = Vec::new();
         for (index, material) in scene.materials.iter().enumerate() {
@@ -104,10 +121,15 @@ impl Stage {
                 if coats.len() > first {
                     spec.name.value =
                         (2..).map(|n| format!("{}-{n}", *material.name)).find(|name| !taken(name)).unwrap_or_default();
+                }
+                // All that is carved from a solid shares it.
+                if coats.len() > first && !is_solid(material) {
                     spec.seed = crate::hash::fold(spec.seed, (coats.len() - first) as u32);
                 }
                 let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
-                let (surface, kept_uvs) = object.surface(index, coats.len(), size, observer)?;
+                let (mut surface, kept_uvs) = object.surface(index, coats.len(), size, observer)?;
+                surface.body = coats[first..].iter().filter(|coat| coat.surface.is_some()).count();
+                surface.bodies = bodies[index].clone();
                 let underlay = spec
                     .mask
                     .as_ref()

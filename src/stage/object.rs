@@ -204,6 +204,7 @@ impl Object {
             return Err(error.with_help("check its `scale`, and the scale of its nodes"));
         }
         let objection = match self.spec.unwrap {
+            _ if !self.spec.cut.0.is_empty() => Some("it is cut".to_owned()),
             Unwrap::Always => Some("`unwrap = \"always\"` asks for it".to_owned()),
             Unwrap::Auto => unwrap::objection(&joined),
             Unwrap::Never if joined.uvs.len() == joined.positions.len() && joined.uv_area() > 1e-9 => None,

@@ -5,10 +5,12 @@ use std::collections::HashMap;
 use serde_json::json;
 
 use super::Stage;
+use super::object::Part;
 use crate::asset::{self, Finish};
 use crate::error::{Error, Result};
 use crate::exemplar::Map;
 use crate::material::{DataTexture, Function, Material, Outline, Relief};
+use crate::mesh::Mesh;
 use crate::mesh::prism::Prism;
 use crate::render::view::Figure;
 use crate::shader::Shader;
@@ -39,6 +41,15 @@ fn material_of(finish: &Finish) -> Result<Material> {
     })
 }
 
+/// The triangles of `part` in the `baked` mesh, where they begin at `first`, wound as they are in `shown`.
+fn carved(part: &Part, baked: &Mesh, first: usize, shown: &Mesh) -> Mesh {
+    let mut mesh = Mesh { triangles: baked.triangles[first..][..shown.triangles.len()].to_vec(), ..baked.clone() };
+    if part.posed().triangles[0] != shown.triangles[0] {
+        mesh.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
+    }
+    mesh
+}
+
 impl Stage {
     /// The prism of all that is shown of `coat`, in the world, unless that is nothing.
     pub fn prism(&self, coat: usize, relief: Relief) -> Option<Prism> {
@@ -55,7 +66,7 @@ impl Stage {
     pub fn figures(&self, materials: &mut Vec<Material>) -> Result<Vec<Figure>> {
         let mut figures = Vec::new();
         for object in &self.objects {
-            let mut own_materials = HashMap::new();
+            let (mut own_materials, mut passed) = (HashMap::new(), HashMap::new());
             for part in &object.parts {
                 let mut mesh = part.mesh.clone();
                 let own = asset::index(&object.document.primitive(part.id)["material"]);
@@ -75,11 +86,14 @@ impl Stage {
                     }
                 }
                 let colors = mesh.by_origin(&part.extras.colors);
-                figures.extend(part.shown.iter().map(|placement| Figure {
-                    mesh: part.extras.pose(&mesh, placement),
-                    colors: colors.clone(),
-                    material,
-                }));
+                let solid = part.coat.filter(|&coat| materials[coat].outline.function.by_position);
+                let (baked, first) =
+                    (solid.and_then(|coat| self.coats[coat].surface.as_ref()), passed.entry(solid).or_insert(0));
+                for mesh in part.shown.iter().map(|placement| part.extras.pose(&mesh, placement)) {
+                    let carved = baked.map(|baked| carved(part, &baked.mesh, *first, &mesh));
+                    figures.push(Figure { mesh, colors: colors.clone(), material, carved });
+                }
+                *first += part.mesh.triangles.len();
             }
         }
         if figures.is_empty() {

@@ -4,6 +4,12 @@
 {% endfor %}
 @group(0) @binding(15) var material_sampler: sampler;
 
+{% if material.by_position %}
+fn material(position: vec3f, ddx: vec3f, ddy: vec3f, normal: vec3f, tangent: vec4f) -> {{ material.prefix }}_Surface {
+    return {{ material.prefix }}_solid(position, ddx, ddy, normal, tangent, {% for name in material.textures %}material_{{ name }}, {% endfor %}material_sampler);
+}
+{% else %}
 fn material(uv: vec2f, ddx: vec2f, ddy: vec2f) -> {{ material.prefix }}_Surface {
     return {{ material.prefix }}_surface(uv, ddx, ddy, {% for name in material.textures %}material_{{ name }}, {% endfor %}material_sampler);
 }
+{% endif %}

@@ -2,7 +2,7 @@
 
 {% include "templates/view/frame.wgsl" %}
 
-{% include "templates/view/vertex.wgsl" %}
+{% include "templates/view/carved.wgsl" if material.by_position else "templates/view/vertex.wgsl" %}
 
 {% include "templates/view/light.wgsl" %}
 
@@ -11,7 +11,12 @@
 @fragment
 fn shade(fragment: Fragment, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
     // The passes sample each pixel several times, so each sample covers half of it.
+{% if material.by_position %}
+    let position = fragment.carved_position;
+    let surface = material(position, 0.5 * dpdx(position), 0.5 * dpdy(position), normalize(fragment.carved_normal), fragment.carved_tangent);
+{% else %}
     let surface = material(fragment.uv, 0.5 * dpdx(fragment.uv), 0.5 * dpdy(fragment.uv));
+{% endif %}
     let color = surface.color * fragment.color;
 {% if alpha == "mask" %}
     if color.a < 0.5 {

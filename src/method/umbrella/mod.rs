@@ -176,6 +176,7 @@ impl Plan {
             alpha: if is_clear { Alpha::Blend } else { Alpha::Opaque },
             roughness: material.roughness,
             metallic: material.metallic,
+            sketch: None,
         };
         let report = json!({
             "elements": bases.all.iter().map(|base| base.cutout.name.as_str()).collect::<Vec<_>>(),

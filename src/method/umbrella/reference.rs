@@ -19,7 +19,10 @@ fn is_opaque(plan: &Plan, instance: &Instance, unit: Vec2) -> bool {
     let (base, (first, second, share)) = (&plan.bases.all[variant.base], sector(unit, variant.to_slot.len()));
     let in_slot = unit * (variant.to_slot[first] * (1.0 - share) + variant.to_slot[second] * share);
     let color = &base.cutout.color;
-    filter::bilinear(base.center + in_slot * base.slot[1].as_vec2(), |p| if color.contains(p) { color[p].w } else { 0.0 }) >= 0.5
+    filter::bilinear(
+        base.center + in_slot * base.slot[1].as_vec2(),
+        |p| if color.contains(p) { color[p].w } else { 0.0 },
+    ) >= 0.5
 }
 
 /// The distance to the nearest element but the `skipped` one, and its index.
@@ -31,11 +34,14 @@ fn nearest(plan: &Plan, form: Form, origin: Vec3, direction: Vec3, skipped: usiz
             across.extend((step.z - instance.tilt.dot(across)) / instance.height).as_dvec3()
         };
         for tile in points(IVec2::splat(3)).map(|tile| tile.as_vec2() - 1.0) {
-            let (o, d): (DVec3, _) = (to_unit(origin - (instance.center + tile).extend(instance.level)), to_unit(direction));
+            let (o, d): (DVec3, _) =
+                (to_unit(origin - (instance.center + tile).extend(instance.level)), to_unit(direction));
             let root = (o.dot(d).powi(2) - d.dot(d) * (o.dot(o) - 1.0)).sqrt();
             for distance in [-root, root].map(|root| (root - o.dot(d)) / d.dot(d)) {
                 let unit = (o + d * distance).as_vec3();
-                if distance > 0.0 && (form == Form::Solid || (unit.z >= 0.0 && is_opaque(plan, instance, unit.truncate()))) {
+                if distance > 0.0
+                    && (form == Form::Solid || (unit.z >= 0.0 && is_opaque(plan, instance, unit.truncate())))
+                {
                     hits.push((distance as f32, index));
                 }
             }
@@ -78,7 +84,8 @@ fn compare(keys: &str) -> [f32; 3] {
 
 #[test]
 fn rays_meet_sheets_where_a_plain_search_does() {
-    let [met, distance, shadow] = compare("elements = ['maple.png', 'oak.png']\ncount = 300\ncoverage = 1.5\nheight = [-0.3, 0.6]");
+    let [met, distance, shadow] =
+        compare("elements = ['maple.png', 'oak.png']\ncount = 300\ncoverage = 1.5\nheight = [-0.3, 0.6]");
     assert!((0.6..0.95).contains(&met) && distance > 0.99 && shadow > 0.9, "{met} {distance} {shadow}");
 }
 

@@ -54,7 +54,9 @@ impl Palette {
             let error = file.error(format!("{} has no opaque texel to take colours from", file.path().display()));
             return Err(error.with_help("use a picture of a similar element"));
         }
-        Ok(Self::Picture(Swatch::new(high - low + 1, |p| image.color_as(low + p, Depth::U8).with_w(1.0) * image.texel(low + p).w)))
+        Ok(Self::Picture(Swatch::new(high - low + 1, |p| {
+            image.color_as(low + p, Depth::U8).with_w(1.0) * image.texel(low + p).w
+        })))
     }
 
     /// The colour at `p`, from -1 to 1 over an element, for one that lies `along` a range.
@@ -84,7 +86,8 @@ fn tint(base: &Base, spec: &UmbrellaSpec, palettes: &[Palette], dice: &mut Dice)
     let variation = spec.color_variation.map_or(0.4, |variation| variation.0);
     let (light, warmth, waves) = (dice.signed() - 0.25, dice.signed(), [(); 3].map(|()| wave(dice)));
 
-    let in_element = |p: Vec2| (p * base.slot[1].as_vec2() + base.center) * 2.0 / base.cutout.color.size.as_vec2() - 1.0;
+    let in_element =
+        |p: Vec2| (p * base.slot[1].as_vec2() + base.center) * 2.0 / base.cutout.color.size.as_vec2() - 1.0;
     let rim = (0..COLORED).map(|index| spoke(index, COLORED)).map(|direction| direction / base.body.gauge(direction));
     let colors = |vertex: Vec2| {
         let [drift, shade, blush] = waves.each_ref().map(|wave| wave(vertex));

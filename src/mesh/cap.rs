@@ -1,0 +1,84 @@
+//! Filling the outlines of a cut with triangles.
+
+use glam::{DVec2, Vec2, Vec3};
+use rayon::prelude::*;
+use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
+
+use super::Mesh;
+use super::cut::Plane;
+
+/// A closed outline, in the world and on its plane.
+struct Outline<'a> {
+    points: &'a [Vec3],
+    flat: Vec<DVec2>,
+    /// Positive if it runs anticlockwise.
+    area: f64,
+}
+
+fn edges<T: Copy>(ring: &[T]) -> impl Iterator<Item = (T, T)> {
+    ring.iter().copied().zip(ring.iter().copied().cycle().skip(1))
+}
+
+impl Outline<'_> {
+    fn surrounds(&self, p: DVec2) -> bool {
+        let crosses =
+            |&(a, b): &(DVec2, DVec2)| (a.y > p.y) != (b.y > p.y) && ((b - a).perp_dot(p - a) > 0.0) == (b.y > a.y);
+        edges(&self.flat).filter(crosses).count() % 2 == 1
+    }
+}
+
+/// The cap within the first of `outlines` and outside the others. It keeps every point, so it leaves no crack.
+fn triangulate(outlines: &[&Outline], normal: Vec3) -> Mesh {
+    let (mut cap, mut delaunay) = (Mesh::default(), ConstrainedDelaunayTriangulation::<Point2<f64>>::new());
+    for outline in outlines {
+        let mut handles = Vec::new();
+        for (&position, flat) in outline.points.iter().zip(&outline.flat) {
+            let Ok(handle) = delaunay.insert(spade::mitigate_underflow(Point2::new(flat.x, flat.y))) else { continue };
+            if handle.index() == cap.positions.len() {
+                cap.positions.push(position);
+                cap.uvs.push(flat.as_vec2() * Vec2::new(1.0, -1.0));
+            }
+            handles.push(handle);
+        }
+        // An outline that crosses itself loses the edges that do.
+        edges(&handles).filter(|(a, b)| a != b).for_each(|(a, b)| _ = delaunay.try_add_constraint(a, b));
+    }
+    let face = |face: spade::handles::FaceHandle<_, _, _, _, _>| {
+        let center: Point2<f64> = face.center();
+        (face.vertices().map(|vertex| vertex.index() as u32), DVec2::new(center.x, center.y))
+    };
+    let faces: Vec<_> = delaunay.inner_faces().map(face).collect();
+    let inside =
+        faces.par_iter().filter(|(_, center)| outlines.iter().filter(|o| o.surrounds(*center)).count() % 2 == 1);
+    // A mesh that is inside out stays so.
+    let is_inverted = outlines[0].area < 0.0;
+    cap.triangles = inside.map(|&([a, b, c], _)| if is_inverted { [a, c, b] } else { [a, b, c] }).collect();
+    cap.normals = vec![if is_inverted { -normal } else { normal }; cap.positions.len()];
+    cap
+}
+
+/// The caps of `rims`, each with the tag of its outer rim. A rim inside one that runs the other way is a hole in that.
+pub fn fill(rims: &[(Vec<Vec3>, usize)], plane: Plane) -> Vec<(Mesh, usize)> {
+    let (right, up) = plane.normal.as_dvec3().any_orthonormal_pair();
+    let mut outlines: Vec<(Outline, usize)> = (rims.iter())
+        .map(|(points, tag)| {
+            let offsets = points.iter().map(|p| p.as_dvec3() - plane.point.as_dvec3());
+            let flat: Vec<DVec2> = offsets.map(|p| DVec2::new(p.dot(right), p.dot(up))).collect();
+            let area = edges(&flat).map(|(a, b)| (a - flat[0]).perp_dot(b - flat[0]) / 2.0).sum();
+            (Outline { points, flat, area }, *tag)
+        })
+        .collect();
+    outlines.sort_by(|a, b| b.0.area.abs().total_cmp(&a.0.area.abs()));
+
+    let mut groups: Vec<(Vec<&Outline>, usize)> = Vec::new();
+    for (outline, tag) in &outlines {
+        let probe = (outline.flat[0] + outline.flat[1 % outline.flat.len()]) / 2.0;
+        let around =
+            groups.iter_mut().rfind(|(group, _)| group[0].area * outline.area < 0.0 && group[0].surrounds(probe));
+        match around {
+            Some((group, _)) => group.push(outline),
+            None => groups.push((vec![outline], *tag)),
+        }
+    }
+    groups.iter().map(|(group, tag)| (triangulate(group, plane.normal), *tag)).collect()
+}

@@ -1,0 +1,81 @@
+//! The run-time function of a solid.
+
+use glam::{Vec2, Vec3, Vec4};
+use serde_json::{Value, json};
+
+use super::Part;
+use super::bricks::Directory;
+use crate::error::Result;
+use crate::exemplar::Map;
+use crate::hash;
+use crate::material::{ExemplarSheet, Function, identifier};
+use crate::raster::Depth;
+use crate::scene::{MaterialSpec, SolidSpec};
+use crate::shader::Shader;
+
+/// The correlation that two samples of one place are taken to have, if they come from different pieces of the exemplar.
+const AGREEMENT: f32 = 0.55;
+
+/// The mean of each map over the planes of `part`, in the space in which the shader blends.
+fn means(sheet: &ExemplarSheet, part: &Part) -> Value {
+    let mean = |(&map, image): (&Map, &std::sync::Arc<crate::raster::Image>)| {
+        let sample = |index: u32| {
+            let plane = part.source.planes[index as usize % 3];
+            let place = sheet.places[part.first_exemplar + plane.layer];
+            let p = place.corner + super::analysis::spot(hash::fold(3, index), place.size);
+            let value = match map {
+                Map::Color | Map::Emissive => image.color_as(p, Depth::F32).clamp(Vec4::ZERO, Vec4::splat(1e6)),
+                Map::Normal => Vec4::Z * (2.0 * image.texel(p).z - 1.0),
+                _ => image.texel(p).clamp(Vec4::splat(-1e6), Vec4::splat(1e6)),
+            };
+            plane.weight * if map == Map::Color { value.truncate().map(f32::sqrt).extend(value.w) } else { value }
+        };
+        (map.name(), json!((0..3 * 2048).map(sample).sum::<Vec4>() / 2048.0))
+    };
+    sheet.maps.iter().map(mean).collect()
+}
+
+fn planes<'a>(sheet: &'a ExemplarSheet, part: &'a Part) -> impl Iterator<Item = Value> + 'a {
+    part.source.planes.iter().map(|plane| {
+        let place = sheet.places[part.first_exemplar + plane.layer];
+        let texels = place.size.as_vec2() / part.source.layers[plane.layer].features.size.as_vec2();
+        let [right, down] = plane.axes.map(|axis: Vec3| (axis * 1e6).round() / 1e6 + 0.0);
+        json!({ "right": right, "down": down, "weight": plane.weight, "corner": place.corner, "size": place.size, "texels": texels })
+    })
+}
+
+/// `slice` is the voxels that a flat texture spans; such a material is also looked up by UV.
+pub fn generate(
+    (material, spec): (&MaterialSpec, &SolidSpec),
+    sheet: &ExemplarSheet,
+    parts: &[Part],
+    directory: &Directory,
+    voxel: f32,
+    slice: Option<Vec2>,
+) -> Result<Function> {
+    let (prefix, follows_field) = (identifier(&material.name), spec.follows_field(material));
+    let is_float = sheet.maps.get(&Map::Color).is_some_and(|color| color.depth() == Depth::F32);
+    let mut constants = json!({
+        "prefix": prefix,
+        "maps": sheet.names(),
+        "maps_size": sheet.size,
+        "planes": parts.iter().flat_map(|part| planes(sheet, part)).collect::<Value>(),
+        "means": parts.iter().map(|part| means(sheet, part)).collect::<Value>(),
+        "per_metre": 1.0 / voxel,
+        "facing": spec.facing.unwrap_or(true),
+        "follows_field": follows_field,
+        "agreement": AGREEMENT,
+        "brightest": if is_float { 1e3 } else { 1.0 },
+        "slice": slice,
+        "roughness": material.roughness,
+        "metallic": material.metallic,
+    });
+    directory.constants().as_object().into_iter().flatten().for_each(|(key, value)| constants[key] = value.clone());
+    let wgsl = Shader::generate("templates/solid/material.wgsl", &constants)?.wgsl;
+
+    let (maps, regions) = (sheet.maps.len() as u32, parts.len() as u32);
+    let brick = 2 + 3 * u32::from(follows_field) + 8 * u32::from(regions > 1);
+    let reads = [brick + 8 + maps, regions * (brick + 3 * (8 + 6 * maps))];
+    let textures = ["pages", "voxels"].into_iter().chain(sheet.names()).map(str::to_owned).collect();
+    Ok(Function { prefix, wgsl, textures, reads, by_position: slice.is_none(), ..Default::default() })
+}

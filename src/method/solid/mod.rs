@@ -1,0 +1,181 @@
+//! The `solid` method: sketch guided solid texturing (Zhang et al. 2011).
+//!
+//! Each voxel has a *triple*: a point of an exemplar for each of three planes through it, which a field of frames turns.
+//! Voxels are counted from the world's origin, and their values depend on nothing but their place, so any surface or
+//! cut may ask for those that it needs.
+
+mod analysis;
+mod bricks;
+mod cells;
+mod curves;
+mod field;
+mod function;
+mod gains;
+mod harmonic;
+mod kernels;
+mod ktx;
+mod measure;
+mod polylines;
+mod request;
+mod schedule;
+mod source;
+mod sparse;
+mod stock;
+mod subject;
+mod subparts;
+mod synthesizer;
+mod triples;
+mod tuning;
+mod volume;
+
+use serde_json::json;
+
+use super::Synthesized;
+use crate::error::Result;
+use crate::exemplar::Exemplar;
+use crate::gpu::Gpu;
+use crate::material::{ExemplarSheet, Material, Outline};
+use crate::mesh::Surface;
+use crate::progress::Observer;
+use crate::scene::{MaterialSpec, SolidSpec};
+use crate::shader::Shader;
+use bricks::Directory;
+use field::Field;
+use kernels::Kernels;
+use measure::Measure;
+use request::Request;
+use source::{Settings, Source};
+use sparse::VoxelSet;
+use stock::Stock;
+use subject::Subject;
+use synthesizer::{Batch, MOST_WORDS, Solid, Work};
+use tuning::Tuning;
+
+/// The material's own exemplars, or those of a region.
+struct Part {
+    source: Source,
+    /// Where they begin on the sheet.
+    first_exemplar: usize,
+}
+
+/// A material whose inputs are loaded and checked, and whose work is laid out.
+pub struct Plan {
+    outline: Outline,
+    sheet: ExemplarSheet,
+    parts: Vec<Part>,
+    /// For each part.
+    requests: Vec<(Request, Vec<Batch>)>,
+    directory: Directory,
+    /// The side of the tiling volume, and its work.
+    volume: Option<(i32, Vec<Batch>)>,
+    field: Field,
+    tuning: Tuning,
+    voxel: f32,
+}
+
+/// `exemplars` are the material's, then each region's.
+fn parts(material: &MaterialSpec, spec: &SolidSpec, exemplars: &[Exemplar], measure: &Measure) -> Result<Vec<Part>> {
+    let regions = spec.region.iter().map(|region| (region.exemplars.len(), region.weights, region.scale));
+    let (mut parts, mut first_exemplar) = (Vec::<Part>::new(), 0);
+    for (count, weights, scale) in [(material.exemplars.len(), spec.weights, None)].into_iter().chain(regions) {
+        let own = &exemplars[first_exemplar..][..count];
+        let settings = Settings {
+            texels: measure.texels(material, spec, &own[0], scale.map_or(measure.scale, |scale| scale.0))?,
+            weights: weights.map(|weights| weights.0),
+            feature_weight: spec.feature_weight.map(|weight| weight.0),
+            grain: parts.first().map(|first| first.source.grain),
+        };
+        own.iter().try_for_each(|other| {
+            measure.texels(material, spec, other, other.size.x as f32 * measure.voxel / settings.texels).map(drop)
+        })?;
+        parts.push(Part { source: Source::new(own, settings)?, first_exemplar });
+        first_exemplar += count;
+    }
+    Ok(parts)
+}
+
+impl Plan {
+    /// Plans the solid that `surface` shows, or else a flat slice of it.
+    pub fn new(material: &MaterialSpec, spec: &SolidSpec, surface: Option<&Surface>) -> Result<Self> {
+        let specs = material.exemplars.iter().chain(spec.region.iter().flat_map(|region| &region.exemplars));
+        let exemplars = Exemplar::load_all(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() })?;
+        let subject = Subject::new(material, spec, &exemplars[..material.exemplars.len()], surface)?;
+        let (parts, voxel) = (parts(material, spec, &exemplars, &subject.measure)?, subject.measure.voxel);
+        let curves = curves::load(&spec.all_curves(material), parts[0].source.grain)
+            .map_err(|error| error.at(spec.curves.as_ref().and_then(|curves| curves.place.as_ref())))?;
+        let field = subject.field(&curves, &spec.scaling);
+        let tuning = Tuning::new(spec, material.seed, field.largest_scale());
+
+        let too_many = || measure::too_many(material, spec);
+        let batches = |part: &Part, field: &Field, wanted: &VoxelSet| {
+            Solid { source: &part.source, tuning, field, voxel }.batches(wanted, MOST_WORDS).ok_or_else(too_many)
+        };
+        let requests = subject.requests(&spec.region);
+        let directory = Directory::new(&requests).ok_or_else(too_many)?;
+        let requests = requests
+            .into_iter()
+            .zip(&parts)
+            .map(|(request, part)| batches(part, &field, &request.voxels).map(|work| (request, work)));
+        let requests = requests.collect::<Result<_>>()?;
+        let volume = spec
+            .volume
+            .map(|side| batches(&parts[0], &Field::default(), &VoxelSet::torus(side.0)).map(|work| (side.0, work)));
+        let volume = volume.transpose()?;
+
+        let overreach = exemplars.iter().map(|exemplar| exemplar.size.max_element() / 16).max().unwrap_or(0);
+        let sheet = ExemplarSheet::new(exemplars, overreach);
+        let function = function::generate((material, spec), &sheet, &parts, &directory, voxel, subject.slice())?;
+        let outline = Outline {
+            tiles: subject.tiles(),
+            minifies: true,
+            sketch: spec.show_field.then(|| subject.sketch(&curves, &field).into()),
+            ..sheet.outline(material, function, subject.size)
+        };
+        Ok(Self { outline, sheet, parts, requests, directory, volume, field, tuning, voxel })
+    }
+
+    pub fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    pub fn shaders(&self) -> Result<Vec<Shader>> {
+        kernels::shaders()
+    }
+
+    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
+        let task = format!("synthesizing {}", self.outline.name);
+        let work = Work::of(self.requests.iter().flat_map(|(_, batches)| batches));
+        let total = work.corrections + Work::of(self.volume.iter().flat_map(|(_, batches)| batches)).corrections + 1;
+        let mut done = 0;
+        let mut progress = |corrections| {
+            done += corrections;
+            observer.progress(&task, done, total);
+        };
+        progress(0);
+
+        let kernels = Kernels::new(gpu)?;
+        let (mut words, mut files) = (Vec::new(), Vec::new());
+        for (index, (part, (request, batches))) in self.parts.iter().zip(&self.requests).enumerate() {
+            let volume = self.volume.as_ref().filter(|_| index == 0);
+            if batches.is_empty() && volume.is_none() {
+                continue;
+            }
+            let solid = Solid { source: &part.source, tuning: self.tuning, field: &self.field, voxel: self.voxel };
+            let levels = stock::analyze(&part.source);
+            let stock = Stock::new(&kernels, &part.source, &levels, &self.tuning)?;
+            let voxels = solid.synthesize(&kernels, &stock, batches, &mut progress)?;
+            self.directory.pack(&mut words, request, &voxels, |place| self.field.at(place * self.voxel));
+            if let Some((side, batches)) = volume {
+                let voxels =
+                    Solid { field: &Field::default(), ..solid }.synthesize(&kernels, &stock, batches, &mut progress)?;
+                files = volume::files(&self.sheet, part, &voxels, *side)?;
+            }
+        }
+        progress(1);
+
+        let report = json!({ "version": 1, "voxel_size": self.voxel, "bricks": self.directory.bricks, "voxels": work.voxels, "corrections": work.corrections });
+        let textures = self.directory.textures(words).into_iter().chain(self.sheet.textures()).collect();
+        let material = Material { outline: self.outline, textures, wrap: self.sheet.wrap };
+        Ok(Synthesized { files, report: vec![("solid", report)], ..material.into() })
+    }
+}

@@ -1,0 +1,101 @@
+//! The `curves` of a solid material.
+
+use std::path::PathBuf;
+
+use glam::Vec3;
+use serde::Deserialize;
+use serde::de::{Deserializer, Error as _};
+use toml::Value;
+
+use super::source::HELP_MARK;
+use super::value::{Existing, array, choices, list, number, unexpected};
+
+choices! {
+    /// An axis of the local frame; or whichever already lies closest.
+    Label { X = "x", Y = "y", Z = "z", Nearest = "nearest" }
+}
+
+#[derive(Debug, Clone)]
+pub enum Course {
+    /// At least two different ones.
+    Points(Vec<Vec3>),
+    /// An OBJ file of polylines.
+    File(PathBuf),
+}
+
+#[derive(Debug, Clone)]
+pub struct CurveSpec {
+    pub path: Course,
+    /// The axis that runs along the curve. Without it, that of the exemplar's grain.
+    pub axis: Option<Label>,
+    /// The axis that points out of the surface, if the curve lies on it.
+    pub normal: Option<Label>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Curves(pub Vec<CurveSpec>);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Table {
+    points: Option<Value>,
+    file: Option<Value>,
+    axis: Option<Label>,
+    normal: Option<Label>,
+}
+
+const EXPECTED: &str = "a list of curves, each a list of points [[x, y, z], ...], the path of an OBJ file of \
+                        polylines, or a table with `points` or `file`";
+
+fn point(value: &Value) -> Option<Vec3> {
+    array(value, number).map(Vec3::from)
+}
+
+fn path(value: &Value, ordinal: usize) -> Result<Course, String> {
+    if let Some(written) = value.as_str() {
+        return Existing::in_scene(written).map(|file| Course::File(file.0));
+    }
+    let points = list(value, point).or(point(value).map(|one| vec![one])).ok_or_else(|| unexpected(value, EXPECTED))?;
+    if points.iter().all(|p| *p == points[0]) {
+        let what = if points.is_empty() { "no point" } else { "only one point" };
+        return Err(format!(
+            "curve {ordinal} has {what}, so it has no direction{HELP_MARK}give it two or more different points"
+        ));
+    }
+    Ok(Course::Points(points))
+}
+
+impl CurveSpec {
+    pub fn through(points: Vec<Vec3>) -> Self {
+        Self { path: Course::Points(points), axis: None, normal: None }
+    }
+
+    fn read(value: &Value, ordinal: usize) -> Result<Self, String> {
+        if !value.is_table() {
+            return Ok(Self { path: path(value, ordinal)?, axis: None, normal: None });
+        }
+        let Table { points, file, axis, normal } =
+            Table::deserialize(value.clone()).map_err(|error| error.message().to_owned())?;
+        if normal.is_some_and(|normal| normal == Label::Nearest || Some(normal) == axis) {
+            return Err(format!(
+                "curve {ordinal} needs an axis of its own for `normal`{HELP_MARK}use \"x\", \"y\" or \"z\", and not that of `axis`"
+            ));
+        }
+        Ok(Self { path: path(&points.xor(file).ok_or_else(|| unexpected(value, EXPECTED))?, ordinal)?, axis, normal })
+    }
+}
+
+impl<'de> Deserialize<'de> for Curves {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let values = match Value::deserialize(deserializer)? {
+            Value::Array(values)
+                if values.first().is_none_or(|first| point(first).is_none() && number(first).is_none()) =>
+            {
+                values
+            }
+            one => vec![one],
+        };
+        let curves = values.iter().zip(1..).map(|(value, ordinal)| CurveSpec::read(value, ordinal));
+        curves.collect::<Result<_, _>>().map(Self).map_err(D::Error::custom)
+    }
+}
