@@ -5,9 +5,10 @@
 {% include "templates/material/bindings.wgsl" %}
 
 struct Band {
+    // The texels that the UV square spans.
+    canvas: vec2u,
+    corner: vec2u,
     size: vec2u,
-    first_row: u32,
-    rows: u32,
 }
 
 @group(0) @binding(0) var<uniform> band: Band;
@@ -35,7 +36,7 @@ fn direction(word: u32) -> vec3f {
 
 @compute @workgroup_size(16, 4)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    if id.x >= band.size.x || id.y >= band.rows {
+    if any(id.xy >= band.size) {
         return;
     }
 {% if material.by_position %}
@@ -43,8 +44,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let tangent = vec4f(direction(place.tangent), select(1.0, -1.0, place.tangent >> 31u == 1u));
     let surface = material(place.position, direction(place.steps.x) * place.reach, direction(place.steps.y) * place.reach, direction(place.normal), tangent);
 {% else %}
-    let texel = 1.0 / vec2f(band.size);
-    let uv = (vec2f(id.xy + vec2u(0u, band.first_row)) + 0.5) * texel;
+    let texel = 1.0 / vec2f(band.canvas);
+    let uv = (vec2f(band.corner + id.xy) + 0.5) * texel;
     let surface = material(uv, vec2f(texel.x, 0.0), vec2f(0.0, texel.y));
 {% endif %}
     let index = id.y * band.size.x + id.x;

@@ -1,7 +1,5 @@
 //! Reading and writing accessors: interleaved, sparse, quantized or plain.
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
 use super::{Document, Fault, index};
@@ -118,7 +116,7 @@ impl Document {
             return Ok(vec![0; count * size]);
         };
         let stride = index(&self.root["bufferViews"][view]["byteStride"]).unwrap_or(size).clamp(size, 256);
-        let bytes = self.views[view].get(index(&source["byteOffset"]).unwrap_or(0)..).unwrap_or(&[]);
+        let bytes = self.views[view].head().get(index(&source["byteOffset"]).unwrap_or(0)..).unwrap_or(&[]);
         if count > 0 && bytes.len() < (count - 1) * stride + size {
             return Err(format!("an accessor reaches beyond the end of buffer view {view}"));
         }
@@ -164,7 +162,7 @@ impl Document {
                 .collect();
         }
         let kind = TYPES.iter().find(|(_, width)| *width == elements.width).map(|(name, _)| name);
-        let view = self.add_view(Arc::new(bytes), view);
+        let view = self.add_view(bytes, view);
         let mut accessor =
             json!({ "bufferView": view, "componentType": elements.component, "count": elements.count(), "type": kind });
         if elements.normalized {

@@ -54,7 +54,7 @@ impl Document {
         let mut mesh = draco_core::Mesh::new();
         let limits = DecodeLimits::default().with_max_faces(MAX_TRIANGLES).with_max_points(3 * MAX_TRIANGLES);
         MeshDecoder::new()
-            .decode(&mut DecoderBuffer::new(packed).with_limits(limits), &mut mesh)
+            .decode(&mut DecoderBuffer::new(packed.head()).with_limits(limits), &mut mesh)
             .map_err(|cause| cause.to_string())?;
 
         for (name, id) in settings["attributes"].as_object().into_iter().flatten() {

@@ -63,7 +63,9 @@ impl Finish {
         let image = |slot: &Value| {
             let texture = follow("textures", &slot["index"]);
             let source = texture.get("source").unwrap_or(&texture["extensions"]["EXT_texture_webp"]["source"]);
-            codec::decode(&document.views[index(&follow("images", source)["bufferView"])?], None).ok().map(Arc::new)
+            codec::decode(document.views[index(&follow("images", source)["bufferView"])?].head(), None)
+                .ok()
+                .map(Arc::new)
         };
         let factor = |key: &str, plain: f32| {
             pbr[key].as_f64().map_or(if material.is_some() { 1.0 } else { plain }, |value| value as f32)

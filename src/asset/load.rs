@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};
-use std::sync::Arc;
 
 use base64::Engine;
 use serde::Deserialize;
@@ -15,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::input;
 use crate::progress::Observer;
 use crate::scene::{File, decode_text};
+use crate::store::Blob;
 
 /// Extensions that pass through, because they hold no index or `references` knows the ones that they hold.
 fn is_carried(name: &str) -> bool {
@@ -143,11 +143,7 @@ fn parse(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), Fault> {
     }
 }
 
-fn take_views(
-    root: &mut Value,
-    mut binary: Option<Vec<u8>>,
-    files: &mut Surroundings,
-) -> Result<Vec<super::Bytes>, Fault> {
+fn take_views(root: &mut Value, mut binary: Option<Vec<u8>>, files: &mut Surroundings) -> Result<Vec<Blob>, Fault> {
     limits::check_views(items(&root["bufferViews"]))?;
     let buffer = |buffer: &Value| {
         buffer["uri"].as_str().map_or_else(|| Ok(binary.take().unwrap_or_default()), |uri| files.uri(uri))
@@ -165,7 +161,7 @@ fn take_views(
         Some(settings) => compressed::decode_meshopt(settings, slice(settings)?),
         None => slice(view).map(<[u8]>::to_vec),
     };
-    items(&root["bufferViews"]).iter().map(|each| view(each).map(Arc::new)).collect()
+    items(&root["bufferViews"]).iter().map(|each| view(each).map(Blob::from)).collect()
 }
 
 impl Document {
@@ -219,7 +215,7 @@ impl Document {
             let file = files.uri(&uri)?;
             document.root["images"][image]["mimeType"] =
                 mime_type(&file).ok_or(format!("image {image} is of no known format"))?.into();
-            document.root["images"][image]["bufferView"] = document.add_view(Arc::new(file), json!({})).into();
+            document.root["images"][image]["bufferView"] = document.add_view(file, json!({})).into();
         }
 
         let mut dropped: BTreeSet<String> =

@@ -13,23 +13,21 @@ mod primitive;
 mod references;
 mod write;
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
 pub use finish::Finish;
+pub use limits::MAX_TRIANGLES;
 pub use nodes::{Instance, Placement};
 pub use primitive::{Edits, Extras, PrimitiveId};
 
-/// The content of a file or of a buffer view.
-pub type Bytes = Arc<Vec<u8>>;
+use crate::store::Blob;
 
 /// A glTF document with no buffers: each buffer view, images included, holds its own bytes. The lists of
 /// `KHR_lights_punctual` and `KHR_materials_variants` are kept at the top, as `lights` and `variants`.
 #[derive(Debug, Clone)]
 pub struct Document {
     pub root: Value,
-    views: Vec<Bytes>,
+    views: Vec<Blob>,
 }
 
 /// What is wrong with a document, to be completed with the name of its file.
@@ -78,15 +76,15 @@ impl Document {
         push(&mut self.root[list], item)
     }
 
-    fn add_view(&mut self, bytes: Bytes, properties: Value) -> usize {
-        self.views.push(bytes);
+    fn add_view(&mut self, bytes: impl Into<Blob>, properties: Value) -> usize {
+        self.views.push(bytes.into());
         self.add("bufferViews", properties)
     }
 
     /// Adds a PNG or JPEG file as a texture, and returns the texture's index.
-    pub fn add_texture(&mut self, name: &str, file: Bytes, sampler: Option<usize>) -> usize {
-        let mime = load::mime_type(&file).unwrap_or("image/png");
-        let known = self.views.iter().position(|view| Arc::ptr_eq(view, &file));
+    pub fn add_texture(&mut self, name: &str, file: Blob, sampler: Option<usize>) -> usize {
+        let mime = load::mime_type(file.head()).unwrap_or("image/png");
+        let known = self.views.iter().position(|view| view.is(&file));
         let view = known.unwrap_or_else(|| self.add_view(file, json!({})));
         let mut texture =
             json!({ "source": self.add("images", json!({ "name": name, "mimeType": mime, "bufferView": view })) });

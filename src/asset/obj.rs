@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use glam::{Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
@@ -19,6 +18,16 @@ const CREASE: f32 = 50.0;
 /// Names may be in any code page, and the numbers do not mind.
 fn text_of(bytes: &[u8]) -> String {
     decode_text(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned()).replace('\r', "\n")
+}
+
+/// A line of a material library, if it is one that is used. The parser panics at a colour of under three numbers,
+/// although one alone means grey.
+fn statement(line: &str) -> Option<String> {
+    match line.split_whitespace().collect::<Vec<_>>()[..] {
+        ["Kd", grey] => Some(format!("Kd {grey} {grey} {grey}\n")),
+        ["Kd", _, _, _, ..] | ["newmtl" | "Ns" | "map_Kd", ..] => Some(format!("{line}\n")),
+        _ => None,
+    }
 }
 
 /// The mesh of one group, and the colour of each source vertex if it has any.
@@ -79,7 +88,7 @@ fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Su
         |fault: Fault| files.warnings.push(format!("the material `{}` loses its colour map: {fault}", source.name));
     let texture = file
         .and_then(|file| file.map_err(warn).ok())
-        .map(|(name, file)| document.add_texture(&name, Arc::new(file), None));
+        .map(|(name, file)| document.add_texture(&name, file.into(), None));
 
     let unit = |value: f32| if value.is_finite() { value.clamp(0.0, 1.0) } else { 1.0 };
     let [r, g, b] = source.diffuse.filter(|_| texture.is_none()).unwrap_or([1.0; 3]).map(unit);
@@ -104,7 +113,7 @@ pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
     let mut library = String::new();
     for name in text.lines().filter_map(|line| Some(line.trim().strip_prefix("mtllib")?.trim())) {
         match files.file(name) {
-            Ok(bytes) => library += &(text_of(&bytes) + "\n"),
+            Ok(bytes) => library.extend(text_of(&bytes).lines().filter_map(statement)),
             Err(fault) => files.warnings.push(format!("its materials are plain: {fault}")),
         }
     }

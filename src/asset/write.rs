@@ -1,15 +1,15 @@
 //! Documents to files: one .glb, or a .gltf with its buffer and images beside it.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use super::load::each_extensions;
 use super::references::each;
-use super::{Bytes, Document, HOISTED, index, items};
+use super::{Document, HOISTED, index, items};
 use crate::error::{Error, Result};
+use crate::store::Blob;
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
 
@@ -34,16 +34,15 @@ fn remove_empty(value: &mut Value) {
 
 impl Document {
     /// The finished JSON, and the one buffer that it refers to.
-    fn finish(mut self) -> (Value, Vec<u8>) {
-        let mut buffer = Vec::new();
-        for (view, bytes) in self.views.iter().enumerate() {
-            let view = &mut self.root["bufferViews"][view];
-            (view["buffer"], view["byteOffset"], view["byteLength"]) =
-                (0.into(), buffer.len().into(), bytes.len().into());
-            buffer.extend_from_slice(bytes);
-            buffer.resize(buffer.len().next_multiple_of(4), 0);
+    fn finish(mut self) -> (Value, Blob) {
+        let (mut parts, mut offset) = (Vec::new(), 0);
+        for (view, bytes) in self.views.into_iter().enumerate() {
+            let (view, length) = (&mut self.root["bufferViews"][view], bytes.len());
+            (view["buffer"], view["byteOffset"], view["byteLength"]) = (0.into(), offset.into(), length.into());
+            offset += length.next_multiple_of(4);
+            parts.extend([bytes, vec![0; length.wrapping_neg() as usize % 4].into()]);
         }
-        let mut root = self.root;
+        let (mut root, buffer) = (self.root, Blob::concat(parts));
         root["buffers"] = json!([{ "byteLength": buffer.len() }]);
         root["asset"]["generator"] = "texkiln".into();
         for (list, extension) in HOISTED {
@@ -62,26 +61,27 @@ impl Document {
         (root, buffer)
     }
 
-    pub fn into_glb(self) -> Result<Vec<u8>> {
+    pub fn into_glb(self) -> Result<Blob> {
         let (root, buffer) = self.finish();
-        let text = root.to_string().into_bytes();
-        let too_large = || {
+        let mut text = root.to_string().into_bytes();
+        text.resize(text.len().next_multiple_of(4), b' ');
+        let length = u32::try_from(28 + text.len() as u64 + buffer.len()).map_err(|_| {
             Error::new("the asset is larger than a .glb file can be")
                 .with_help("set `format = \"gltf\"` under [output]")
-        };
-        let length = u32::try_from(text.len() + buffer.len() + 32).map_err(|_| too_large())?;
-        let header = gltf::binary::Header { magic: *b"glTF", version: 2, length };
-        gltf::Glb { header, json: text.into(), bin: Some(buffer.into()) }.to_vec().map_err(|_| too_large())
+        })?;
+        let [version, length, text_length, buffer_length] =
+            [2, length, text.len() as u32, buffer.len() as u32].map(u32::to_le_bytes);
+        let start = [b"glTF", &version, &length, &text_length, b"JSON", &text[..], &buffer_length, b"BIN\0"].concat();
+        Ok(Blob::concat([start.into(), buffer]))
     }
 
     /// The files of `NAME.gltf`, by path. An image that is one of the `existing` files is not written again.
-    pub fn into_gltf(mut self, name: &str, existing: &[(String, Bytes)]) -> Vec<(String, Bytes)> {
+    pub fn into_gltf(mut self, name: &str, existing: &[(String, Blob)]) -> Vec<(String, Blob)> {
         let mut files = Vec::new();
         let views = self.views.clone();
         each(&mut self.root, "images/*", &mut |image| {
             let Some(view) = index(&image["bufferView"].take()) else { return };
-            let known =
-                existing.iter().find(|(_, bytes)| Arc::ptr_eq(bytes, &views[view])).map(|(path, _)| path.clone());
+            let known = existing.iter().find(|(_, bytes)| bytes.is(&views[view])).map(|(path, _)| path.clone());
             let ending = ["jpeg", "webp", "ktx2", "avif"]
                 .into_iter()
                 .find(|ending| image["mimeType"] == format!("image/{ending}"));
@@ -95,8 +95,8 @@ impl Document {
         self.prune("bufferViews", |_| true);
         let (mut root, buffer) = self.finish();
         root["buffers"][0]["uri"] = uri(&format!("{name}.bin"));
-        files.push((format!("{name}.bin"), Arc::new(buffer)));
-        files.push((format!("{name}.gltf"), Arc::new(format!("{root:#}\n").into_bytes())));
+        files.push((format!("{name}.bin"), buffer));
+        files.push((format!("{name}.gltf"), format!("{root:#}\n").into()));
         files
     }
 }

@@ -4,6 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use super::bake::{Bake, Merge};
+use super::cache::CacheOptions;
+use super::job::Job;
 use super::sheet::Sheet;
 use super::synth::{Apply, Synth};
 use super::test::Test;
@@ -27,16 +30,11 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Bake a scene to glTF, textures, shaders and a preview
-    Bake {
-        #[command(flatten)]
-        scene: SceneFile,
-        /// The output folder [default: out/SCENE]
-        #[arg(short, long, value_name = "DIR")]
-        output: Option<PathBuf>,
-        /// Keep running, and bake again whenever an input changes
-        #[arg(long)]
-        watch: bool,
-    },
+    Bake(Bake),
+    /// Join the shards of `bake --shard` into the output of a single bake
+    Merge(Merge),
+    /// Write an Open Job Description template that bakes a scene in shards on a render farm
+    Job(Job),
     /// Synthesize one texture from a photo, with no scene file
     Synth(Box<Synth>),
     /// Apply a saved coordinate map to other pictures
@@ -76,6 +74,14 @@ pub enum Command {
     Init {
         #[arg(default_value = ".", value_name = "DIR")]
         folder: PathBuf,
+    },
+    /// Say where the cache is and how much it holds
+    Cache {
+        /// Empty it
+        #[arg(long)]
+        clear: bool,
+        #[command(flatten)]
+        cache: CacheOptions,
     },
     /// List the graphics adapters, test the one in use, and say what to install
     Doctor,

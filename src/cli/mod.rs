@@ -2,8 +2,11 @@
 
 mod analyze;
 mod arguments;
+mod bake;
+mod cache;
 mod doctor;
 mod init;
+mod job;
 mod report;
 mod sheet;
 mod synth;
@@ -17,7 +20,7 @@ use clap::Parser;
 use serde_json::json;
 
 use crate::error::Result;
-use crate::{Baked, Kiln, Scene, export};
+use crate::{Kiln, Scene, export};
 use arguments::{Arguments, Command};
 use report::{Outcome, Reporter};
 
@@ -36,23 +39,17 @@ pub fn run() -> ExitCode {
 
 fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
     match command {
-        Command::Bake { scene, output, watch } => {
-            let folder = output.unwrap_or_else(|| Path::new("out").join(stem(&scene.path)));
-            let kiln = Kiln::new();
-            let bake = |scene: &Scene| kiln.bake(scene, &folder, reporter);
-            if watch {
-                watch::forever(&scene, bake, reporter)
-            } else {
-                bake(&scene.load()?).map(|baked| announce(&baked))
-            }
-        }
+        Command::Bake(bake) => bake.run(reporter),
+        Command::Merge(merge) => merge.run(reporter),
+        Command::Job(job) => job.run(),
+        Command::Cache { clear, cache } => cache.run(clear),
         Command::Synth(synth) => synth.run(reporter),
         Command::Apply(apply) => apply.run(reporter),
         Command::Check { scene, shaders } => check(&scene.load()?, shaders, reporter),
         Command::Render { scene, output } => {
             Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
         }
-        Command::Test(test) => test.run(&Kiln::new(), reporter),
+        Command::Test(test) => test.run(reporter),
         Command::Analyze { image, output, invert } => analyze::run(&image, &output, invert, reporter),
         Command::Sheet(sheet) => sheet.run(reporter),
         Command::Init { folder } => init::run(&folder),
@@ -64,20 +61,6 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
 fn stem(scene: &Path) -> &Path {
     let stem = scene.file_stem().filter(|stem| *stem != "." && *stem != "..");
     Path::new(stem.unwrap_or("scene".as_ref()))
-}
-
-fn announce(baked: &Baked) -> Outcome {
-    let files = [Some(&baked.asset), baked.preview.as_ref(), Some(&baked.manifest)];
-    let [asset, preview, manifest] = files.map(|path| path.map(|path| path.display().to_string()));
-    Outcome {
-        text: [&asset, &preview, &manifest]
-            .into_iter()
-            .flatten()
-            .map(|path| format!("wrote {path}"))
-            .collect::<Vec<_>>()
-            .join("\n"),
-        json: json!({ "asset": asset, "preview": preview, "manifest": manifest }),
-    }
 }
 
 fn check(scene: &Scene, folder: Option<PathBuf>, reporter: &Reporter) -> Result<Outcome> {

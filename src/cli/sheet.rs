@@ -10,6 +10,7 @@ use super::arguments::{SceneFile, setting};
 use super::report::{Outcome, Reporter};
 use crate::error::{Error, Result};
 use crate::raster::{Depth, Image, codec};
+use crate::stage::Coat;
 use crate::{Kiln, Scene, export};
 
 const MOST_CELLS: usize = 100;
@@ -115,11 +116,15 @@ impl Sheet {
             let settings =
                 self.scene.settings.iter().cloned().chain(keys.iter().map(|key| (key.clone(), value.clone())));
             let scene = Scene::load_with(&self.scene.path, &settings.collect::<Vec<_>>())?;
-            let image = if render {
-                Some(kiln.picture(&scene, reporter)?)
+            let mut image = None;
+            if render {
+                image = Some(kiln.picture(&scene, reporter)?.0);
             } else {
-                kiln.texture(&scene, material, reporter)?.0.into_values().next()
-            };
+                kiln.texture(&Coat::flat(&scene.materials[material]), false, reporter, |_, maps| {
+                    image = maps.into_values().next();
+                    Ok(())
+                })?;
+            }
             let caption = format!("{} = {value}", key.rsplit('.').next().unwrap_or(key));
             cells.extend(image.map(|image| {
                 (

@@ -8,6 +8,8 @@ use super::arguments::setting;
 use super::report::{Outcome, Reporter};
 use crate::error::{Error, Result};
 use crate::raster::codec;
+use crate::scene::MAX_CANVAS;
+use crate::stage::Coat;
 use crate::{Kiln, Scene, export};
 
 #[derive(Args)]
@@ -18,7 +20,7 @@ pub struct Synth {
     /// The picture to write; its ending chooses the format
     #[arg(short, long, value_name = "OUT.png")]
     output: PathBuf,
-    /// The size in texels, at the photo's own scale [default: twice the photo's, from 1024 to 4096]
+    /// The size in texels, at the photo's own scale; over 16384 it is written as UDIM tiles [default: twice the photo's, from 1024 to 4096]
     #[arg(long, value_name = "N|WxH", value_parser = size)]
     size: Option<[i32; 2]>,
     /// Another number gives another arrangement
@@ -77,8 +79,8 @@ pub struct Apply {
 
 fn size(text: &str) -> Result<[i32; 2], String> {
     let (width, height) = text.split_once(['x', 'X']).unwrap_or((text, text));
-    let side = |text: &str| text.trim().parse().ok().filter(|side| (1..=codec::MAX_SIDE).contains(side));
-    side(width).zip(side(height)).map(Into::into).ok_or(format!("give N or WxH, each from 1 to {}", codec::MAX_SIDE))
+    let side = |text: &str| text.trim().parse().ok().filter(|side| (1..=MAX_CANVAS).contains(side));
+    side(width).zip(side(height)).map(Into::into).ok_or(format!("give N or WxH, each from 1 to {}", MAX_CANVAS))
 }
 
 fn quoted(path: &Path) -> String {
@@ -110,14 +112,22 @@ impl Recipe {
     fn bake(&self, output: &Path, coordinates: Option<&Path>, reporter: &Reporter) -> Result<Outcome> {
         let (kiln, format) = (Kiln::new(), codec::format_of(output)?);
         let scene = Scene::from_settings(&self.settings)?;
-        let (maps, saved) = kiln.texture(&scene, 0, reporter)?;
-        for (map, image) in maps.iter().take(1) {
-            export::write_file(output, &codec::encode_as(image, format, map.is_color())?, &scene.inputs)?;
-        }
+        let mut written = Vec::new();
+        let saved = kiln.texture(&Coat::flat(&scene.materials[0]), true, reporter, |tile, maps| {
+            let ending = output.extension().unwrap_or_default().display();
+            let path = tile.map_or(output.to_owned(), |number| output.with_extension(format!("{number}.{ending}")));
+            for (map, image) in maps.iter().take(1) {
+                export::write_blob(&path, &codec::encode_as(image, format, map.is_color())?.into(), &scene.inputs)?;
+            }
+            written.push(Outcome::wrote(&path));
+            Ok(())
+        })?;
         if let Some((path, bytes)) = coordinates.zip(saved) {
             export::write_file(path, &bytes, &[&scene.inputs[..], &[output.to_owned()]].concat())?;
         }
-        Ok(Outcome::wrote(output))
+        let text = written.iter().map(|outcome| outcome.text.as_str()).collect::<Vec<_>>().join("\n");
+        let paths: Vec<_> = written.iter().map(|outcome| &outcome.json["output"]).collect();
+        Ok(Outcome { text, json: serde_json::json!({ "output": paths[0], "outputs": paths }) })
     }
 }
 

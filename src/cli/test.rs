@@ -6,10 +6,11 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use super::arguments::setting;
+use super::cache::CacheOptions;
 use super::report::{Outcome, Reporter};
+use crate::Scene;
 use crate::error::{Error, Result};
 use crate::snapshot::{self, Mode, Suite};
-use crate::{Kiln, Scene};
 
 #[derive(Args)]
 pub struct Test {
@@ -31,6 +32,8 @@ pub struct Test {
     /// Override a key of every scene, as in --set camera.size=[480,320]
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
     settings: Vec<(String, String)>,
+    #[command(flatten)]
+    cache: CacheOptions,
 }
 
 fn summary(suite: &Suite, updating: bool) -> String {
@@ -68,8 +71,9 @@ impl Test {
         Ok(())
     }
 
-    pub fn run(self, kiln: &Kiln, reporter: &Reporter) -> Result<Outcome> {
+    pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         self.check_folders()?;
+        let kiln = &self.cache.kiln()?;
         let mode = if self.update { Mode::Update { compact: self.compact } } else { Mode::Compare };
         let mut suites = Vec::new();
         for path in &self.scenes {

@@ -40,7 +40,7 @@ pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporte
         let result = file.load().and_then(|scene| {
             let baked = bake(&scene)?;
             indirect = baked.inputs.iter().filter(|input| !scene.inputs.contains(input)).cloned().collect();
-            Ok(super::announce(&baked))
+            Ok(super::bake::announce(&baked))
         });
         let look = || (state(file), indirect.iter().flat_map(stamps).collect::<Vec<_>>());
         let baked = (direct, look().1);

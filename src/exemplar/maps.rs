@@ -11,7 +11,7 @@ use crate::raster::{Depth, Image, color, mend, points};
 use crate::scene::{ExemplarSpec, File, MaterialSpec, NormalFormat};
 
 /// One picture of a material.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Map {
     /// Base colour, with straight alpha.

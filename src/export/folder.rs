@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use blake3::Hash;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::file::{Inputs, cannot_write, write_blob};
@@ -20,9 +21,10 @@ use crate::store::{Blob, Lock, hash_file};
 const STAGING: &str = ".texkiln-staging";
 
 /// Everything that goes into a folder.
-pub struct Output<B = Blob> {
+#[derive(Serialize, Deserialize)]
+pub struct Output {
     /// By path in the folder, with forward slashes.
-    pub files: Vec<(String, B)>,
+    pub files: Vec<(String, Blob)>,
     /// What the manifest says besides its version and the files.
     pub description: Value,
 }
@@ -136,12 +138,12 @@ fn move_into_place(part: &Path, path: &Path, blob: &Blob) -> Result<()> {
     }
 }
 
-impl<B: Into<Blob>> Output<B> {
-    /// Writes the files and their manifest, removes what only the last bake had, and returns notes for the user.
-    pub fn write(self, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<String>> {
-        let files: Vec<(String, Blob)> = self.files.into_iter().map(|(name, blob)| (name, blob.into())).collect();
+impl Output {
+    /// Writes the files, and removes what only the last bake had. Returns the manifest, and notes for the user.
+    pub fn write(&self, folder: &Path, inputs: &[PathBuf]) -> Result<(Manifest, Vec<String>)> {
+        let files = &self.files;
         let failed = |cause| cannot_write(folder, cause);
-        let manifest = Manifest::new(&self.description, &files).map_err(failed)?;
+        let manifest = Manifest::new(&self.description, files).map_err(failed)?;
         let (staging, inputs) = (Staging::open(folder).map_err(failed)?, Inputs::new(inputs));
         let mut claims = earlier_claims(folder, &inputs)?;
 
@@ -166,13 +168,13 @@ impl<B: Into<Blob>> Output<B> {
 
         fs::rename(interim, folder.join(MANIFEST)).map_err(failed)?;
         let mut notes = Vec::new();
-        for ((path, occupant, part), (_, blob)) in prepared.iter().zip(&files) {
+        for ((path, occupant, part), (_, blob)) in prepared.iter().zip(files) {
             notes.extend((*occupant == Occupant::Edited).then(|| set_aside(path)).transpose()?);
             part.iter().try_for_each(|part| move_into_place(part, path, blob))?;
         }
         remove_stale(folder, &stale, &inputs);
         fs::rename(last, folder.join(MANIFEST)).map_err(failed)?;
-        Ok(notes)
+        Ok((manifest, notes))
     }
 }
 

@@ -24,7 +24,7 @@ fn tidy(value: f32) -> Value {
 }
 
 fn add_material(document: &mut Document, package: &Package, repeats: bool, two_sided: bool) -> usize {
-    let Package { outline, embedded, .. } = package;
+    let (outline, embedded) = (&package.outline, &package.textures.embedded);
     let wrap = if repeats { REPEAT } else { CLAMP };
     let sampler =
         document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));

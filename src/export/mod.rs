@@ -5,9 +5,11 @@ mod folder;
 mod gltf;
 mod manifest;
 mod package;
+mod textures;
 
 pub use self::gltf::assemble;
-pub use file::{write_file, write_new_files};
+pub use file::{write_blob, write_file, write_new_files};
 pub use folder::Output;
 pub use manifest::{MANIFEST, Manifest};
 pub use package::Package;
+pub use textures::Textures;

@@ -2,62 +2,101 @@
 
 mod prism;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use glam::IVec2;
+use glam::{BVec2, IVec2};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::asset::Bytes;
-use crate::error::Result;
-use crate::exemplar::{Map, Maps};
-use crate::material::{DataTexture, Material, Outline, resident_bytes};
+use super::Textures;
+use crate::error::{Error, Result};
+use crate::exemplar::Map;
+use crate::material::{Content, DataTexture, Material, Outline};
 use crate::mesh::prism::Prism;
 use crate::raster::{Depth, Image, codec};
+use crate::scene::Tile;
+use crate::store::Blob;
 
 /// The longer side of a frame in the strip of a sequence.
 const STRIP_SIDE: i32 = 384;
 
+/// A data texture as its file.
+#[derive(Clone, Serialize, Deserialize)]
+struct Shipped {
+    name: String,
+    content: Content,
+    channels: usize,
+    file: Blob,
+}
+
+/// All that is needed of a material once it is baked. The cache and shards store this.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Package {
     pub outline: Outline,
     /// By path in the output folder.
-    pub files: Vec<(String, Bytes)>,
-    /// The maps that glTF has a place for, as 8-bit PNG, which every viewer reads alike.
-    pub embedded: BTreeMap<Map, Bytes>,
+    pub files: Vec<(String, Blob)>,
+    pub textures: Textures,
     pub manifest: Value,
     /// Those of a sequence, whose files are among this one's.
     pub frames: Vec<Package>,
+    data: Vec<Shipped>,
+    wrap: BVec2,
+    /// Saves decoding `data`, in the process that made it.
+    #[serde(skip)]
+    material: Option<Material>,
 }
 
-fn file(folder: &str, name: &str, image: &Image) -> Result<(String, Bytes)> {
-    Ok((format!("{folder}/{name}.{}", codec::extension(image.depth())), Arc::new(codec::encode(image)?)))
+fn file(folder: &str, name: &str, image: &Image) -> Result<(String, Blob)> {
+    Ok((format!("{folder}/{name}.{}", codec::extension(image.depth())), codec::encode(image)?.into()))
+}
+
+/// A picture of `channels`, from the file that it was encoded into.
+fn decoded(file: &Blob, channels: usize) -> Result<Image> {
+    let image = file.to_vec().map_err(|cause| cause.to_string()).and_then(|bytes| codec::decode(&bytes, None));
+    let image = image.map_err(|cause| Error::new(format!("cannot read back a baked picture: {cause}")))?;
+    Ok(if image.channels == channels {
+        image
+    } else {
+        Image::from_fn(image.size, channels, image.depth(), |p| image.texel(p))
+    })
+}
+
+/// The name, path and file of each map. `tile` comes before the ending.
+fn map_files(outline: &Outline, baked: &Textures, tile: &str) -> Vec<(String, (String, Blob))> {
+    let path = |map: &Map| {
+        format!("textures/{}/{}{tile}.{}", outline.name, map.name(), codec::extension(outline.formats[map].1))
+    };
+    baked.files.iter().map(|(map, file)| (map.name().to_owned(), (path(map), file.clone()))).collect()
+}
+
+fn paths(files: &[(String, (String, Blob))]) -> Value {
+    files.iter().map(|(name, (path, _))| (name, path.as_str())).collect()
+}
+
+/// The bytes that the baked maps take on a GPU with their mips, where three channels are four.
+fn baked_bytes(outline: &Outline) -> u64 {
+    let texels = outline.size.as_u64vec2().element_product();
+    outline
+        .formats
+        .values()
+        .map(|&(channels, depth)| (texels << depth as u32) * if channels == 1 { 4 } else { 16 } / 3)
+        .sum()
 }
 
 impl Package {
     /// `extra` are further pictures for the material's folder of textures.
-    pub fn new(material: &Material, maps: &Maps, extra: &[(String, Image)]) -> Result<Self> {
+    pub fn new(material: &Material, baked: Textures, extra: &[(String, Image)]) -> Result<Self> {
         let Material { outline, textures: data, wrap } = material;
         let [textures, shaders] = ["textures", "shaders"].map(|kind| format!("{kind}/{}", outline.name));
-        let baked = maps.iter().map(|(map, image)| (&textures, map.name(), image));
-        let others = extra.iter().map(|(name, image)| (&textures, name.as_str(), image));
-        let jobs: Vec<_> =
-            baked.chain(others).chain(data.iter().map(|data| (&shaders, data.name.as_str(), &*data.image))).collect();
-        let mut files = jobs
-            .par_iter()
-            .with_max_len(1)
-            .map(|(folder, name, image)| file(folder, name, image))
-            .collect::<Result<Vec<_>>>()?;
+        let others = extra.iter().map(|(name, image)| (&textures, name, image));
+        let jobs: Vec<_> = others.chain(data.iter().map(|data| (&shaders, &data.name, &*data.image))).collect();
+        let encode =
+            |&(folder, name, image): &(&String, &String, &Image)| Ok((name.clone(), file(folder, name, image)?));
+        let mut encoded = jobs.par_iter().with_max_len(1).map(encode).collect::<Result<Vec<_>>>()?;
+        let (shipped, pictures) = (encoded.split_off(extra.len()), [map_files(outline, &baked, ""), encoded].concat());
 
-        let embed = |((&map, image), (_, bytes)): ((&Map, &Image), &(String, Bytes))| match image.depth() {
-            Depth::U8 => Ok((map, bytes.clone())),
-            _ => Ok((map, Arc::new(codec::encode(&image.converted(Depth::U8, map.is_color()))?))),
-        };
-        let embedded =
-            maps.iter().zip(&files).filter(|((map, _), _)| **map != Map::Height).map(embed).collect::<Result<_>>()?;
-
-        let (pictures, parameters) = files.split_at(maps.len() + extra.len());
-        let parameters = data.iter().zip(parameters).map(|(data, (path, _))| {
+        let parameters = data.iter().zip(&shipped).map(|(data, (_, (path, _)))| {
             json!({ "name": data.name, "file": path, "size": data.image.size, "depth": data.image.depth(), "content": data.content })
         });
         let source = format!("{shaders}/material.wgsl");
@@ -65,7 +104,7 @@ impl Package {
             "size": outline.size,
             "tiles": outline.tiles,
             "alpha": outline.alpha,
-            "textures": jobs.iter().zip(pictures).map(|((_, name, _), (path, _))| (*name, path.as_str())).collect::<Value>(),
+            "textures": paths(&pictures),
             "shader": {
                 "file": source,
                 "function": outline.function.name(),
@@ -74,19 +113,59 @@ impl Package {
                 "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
             },
             "gpu_bytes": {
-                "baked": maps.values().map(|image| resident_bytes(image, true)).sum::<u64>(),
+                "baked": baked_bytes(outline),
                 "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>(),
             },
         });
         if outline.function.by_position {
             manifest["shader"]["lookup"] = "position".into();
         }
-        files.push((source, Arc::new(outline.function.wgsl.clone().into_bytes())));
-        Ok(Self { outline: outline.clone(), files, embedded, manifest, frames: Vec::new() })
+        let mut files: Vec<_> = pictures.iter().chain(&shipped).map(|(_, file)| file.clone()).collect();
+        files.push((source, outline.function.wgsl.clone().into()));
+        let ship = |(data, (name, (_, file))): (&DataTexture, _)| Shipped {
+            name,
+            content: data.content,
+            channels: data.image.channels,
+            file,
+        };
+        Ok(Self {
+            outline: outline.clone(),
+            files,
+            textures: baked,
+            manifest,
+            frames: Vec::new(),
+            data: data.iter().zip(shipped).map(ship).collect(),
+            wrap: *wrap,
+            material: Some(material.clone()),
+        })
+    }
+
+    /// The material that it was made of.
+    pub fn material(&self) -> Result<Material> {
+        let texture = |Shipped { name, content, channels, file }: &Shipped| {
+            Ok(DataTexture { name: name.clone(), image: Arc::new(decoded(file, *channels)?), content: *content })
+        };
+        let rebuild = || {
+            let textures = self.data.par_iter().map(texture).collect::<Result<_>>()?;
+            Ok(Material { outline: self.outline.clone(), textures, wrap: self.wrap })
+        };
+        self.material.clone().map_or_else(rebuild, Ok)
+    }
+
+    /// One of the baked maps, if the material has it.
+    pub fn map(&self, map: Map) -> Result<Option<Image>> {
+        self.textures.files.get(&map).map(|file| decoded(file, self.outline.formats[&map].0)).transpose()
+    }
+
+    pub fn add_tile(&mut self, tile: Tile, baked: &Textures) {
+        let (files, mut entry) = (map_files(&self.outline, baked, &format!(".{}", tile.number)), json!(tile));
+        entry["textures"] = paths(&files);
+        crate::asset::push(&mut self.manifest["udim"]["tiles"], entry);
+        self.files.extend(files.into_iter().map(|(_, file)| file));
     }
 
     /// Adds a file to the material's folder of textures, and its path to the manifest under `key`.
-    pub fn add_file(&mut self, key: &str, name: &str, bytes: Bytes) {
+    pub fn add_file(&mut self, key: &str, name: &str, bytes: Blob) {
         let path = format!("textures/{}/{name}", self.outline.name);
         self.manifest[key] = path.clone().into();
         self.files.push((path, bytes));
@@ -97,20 +176,20 @@ impl Package {
         let (path, function) = (format!("shaders/{}/prism.glb", self.outline.name), &self.outline.function);
         self.manifest["shader"]["relief"] =
             json!({ "function": format!("{}_trace", function.prefix), "prism": path, "height": height });
-        self.files.push((path, Arc::new(prism::file(prism)?)));
+        self.files.push((path, prism::file(prism)?));
         Ok(())
     }
 
     /// Adds each of `frames` in a folder of its own, and a strip picture of them all.
-    pub fn add_sequence(&mut self, frames: &[Material], bake: impl Fn(&Material) -> Result<Maps>) -> Result<()> {
+    pub fn add_sequence(&mut self, frames: &[Material], bake: impl Fn(&Material) -> Result<Textures>) -> Result<()> {
         let cell =
             (self.outline.size * STRIP_SIDE / self.outline.size.max_element()).clamp(IVec2::ONE, self.outline.size);
         let mut cells = Vec::new();
         for (frame, number) in frames.iter().zip(1..) {
             let outline = Outline { name: format!("{}/frame-{number}", self.outline.name), ..frame.outline.clone() };
-            let maps = bake(frame)?;
-            let package = Self::new(&Material { outline, ..frame.clone() }, &maps, &[])?;
-            cells.extend(maps.values().next().map(|picture| picture.resized(cell)));
+            let package = Self::new(&Material { outline, ..frame.clone() }, bake(frame)?, &[])?;
+            let first = frame.outline.formats.keys().next().map(|&map| package.map(map)).transpose()?;
+            cells.extend(first.flatten().map(|picture| picture.resized(cell)));
             self.files.extend(package.files.iter().cloned());
             self.frames.push(package);
         }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::{BVec2, IVec2, Mat3, Vec2, Vec3};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 pub use remap::{Lay, Remapper};
 pub use sheet::ExemplarSheet;
@@ -18,7 +18,7 @@ use crate::gpu::{Bindings, Gpu};
 use crate::raster::{Depth, Image, points};
 
 /// How a data texture must be imported and sampled.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Content {
     /// Filtered, with mips; sRGB unless it is float.
@@ -56,7 +56,7 @@ pub fn resident_bytes(image: &Image, mips: bool) -> u64 {
 }
 
 /// How the alpha of the base colour is meant.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Alpha {
     #[default]
@@ -75,7 +75,7 @@ impl Alpha {
 }
 
 /// A material's function, as the templates that call it need to know it.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Function {
     /// Begins every name that the WGSL declares.
     pub prefix: String,
@@ -85,16 +85,14 @@ pub struct Function {
     /// The function's texture parameters, in order.
     pub textures: Vec<String>,
     /// The texture reads of one call, at least and at most.
-    #[serde(skip)]
     pub reads: [u32; 2],
     /// Whether it declares `PREFIX_solid`, which is looked up by position, in place of `PREFIX_surface`.
     pub by_position: bool,
     /// If the WGSL also declares `PREFIX_trace`, which is drawn on a prism.
-    #[serde(skip)]
     pub relief: Option<Relief>,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Relief {
     /// In units of UV. It is 0 if the function finds shadows but marches no rays.
     pub height: f32,
@@ -115,7 +113,7 @@ impl Function {
 }
 
 /// A solid's field and curves in the world, for the preview to show.
-#[derive(Debug)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Sketch {
     pub curves: Vec<Vec<Vec3>>,
     /// Points of the surface, each with the three arms of its frame.
@@ -126,7 +124,7 @@ pub struct Sketch {
 pub type Formats = BTreeMap<Map, (usize, Depth)>;
 
 /// All that is known of a material before it is synthesized, which is enough to generate its shaders.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Outline {
     pub name: String,
     pub function: Function,
@@ -142,7 +140,7 @@ pub struct Outline {
     /// Where there is no map of them.
     pub roughness: f32,
     pub metallic: f32,
-    pub sketch: Option<Arc<Sketch>>,
+    pub sketch: Option<Box<Sketch>>,
 }
 
 #[derive(Clone)]

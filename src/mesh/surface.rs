@@ -21,6 +21,8 @@ pub struct Surface {
     pub size: IVec2,
     pub atlas: Atlas,
     pub area: f32,
+    /// The texels that are baked along one of the atlas.
+    pub magnification: f32,
     /// For a solid, all the objects that are carved from it, in the world and uncut; and which of them this is of.
     pub bodies: Arc<[Mesh]>,
     pub body: usize,
@@ -36,6 +38,7 @@ impl Surface {
             size,
             bodies: Arc::default(),
             body: 0,
+            magnification: 1.0,
         }
     }
 
@@ -43,7 +46,7 @@ impl Surface {
     /// less if the surface would then show less than the exemplar three times.
     pub fn exemplar_texel(&self, size: IVec2, scale: Option<f32>) -> f32 {
         let thrice = (self.area / (3.0 * size.element_product() as f32)).sqrt();
-        scale.map_or(self.atlas.texel_length.min(thrice), |scale| scale / size.x as f32)
+        scale.map_or((self.atlas.texel_length / self.magnification).min(thrice), |scale| scale / size.x as f32)
     }
 
     /// The first of `levels` levels whose sites, `unit` metres apart at level 0 and twice that at each next, are neither

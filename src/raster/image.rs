@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::{Grid, color};
 
 /// How one sample is stored. Colour is sRGB at the integer depths and linear in float.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Depth {
     U8,

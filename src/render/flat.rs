@@ -1,13 +1,13 @@
-//! Baking: a material's function, run over its whole UV square.
+//! Baking: a material's function, run over its UV square in bands, so that no size is too large for the device.
 
 use bytemuck::{Pod, Zeroable};
-use glam::{UVec2, Vec3};
+use glam::{IVec2, UVec3, Vec3};
 use rayon::prelude::*;
 use serde_json::json;
 
 use crate::error::Result;
 use crate::exemplar::Maps;
-use crate::gpu::{Gpu, Kernel, Recording};
+use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::material::{Material, Outline};
 use crate::mesh::Surface;
 use crate::progress::Observer;
@@ -15,14 +15,14 @@ use crate::raster::{Depth, Grid, Image, Samples};
 use crate::shader::Shader;
 
 /// Texels in one dispatch, which bounds both its duration and its buffers.
-const BAND_TEXELS: u32 = 1 << 20;
+const BAND_TEXELS: i32 = 1 << 20;
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Band {
-    size: UVec2,
-    first_row: u32,
-    rows: u32,
+    canvas: IVec2,
+    corner: IVec2,
+    size: IVec2,
 }
 
 /// See `templates/bake.wgsl`.
@@ -34,6 +34,21 @@ struct Place {
     steps: [u32; 2],
     normal: u32,
     tangent: u32,
+}
+
+impl Place {
+    /// What texel `p` of a picture of `size` shows, which may be finer or coarser than the atlas.
+    fn resampled(places: &Grid<Self>, size: IVec2, p: IVec2) -> Self {
+        if size == places.size {
+            return places[p];
+        }
+        let ratio = places.size.as_dvec2() / size.as_dvec2();
+        let at = (p.as_dvec2() + 0.5) * ratio;
+        let (place, offset) = (places.clamped(at.as_ivec2()), (at.fract() - 0.5).as_vec2());
+        let [x, y] = place.steps.map(|word| (UVec3::new(word, word >> 10, word >> 20) & 1023).as_vec3() / 511.0 - 1.0);
+        let position = place.position + (x * offset.x + y * offset.y) * place.reach;
+        Self { position, reach: place.reach * ratio.max_element() as f32, ..place }
+    }
 }
 
 /// What each texel of the atlas shows.
@@ -76,54 +91,96 @@ fn append<S: Pod + Send + Sync>(samples: &mut Vec<S>, texels: &[u8], channels: u
     });
 }
 
-/// Bakes every map of `material` with `kernel`, which is its compiled [`shader`]. One that is looked up by position
-/// needs its `surface`.
-pub fn bake(
-    gpu: &Gpu,
-    kernel: &Kernel,
-    material: &Material,
-    surface: Option<&Surface>,
-    observer: &dyn Observer,
-) -> Result<Maps> {
-    let Outline { name, formats, size, .. } = &material.outline;
-    let (task, extent) = (format!("baking {name}"), size.as_uvec2());
-    let band_rows = (BAND_TEXELS / extent.x).min(extent.y);
-    let bytes = |depth: Depth, rows: u32| (extent.x * rows) as usize * (4 << depth as usize);
+/// Bakes any part of a material, at one size.
+pub struct Baker<'a> {
+    gpu: &'a Gpu,
+    kernel: &'a Kernel,
+    outline: &'a Outline,
+    /// The texels that the UV square spans.
+    canvas: IVec2,
+    bindings: Bindings,
+    outputs: Vec<Buffer>,
+    places: Option<Grid<Place>>,
+}
 
-    let mut bindings = material.upload(gpu, material.outline.minifies)?;
-    let places = surface.filter(|_| material.outline.function.by_position).map(places);
-    let mut outputs = Vec::new();
-    for (&map, &(channels, depth)) in formats {
-        let buffer = gpu.buffer(bytes(depth, band_rows));
-        bindings = bindings.buffer(&format!("baked_{}", map.name()), &buffer);
-        let count = extent.element_product() as usize * channels;
-        let samples = match depth {
-            Depth::U8 => Samples::U8(Vec::with_capacity(count)),
-            Depth::U16 => Samples::U16(Vec::with_capacity(count)),
-            Depth::F32 => Samples::F32(Vec::with_capacity(count)),
-        };
-        outputs.push((map, buffer, Image { size: *size, channels, samples }));
+fn band_bytes(depth: Depth, texels: i32) -> usize {
+    texels as usize * (4 << depth as usize)
+}
+
+impl<'a> Baker<'a> {
+    /// `kernel` is the compiled [`shader`] of `material`. One that is looked up by position needs its `surface`.
+    pub fn new(
+        gpu: &'a Gpu,
+        kernel: &'a Kernel,
+        material: &'a Material,
+        surface: Option<&Surface>,
+        canvas: IVec2,
+    ) -> Result<Self> {
+        let outline = &material.outline;
+        let mut bindings = material.upload(gpu, outline.minifies || canvas != outline.size)?;
+        let mut outputs = Vec::new();
+        for (map, &(_, depth)) in &outline.formats {
+            let buffer = gpu.buffer(band_bytes(depth, canvas.x.saturating_mul(canvas.y).min(BAND_TEXELS)));
+            bindings = bindings.buffer(&format!("baked_{}", map.name()), &buffer);
+            outputs.push(buffer);
+        }
+        let places = surface.filter(|_| outline.function.by_position).map(places);
+        Ok(Self { gpu, kernel, outline, canvas, bindings, outputs, places })
     }
 
-    for first_row in (0..extent.y).step_by(band_rows as usize) {
-        observer.progress(&task, first_row.into(), extent.y.into());
-        let band = Band { size: extent, first_row, rows: band_rows.min(extent.y - first_row) };
-        let mut recording = Recording::default();
-        let mut bindings = bindings.clone().uniform("band", &band);
-        if let Some(places) = &places {
-            let shown = &places.data[(first_row * extent.x) as usize..][..(band.rows * extent.x) as usize];
-            bindings = bindings.buffer("places", &gpu.buffer_of(shown));
+    /// Maps of `size` that have no rows yet.
+    fn empty(&self, size: IVec2) -> Maps {
+        let image = |channels, depth| {
+            let count = size.element_product() as usize * channels;
+            let samples = match depth {
+                Depth::U8 => Samples::U8(Vec::with_capacity(count)),
+                Depth::U16 => Samples::U16(Vec::with_capacity(count)),
+                Depth::F32 => Samples::F32(Vec::with_capacity(count)),
+            };
+            Image { size, channels, samples }
+        };
+        self.outline.formats.iter().map(|(&map, &(channels, depth))| (map, image(channels, depth))).collect()
+    }
+
+    /// Bakes `band`, and appends it to `maps`.
+    fn extend(&self, maps: &mut Maps, band: Band) -> Result<()> {
+        let (mut recording, mut bindings) = (Recording::default(), self.bindings.clone().uniform("band", &band));
+        if let Some(places) = &self.places {
+            let shown = Grid::from_fn(band.size, |p| Place::resampled(places, band.canvas, band.corner + p));
+            bindings = bindings.buffer("places", &self.gpu.buffer_of(&shown.data));
         }
-        recording.dispatch(kernel, bindings, extent.with_y(band.rows));
-        gpu.run(recording)?;
-        for (_, buffer, image) in &mut outputs {
-            gpu.read_buffer(buffer, bytes(image.depth(), band.rows), |texels| match &mut image.samples {
+        recording.dispatch(self.kernel, bindings, band.size.as_uvec2());
+        self.gpu.run(recording)?;
+        self.outputs.iter().zip(maps.values_mut()).try_for_each(|(buffer, image)| {
+            let bytes = band_bytes(image.depth(), band.size.element_product());
+            self.gpu.read_buffer(buffer, bytes, |texels| match &mut image.samples {
                 Samples::U8(samples) => append(samples, texels, image.channels),
                 Samples::U16(samples) => append(samples, texels, image.channels),
                 Samples::F32(samples) => append(samples, texels, image.channels),
-            })?;
-        }
+            })
+        })
     }
-    observer.progress(&task, extent.y.into(), extent.y.into());
-    Ok(outputs.into_iter().map(|(map, _, image)| (map, image)).collect())
+
+    /// The bands of the rectangle of `size` at `corner`, from the top.
+    fn cut(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> impl Iterator<Item = Band> {
+        let (task, rows) = (format!("baking {}", self.outline.name), BAND_TEXELS / size.x);
+        (0..size.y).step_by(rows as usize).map(move |row| {
+            observer.progress(&task, row as u64, size.y as u64);
+            Band { canvas: self.canvas, corner: corner + IVec2::Y * row, size: size.with_y(rows.min(size.y - row)) }
+        })
+    }
+
+    /// The rectangle of `size` at `corner`, as bands of rows that are baked when they are asked for.
+    pub fn bands(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> impl Iterator<Item = Result<Maps>> {
+        self.cut(corner, size, observer).map(|band| {
+            let mut maps = self.empty(band.size);
+            self.extend(&mut maps, band).map(|()| maps)
+        })
+    }
+
+    /// The rectangle of `size` at `corner`, whole.
+    pub fn maps(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> Result<Maps> {
+        let mut maps = self.empty(size);
+        self.cut(corner, size, observer).try_for_each(|band| self.extend(&mut maps, band)).map(|()| maps)
+    }
 }

@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 use super::parallel::ParallelSpec;
 use super::source::Source;
 use super::value::{
-    File, Fraction, Names, Placed, Positive, Seed, Size, array, checked, choices, list, number, one_or_more,
+    File, Fraction, Names, Placed, Positive, Seed, Size, Whole, array, checked, choices, list, number, one_or_more,
 };
 use super::{ExemplarSpec, Ground, GuidedSpec, SolidSpec, UmbrellaSpec, find_named};
 use crate::error::{Error, Result};
@@ -47,6 +47,7 @@ checked! {
 struct Common {
     exemplar: Option<Placed<Names>>,
     size: Option<Placed<Size>>,
+    udim: Option<Placed<Whole<16, 16384>>>,
     tile: Option<Placed<bool>>,
     scale: Option<Positive>,
     seed: Option<Seed>,
@@ -56,8 +57,8 @@ struct Common {
     mask: Option<File>,
 }
 
-const COMMON_KEYS: [&str; 10] =
-    ["method", "exemplar", "size", "tile", "scale", "seed", "roughness", "metallic", "grain", "mask"];
+const COMMON_KEYS: [&str; 11] =
+    ["method", "exemplar", "size", "udim", "tile", "scale", "seed", "roughness", "metallic", "grain", "mask"];
 
 #[derive(Debug, Clone)]
 pub enum Method {
@@ -73,6 +74,8 @@ pub struct MaterialSpec {
     pub name: Placed<String>,
     pub exemplars: Vec<ExemplarSpec>,
     pub size: Option<Placed<Size>>,
+    /// The longest side of a UDIM tile.
+    pub udim: Option<Placed<Whole<16, 16384>>>,
     pub tile: Option<Placed<bool>>,
     /// The metres that one exemplar's width covers on an object.
     pub scale: Option<f32>,
@@ -103,6 +106,7 @@ impl MaterialSpec {
             name,
             exemplars,
             size: None,
+            udim: None,
             tile: None,
             scale: None,
             seed: 0,
@@ -151,6 +155,7 @@ impl MaterialSpec {
         let defaults = Self::new(name, used, method);
         let material = Self {
             size: common.size,
+            udim: common.udim,
             tile: common.tile,
             scale: common.scale.map(|scale| scale.0),
             seed: common.seed.map_or(scene_seed, |seed| seed.0),
@@ -211,6 +216,7 @@ impl MaterialSpec {
 
     /// Checks the keys against each other.
     pub fn validate(&self) -> Result<()> {
+        self.validate_tiles()?;
         match &self.method {
             Method::Parallel(parallel) => parallel.validate(self),
             Method::Guided(guided) => guided.validate(self),

@@ -7,8 +7,10 @@ mod guided;
 mod material;
 mod object;
 mod parallel;
+mod recipe;
 mod solid;
 mod source;
+mod tiles;
 mod umbrella;
 mod value;
 
@@ -27,8 +29,10 @@ pub(crate) use guided::*;
 pub(crate) use material::*;
 pub(crate) use object::*;
 pub(crate) use parallel::*;
+pub(crate) use recipe::Recipe;
 pub(crate) use solid::*;
 pub(crate) use source::decode_text;
+pub(crate) use tiles::*;
 pub(crate) use umbrella::*;
 pub(crate) use value::*;
 
@@ -49,6 +53,7 @@ pub struct Scene {
     pub(crate) output: OutputSpec,
     /// The scene file, and every file and folder that it names.
     pub(crate) inputs: Vec<PathBuf>,
+    pub(crate) written: recipe::Written,
 }
 
 #[derive(Default, Deserialize)]
@@ -124,7 +129,10 @@ impl Scene {
             object.validate(&materials)?;
         }
         let Document { object: objects, camera, light, output, .. } = document;
-        Ok(Self { name: name.to_owned(), materials, objects, camera, light, output, inputs: source.inputs.take() })
+        let root = source.deserialize(Spanned::new(0..0, root), &[])?;
+        let written = recipe::Written { root, folder: source.folder.clone(), paths: source.inputs.take() };
+        let inputs = written.paths.iter().map(|(_, path)| path.clone()).collect();
+        Ok(Self { name: name.to_owned(), materials, objects, camera, light, output, inputs, written })
     }
 
     /// The name of the asset that a bake writes.
@@ -152,14 +160,25 @@ fn check_version(source: &Rc<Source>, root: &DeValue) -> Result<()> {
 /// Names become names of files and folders, so they may hold nothing that a path gives meaning to.
 fn check_name(kind: &str, name: &Placed<String>) -> Result<()> {
     let allowed = |c: char| !c.is_control() && !"/\\:*?\"<>|".contains(c);
+    let stem = name.split('.').next().unwrap_or("").trim_end().to_ascii_uppercase();
+    let is_device = matches!(
+        stem.as_bytes(),
+        b"CON" | b"PRN" | b"AUX" | b"NUL" | [b'C', b'O', b'M', b'1'..=b'9'] | [b'L', b'P', b'T', b'1'..=b'9']
+    );
     if name.is_empty()
+        || is_device
         || name.len() > 100
         || !name.chars().all(allowed)
         || name.starts_with(['.', ' '])
         || name.ends_with(['.', ' '])
     {
         let error = name.error(format!("{:?} cannot name a {kind}, because it cannot name a file", **name));
-        return Err(error.with_help("use up to 100 letters, digits, spaces, `-` and `_`"));
+        let help = if is_device {
+            "Windows reserves it for a device"
+        } else {
+            "use up to 100 letters, digits, spaces, `-` and `_`"
+        };
+        return Err(error.with_help(help));
     }
     Ok(())
 }

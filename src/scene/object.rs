@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use glam::{EulerRot, Mat4, Quat, Vec3};
 use serde::Deserialize;
 
-use super::value::{Color, File, Number, Placed, Positive, Size, Stretch, Triple, Whole, checked, choices, number};
+use super::value::{
+    Color, File, Number, PictureSize, Placed, Positive, Stretch, Triple, Whole, checked, choices, number,
+};
 use super::{Cuts, MaterialSpec, find_named};
 use crate::error::Result;
 
@@ -106,7 +108,7 @@ pub struct CameraSpec {
     pub target: Option<Triple>,
     /// Vertical.
     pub fov: Option<FieldOfView>,
-    pub size: Option<Size>,
+    pub size: Option<PictureSize>,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]

@@ -19,8 +19,8 @@ pub struct Source {
     pub text: String,
     /// What the scene's paths are relative to.
     pub folder: PathBuf,
-    /// Every file and folder that the scene names.
-    pub inputs: RefCell<Vec<PathBuf>>,
+    /// Every file and folder that the scene names, with how it is spelt there.
+    pub inputs: RefCell<Vec<(String, PathBuf)>>,
 }
 
 thread_local! {

@@ -92,7 +92,7 @@ impl Existing {
         let source = source::current().ok_or("a path can be read only as part of a scene")?;
         let found = Self::find(&source.folder, Path::new(&written.replace('\\', "/")));
         let found = found.map_err(|error| format!("{}{HELP_MARK}{}", error.message(), error.help().unwrap_or("")))?;
-        source.inputs.borrow_mut().push(found.0.clone());
+        source.inputs.borrow_mut().push((written.to_owned(), found.0.clone()));
         Ok(found)
     }
 }
@@ -185,7 +185,10 @@ checked! {
     #[derive(Copy, Default)]
     Seed(u32), "a whole number from 0 to 4294967295", |value| whole(value, 0..=u32::MAX.into()).map(|n| n as u32);
     #[derive(Copy)]
-    Size(IVec2), "a whole number from 1 to 16384, or two of them as [width, height]",
+    Size(IVec2), "a whole number from 1 to 65536, or two of them as [width, height]",
+        |value| splat(value, |side| whole(side, 1..=super::MAX_CANVAS.into()).map(|n| n as i32)).map(IVec2::from);
+    #[derive(Copy)]
+    PictureSize(IVec2), "a whole number from 1 to 16384, or two of them as [width, height]",
         |value| splat(value, |side| whole(side, 1..=codec::MAX_SIDE.into()).map(|n| n as i32)).map(IVec2::from);
     /// A texel of the infinite canvas.
     #[derive(Copy, Default)]

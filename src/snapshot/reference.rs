@@ -91,6 +91,6 @@ impl<'a> References<'a> {
         let facts = entries.iter().map(|(name, entry)| (name.clone(), entry.facts.clone())).collect();
         let description = json!({ "snapshot": Index { version: VERSION, compact: self.compact, entries: facts } });
         let files = entries.into_iter().filter_map(|(name, entry)| Some((name, Blob::from(entry.file?)))).collect();
-        Output { files, description }.write(self.folder, inputs)
+        Output { files, description }.write(self.folder, inputs).map(|(_, notes)| notes)
     }
 }

@@ -82,7 +82,7 @@ impl Underlay {
         Ok(outline)
     }
 
-    fn textures(&self) -> impl Iterator<Item = DataTexture> {
+    pub fn textures(&self) -> impl Iterator<Item = DataTexture> {
         let own = self.maps.iter().map(|(map, image)| DataTexture {
             name: format!("own_{}", map.name()),
             image: image.clone(),

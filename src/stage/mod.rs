@@ -14,8 +14,10 @@ use glam::{IVec2, Vec2, Vec3};
 pub use object::Object;
 
 use crate::error::Result;
+use crate::material::Outline;
 use crate::mesh::{Mesh, Surface};
 use crate::progress::Observer;
+use crate::raster::Image;
 use crate::scene::{Mapping, MaterialSpec, Measure, Method, ObjectSpec, Placed, Scene, Shape, Stretch, Triple};
 use mask::Underlay;
 
@@ -26,6 +28,8 @@ const USUAL_ATLAS: i32 = 2048;
 pub struct Coat {
     /// Under a name that no other coat has.
     pub spec: MaterialSpec,
+    /// The name of the scene's material that it is of.
+    pub material: String,
     pub surface: Option<Surface>,
     /// The surface's own maps to bake.
     pub measures: Vec<Measure>,
@@ -37,6 +41,12 @@ pub struct Stage {
     pub coats: Vec<Coat>,
     /// The files that the meshes name.
     pub inputs: Vec<PathBuf>,
+}
+
+/// An atlas takes tens of bytes a texel, so the largest maps are baked from a smaller one, with the exemplar's detail.
+fn atlas_size(size: IVec2) -> IVec2 {
+    let side = size.max_element();
+    if side <= 8192 { size } else { crate::raster::filter::div_ceil(size, (side + 4095) / 4096) }
 }
 
 fn is_solid(material: &MaterialSpec) -> bool {
@@ -63,7 +73,13 @@ fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mappi
 
 impl Coat {
     pub fn flat(spec: &MaterialSpec) -> Self {
-        Self { spec: spec.clone(), surface: None, measures: Vec::new(), underlay: None }
+        Self {
+            spec: spec.clone(),
+            material: spec.name.to_string(),
+            surface: None,
+            measures: Vec::new(),
+            underlay: None,
+        }
     }
 }
 
@@ -127,7 +143,8 @@ impl Stage {
                     spec.seed = crate::hash::fold(spec.seed, (coats.len() - first) as u32);
                 }
                 let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
-                let (mut surface, kept_uvs) = object.surface(index, coats.len(), size, observer)?;
+                let (mut surface, kept_uvs) = object.surface(index, coats.len(), atlas_size(size), observer)?;
+                surface.magnification = size.x as f32 / surface.size.x as f32;
                 surface.body = coats[first..].iter().filter(|coat| coat.surface.is_some()).count();
                 surface.bodies = bodies[index].clone();
                 let underlay = spec
@@ -135,7 +152,13 @@ impl Stage {
                     .as_ref()
                     .map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs))
                     .transpose()?;
-                coats.push(Coat { spec, surface: Some(surface), measures: object.spec.maps.to_vec(), underlay });
+                coats.push(Coat {
+                    spec,
+                    material: material.name.to_string(),
+                    surface: Some(surface),
+                    measures: object.spec.maps.to_vec(),
+                    underlay,
+                });
             }
         }
         if let Some(object) = objects
@@ -151,8 +174,26 @@ impl Stage {
         Ok(Self { objects, coats, inputs })
     }
 
+    pub fn is_displaced(&self) -> bool {
+        self.objects.iter().any(|object| object.spec.displace.is_some())
+    }
+
+    /// Fits the objects to the coats, which have `outlines`, and `heights` if any object is displaced.
+    pub fn fit(&mut self, scene: &Scene, outlines: &[&Outline], heights: &[Option<Image>]) -> Result<()> {
+        if self.objects.is_empty() {
+            self.add_planes(scene, &outlines.iter().map(|outline| outline.span).collect::<Vec<_>>())?;
+        }
+        for (index, coat) in self.coats.iter().enumerate() {
+            for object in &mut self.objects {
+                object.check_fit(index, outlines[index])?;
+                object.fit(index, coat, outlines[index], heights[index].as_ref());
+            }
+        }
+        Ok(())
+    }
+
     /// Shows the flat coats of a scene with no object on a grid of planes. `sizes` are their spans.
-    pub fn add_planes(&mut self, scene: &Scene, sizes: &[Vec2]) -> Result<()> {
+    fn add_planes(&mut self, scene: &Scene, sizes: &[Vec2]) -> Result<()> {
         let columns = (sizes.len().max(1) - 1).isqrt() + 1;
         let rows = sizes.len().div_ceil(columns);
         for (index, size) in sizes.iter().enumerate() {

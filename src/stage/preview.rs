@@ -64,6 +64,13 @@ impl Stage {
 
     /// Every part that is shown. `materials` are those of the coats, and gain the models' own that are needed.
     pub fn figures(&self, materials: &mut Vec<Material>) -> Result<Vec<Figure>> {
+        let parts = self.objects.iter().flat_map(|object| &object.parts);
+        let triangles: u64 = parts.map(|part| part.mesh.triangles.len() as u64 * part.shown.len() as u64).sum();
+        if triangles > asset::MAX_TRIANGLES {
+            let message =
+                format!("the preview would show {triangles} triangles, and the limit is {}", asset::MAX_TRIANGLES);
+            return Err(Error::new(message).with_help("set `preview = false` under [output]"));
+        }
         let mut figures = Vec::new();
         for object in &self.objects {
             let (mut own_materials, mut passed) = (HashMap::new(), HashMap::new());

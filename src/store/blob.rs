@@ -32,6 +32,11 @@ impl Blob {
         Self::of(parts.into_iter().flat_map(|part| part.0.pieces.clone()).collect())
     }
 
+    /// Whether both are clones of one.
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub fn len(&self) -> u64 {
         let length = |piece: &Piece| match piece {
             Piece::Memory(bytes) => bytes.len() as u64,

@@ -102,7 +102,9 @@ fn every_real_picture_reads_as_imagemagick_reads_it() {
     for (folder, ending, allowed) in [("formats/pngsuite", ".png", 0.51), ("formats/jpeg", ".jpg", 2.0)] {
         for name in tree(&data(folder)).into_keys().filter(|name| name.ends_with(ending)) {
             let path = data(folder).join(&name);
-            magick(&studio, &path, "-auto-orient -colorspace srgb -type truecoloralpha -depth 16", "plain.tif");
+            // Like browsers and engines, texkiln takes the values of a PNG as they are, whatever gamma it declares.
+            let to_rgb = if ending == ".png" { "-set colorspace srgb" } else { "-colorspace srgb" };
+            magick(&studio, &path, &format!("-auto-orient {to_rgb} -type truecoloralpha -depth 16"), "plain.tif");
             let error = distance(&as_read(&studio, &kiln, &path), &studio.image("plain.tif").into_rgba8());
             assert!(error <= allowed, "{name} is off by {error}");
             count += 1;

@@ -64,7 +64,10 @@ fn a_small_model_that_declares_too_much_is_refused() {
     ];
     for (model, cause) in cases {
         studio.write("model.gltf", model.to_string());
-        let complaint = refusal(&studio, "object = [{ mesh = 'model.gltf' }]");
+        let complaint = refusal(
+            &studio,
+            "exemplar.e.color = '@/ball.png'\nmaterial.m.exemplar = 'e'\nobject = [{ mesh = 'model.gltf', material = 'm' }]",
+        );
         assert!(complaint.contains(cause) && complaint.contains("the limit is"), "{complaint}");
     }
     studio.write("model.obj", format!("v 0 0 0\nf{}\n", " 1".repeat(20_000_003)));

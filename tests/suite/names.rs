@@ -10,7 +10,7 @@ fn names_break_no_shader_or_asset_and_stay_inside_the_folder() {
     let studio = Studio::new();
     studio.draw("photo.png", [32, 32], |p| blotches(p, 32));
     let names = ["fn", "9 {{ x }} {% y %}", "a';--&#%20`${b}`", "石__é", "gl_Position"];
-    let material = |name: &str| format!("material.{} = {{ exemplar = 'e', size = 16, passes = 0 }}\n", json!(name));
+    let material = |name: &str| format!("material.{} = {{ exemplar = 'e', size = 128, passes = 0 }}\n", json!(name));
     let mut model = rich_model();
     for list in ["nodes", "meshes", "materials"] {
         model[list][0]["name"] = "../../up */ </script>\n\u{1b}[2J".into();
@@ -50,7 +50,7 @@ fn a_model_reads_only_its_own_folder_unless_it_is_trusted() {
     studio.scene("scene", "object = [{ mesh = 'model/model.gltf' }]");
     let point_at = |uri: &str| {
         let mut model = rich_model();
-        model["images"][0] = json!({ "uri": uri });
+        model["images"] = json!([{ "uri": uri }]);
         studio.write("model/model.gltf", model.to_string());
     };
     for uri in [

@@ -5,8 +5,9 @@ use glam::Vec3;
 use crate::asset::Document;
 use crate::error::Result;
 use crate::mesh::prism::{Frame, Prism};
+use crate::store::Blob;
 
-pub fn file(prism: &Prism) -> Result<Vec<u8>> {
+pub fn file(prism: &Prism) -> Result<Blob> {
     let mut document = Document::of_mesh("prism", &prism.mesh);
     let each = |value: fn(&Frame) -> glam::Vec4| prism.frames.iter().map(value).collect::<Vec<_>>();
     let bends: Vec<Vec3> = prism.frames.iter().map(|frame| frame.bend.truncate()).collect();

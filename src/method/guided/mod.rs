@@ -62,9 +62,10 @@ pub struct Plan<'a> {
 /// How much the exemplar is reduced, for a flat output of `flat_size` or else for a surface.
 fn choose_reduction(exemplars: &[Exemplar], spec: &GuidedSpec, flat_size: Option<IVec2>) -> i32 {
     let (usual, given) = (exemplar::choose_reduction(exemplars), spec.reduction.as_ref().map(|given| given.0));
-    let Some(texels) = flat_size.map(IVec2::element_product) else { return given.unwrap_or(usual) };
+    let Some(texels) = flat_size.map(|size| size.as_i64vec2().element_product()) else { return given.unwrap_or(usual) };
     // A small output has time to see the exemplar in twice the detail.
-    let has_time = usual % 2 == 0 && texels <= (256 * usual).pow(2) && exemplars[0].size.max_element() / usual < 2048;
+    let has_time =
+        usual % 2 == 0 && texels <= i64::from(256 * usual).pow(2) && exemplars[0].size.max_element() / usual < 2048;
     let least = (texels as f32 / MOST_TEXELS).sqrt().ceil() as i32;
     given.unwrap_or(if has_time { usual / 2 } else { usual }).max(least)
 }

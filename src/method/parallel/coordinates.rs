@@ -9,7 +9,7 @@ use super::window::Window;
 use crate::error::{Error, Result};
 use crate::exemplar::Orientation;
 use crate::raster::{Grid, Image, Samples, codec, filter};
-use crate::scene::File;
+use crate::scene::{File, MAX_CANVAS};
 
 const KEYWORD: &str = "texkiln coordinates";
 const VERSION: u32 = 1;
@@ -65,8 +65,9 @@ impl Frame {
     }
 
     fn is_sound(&self) -> bool {
-        let sizes = self.exemplars.iter().chain([&self.size]).flat_map(IVec2::to_array);
+        let sizes = self.exemplars.iter().flat_map(IVec2::to_array);
         sizes.chain([self.reduction]).all(|side| (1..=codec::MAX_SIDE).contains(&side))
+            && self.size.to_array().iter().all(|side| (1..=MAX_CANVAS).contains(side))
             && self.origin.to_array().iter().all(|value| value.unsigned_abs() <= 1 << 48)
             && self.layers.iter().all(|&(exemplar, orientation)| exemplar < self.exemplars.len() && orientation.0 < 8)
     }

@@ -48,7 +48,7 @@ impl Magnifier {
         let too_large = |what: &str, help: &str| {
             Err(spec.name.error(format!("the material `{}` {what}", *spec.name)).with_help(help))
         };
-        if size.max_element() > codec::MAX_SIDE {
+        if size.max_element() > spec.size.as_ref().map_or(0, |size| size.0.max_element()).max(codec::MAX_SIDE) {
             return too_large(
                 &format!("would be {}x{} texels", size.x, size.y),
                 "apply the coordinate map to smaller pictures",

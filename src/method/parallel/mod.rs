@@ -38,16 +38,16 @@ use synthesizer::Synthesizer;
 
 use super::{SideFile, Synthesized};
 use crate::error::Result;
-use crate::exemplar::Exemplar;
+use crate::exemplar::{Exemplar, choose_reduction};
 use crate::gpu::Gpu;
 use crate::material::Outline;
 use crate::progress::Observer;
-use crate::raster::Image;
-use crate::scene::{MaterialSpec, ParallelSpec};
+use crate::raster::{Image, codec, filter};
+use crate::scene::{MaterialSpec, ParallelSpec, Placed, Whole};
 use crate::shader::Shader;
 
-/// The texels of the largest coordinate map that can be made to tile.
-const MAX_TORUS: i32 = 8192 * 8192;
+/// The texels of the largest coordinate map that can be made in one piece, as one that tiles or is guided must be.
+const MAX_PIECE: i64 = 8192 * 8192;
 
 enum Coordinates {
     Wanted(Box<Setup>),
@@ -73,6 +73,40 @@ fn default_size(exemplar: &Exemplar, spec: &ParallelSpec, target: Option<&Image>
     }
 }
 
+/// The reduction that the scene gives, or else a higher one than usual if the coordinate map of an output of `size`
+/// would be too large for a texture.
+fn reduction_for(
+    material: &MaterialSpec,
+    spec: &ParallelSpec,
+    exemplars: &[Exemplar],
+    size: IVec2,
+    in_one_piece: bool,
+    observer: &dyn Observer,
+) -> Result<Option<Placed<Whole<1, 64>>>> {
+    let fits = |reduction: i32, in_one_piece: bool| {
+        let coordinates = filter::div_ceil(size, reduction);
+        coordinates.max_element() + 3 <= codec::MAX_SIDE
+            && (!in_one_piece || coordinates.as_i64vec2().element_product() <= MAX_PIECE)
+    };
+    let usual = spec.reduction.as_ref().map_or_else(|| choose_reduction(exemplars), |given| given.0);
+    if fits(usual, in_one_piece) {
+        return Ok(spec.reduction.clone());
+    }
+    let least = (1..).map(|power| usual << power).find(|&reduction| fits(reduction, true)).unwrap_or(usual);
+    if let Some(given) = &spec.reduction {
+        let error = given.error(format!("at this `reduction`, `{}` needs too large a coordinate map", *material.name));
+        return Err(error.with_help(format!("raise it to {least}, leave it out, or lower `size`")));
+    }
+    if exemplars.iter().any(|exemplar| exemplar.size.min_element() < 4 * least) {
+        let error = material.name.error(format!("`{}` is too large for an exemplar this small", *material.name));
+        return Err(
+            error.with_help(format!("lower `size`, or use an exemplar of at least {} texels a side", 4 * least))
+        );
+    }
+    observer.note(&format!("{}: `reduction` is {least} and not {usual}, because of the size", *material.name));
+    Ok(Some(Whole(least).into()))
+}
+
 fn prepare(
     material: &MaterialSpec,
     spec: &ParallelSpec,
@@ -82,7 +116,9 @@ fn prepare(
     let target = spec.load_target()?;
     let tiles_unasked = spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
     let toroidal = material.tile.as_ref().map_or(tiles_unasked, |tile| **tile);
-    let mut source = Source::new(exemplars, spec)?;
+    let size = material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0);
+    let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), observer)?;
+    let mut source = Source::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
     let pattern = Pattern::find(exemplars, spec, &mut source, toroidal)?;
     if let Some(pattern) = pattern.as_ref().filter(|_| exemplars[0].spec.lattice.is_none()) {
         let found = pattern.describe(source.reduction);
@@ -90,7 +126,7 @@ fn prepare(
     }
 
     let frame = Frame {
-        size: material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0),
+        size,
         origin: spec.origin.as_ref().map(|origin| origin.0).unwrap_or_default(),
         toroidal,
         bounded: spec.retouches(),
@@ -98,11 +134,6 @@ fn prepare(
         exemplars: exemplars.iter().map(|exemplar| exemplar.size).collect(),
         layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
     };
-    if frame.toroidal && frame.window().size.element_product() > MAX_TORUS {
-        let error =
-            material.name.error(format!("`{}` is too large to tile with an exemplar this small", *material.name));
-        return Err(error.with_help("lower `size`, raise `reduction`, or set `tile = false`"));
-    }
     let setup = Setup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
     Ok((frame, setup))
 }

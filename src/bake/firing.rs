@@ -1,0 +1,97 @@
+//! One coat: planned, synthesized, baked and packed.
+
+use glam::IVec2;
+
+use crate::error::Result;
+use crate::export::{Package, Textures};
+use crate::gpu::{Gpu, Kernel};
+use crate::material::{Material, Outline};
+use crate::mesh::measures::Gauge;
+use crate::method::{Plan, Synthesized};
+use crate::progress::Observer;
+use crate::render::flat::{self, Baker};
+use crate::stage::{Coat, Stage};
+use crate::store::Spool;
+
+/// A coat that is planned, and its outline as it will be.
+pub type Planned<'a> = (Plan<'a>, Outline);
+
+pub fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<Planned<'a>> {
+    let plan = Plan::new(&coat.spec, coat.surface.as_ref(), observer)?;
+    let mut outline =
+        coat.underlay.iter().try_fold(plan.outline().clone(), |outline, underlay| underlay.outline(outline))?;
+    match &coat.spec.size {
+        // The atlas may be smaller than what is baked from it.
+        Some(size) if coat.surface.is_some() => outline.size = size.0,
+        Some(size) if coat.spec.tiling().is_some() && size.0 != outline.size => {
+            let error = size.error("this is not the size that the material's `coordinates` give it");
+            return Err(error.with_help(format!("use {}", outline.size)));
+        }
+        _ => {}
+    }
+    Ok((plan, outline))
+}
+
+/// Plans a coat of `stage`, and checks that the objects can be fitted to it.
+pub fn plan_on<'a>(stage: &'a Stage, coat: usize, observer: &dyn Observer) -> Result<Planned<'a>> {
+    let (plan, outline) = plan(&stage.coats[coat], observer)?;
+    stage.objects.iter().try_for_each(|object| object.check_fit(coat, &outline))?;
+    Ok((plan, outline))
+}
+
+pub fn plan_all<'a>(stage: &'a Stage, observer: &dyn Observer) -> Result<Vec<Planned<'a>>> {
+    (0..stage.coats.len()).map(|coat| plan_on(stage, coat, observer)).collect()
+}
+
+/// What bakes a material of `outline`.
+pub fn kernel(gpu: &Gpu, outline: &Outline) -> Result<Kernel> {
+    gpu.kernel(&flat::shader(outline)?)
+}
+
+pub fn synthesize(
+    gpu: &Gpu,
+    coat: &Coat,
+    (plan, outline): Planned,
+    observer: &dyn Observer,
+) -> Result<(Synthesized, Kernel)> {
+    let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), || kernel(gpu, &outline));
+    let mut synthesized = synthesized?;
+    for material in [&mut synthesized.material].into_iter().chain(&mut synthesized.frames) {
+        coat.underlay.iter().try_for_each(|underlay| underlay.apply(material))?;
+        material.outline.size = outline.size;
+    }
+    Ok((synthesized, kernel?))
+}
+
+/// The size of a coat's maps as single pictures: that of its overview, if it has tiles.
+pub fn picture_size(coat: &Coat, material: &Material) -> IVec2 {
+    coat.spec.tiling().map_or(material.outline.size, |tiling| tiling.overview())
+}
+
+/// The files of a coat, and of each frame if it is a sequence. Its tiles are jobs of their own.
+pub fn pack(
+    gpu: &Gpu,
+    coat: &Coat,
+    synthesized: &Synthesized,
+    kernel: &Kernel,
+    spool: &Spool,
+    observer: &dyn Observer,
+) -> Result<Package> {
+    let size = picture_size(coat, &synthesized.material);
+    let bake = |material: &Material| {
+        let baker = Baker::new(gpu, kernel, material, coat.surface.as_ref(), size)?;
+        Textures::encode(&material.outline.formats, (baker.bands(IVec2::ZERO, size, observer), size.y), true, spool)
+    };
+    let gauge = coat.surface.as_ref().map(Gauge::new);
+    let measured = gauge
+        .iter()
+        .flat_map(|gauge| coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure))));
+    let mut package = Package::new(&synthesized.material, bake(&synthesized.material)?, &measured.collect::<Vec<_>>())?;
+    synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone().into()));
+    synthesized.report.iter().for_each(|(key, value)| package.manifest[key] = value.clone());
+    if let Some(tiling) = coat.spec.tiling() {
+        package.manifest["udim"] = serde_json::json!({ "grid": tiling.grid, "overview": size, "tiles": [] });
+    }
+    package.add_sequence(&synthesized.frames, bake)?;
+    Ok(package)
+}

@@ -1,0 +1,100 @@
+//! The hashes of all that goes into a result, by which the cache and shards name it.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
+
+use blake3::{Hash, Hasher};
+use bytemuck::cast_slice;
+use rayon::prelude::*;
+
+use crate::exemplar::files_of;
+use crate::input::MAX_FILE;
+use crate::mesh::{Mesh, Surface};
+use crate::scene::{Recipe, Scene};
+use crate::stage::Coat;
+use crate::store::hash_file;
+
+/// The version, and a hash of the sources, so that no other build's results are taken for this one's.
+pub const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("TEXKILN_SOURCES"));
+
+type Stamp = Option<(u64, SystemTime)>;
+
+fn stamp(path: &Path) -> Stamp {
+    path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)))
+}
+
+/// The hash of a list.
+pub fn key(parts: &[&[u8]]) -> Hash {
+    let mut hasher = Hasher::new();
+    parts.iter().for_each(|part| _ = hasher.update(&(part.len() as u64).to_le_bytes()).update(part));
+    hasher.finalize()
+}
+
+pub fn mesh_key(Mesh { positions, normals, uvs, tangents, triangles, origins: _ }: &Mesh) -> Hash {
+    key(&[cast_slice(positions), cast_slice(normals), cast_slice(uvs), cast_slice(tangents), cast_slice(triangles)])
+}
+
+/// The keys of one bake, which reads each file once.
+pub struct Keys<'a> {
+    scene: &'a Scene,
+    start: SystemTime,
+    /// The scene's own files, with their stamps before anything was loaded.
+    listed: Vec<(PathBuf, Stamp)>,
+    hashes: Mutex<BTreeMap<PathBuf, String>>,
+}
+
+impl<'a> Keys<'a> {
+    fn list(scene: &Scene) -> Vec<(PathBuf, Stamp)> {
+        let paths: Vec<PathBuf> = scene.written.paths.iter().map(|(_, path)| path.clone()).collect();
+        files_of(&paths).into_iter().map(|path| (path.clone(), stamp(&path))).collect()
+    }
+
+    pub fn new(scene: &'a Scene) -> Self {
+        Self { scene, start: SystemTime::now(), listed: Self::list(scene), hashes: Mutex::default() }
+    }
+
+    /// The hash of a file's content, or nothing if it cannot be read.
+    pub fn file(&self, path: &Path) -> String {
+        let known = || self.hashes.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(hash) = known().get(path) {
+            return hash.clone();
+        }
+        let hash = stamp(path).filter(|(length, _)| *length <= MAX_FILE).and_then(|_| hash_file(path).ok());
+        known().entry(path.to_owned()).or_insert(hash.map_or(String::new(), |hash| hash.to_string())).clone()
+    }
+
+    /// Whether no file has changed during the bake, so that its keys tell what was really read.
+    pub fn still_hold(&self, indirect: &[PathBuf]) -> bool {
+        let is_fresh =
+            |path: &PathBuf| stamp(path).is_some_and(|(_, time)| (self.start..=SystemTime::now()).contains(&time));
+        Self::list(self.scene) == self.listed && !indirect.iter().any(is_fresh)
+    }
+
+    fn recipe(&self, Recipe { text, files }: Recipe) -> Hash {
+        // The names of a folder's files say which map each one is.
+        let describe = |path: &PathBuf| format!("{:?} {}\n", path.file_name(), self.file(path));
+        let of_input =
+            |input: &PathBuf| files_of(std::slice::from_ref(input)).par_iter().map(describe).collect::<String>() + "\n";
+        key(&[BUILD.as_bytes(), text.as_bytes(), files.par_iter().map(of_input).collect::<String>().as_bytes()])
+    }
+
+    /// Of the whole scene, but for the files that its meshes name.
+    pub fn scene(&self) -> Hash {
+        key(&[self.scene.name.as_bytes(), self.recipe(self.scene.written.whole()).as_bytes()])
+    }
+
+    /// Every field is named, so that a new one cannot be forgotten.
+    pub fn coat(&self, Coat { spec, material, surface, measures, underlay }: &Coat) -> Hash {
+        let surface = surface.as_ref().map(|surface| {
+            let Surface { mesh, painted_uvs, size, bodies, body, atlas: _, area: _, magnification: _ } = surface;
+            let meshes: Vec<Hash> = [mesh].into_iter().chain(bodies.iter()).map(mesh_key).collect();
+            key(&[format!("{meshes:?} {size} {body}").as_bytes(), cast_slice(painted_uvs)])
+        });
+        let underlay: Vec<_> = underlay.iter().flat_map(|underlay| underlay.textures()).collect();
+        let underlay = key(&underlay.iter().map(|texture| texture.image.bytes()).collect::<Vec<_>>());
+        let recipe = self.recipe(self.scene.written.material(material));
+        key(&[spec.name.as_bytes(), format!("{} {recipe} {surface:?} {measures:?} {underlay}", spec.seed).as_bytes()])
+    }
+}

@@ -1,0 +1,197 @@
+//! A bake split between processes that share nothing but the scene and a folder.
+//!
+//! A shard's file is a line with the format's version, and then the products of its jobs by their keys. The keys tell
+//! the merge whether the shard was made from the same inputs.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::jobs::{Job, Product};
+use super::keys::BUILD;
+use super::{Baked, Kiln, Work};
+use crate::error::{Error, Result};
+use crate::progress::Observer;
+use crate::scene::Scene;
+use crate::stage::Stage;
+use crate::store::{self, Blob};
+
+const SIGNATURE: &str = "texkiln shard ";
+const VERSION: u32 = 1;
+pub const MAX_SHARDS: u32 = 1000;
+
+/// One of `count` shards, from 1.
+#[derive(Clone, Copy)]
+pub struct Shard {
+    pub index: u32,
+    pub count: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Contents {
+    adapter: String,
+    products: BTreeMap<String, Product>,
+}
+
+impl std::fmt::Display for Shard {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}
+
+impl Shard {
+    fn path(self, folder: &Path) -> PathBuf {
+        folder.join(format!("{}-of-{}.shard", self.index, self.count))
+    }
+
+    fn unusable(self, folder: &Path, cause: impl std::fmt::Display) -> Error {
+        Error::file(&format!("use shard {self} in"), &self.path(folder), cause).with_help(format!(
+            "bake it again with `--shard {self}`, from the same files, settings and texkiln as the merge"
+        ))
+    }
+}
+
+/// The shard of each job, from 1: the largest job first, to the shard with the least work.
+fn deal(stage: &Stage, jobs: &[Job], count: u32) -> Vec<u32> {
+    let cost = |job: &Job| {
+        let coat = &stage.coats[job.coat];
+        let whole = coat.spec.tiling().map(|tiling| tiling.overview()).or(coat.spec.size.as_ref().map(|size| size.0));
+        let size = job.tile.map(|tile| tile.size).or(whole).unwrap_or(glam::IVec2::splat(2048));
+        size.as_i64vec2().element_product() * if coat.surface.is_some() && job.tile.is_none() { 3 } else { 1 }
+    };
+    let mut order: Vec<usize> = (0..jobs.len()).collect();
+    order.sort_by_key(|&job| -cost(&jobs[job]));
+    let (mut loads, mut shards) = (vec![0; count as usize], vec![0; jobs.len()]);
+    for job in order {
+        let least = (0..loads.len()).min_by_key(|&shard| loads[shard]).unwrap_or(0);
+        loads[least] += cost(&jobs[job]);
+        shards[job] = least as u32 + 1;
+    }
+    shards
+}
+
+/// Into how many shards the bake in `folder` was split.
+fn count_in(folder: &Path) -> Result<u32> {
+    let names =
+        std::fs::read_dir(folder).into_iter().flatten().flatten().flat_map(|entry| entry.file_name().into_string());
+    let count = |name: String| name.strip_suffix(".shard")?.split_once("-of-")?.1.parse().ok();
+    let counts: BTreeSet<u32> = names.filter_map(count).filter(|count| (1..=MAX_SHARDS).contains(count)).collect();
+    match Vec::from_iter(counts)[..] {
+        [count] => Ok(count),
+        [] => Err(Error::new(format!("there are no shards in {}", folder.display()))
+            .with_help("make them with `texkiln bake --shard I/N`, or say where they are with `--shard-folder`")),
+        [first, second, ..] => Err(Error::new(format!("{} holds shards of {first} and of {second}", folder.display()))
+            .with_help("say which to merge with `--shards N`")),
+    }
+}
+
+impl Work<'_> {
+    fn job_keys(&self, stage: &Stage, jobs: &[Job]) -> Vec<String> {
+        let coats: Vec<_> = stage.coats.iter().map(|coat| self.keys.coat(coat)).collect();
+        jobs.iter().map(|job| job.key(coats[job.coat]).to_string()).collect()
+    }
+
+    fn read_shard(&self, shard: Shard, folder: &Path) -> Result<Contents> {
+        let unreadable = |cause| shard.unusable(folder, cause);
+        let (mut reader, mut line) =
+            (BufReader::new(std::fs::File::open(shard.path(folder)).map_err(unreadable)?), Vec::new());
+        reader.by_ref().take(200).read_until(b'\n', &mut line).map_err(unreadable)?;
+        let line = String::from_utf8_lossy(&line);
+        let heading = line.trim_end().strip_prefix(SIGNATURE).and_then(|rest| rest.split_once(' '));
+        let contents = match heading {
+            Some((version, build)) if version != VERSION.to_string() || build != BUILD => {
+                return Err(shard.unusable(
+                    folder,
+                    format!("it is of version {version} from texkiln {build}, and this is {BUILD}"),
+                ));
+            }
+            Some(_) => store::unpack(reader, &self.spool).map_err(unreadable)?,
+            None => None,
+        };
+        contents.ok_or_else(|| shard.unusable(folder, "it is damaged or cut short"))
+    }
+}
+
+impl Kiln {
+    /// Does one shard's share of `scene`. Returns its file in `folder`, and the coats that were not in the cache.
+    pub(crate) fn bake_shard(
+        &self,
+        scene: &Scene,
+        shard: Shard,
+        folder: &Path,
+        observer: &dyn Observer,
+    ) -> Result<(PathBuf, Vec<String>)> {
+        let work = Work::new(self, scene, folder, observer);
+        let stage = work.stage()?;
+        let all = Job::all(&stage);
+        let own = all.iter().zip(deal(&stage, &all, shard.count)).filter(|(_, index)| *index == shard.index);
+        let jobs: Vec<Job> = own.map(|(job, _)| *job).collect();
+        let keys = work.job_keys(&stage, &jobs);
+        let (products, fired) = work.run(&stage, &jobs)?;
+        if !work.keys.still_hold(&stage.inputs) {
+            return Err(shard.unusable(folder, "an input changed while it was baked"));
+        }
+
+        let adapter = self.device.identity().unwrap_or_default().to_owned();
+        let packed = store::pack(&Contents { adapter, products: keys.into_iter().zip(products).collect() });
+        let file = Blob::concat([
+            format!("{SIGNATURE}{VERSION} {BUILD}\n").into(),
+            packed.map_err(|cause| work.spool.failure(cause))?,
+        ]);
+        crate::export::write_blob(&shard.path(folder), &file, &[scene.inputs.clone(), stage.inputs].concat())?;
+        Ok((shard.path(folder), fired))
+    }
+
+    /// Makes the output in `folder` from the shards in `shards`, of which there are `count` if that is given.
+    pub(crate) fn merge(
+        &self,
+        scene: &Scene,
+        (shards, count): (&Path, Option<u32>),
+        folder: &Path,
+        observer: &dyn Observer,
+    ) -> Result<Baked> {
+        let count = count.map_or_else(|| count_in(shards), Ok)?;
+        let all = || (1..=count).map(|index| Shard { index, count });
+        let missing: Vec<String> =
+            all().filter(|shard| !shard.path(shards).is_file()).map(|shard| shard.to_string()).collect();
+        if let [first, rest @ ..] = &missing[..] {
+            let which = if rest.is_empty() {
+                format!("shard {first} is")
+            } else {
+                format!("shards {} are", missing.join(", "))
+            };
+            return Err(Error::new(format!("{which} missing from {}", shards.display()))
+                .with_help(format!("make each with the like of `texkiln bake --shard {first}`, or copy it there")));
+        }
+
+        let work = Work::new(self, scene, folder, observer);
+        let mut contents = all().map(|shard| work.read_shard(shard, shards)).collect::<Result<Vec<_>>>()?;
+        let used = contents.iter().filter(|contents| !contents.products.is_empty());
+        let adapters: BTreeSet<&str> =
+            used.map(|contents| contents.adapter.as_str()).chain(self.device.identity()).collect();
+        if adapters.len() > 1 {
+            observer.note(
+                "the shards and the merge ran on different drivers, so texels may differ slightly from a single bake's",
+            );
+        }
+        let stage = work.stage()?;
+        let jobs = Job::all(&stage);
+        let take = |((job, key), index): ((&Job, String), u32)| {
+            let stale = || format!("its `{}` was made from other inputs", *stage.coats[job.coat].spec.name);
+            contents[index as usize - 1]
+                .products
+                .remove(&key)
+                .ok_or_else(|| Shard { index, count }.unusable(shards, stale()))
+        };
+        let products = jobs
+            .iter()
+            .zip(work.job_keys(&stage, &jobs))
+            .zip(deal(&stage, &jobs, count))
+            .map(take)
+            .collect::<Result<_>>()?;
+        let indirect = stage.inputs.clone();
+        Ok(work.write(&work.assemble(stage, products)?, folder, &indirect)?.1)
+    }
+}

@@ -1,0 +1,110 @@
+//! `bake`, whole or in shards, and `merge`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde_json::json;
+
+use super::arguments::SceneFile;
+use super::cache::CacheOptions;
+use super::report::{Outcome, Reporter};
+use super::watch;
+use crate::bake::{MAX_SHARDS, Shard};
+use crate::error::Result;
+use crate::{Baked, Kiln, Scene};
+
+/// Where a scene's output and its shards go.
+#[derive(Args)]
+struct Places {
+    #[command(flatten)]
+    scene: SceneFile,
+    /// The output folder [default: out/SCENE]
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// Where shards are kept [default: the output folder's name with .shards added]
+    #[arg(long, value_name = "DIR")]
+    shard_folder: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Bake {
+    #[command(flatten)]
+    places: Places,
+    /// Keep running, and bake again whenever an input changes
+    #[arg(long)]
+    watch: bool,
+    /// Do only the Ith of N shares of the materials and tiles, counting from 1, for `texkiln merge`
+    #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with = "watch")]
+    shard: Option<Shard>,
+    #[command(flatten)]
+    cache: CacheOptions,
+}
+
+#[derive(Args)]
+pub struct Merge {
+    #[command(flatten)]
+    places: Places,
+    /// How many shards there are [default: as their files say]
+    #[arg(long, value_name = "N", value_parser = shard_count())]
+    shards: Option<u32>,
+}
+
+pub fn shard_count() -> clap::builder::RangedI64ValueParser<u32> {
+    clap::value_parser!(u32).range(1..=i64::from(MAX_SHARDS))
+}
+
+fn shard(text: &str) -> Result<Shard, String> {
+    let numbers =
+        text.split_once('/').and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
+    let shard = numbers.filter(|&(index, count)| (1..=count).contains(&index) && count <= MAX_SHARDS);
+    shard
+        .map(|(index, count)| Shard { index, count })
+        .ok_or(format!("give I/N, with I from 1 to N, and N up to {MAX_SHARDS}"))
+}
+
+impl Places {
+    fn output(&self) -> PathBuf {
+        self.output.clone().unwrap_or_else(|| Path::new("out").join(super::stem(&self.scene.path)))
+    }
+
+    fn shards(&self) -> PathBuf {
+        let output = self.output();
+        let beside = output.file_name().map(|name| output.with_file_name(format!("{}.shards", name.display())));
+        self.shard_folder.clone().or(beside).unwrap_or_else(|| output.join("shards"))
+    }
+}
+
+pub fn announce(baked: &Baked) -> Outcome {
+    let files = [Some(&baked.asset), baked.preview.as_ref(), Some(&baked.manifest)];
+    let [asset, preview, manifest] = files.map(|path| path.map(|path| path.display().to_string()));
+    let lines = [&asset, &preview, &manifest].into_iter().flatten().map(|path| format!("wrote {path}"));
+    Outcome {
+        text: lines.collect::<Vec<_>>().join("\n"),
+        json: json!({ "asset": asset, "preview": preview, "manifest": manifest, "fresh": baked.fresh }),
+    }
+}
+
+impl Bake {
+    pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
+        let (kiln, file) = (self.cache.kiln()?, &self.places.scene);
+        let bake = |scene: &Scene| kiln.bake(scene, self.places.output(), reporter);
+        match self.shard {
+            Some(shard) => {
+                let (path, fresh) = kiln.bake_shard(&file.load()?, shard, &self.places.shards(), reporter)?;
+                let mut outcome = Outcome::wrote(&path);
+                outcome.json["fresh"] = fresh.into();
+                Ok(outcome)
+            }
+            None if self.watch => watch::forever(file, bake, reporter),
+            None => bake(&file.load()?).map(|baked| announce(&baked)),
+        }
+    }
+}
+
+impl Merge {
+    pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
+        let (kiln, places) = (Kiln::new(), &self.places);
+        let baked = kiln.merge(&places.scene.load()?, (&places.shards(), self.shards), &places.output(), reporter)?;
+        Ok(announce(&baked))
+    }
+}
