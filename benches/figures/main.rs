@@ -5,12 +5,13 @@ mod flat;
 mod guided;
 mod rig;
 mod surfaces;
+mod umbrella;
 
 use rig::Rig;
 
 type Section = fn(&Rig);
 
-const SECTIONS: [(&str, Section); 11] = [
+const SECTIONS: [(&str, Section); 13] = [
     ("speed", flat::speed),
     ("quality", flat::quality),
     ("large", flat::large),
@@ -21,6 +22,8 @@ const SECTIONS: [(&str, Section); 11] = [
     ("atlas", surfaces::atlas),
     ("recovery", guided::recovery),
     ("guided", guided::speed),
+    ("minification", umbrella::minification),
+    ("frames", umbrella::frames),
     ("triangles", surfaces::triangles),
 ];
 

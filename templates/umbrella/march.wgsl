@@ -9,13 +9,12 @@ struct {{ prefix }}_Ray {
     is_shadow: bool,
 }
 
-// Where a ray meets an element. Its alpha is 0 if it meets none.
+// Where a ray meets an element. If it meets none, its alpha is 0 and it is where the search ended.
 struct {{ prefix }}_Crossing {
     along: f32,
     alpha: f32,
-    // The address of the umbrella's entry, and the tile that this was found in.
+    // The address of the umbrella's entry.
     entry: u32,
-    tile: vec2f,
     unit: vec3f,
 }
 
@@ -30,6 +29,36 @@ fn {{ prefix }}_point(ray: {{ prefix }}_Ray, along: f32) -> vec3f {
     return vec3f(point.xy, point.z / max({{ prefix }}_taper(f32(!ray.is_shadow) * (ray.width.x + ray.width.y * along)), 0.01));
 }
 
+// The part of a ray inside one cell.
+struct {{ prefix }}_Stretch {
+    // Where it starts and ends, along the ray and in space.
+    along: vec2f,
+    start: vec3f,
+    end: vec3f,
+    tile: vec2f,
+    next_cell: vec2f,
+    // Its least and greatest height, of 255.
+    heights: vec2f,
+    // The entries that are left to try.
+    entry: u32,
+    last: u32,
+}
+
+// The stretch after `before`, up to `limit` along the ray.
+fn {{ prefix }}_next_stretch(ray: {{ prefix }}_Ray, before: {{ prefix }}_Stretch, limit: f32, table: texture_2d<f32>) -> {{ prefix }}_Stretch {
+    let forward = select(vec2f(-1.0), vec2f(1.0), ray.direction.xy >= vec2f(0.0));
+    let cell = before.next_cell;
+    let exits = ((cell + saturate(forward)) / {{ prefix }}_CELLS - ray.origin.xy) * forward / max(abs(ray.direction.xy), vec2f(1e-20));
+    let along = vec2f(before.along.y, clamp(min(exits.x, exits.y), before.along.y, limit));
+    let end = {{ prefix }}_point(ray, along.y);
+    let tile = floor((cell + 0.5) / {{ prefix }}_CELLS);
+    let next_cell = cell + forward * select(vec2f(0.0, 1.0), vec2f(1.0, 0.0), exits.x < exits.y);
+    let heights = vec2f(min(before.end.z, end.z), max(before.end.z, end.z)) * (255.0 / {{ prefix }}_TOP);
+    let entries = {{ prefix }}_cell(table, {{ addresses.cells }}u, {{ prefix }}_CELLS, cell - tile * {{ prefix }}_CELLS);
+    let last = select(entries.y, entries.x, f32(entries.z) < heights.x);
+    return {{ prefix }}_Stretch(along, before.end, end, tile, next_cell, heights, entries.x, last);
+}
+
 // The first element after `span.x` and before `span.y`, other than the one of the number `skipped`.
 fn {{ prefix }}_march(
     ray: {{ prefix }}_Ray,
@@ -39,80 +68,77 @@ fn {{ prefix }}_march(
     alpha_map: texture_2d<f32>,
     maps_sampler: sampler,
 ) -> {{ prefix }}_Crossing {
-    let forward = select(vec2f(-1.0), vec2f(1.0), ray.direction.xy >= vec2f(0.0));
-    let pace = forward / max(abs(ray.direction.xy), vec2f(1e-20));
     // A ray to the sun is after the element that covers most of it, not the first.
     let enough = select(0.01, 0.97, ray.is_shadow);
-    var crossing = {{ prefix }}_Crossing(span.x, 0.0, 0u, vec2f(0.0), vec3f(0.0));
-    var start = {{ prefix }}_point(ray, span.x);
-    var cell = floor(start.xy * {{ prefix }}_CELLS);
-    for (var steps = 0; steps < 48 && crossing.along < span.y && crossing.alpha < enough; steps++) {
-        // The stretch of the ray inside this cell.
-        let exits = ((cell + saturate(forward)) / {{ prefix }}_CELLS - ray.origin.xy) * pace;
-        let stretch = vec2f(crossing.along, clamp(min(exits.x, exits.y), crossing.along, span.y));
-        let end = {{ prefix }}_point(ray, stretch.y);
-        let heights = vec2f(min(start.z, end.z), max(start.z, end.z)) * (255.0 / {{ prefix }}_TOP);
-        let width = ray.width.x + ray.width.y * stretch.x;
-        let tile = floor((cell + 0.5) / {{ prefix }}_CELLS);
-        let entries = {{ prefix }}_cell(table, {{ addresses.cells }}u, {{ prefix }}_CELLS, cell - tile * {{ prefix }}_CELLS);
-
-        var nearest = 1.0;
-        var entry = entries.x;
-        var last = select(entries.y, entries.x, f32(entries.z) < heights.x);
+    var crossing = {{ prefix }}_Crossing(span.x, 0.0, 0u, vec3f(0.0));
+    var stretch: {{ prefix }}_Stretch;
+    stretch.along.y = span.x;
+    stretch.end = {{ prefix }}_point(ray, span.x);
+    stretch.next_cell = floor(stretch.end.xy * {{ prefix }}_CELLS);
+    stretch = {{ prefix }}_next_stretch(ray, stretch, span.y, table);
+    var steps = select(64, 0, span.x < span.y);
+    var nearest = 1.0;
 {% if not solid %}
-        // Whether the umbrella is being tried again, where the ray leaves its ellipsoid.
-        var is_leaving = false;
+    // Whether the umbrella is being tried again, where the ray leaves its ellipsoid.
+    var is_leaving = false;
 {% endif %}
+    while steps < 64 {
+        // Finding an umbrella at the ray's height is cheap, so it has loops of its own.
         loop {
-            for (; entry < last; entry += 2u) {
-                let range = textureLoad(table, vec2u((entry + 1u) & 2047u, (entry + 1u) >> 11u), 0).rgb * 255.0;
-                last = select(last, entry, range.z < heights.x);
-                if range.x <= heights.y && range.y >= heights.x {
+            for (; stretch.entry < stretch.last; stretch.entry += 2u) {
+                let address = stretch.entry + 1u;
+                let range = textureLoad(table, vec2u(address & 2047u, address >> 11u), 0).rgb * 255.0;
+                stretch.last = select(stretch.last, stretch.entry, range.z < stretch.heights.x);
+                if range.x <= stretch.heights.y && range.y >= stretch.heights.x {
                     break;
                 }
             }
-            if entry >= last {
+            if stretch.entry < stretch.last || crossing.alpha >= enough || stretch.along.y >= span.y || steps == 63 {
                 break;
             }
-            let umbrella = {{ prefix }}_umbrella(table, entry);
-            let dome = {{ prefix }}_dome(table, umbrella.name);
-            let height = select(dome.height, 1e-3 * {{ prefix }}_TOP, abs(dome.height) < 1e-3 * {{ prefix }}_TOP);
-            let from_xy = umbrella.to_unit * (start.xy - tile - umbrella.center);
-            let step_xy = umbrella.to_unit * (end.xy - start.xy);
-            let first = vec3f(from_xy, (start.z - dome.level - dot(dome.tilt, from_xy)) / height);
-            let step = vec3f(step_xy, (end.z - start.z - dot(dome.tilt, step_xy)) / height);
-            let inverse = 1.0 / max(dot(step, step), 1e-20);
-            let closest = -dot(first, step) * inverse;
-            let gap = length(first + closest * step);
-            let chord = sqrt(max(1.0 - gap * gap, 0.0) * inverse);
-{% if solid %}
-            let share = max(closest - chord, 0.0);
-            let unit = normalize(first + share * step);
-            let is_met = closest + chord >= 0.0;
-            let alpha = saturate((1.0 - gap) / min(width * sqrt(abs(determinant(umbrella.to_unit))), 0.2) + 0.5);
-            let next = entry + 2u;
-{% else %}
-            let shares = closest + vec2f(-chord, chord);
-            let are_met = (shares >= vec2f(0.0)) & (shares <= vec2f(1.0)) & (first.z + shares * step.z >= vec2f(0.0));
-            let is_entering = are_met.x && !is_leaving;
-            let share = select(shares.y, shares.x, is_entering);
-            let unit = first + share * step;
-            let is_met = gap < 1.0 && (is_entering || are_met.y);
-            let alpha = {{ prefix }}_coverage({{ prefix }}_spot(table, umbrella, unit.xy), width, alpha_map, maps_sampler);
-            is_leaving = is_entering && are_met.y;
-            let next = select(entry + 2u, entry, is_leaving);
-{% endif %}
-            let is_better = select(share <= nearest && alpha > 0.03, share <= 1.0 && alpha > crossing.alpha, ray.is_shadow);
-            if is_met && is_better && (umbrella.name & 1048575u) != skipped {
-                nearest = select(share, 1.0, ray.is_shadow);
-                crossing = {{ prefix }}_Crossing(0.0, alpha, entry, tile, unit);
-            }
-            entry = next;
+            stretch = {{ prefix }}_next_stretch(ray, stretch, span.y, table);
+            steps++;
         }
-        crossing.along = mix(stretch.x, stretch.y, nearest);
-        cell += forward * select(vec2f(0.0, 1.0), vec2f(1.0, 0.0), exits.x < exits.y);
-        start = end;
+        if stretch.entry >= stretch.last {
+            break;
+        }
+
+        // In the umbrella's unit space, the stretch runs from `first` by `step`.
+        let umbrella = {{ prefix }}_umbrella(table, stretch.entry);
+        let dome = {{ prefix }}_dome(table, umbrella.name);
+        let height = select(dome.height, 1e-3 * {{ prefix }}_TOP, abs(dome.height) < 1e-3 * {{ prefix }}_TOP);
+        let first_xy = umbrella.to_unit * (stretch.start.xy - stretch.tile - umbrella.center);
+        let step_xy = umbrella.to_unit * (stretch.end.xy - stretch.start.xy);
+        let first = vec3f(first_xy, (stretch.start.z - dome.level - dot(dome.tilt, first_xy)) / height);
+        let step = vec3f(step_xy, (stretch.end.z - stretch.start.z - dot(dome.tilt, step_xy)) / height);
+        let inverse = 1.0 / max(dot(step, step), 1e-20);
+        let closest = -dot(first, step) * inverse;
+        let gap = length(first + closest * step);
+        let chord = sqrt(max(1.0 - gap * gap, 0.0) * inverse);
+        let width = ray.width.x + ray.width.y * stretch.along.x;
+{% if solid %}
+        let share = max(closest - chord, 0.0);
+        let unit = normalize(first + share * step);
+        let is_met = closest + chord >= 0.0;
+        let alpha = saturate((1.0 - gap) / min(width * sqrt(abs(determinant(umbrella.to_unit))), 0.2) + 0.5);
+{% else %}
+        let shares = closest + vec2f(-chord, chord);
+        let are_met = (shares >= vec2f(0.0)) & (shares <= vec2f(1.0)) & (first.z + shares * step.z >= vec2f(0.0));
+        let is_entering = are_met.x && !is_leaving;
+        let share = select(shares.y, shares.x, is_entering);
+        let unit = first + share * step;
+        let is_met = gap < 1.0 && (is_entering || are_met.y);
+        let alpha = {{ prefix }}_coverage({{ prefix }}_spot(table, umbrella, unit.xy), width, alpha_map, maps_sampler);
+        is_leaving = is_entering && are_met.y;
+{% endif %}
+        let is_better = share <= nearest && alpha > select(0.03, crossing.alpha, ray.is_shadow);
+        if is_met && is_better && (umbrella.name & 1048575u) != skipped {
+            nearest = select(share, 1.0, ray.is_shadow);
+            crossing = {{ prefix }}_Crossing(mix(stretch.along.x, stretch.along.y, share), alpha, stretch.entry, unit);
+        }
+        stretch.entry += {{ "2u" if solid else "select(2u, 0u, is_leaving)" }};
     }
+    crossing.along = select(crossing.along, max(stretch.along.y, span.x), crossing.alpha == 0.0);
     return crossing;
 }
 

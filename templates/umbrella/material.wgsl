@@ -49,34 +49,28 @@ fn {{ prefix }}_flat(
     let long = sqrt(0.5 * (squares.x + squares.y) + length(skew)) + 1e-12;
     let width = max(abs(ddx.x * ddy.y - ddx.y * ddy.x) / long, long / {{ anisotropy | f32 }});
     let angle = 0.5 * atan2(skew.y, skew.x + 1e-30);
-    let taps = ceil(long / width - 0.3);
+    let taps = ceil(long / width / 1.6);
     let step = vec2f(cos(angle), sin(angle)) * (long - width) / max(taps - 1.0, 1.0);
-{% if levels %}
+    let first = uv - 0.5 * (taps - 1.0) * step;
 
     // 0 for the elements themselves, and 1 for the first level that is merged.
-    let level = clamp(log2(width * {{ (2 / finest) | f32 }}), 0.0, {{ levels | f32 }});
-{% endif %}
+    let level = {{ "clamp(log2(width * " ~ (2 / finest) | f32 ~ "), 0.0, " ~ levels | f32 ~ ")" if levels else "0.0" }};
     var sum = {{ prefix }}_Sample();
-    for (var tap = 0.0; tap < taps; tap += 1.0) {
-        let p = fract(uv + step * (tap - 0.5 * (taps - 1.0)));
-{% if not levels %}
-        sum += {{ prefix }}_elements(p, width, sunward, below, {{ own_arguments }}maps_sampler);
-{% else %}
-        if level < 1.0 {
-            sum += {{ prefix }}_elements(p, width, sunward, below, {{ own_arguments }}maps_sampler) * (1.0 - level);
-        }
-{% if morphs %}
-        if level > 0.0 {
-            let merged = max(level - 1.0, 0.0);
-            sum += {{ prefix }}_merged(p, u32(merged), fract(merged), table, vertices, maps_sampler) * min(level, 1.0);
-        }
-{% else %}
-        for (var near = max(floor(level), 1.0); near < level + 1.0; near += 1.0) {
-            sum += {{ prefix }}_merged(p, u32(near) - 1u, table, vertices, maps_sampler) * (1.0 - abs(level - near));
-        }
-{% endif %}
-{% endif %}
+    for (var tap = 0.0; tap < taps && level < 1.0; tap += 1.0) {
+        sum += {{ prefix }}_elements(fract(first + tap * step), width, sunward, below, {{ own_arguments }}maps_sampler) * (1.0 - level);
     }
+{% if morphs %}
+    let merged = max(level - 1.0, 0.0);
+    for (var tap = 0.0; tap < taps && level > 0.0; tap += 1.0) {
+        sum += {{ prefix }}_merged(fract(first + tap * step), u32(merged), fract(merged), table, vertices, maps_sampler) * min(level, 1.0);
+    }
+{% elif levels %}
+    for (var near = max(floor(level), 1.0); near < level + 1.0; near += 1.0) {
+        for (var tap = 0.0; tap < taps; tap += 1.0) {
+            sum += {{ prefix }}_merged(fract(first + tap * step), u32(near) - 1u, table, vertices, maps_sampler) * (1.0 - abs(level - near));
+        }
+    }
+{% endif %}
     return sum * (1.0 / taps);
 }
 

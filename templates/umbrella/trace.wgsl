@@ -33,61 +33,60 @@ fn {{ prefix }}_trace(
     let rise = select(dot(ahead, up), min(dot(ahead, up), -1e-3), is_base) * tiles_per_unit;
     let curve = max(dot(bend, across.xxy * across.xyy), 0.0);
     let width = spread * tiles_per_unit * vec2f(distance, 1.0);
-    let eye_ray = {{ prefix }}_Ray(vec3f(fract(uv), u_axis.w), vec3f(across, rise), curve, width, false);
-    var span = {{ prefix }}_entry(eye_ray, bounds - floor(uv).xyxy, distance);
+    let ray = {{ prefix }}_Ray(vec3f(fract(uv), u_axis.w), vec3f(across, rise), curve, width, false);
+    var span = {{ prefix }}_entry(ray, bounds - floor(uv).xyxy, distance);
     let lands = is_base || span.y < 0.0;
     let landing = span.y;
     // From this far on, there is no relief.
     let flat_from = {{ taper[1] | f32 }} / width.y - distance;
     span.y = min(span.y, flat_from);
 
-    // Soft edges let the ray through to further elements. Last, a second ray looks for the sun.
-    var ray = eye_ray;
+    // The point that most of the pixel shows, how far along the ray that is, its share, and its umbrella.
+    var point = vec3f(0.0);
+    var along = landing;
+    var greatest = 0.0;
+    var chosen = 1048575u;
+
+    // Soft edges let the ray through to further elements.
     var seen = {{ prefix }}_Sample();
     var open = 1.0;
     var skipped = 1048575u;
     var is_flat = false;
-    var sunlight = 1.0;
-    // The point that most of the pixel shows, how far along the ray that is, its share, and its umbrella.
-    var point = vec3f(eye_ray.origin.xy + landing * across, 0.0);
-    var along = landing;
-    var greatest = 0.0;
-    var chosen = 1048575u;
-    for (var layer = 0; layer < 4; layer++) {
+    for (var layer = 0; layer < 3; layer++) {
         let crossing = {{ prefix }}_march(ray, span, skipped, table, alpha_map, maps_sampler);
-        if ray.is_shadow {
-            sunlight = 1.0 - crossing.alpha;
+        if crossing.alpha == 0.0 {
+            // A ray that has gone through too many cells is taken to have left the relief too.
+            is_flat = lands && min(crossing.along, flat_from) < landing;
             break;
         }
         let umbrella = {{ prefix }}_umbrella(table, crossing.entry);
         let spot = {{ prefix }}_spot(table, umbrella, crossing.unit.xy);
         let pixel = width.x + width.y * crossing.along;
         let element = {{ prefix }}_element(umbrella, crossing.unit, spot, pixel, {{ own_arguments }}maps_sampler);
-        let share = open * select(crossing.alpha, ceil(crossing.alpha), layer == 2 || crossing.alpha > 0.97);
+        let share = open * select(crossing.alpha, 1.0, layer == 2 || open * (1.0 - crossing.alpha) < 0.08);
+        seen += element * share;
+        open -= share;
         skipped = umbrella.name & 1048575u;
-        if share > 0.0 {
-            seen += element * share;
-            open -= share;
-        }
+        span.x = crossing.along;
         if share > greatest {
-            point = vec3f(eye_ray.origin.xy + crossing.along * across, element[1].w * {{ prefix }}_TOP);
+            point = vec3f(ray.origin.xy + crossing.along * across, element[1].w * {{ prefix }}_TOP);
             along = crossing.along;
             greatest = share;
             chosen = skipped;
         }
-        span.x = crossing.along;
-        if crossing.alpha == 0.0 || open <= 0.0 {
-            is_flat = lands && crossing.alpha == 0.0 && min(crossing.along, flat_from) < landing;
-            if lands && open > greatest {
-                point = vec3f(eye_ray.origin.xy + landing * across, 0.0);
-                along = landing;
-                chosen = 1048575u;
-            }
-            ray = {{ prefix }}_Ray(point, sun, 0.0, vec2f({{ (0.03 * typical) | f32 }}, 0.05 * tiles_per_unit), true);
-            span = vec2f(0.0, select(0.0, ({{ prefix }}_TOP - point.z) / sun.z, sun.z > 0.0 && !is_flat));
-            skipped = chosen;
+        if open <= 0.0 {
+            break;
         }
     }
+    if lands && open > greatest {
+        point = vec3f(ray.origin.xy + landing * across, 0.0);
+        along = landing;
+        chosen = 1048575u;
+    }
+
+    let sun_ray = {{ prefix }}_Ray(point, sun, 0.0, vec2f({{ (0.03 * typical) | f32 }}, 0.05 * tiles_per_unit), true);
+    let sun_span = vec2f(0.0, select(0.0, ({{ prefix }}_TOP - point.z) / sun.z, sun.z > 0.0 && !is_flat));
+    let sunlight = 1.0 - {{ prefix }}_march(sun_ray, sun_span, chosen, table, alpha_map, maps_sampler).alpha;
 
     // One flat look-up gives either what lies beyond the relief, or the shade on what the ray met.
     let pixel = width.x + width.y * along;

@@ -22,3 +22,4 @@ mod safety;
 mod snapshots;
 mod support;
 mod surfaces;
+mod umbrella;

@@ -1,4 +1,4 @@
-//! The marching shader against a plain search of every element, with no grid, no encoding and no sheet.
+//! Tests of the marching shader. Its reference is a plain search of every element, with no grid, encoding or sheet.
 
 use glam::{DVec3, IVec2, UVec2, Vec2, Vec3, Vec4};
 use serde_json::json;
@@ -50,33 +50,39 @@ fn nearest(plan: &Plan, form: Form, origin: Vec3, direction: Vec3, skipped: usiz
     hits.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
-/// The shares of random rays that meet an element, that agree in distance, and that agree in shadow.
-fn compare(keys: &str) -> [f32; 3] {
-    let text = format!("[material.m]\nmethod = 'umbrella'\nlod = 'none'\n{keys}");
+/// The plan of a material of `keys`, and what its shader finds along `rays`; see `tests/shaders/rays.wgsl`.
+fn trace(keys: &str, rays: &[[Vec4; 2]]) -> (Plan, Vec<[Vec4; 2]>) {
+    let text = format!("[material.m]\nmethod = 'umbrella'\n{keys}");
     let scene = Scene::parse("rays", &text, concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/exemplars/cutouts")).unwrap();
     let Method::Umbrella(spec) = &scene.materials[0].method else { panic!("not umbrellas") };
     let (plan, gpu) = (|| Plan::new(&scene.materials[0], spec, None).unwrap(), Gpu::open().unwrap());
-    let (material, plan) = (plan().synthesize(&gpu, None, &()).unwrap().material, plan());
+    let material = plan().synthesize(&gpu, None, &()).unwrap().material;
 
-    let ray = |index| {
-        let mut dice = Dice::new(1, "ray", index);
-        let end = Vec3::new(dice.unit(), dice.unit(), 0.0);
-        [end + (dice.offset() * 0.7).extend(0.6), end].map(|point| point.extend(0.0))
-    };
-    let rays: Vec<[Vec4; 2]> = (0..2048).map(ray).collect();
     let constants = json!({ "material": material.outline.function, "sun": SUN });
     let kernel = gpu.kernel(&Shader::generate_for_test(include_str!("../../../tests/shaders/rays.wgsl"), &constants));
-    let (hits, mut recording) = (gpu.buffer(8 * rays.len()), Recording::default());
-    let bindings = material.upload(&gpu, true).unwrap().buffer("rays", &gpu.buffer_of(&rays)).buffer("hits", &hits);
+    let (hits, mut recording) = (gpu.buffer(size_of_val(rays)), Recording::default());
+    let bindings = material.upload(&gpu, true).unwrap().buffer("rays", &gpu.buffer_of(rays)).buffer("hits", &hits);
     recording.dispatch(&kernel.unwrap(), bindings, UVec2::new(rays.len() as u32, 1));
     gpu.run(recording).unwrap();
-    let hits: Vec<Vec2> = gpu.read_buffer(&hits, 8 * rays.len(), bytemuck::pod_collect_to_vec).unwrap();
+    (plan(), gpu.read_buffer(&hits, size_of_val(rays), bytemuck::pod_collect_to_vec).unwrap())
+}
 
-    let judge = |(ray, hit): (&[Vec4; 2], &Vec2)| {
+/// A ray to a random place, which leans by up to `lean` and has a pixel of `width`.
+fn ray(index: usize, lean: f32, width: f32) -> [Vec4; 2] {
+    let mut dice = Dice::new(1, "ray", index);
+    let end = Vec3::new(dice.unit(), dice.unit(), 0.0);
+    [(end + (dice.offset() * lean).extend(0.6)).extend(width), end.extend(0.0)]
+}
+
+/// The shares of random rays that meet an element, that agree in distance, and that agree in shadow.
+fn compare(form: Form, keys: &str) -> [f32; 3] {
+    let rays: Vec<[Vec4; 2]> = (0..2048).map(|index| ray(index, 0.7, 1e-6)).collect();
+    let (plan, hits) = trace(&format!("form = '{form}'\nlod = 'none'\n{keys}"), &rays);
+    let judge = |(ray, [_, hit]): (&[Vec4; 2], &[Vec4; 2])| {
         let (eye, (direction, length)) = (ray[0].truncate(), (ray[1] - ray[0]).truncate().normalize_and_length());
-        let met = nearest(&plan, spec.form, eye, direction, usize::MAX);
+        let met = nearest(&plan, form, eye, direction, usize::MAX);
         let (distance, index) = met.unwrap_or((length, usize::MAX));
-        let is_lit = nearest(&plan, spec.form, eye + direction * distance, SUN, index).is_none();
+        let is_lit = nearest(&plan, form, eye + direction * distance, SUN, index).is_none();
         Vec3::from([met.is_some(), (hit.x - distance).abs() < 1e-3, is_lit == (hit.y > 0.5)].map(f32::from))
     };
     (rays.iter().zip(&hits).map(judge).sum::<Vec3>() / rays.len() as f32).to_array()
@@ -85,12 +91,39 @@ fn compare(keys: &str) -> [f32; 3] {
 #[test]
 fn rays_meet_sheets_where_a_plain_search_does() {
     let [met, distance, shadow] =
-        compare("elements = ['maple.png', 'oak.png']\ncount = 300\ncoverage = 1.5\nheight = [-0.3, 0.6]");
+        compare(Form::Sheet, "elements = ['maple.png', 'oak.png']\ncount = 300\ncoverage = 1.5\nheight = [-0.3, 0.6]");
     assert!((0.6..0.95).contains(&met) && distance > 0.99 && shadow > 0.9, "{met} {distance} {shadow}");
 }
 
 #[test]
 fn rays_meet_solids_where_algebra_says() {
-    let [met, distance, shadow] = compare("elements = ['blueberry.png']\ncount = 200\ncoverage = 0.7\nform = 'solid'");
+    let [met, distance, shadow] = compare(Form::Solid, "elements = ['blueberry.png']\ncount = 200\ncoverage = 0.7");
     assert!((0.6..0.95).contains(&met) && distance > 0.99 && shadow > 0.9, "{met} {distance} {shadow}");
+}
+
+/// The pixel grows by 1% a frame, from full relief until it holds the tile. No frame may stand out from the last.
+#[test]
+fn a_slow_zoom_has_no_pops() {
+    const PIXELS: usize = 256;
+    let frame = |step| (0..PIXELS).map(move |index| ray(index, 0.0, 5e-4 * 1.01f32.powi(step)));
+    let rays: Vec<[Vec4; 2]> = (0..850).flat_map(frame).collect();
+    for (lod, coverage) in [("blend", 3.0), ("morph", 3.0), ("blend", 0.3), ("morph", 0.3)] {
+        let (_, hits) = trace(
+            &format!("elements = ['maple.png', 'birch.png']\ncount = 900\ncoverage = {coverage}\nlod = '{lod}'"),
+            &rays,
+        );
+        let shown =
+            |[color, hit]: &[Vec4; 2]| (color.truncate() * (0.5 * color.w + 0.5 * hit.y)).powf(1.0 / 2.2) * 255.0;
+        let frames: Vec<Vec<Vec3>> = hits.chunks(PIXELS).map(|frame| frame.iter().map(shown).collect()).collect();
+        let change = |a: &[Vec3], b: &[Vec3]| {
+            a.iter().zip(b).map(|(a, b)| (a - b).abs().element_sum()).sum::<f32>() / (3 * PIXELS) as f32
+        };
+        let (step, worst) = frames
+            .windows(2)
+            .map(|pair| change(&pair[0], &pair[1]))
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .unwrap();
+        assert!(worst < 1.5 && change(&frames[0], &frames[849]) > 12.0, "{lod} at {coverage}: {worst} at frame {step}");
+    }
 }
