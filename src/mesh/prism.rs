@@ -1,7 +1,8 @@
 //! The prism of a mesh: its surface extruded along the normals, for a shader that marches rays through relief.
 //!
 //! Its triangles face inward. So each pixel gets the place where its ray leaves the prism, which on the surface itself
-//! is the usual texture coordinate, and a camera may stand inside.
+//! is the usual texture coordinate, and a camera may stand inside. A shader can follow a curved surface only so far
+//! from there, so the prism of one is cut into several *slabs*, one above the other.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -12,6 +13,11 @@ use super::{Mesh, corners};
 
 /// Stands for a side of the UVs along which there is no wall.
 const UNBOUNDED: f32 = 1e6;
+
+/// The greatest thickness of a prism and of a slab, over the mean radius of curvature. Thicker relief is pressed down.
+const THICKEST: [f32; 2] = [0.35, 0.06];
+/// Slabs are not added beyond this many triangles.
+const MOST_TRIANGLES: usize = 2_000_000;
 
 /// What a vertex needs to take a ray into texture space, where heights are in units of UV too.
 #[repr(C)]
@@ -25,6 +31,8 @@ pub struct Frame {
     pub bend: Vec4,
     /// The least and the greatest UV between walls.
     pub bounds: Vec4,
+    /// The heights of its slab's floor and ceiling.
+    pub slab: Vec4,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -110,28 +118,60 @@ fn frames(mesh: &Mesh, height: f32, units_per_metre: f32, bounds: &[Vec4]) -> Ve
             v_axis: v_axis.extend(units_per_metre),
             bend: (bend * units_per_metre / 2.0).extend(0.0),
             bounds: bounds[vertex],
+            slab: Vec4::ZERO,
         }
     };
     (0..mesh.positions.len()).map(frame).collect()
 }
 
+/// The mean over the surface of its greater curvature, roughly, in turns of one radian a metre.
+fn curvature(mesh: &Mesh) -> f32 {
+    let weighted = |&triangle: &[u32; 3]| {
+        let (positions, normals) = (corners(&mesh.positions, triangle), corners(&mesh.normals, triangle));
+        let along = |i: usize| {
+            normals[i].distance(normals[(i + 1) % 3]) / positions[i].distance(positions[(i + 1) % 3]).max(1e-12)
+        };
+        (0..3).map(along).fold(0.0, f32::max) * mesh.cross(triangle).length() / 2.0
+    };
+    mesh.triangles.iter().map(weighted).sum::<f32>() / mesh.area().max(1e-20)
+}
+
 impl Prism {
     /// The prism of `mesh`, which has UVs, for relief of `height` units of UV. With none, it is the surface alone.
     pub fn new(mesh: &Mesh, height: f32) -> Self {
-        let mut base = Mesh { tangents: Vec::new(), ..mesh.clone() };
-        let units_per_metre = (base.uv_area() / base.area().max(1e-20)).sqrt().max(1e-9);
+        let (base, curvature) = (Mesh { tangents: Vec::new(), ..mesh.clone() }, curvature(mesh));
+        let units_per_metre =
+            (base.uv_area() / base.area().max(1e-20)).sqrt().max(height * curvature / THICKEST[0]).max(1e-9);
         let walls = open_edges(&base);
         let bounds = bounds(&base, &walls);
-        let mut all = frames(&base, 0.0, units_per_metre, &bounds);
-        if height > 0.0 {
-            let (mut top, count) = (base.clone(), base.positions.len() as u32);
-            top.positions.iter_mut().zip(&base.normals).for_each(|(p, normal)| *p += normal * height / units_per_metre);
-            all.extend(frames(&top, height, units_per_metre, &bounds));
-            top.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
-            base.append(&top);
-            base.triangles.extend(walls.iter().flat_map(|&[a, b]| [[b, a, a + count], [b, a + count, b + count]]));
+        let face = |level: f32, slab: Vec2| {
+            let mut mesh = base.clone();
+            mesh.positions.iter_mut().zip(&base.normals).for_each(|(p, normal)| *p += normal * level / units_per_metre);
+            let mut frames = frames(&mesh, level, units_per_metre, &bounds);
+            frames.iter_mut().for_each(|frame| frame.slab = slab.extend(0.0).extend(0.0));
+            Self { mesh, frames }
+        };
+        if height == 0.0 {
+            return face(0.0, Vec2::ZERO);
         }
-        Self { mesh: base, frames: all }
+
+        let wanted = (height / units_per_metre * curvature / THICKEST[1]).ceil() as usize;
+        let slabs = wanted.min(MOST_TRIANGLES / (2 * base.triangles.len())).max(1);
+        let (mut prism, count) = (Self::default(), base.positions.len() as u32);
+        let slab = |index: usize| Vec2::new(index as f32, index as f32 + 1.0) * height / slabs as f32;
+        // From back to front, as soft edges are blended: ceilings are seen on the far side, and floors on the near.
+        for index in (0..slabs).rev() {
+            let (mut ceiling, first) = (face(slab(index).y, slab(index)), prism.frames.len() as u32);
+            ceiling.mesh.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
+            prism.append(&ceiling);
+            let (top, floor) = (|vertex: u32| vertex + first, |vertex: u32| vertex + (slabs + index) as u32 * count);
+            prism
+                .mesh
+                .triangles
+                .extend(walls.iter().flat_map(|&[a, b]| [[floor(b), floor(a), top(a)], [floor(b), top(a), top(b)]]));
+        }
+        (0..slabs).for_each(|index| prism.append(&face(slab(index).x, slab(index))));
+        prism
     }
 
     pub fn append(&mut self, other: &Self) {
@@ -166,9 +206,10 @@ mod tests {
     #[test]
     fn a_sphere_has_no_walls_and_drops_away_as_its_radius_says() {
         let sphere = shapes::build(Shape::Sphere, None);
-        let prism = Prism::new(&sphere, 0.1);
-        assert_eq!(prism.mesh.triangles.len(), 2 * sphere.triangles.len());
-        for (frame, normal) in prism.frames.iter().zip(&sphere.normals).filter(|(_, normal)| normal.y.abs() < 0.8) {
+        let prism = Prism::new(&sphere, 0.09);
+        assert_eq!(prism.mesh.triangles.len(), 2 * 3 * sphere.triangles.len());
+        let ground = &prism.frames[3 * sphere.normals.len()..];
+        for (frame, normal) in ground.iter().zip(&sphere.normals).filter(|(_, normal)| normal.y.abs() < 0.8) {
             let ahead = normal.any_orthonormal_vector();
             let (du, dv) = (frame.u_axis.truncate().dot(ahead), frame.v_axis.truncate().dot(ahead));
             let drop = frame.bend.truncate().dot(Vec3::new(du * du, du * dv, dv * dv)) / frame.v_axis.w;

@@ -68,13 +68,14 @@ fn {{ prefix }}_element(
 }
 
 // The umbrellas over `p`, from front to back, through a pixel of `width`. Each casts a halo on those behind it, and a
-// shadow, which is found by stepping `sunward`. With `below`, which is an umbrella's number plus one or else beyond
-// them all, only the shade on that is found.
+// shadow, which is found by stepping `sunward`. The halos on the `chosen` one are summed too; unless it `shows` the
+// umbrellas, that is all it finds.
 fn {{ prefix }}_elements(
     p: vec2f,
     width: f32,
     sunward: vec2f,
-    below: u32,
+    chosen: u32,
+    shows: bool,
 {{ parameters }}
 ) -> {{ prefix }}_Sample {
     let cell = min(floor(p * {{ prefix }}_CELLS), vec2f({{ prefix }}_CELLS - 1.0));
@@ -82,8 +83,10 @@ fn {{ prefix }}_elements(
     var sum = {{ prefix }}_Sample();
     var open = 1.0;
     var shade = vec2f(1.0);
+    var chosen_sky = 1.0;
+    var is_above = chosen != {{ prefix }}_NONE || !shows;
     var entry = entries.x;
-    while entry < entries.y && open > 0.004 {
+    while entry < entries.y && ((shows && open > 0.004) || is_above) {
         // Looking for the next umbrella that shows is cheap, so it has a loop of its own.
         var umbrella: {{ prefix }}_Umbrella;
         var spot: {{ prefix }}_Spot;
@@ -91,17 +94,18 @@ fn {{ prefix }}_elements(
         var own_shade = shade;
         for (; entry < entries.y && alpha == 0.0; entry += 2u) {
             umbrella = {{ prefix }}_umbrella(table, entry);
-            if (umbrella.name & 1048575u) + 1u == below {
-                entry = entries.y;
+            is_above = is_above && (umbrella.name & {{ prefix }}_NONE) != chosen;
+            if !is_above && !shows {
                 break;
             }
             spot = {{ prefix }}_spot(table, umbrella, umbrella.to_unit * (p - umbrella.center));
-            alpha = f32(below == 0u) * {{ prefix }}_coverage(spot, width, alpha_map, maps_sampler);
+            alpha = f32(shows) * {{ prefix }}_coverage(spot, width, alpha_map, maps_sampler);
             let halo = textureSampleLevel(halo_map, maps_sampler, spot.on_sheet, 0.0).r;
             let toward_sun = spot.on_sheet + umbrella.to_unit * sunward * spot.to_sheet;
             let shadow = textureSampleLevel(halo_map, maps_sampler, toward_sun, 0.0).r;
             own_shade = shade;
             shade *= 1.0 - f32(spot.is_inside) * vec2f(min(1.1 * halo, 0.5), smoothstep(0.25, 0.7, shadow));
+            chosen_sky = select(chosen_sky, shade.x, is_above);
         }
         let unit = umbrella.to_unit * (p - umbrella.center);
         var element = {{ prefix }}_element(umbrella, vec3f(unit, sqrt(max(1.0 - dot(unit, unit), 0.04))), spot, width, {{ arguments }});
@@ -109,6 +113,6 @@ fn {{ prefix }}_elements(
         sum += element * (open * alpha);
         open *= 1.0 - alpha;
     }
-    sum[2] += vec4f(0.0, open * shade, 0.0);
+    sum[2] += vec4f(0.0, open * shade, chosen_sky);
     return sum;
 }

@@ -132,7 +132,7 @@ fn {{ prefix }}_march(
         is_leaving = is_entering && are_met.y;
 {% endif %}
         let is_better = share <= nearest && alpha > select(0.03, crossing.alpha, ray.is_shadow);
-        if is_met && is_better && (umbrella.name & 1048575u) != skipped {
+        if is_met && is_better && (umbrella.name & {{ prefix }}_NONE) != skipped {
             nearest = select(share, 1.0, ray.is_shadow);
             crossing = {{ prefix }}_Crossing(mix(stretch.along.x, stretch.along.y, share), alpha, stretch.entry, unit);
         }
@@ -153,15 +153,18 @@ fn {{ prefix }}_descent(ray: {{ prefix }}_Ray, height: f32) -> f32 {
     return select(along, 1e20, square < 0.0);
 }
 
-// The stretch of a ray that ends at its origin and lies in the prism, whose walls stand on the rectangle `bounds`.
-fn {{ prefix }}_entry(ray: {{ prefix }}_Ray, bounds: vec4f, distance: f32) -> vec2f {
+// The span of a ray that ends at its origin and lies in one `slab` of the prism, whose walls stand on the rectangle
+// `bounds`. It is empty if the ray has come up through the slab's floor.
+fn {{ prefix }}_entry(ray: {{ prefix }}_Ray, slab: vec2f, bounds: vec4f, distance: f32) -> vec2f {
     let walls = select(bounds.zw, bounds.xy, ray.direction.xy >= vec2f(0.0));
     let inward = -abs(walls - ray.origin.xy) / max(abs(ray.direction.xy), vec2f(1e-12));
     var start = max(max(inward.x, inward.y), -distance);
-    // The prism is lower where relief tapers, and so lower still a little further on.
+    // The relief is lower where it tapers, and so lower still a little further on.
     for (var i = 0; i < 3; i++) {
         let top = {{ prefix }}_TOP * {{ prefix }}_taper(ray.width.x + ray.width.y * min(start, 0.0));
-        start = max(start, {{ prefix }}_descent(ray, top));
+        start = min(max(start, {{ prefix }}_descent(ray, min(top, slab.y))), 0.0);
     }
-    return vec2f(min(start, 0.0), clamp({{ prefix }}_descent(ray, 0.0), min(start, 0.0), 0.0));
+    let lowest = clamp(-ray.direction.z / max(2.0 * ray.bend, 1e-20), start, 0.0);
+    let depth = slab.x - ray.origin.z - lowest * (ray.direction.z + ray.bend * lowest);
+    return vec2f(select(start, 0.0, depth > 0.5 * (slab.y - slab.x)), 0.0);
 }

@@ -40,7 +40,8 @@ fn {{ prefix }}_flat(
     ddx: vec2f,
     ddy: vec2f,
     sunward: vec2f,
-    below: u32,
+    chosen: u32,
+    shows: bool,
 {{ own_parameters }}    maps_sampler: sampler,
 ) -> {{ prefix }}_Sample {
     // The axes of the pixel's ellipse.
@@ -57,7 +58,7 @@ fn {{ prefix }}_flat(
     let level = {{ "clamp(log2(width * " ~ (2 / finest) | f32 ~ "), 0.0, " ~ levels | f32 ~ ")" if levels else "0.0" }};
     var sum = {{ prefix }}_Sample();
     for (var tap = 0.0; tap < taps && level < 1.0; tap += 1.0) {
-        sum += {{ prefix }}_elements(fract(first + tap * step), width, sunward, below, {{ own_arguments }}maps_sampler) * (1.0 - level);
+        sum += {{ prefix }}_elements(fract(first + tap * step), width, sunward, chosen, shows, {{ own_arguments }}maps_sampler) * (1.0 - level);
     }
 {% if morphs %}
     let merged = max(level - 1.0, 0.0);
@@ -111,7 +112,7 @@ fn {{ prefix }}_surface(
     ddy: vec2f,
 {{ own_parameters }}{{ under_parameters }}
 ) -> {{ prefix }}_Surface {
-    let seen = {{ prefix }}_flat(uv, ddx, ddy, vec2f(0.0), 0u, {{ own_arguments }}maps_sampler);
+    let seen = {{ prefix }}_flat(uv, ddx, ddy, vec2f(0.0), {{ prefix }}_NONE, true, {{ own_arguments }}maps_sampler);
     return {{ prefix }}_over(seen, 1.0{{ ", uv, ddx, ddy, " ~ under_arguments if under }});
 }
 

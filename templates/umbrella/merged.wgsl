@@ -33,7 +33,7 @@ fn {{ prefix }}_merged(
 {% endif %}
     for (var entry = entries.x; entry < entries.y; entry += 2u) {
         let name = {{ prefix }}_word(table, entry);
-        let address = records + 19u * (name & 1048575u);
+        let address = records + 19u * (name & {{ prefix }}_NONE);
         let polar = {{ prefix }}_polar((p - {{ prefix }}_center(table, address, name)) * side, 16.0);
         let before = 8.0 * {{ prefix }}_pair(table, address + 2u + u32(polar.y));
         let after = 8.0 * {{ prefix }}_pair(table, address + 3u + u32(polar.y));
@@ -43,7 +43,7 @@ fn {{ prefix }}_merged(
         let inverse = mix(1.0 / before.x, 1.0 / after.x, fract(polar.y));
 {% endif %}
         if polar.x * inverse < at.y {
-            number = name & 1048575u;
+            number = name & {{ prefix }}_NONE;
             at = vec2f(polar.y, polar.x * inverse);
 {% if morphs %}
             growth = inverse / mix(1.0 / before, 1.0 / after, fract(polar.y));

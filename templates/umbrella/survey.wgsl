@@ -25,7 +25,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let p = (vec2f(id.xy + vec2u(0u, band.x)) + 0.5) / f32(side);
-    let seen = {{ prefix }}_elements(p, 1.0 / f32(side), vec2f(0.0), 0u, {% for name in textures %}material_{{ name }}, {% endfor %}material_sampler);
+    let seen = {{ prefix }}_elements(p, 1.0 / f32(side), vec2f(0.0), {{ prefix }}_NONE, true, {% for name in textures %}material_{{ name }}, {% endfor %}material_sampler);
     let index = 3u * (id.y * side + id.x);
     samples[index] = halves(seen[0].rgb);
     samples[index + 1u] = halves(vec3f(seen[0].a, seen[1].xy));

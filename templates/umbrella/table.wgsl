@@ -2,11 +2,14 @@
 
 // The height that no element reaches.
 const {{ prefix }}_TOP = {{ top | f32 }};
+// The number of no umbrella, and the mask of any's.
+const {{ prefix }}_NONE = 1048575u;
 // The cells along the tile.
 const {{ prefix }}_CELLS = {{ side | f32 }};
 
 // What is seen at a point. Everything but the shade is premultiplied by coverage. The columns are:
-// colour and coverage; normal and height; roughness, share of the sky, share of the sun.
+// colour and coverage; normal and height; roughness, share of the sky, share of the sun, and share of the sky on one
+// chosen umbrella.
 alias {{ prefix }}_Sample = mat3x4f;
 
 // An element in its place. In its unit space, its ellipsoid is the unit sphere.
@@ -64,7 +67,7 @@ fn {{ prefix }}_cell(table: texture_2d<f32>, grid: u32, side: f32, cell: vec2f) 
 
 fn {{ prefix }}_umbrella(table: texture_2d<f32>, entry: u32) -> {{ prefix }}_Umbrella {
     let name = {{ prefix }}_word(table, entry);
-    let address = {{ addresses.elements }}u + 7u * (name & 1048575u);
+    let address = {{ addresses.elements }}u + 7u * (name & {{ prefix }}_NONE);
     let rest = {{ prefix }}_word(table, address + 4u);
     let scale = exp2(f32(rest >> 12u) / 128.0);
     let x_axis = ({{ prefix }}_pair(table, address + 2u) * 2.0 - 1.0) * scale;
@@ -73,7 +76,7 @@ fn {{ prefix }}_umbrella(table: texture_2d<f32>, entry: u32) -> {{ prefix }}_Umb
 }
 
 fn {{ prefix }}_dome(table: texture_2d<f32>, name: u32) -> {{ prefix }}_Dome {
-    let address = {{ addresses.elements }}u + 7u * (name & 1048575u);
+    let address = {{ addresses.elements }}u + 7u * (name & {{ prefix }}_NONE);
     let upright = ({{ prefix }}_pair(table, address + 5u) * 2.0 - 1.0) * {{ prefix }}_TOP;
     return {{ prefix }}_Dome(upright.x, upright.y, ({{ prefix }}_pair(table, address + 6u) * 2.0 - 1.0) * {{ prefix }}_TOP);
 }

@@ -12,51 +12,50 @@ fn {{ prefix }}_trace(
     v_axis: vec4f,
     bend: vec3f,
     bounds: vec4f,
+    slab: vec2f,
 {{ own_parameters }}{{ under_parameters }}
 ) -> {{ prefix }}_Hit {
     let distance = length(view);
     let ahead = view / distance;
     let up = normalize(normal);
-    let tiles_per_unit = v_axis.w;
-    let sun = vec3f(dot(light, u_axis.xyz), dot(light, v_axis.xyz), dot(light, up) * tiles_per_unit);
+    let sun = vec3f(dot(light, u_axis.xyz), dot(light, v_axis.xyz), dot(light, up) * v_axis.w);
     let sunward = sun.xy / max(sun.z, length(sun.xy) + 1e-20) * {{ (0.14 * typical) | f32 }};
 {% if not marches %}
 
-    let seen = {{ prefix }}_flat(uv, ddx, ddy, sunward, 0u, {{ own_arguments }}maps_sampler);
+    let seen = {{ prefix }}_flat(uv, ddx, ddy, sunward, {{ prefix }}_NONE, true, {{ own_arguments }}maps_sampler);
     let surface = {{ prefix }}_over(seen, 1.0{{ ", uv, ddx, ddy, " ~ under_arguments if under }});
     let frame = mat3x3f(normalize(u_axis.xyz), -normalize(v_axis.xyz), up);
     return {{ prefix }}_Hit(surface, normalize(frame * surface.normal), distance, seen[2].z);
 {% else %}
 
-    let is_base = u_axis.w <= 0.0;
+    let lands = u_axis.w <= 0.0;
     let across = vec2f(dot(ahead, u_axis.xyz), dot(ahead, v_axis.xyz));
-    let rise = select(dot(ahead, up), min(dot(ahead, up), -1e-3), is_base) * tiles_per_unit;
+    let rise = select(dot(ahead, up), min(dot(ahead, up), -1e-3), u_axis.w <= slab.x * 1.001) * v_axis.w;
     let curve = max(dot(bend, across.xxy * across.xyy), 0.0);
+    let tiles_per_unit = sqrt(length(cross(u_axis.xyz, v_axis.xyz)));
     let width = spread * tiles_per_unit * vec2f(distance, 1.0);
     let ray = {{ prefix }}_Ray(vec3f(fract(uv), u_axis.w), vec3f(across, rise), curve, width, false);
-    var span = {{ prefix }}_entry(ray, bounds - floor(uv).xyxy, distance);
-    let lands = is_base || span.y < 0.0;
-    let landing = span.y;
+    var span = {{ prefix }}_entry(ray, slab, bounds - floor(uv).xyxy, distance);
     // From this far on, there is no relief.
     let flat_from = {{ taper[1] | f32 }} / width.y - distance;
     span.y = min(span.y, flat_from);
 
     // The point that most of the pixel shows, how far along the ray that is, its share, and its umbrella.
-    var point = vec3f(0.0);
-    var along = landing;
+    var point = vec3f(ray.origin.xy, 0.0);
+    var along = 0.0;
     var greatest = 0.0;
-    var chosen = 1048575u;
+    var chosen = {{ prefix }}_NONE;
 
     // Soft edges let the ray through to further elements.
     var seen = {{ prefix }}_Sample();
     var open = 1.0;
-    var skipped = 1048575u;
+    var skipped = {{ prefix }}_NONE;
     var is_flat = false;
     for (var layer = 0; layer < 3; layer++) {
         let crossing = {{ prefix }}_march(ray, span, skipped, table, alpha_map, maps_sampler);
         if crossing.alpha == 0.0 {
             // A ray that has gone through too many cells is taken to have left the relief too.
-            is_flat = lands && min(crossing.along, flat_from) < landing;
+            is_flat = lands && min(crossing.along, flat_from) < 0.0;
             break;
         }
         let umbrella = {{ prefix }}_umbrella(table, crossing.entry);
@@ -66,7 +65,7 @@ fn {{ prefix }}_trace(
         let share = open * select(crossing.alpha, 1.0, layer == 2 || open * (1.0 - crossing.alpha) < 0.08);
         seen += element * share;
         open -= share;
-        skipped = umbrella.name & 1048575u;
+        skipped = umbrella.name & {{ prefix }}_NONE;
         span.x = crossing.along;
         if share > greatest {
             point = vec3f(ray.origin.xy + crossing.along * across, element[1].w * {{ prefix }}_TOP);
@@ -79,40 +78,36 @@ fn {{ prefix }}_trace(
         }
     }
     if lands && open > greatest {
-        point = vec3f(ray.origin.xy + landing * across, 0.0);
-        along = landing;
-        chosen = 1048575u;
+        point = vec3f(ray.origin.xy, 0.0);
+        along = 0.0;
+        chosen = {{ prefix }}_NONE;
     }
 
     let sun_ray = {{ prefix }}_Ray(point, sun, 0.0, vec2f({{ (0.03 * typical) | f32 }}, 0.05 * tiles_per_unit), true);
-    let sun_span = vec2f(0.0, select(0.0, ({{ prefix }}_TOP - point.z) / sun.z, sun.z > 0.0 && !is_flat));
+    let sun_span = vec2f(0.0, select(0.0, ({{ prefix }}_TOP - point.z) / sun.z, sun.z > 0.0 && !is_flat && (lands || open < 1.0)));
     let sunlight = 1.0 - {{ prefix }}_march(sun_ray, sun_span, chosen, table, alpha_map, maps_sampler).alpha;
 
-    // One flat look-up gives either what lies beyond the relief, or the shade on what the ray met.
+    // One flat look-up gives the halos on what the ray met, and what the last of the relief fades into.
     let pixel = width.x + width.y * along;
-    let is_sharp = is_base && is_flat;
-    let step_x = select(vec2f(pixel, 0.0), ddx, is_sharp);
-    let step_y = select(vec2f(0.0, pixel), ddy, is_sharp);
-    let ground = uv + landing * across;
-    let below = select(chosen + 1u, 0u, is_flat);
-    let beyond = {{ prefix }}_flat(select(point.xy, ground, is_flat), step_x, step_y, sunward, below, {{ own_arguments }}maps_sampler);
-    let sky = (seen[2].y + open) * beyond[2].y;
-    seen += beyond * open;
-    seen[2].y = sky;
-    var surface = {{ prefix }}_over(seen, f32(lands){{ ", ground, select(step_x, ddx, is_base), select(step_y, ddy, is_base), " ~ under_arguments if under }});
+    let relief = select(smoothstep(0.0, 0.3, {{ prefix }}_taper(pixel)), 0.0, is_flat);
+    let step_x = select(mix(ddx, vec2f(pixel, 0.0), relief), vec2f(pixel, 0.0), !lands);
+    let step_y = select(mix(ddy, vec2f(0.0, pixel), relief), vec2f(0.0, pixel), !lands);
+    let at = select(point.xy, uv, is_flat);
+    let fading = select(0.0, select(1.0 - relief, open, is_flat), lands);
+    let flat = {{ prefix }}_flat(at, step_x, step_y, sunward, select(chosen, {{ prefix }}_NONE, is_flat), fading > 0.0, {{ own_arguments }}maps_sampler);
+    seen[2] = vec4f(seen[2].x, (seen[2].y + open) * flat[2].w, sunlight, 0.0);
+    if is_flat {
+        seen[2] = vec4f(seen[2].x, flat[2].yz * (1.0 - open), 0.0);
+    }
+    seen = seen * select(1.0 - fading, 1.0, is_flat) + flat * fading;
+    let surface = {{ prefix }}_over(seen, f32(lands){{ ", uv, ddx, ddy, " ~ under_arguments if under }});
 
     // The surface has turned between the end of the ray and what it met. The underside of an element faces the eye too.
-    let turned = normalize(up + ahead * (2.0 * curve * along / tiles_per_unit));
+    let turned = normalize(up + ahead * (2.0 * curve * along / v_axis.w));
     let tangent = normalize(u_axis.xyz - turned * dot(u_axis.xyz, turned));
     let bitangent = -normalize(v_axis.xyz - turned * dot(v_axis.xyz, turned));
     let facing = normalize(mat3x3f(tangent, bitangent, turned) * surface.normal);
-    let relief = select({{ prefix }}_taper(pixel), 0.0, is_flat);
-    return {{ prefix }}_Hit(
-        surface,
-        normalize(facing - ahead * relief * 2.0 * max(dot(facing, ahead), 0.0)),
-        // Where a far face of the prism looks at the ground, it gives way to the base, which shows the same.
-        distance + select(along, 0.0, lands && !is_base),
-        mix(beyond[2].z, sunlight, relief),
-    );
+    let shown = normalize(facing - ahead * relief * 2.0 * max(dot(facing, ahead), 0.0));
+    return {{ prefix }}_Hit(surface, shown, distance + along, seen[2].z);
 {% endif %}
 }

@@ -14,6 +14,7 @@ struct PrismVertex {
     @location(3) v_axis: vec4f,
     @location(4) bend: vec4f,
     @location(5) bounds: vec4f,
+    @location(6) slab: vec4f,
 }
 
 struct PrismFragment {
@@ -24,6 +25,7 @@ struct PrismFragment {
     @location(3) v_axis: vec4f,
     @location(4) bend: vec3f,
     @location(5) @interpolate(flat) bounds: vec4f,
+    @location(6) @interpolate(flat) slab: vec2f,
 }
 
 struct Shaded {
@@ -34,7 +36,7 @@ struct Shaded {
 @vertex
 fn place(vertex: PrismVertex) -> PrismFragment {
     let pixel = frame.to_clip * vec4f(vertex.position.xyz, 1.0);
-    return PrismFragment(pixel, vertex.position, vertex.normal, vertex.u_axis, vertex.v_axis, vertex.bend.xyz, vertex.bounds);
+    return PrismFragment(pixel, vertex.position, vertex.normal, vertex.u_axis, vertex.v_axis, vertex.bend.xyz, vertex.bounds, vertex.slab.xy);
 }
 
 @fragment
@@ -55,6 +57,7 @@ fn shade(fragment: PrismFragment) -> Shaded {
         fragment.v_axis,
         fragment.bend,
         fragment.bounds,
+        fragment.slab,
 {% for name in material.textures %}
         material_{{ name }},
 {% endfor %}

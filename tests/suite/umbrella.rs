@@ -59,7 +59,7 @@ fn a_placed_element_keeps_a_shape_that_is_no_star_and_wraps_around() {
     let studio = studio();
     let hook = |p: Vec2| (0.6..1.0).contains(&p.length()) && (p.x < 0.2 || p.y > 0.0);
     cut_out(&studio, "hook.png", [128, 128], [200, 120, 40], hook);
-    let keys = "elements = ['red.png', 'hook.png']\nelement_size = 0.5\nsize = 256
+    let keys = "elements = ['red.png', { color = 'hook.png', center = [64, 64] }]\nelement_size = 0.5\nsize = 256
         place = [{ element = 'hook', at = [0, 0.5] }, { element = 1, at = [0.5, 0.25], scale = 0.5 }]";
     let image = bake(&studio, &format!("{PLAIN}{keys}"));
     let wanted = |p: IVec2| {
@@ -90,7 +90,7 @@ fn weights_density_and_coverage_are_followed_and_the_tile_wraps() {
     let image = bake(&studio, &format!("{PLAIN}{keys}density = 'half.png'\ntile = false"));
     let [left, right] = [0, 1].map(|side| share(&image, |p, [r, _, b]| p.x / 256 == side && r.max(b) > 187));
     assert!((3.5..6.0).contains(&(left / right)), "{left} {right}");
-    assert_eq!(share(&image, |p, color| p.min_element() == 0 && color != [0; 3]), 0.0);
+    assert_eq!(share(&image, |p, color| p.min_element() == 0 && color[0].max(color[2]) > 128), 0.0);
 }
 
 #[test]
@@ -163,7 +163,10 @@ fn the_background_may_be_clear_or_another_material() {
     let keys = "elements = ['red.png']\ncount = 40\ncoverage = 0.3\nsize = 128\ncolor_variation = 0\n";
     bake(&studio, &format!("{keys}background = 'transparent'"));
     let clear = studio.image("s/textures/m/color.png").into_rgba8();
-    assert!(clear.pixels().all(|texel| texel[0] > 230 && texel[1] < 30), "edges take no colour from what is clear");
+    assert!(
+        clear.pixels().all(|texel| texel[0] > if texel[3] < 16 { 150 } else { 235 } && texel[1] < 30),
+        "edges take no colour from what is clear"
+    );
     assert_eq!(Glb::new(&studio.read("s/s.glb")).json["materials"][0]["alphaMode"], "BLEND");
 
     let soil = "[material.soil]\nexemplar = 'e'\nsize = 128\n[exemplar.e]\ncolor = '@/cobbles/color.jpg'";

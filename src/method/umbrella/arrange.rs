@@ -145,7 +145,7 @@ pub fn arrange(material: &MaterialSpec, spec: &UmbrellaSpec, bases: &[Base], var
     choices.extend(spec.place.iter().map(|placing| placed(placing, bases)).collect::<Result<Vec<_>>>()?);
 
     let (each, tiles) = (variants.len() / bases.len(), material.tile.as_ref().is_none_or(|tile| **tile));
-    let heights = spec.height.map_or(if spec.form == Form::Solid { [0.7, 0.9] } else { [0.1, 0.45] }, |range| range.0);
+    let heights = spec.height.map_or(if spec.form == Form::Solid { [0.7, 0.9] } else { [0.15, 0.6] }, |range| range.0);
     let instance = |(index, choice): (usize, &Choice)| {
         let mut dice = Dice::new(material.seed, "shape", index);
         let (variant, scale) = (choice.base * each + dice.below(each), texel * choice.factor);

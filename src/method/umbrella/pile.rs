@@ -14,6 +14,8 @@ use crate::scene::Form;
 const SAMPLES: f32 = 14.0;
 /// The air under a sheet, over the size of a typical element.
 const CLEARANCE: f32 = 0.02;
+/// The greatest depth of a pile of sheets, over the length of the largest.
+const DEPTH: f32 = 0.75;
 /// How many places near its own a solid tries, to find a hollow.
 const ROLLS: usize = 24;
 
@@ -117,5 +119,11 @@ pub fn pile(arranged: &mut Arranged, variants: &[Variant], form: Form, seed: u32
         }
         highest = highest.max(instance.level + instance.tilt.extend(instance.height.max(0.0)).length());
     }
-    highest * 1.02
+    // Sheets that touch at single points make an airy pile, which its weight would press down.
+    let pressed = if form == Form::Sheet { (DEPTH * arranged.largest / highest).min(1.0) } else { 1.0 };
+    for instance in &mut arranged.instances {
+        (instance.level, instance.tilt, instance.height) =
+            (instance.level * pressed, instance.tilt * pressed, instance.height * pressed);
+    }
+    highest * pressed * 1.02
 }

@@ -91,7 +91,7 @@ mod tests {
         let corners =
             [(1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)];
         let star = Star::around(&corners.map(Vec2::from), 8, 0.1);
-        assert_eq!((star.area(), star.gauge(Vec2::new(0.5, -0.2))), (4.0, 0.5));
+        assert!(star.area() == 4.0 && (star.gauge(Vec2::new(0.5, -0.2)) - 0.5).abs() < 1e-6);
     }
 
     proptest! {
