@@ -15,7 +15,7 @@ use super::{Mesh, corners};
 const UNBOUNDED: f32 = 1e6;
 
 /// The greatest thickness of a prism and of a slab, over the mean radius of curvature. Thicker relief is pressed down.
-const THICKEST: [f32; 2] = [0.35, 0.06];
+const THICKEST: [f32; 2] = [0.35, 0.09];
 /// Slabs are not added beyond this many triangles.
 const MOST_TRIANGLES: usize = 2_000_000;
 
@@ -206,7 +206,7 @@ mod tests {
     #[test]
     fn a_sphere_has_no_walls_and_drops_away_as_its_radius_says() {
         let sphere = shapes::build(Shape::Sphere, None);
-        let prism = Prism::new(&sphere, 0.09);
+        let prism = Prism::new(&sphere, 0.12);
         assert_eq!(prism.mesh.triangles.len(), 2 * 3 * sphere.triangles.len());
         let ground = &prism.frames[3 * sphere.normals.len()..];
         for (frame, normal) in ground.iter().zip(&sphere.normals).filter(|(_, normal)| normal.y.abs() < 0.8) {

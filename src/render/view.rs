@@ -80,7 +80,7 @@ fn upload_carved(gpu: &Gpu, figure: &Figure, carved: &Mesh) -> Geometry {
 /// The rows of a vertex that the [`shader`] of a material takes.
 fn attributes(function: &Function) -> u32 {
     match function {
-        Function { relief: Some(_), .. } => 6,
+        Function { relief: Some(_), .. } => 7,
         Function { by_position: true, .. } => 8,
         _ => 4,
     }
@@ -96,6 +96,7 @@ fn upload_prism(gpu: &Gpu, Prism { mesh, frames }: &Prism) -> Geometry {
             frame.v_axis,
             frame.bend,
             frame.bounds,
+            frame.slab,
         ]
     };
     gpu.geometry(&frames.iter().enumerate().map(vertex).collect::<Vec<_>>(), &mesh.triangles)

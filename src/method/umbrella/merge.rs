@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use super::cells::{self, Entry, Footprint};
 use super::scatter::{Buckets, wrapped};
-use super::star::{Star, spoke};
-use crate::raster::{Grid, points};
+use super::star::{Star, spoke, turn};
+use crate::raster::{Grid, filter, points};
 
 pub const SPOKES: usize = 16;
 pub const RINGS: usize = 4;
@@ -147,14 +147,33 @@ pub fn levels(mut picture: Picture, mut centers: Vec<Vec2>, finest: f32, morphs:
     levels
 }
 
-impl Level {
-    /// The filtered `plane` of this level at a vertex of `outline`, which is in cells of a grid of `side`.
-    pub fn color(&self, plane: usize, center: Vec2, outline: &Star, side: i32, vertex: IVec2) -> Vec3 {
+impl Merged {
+    /// Where the vertex on a spoke and a ring of one of its outlines lies, in a grid of `side`.
+    pub fn vertex(&self, outline: usize, vertex: IVec2, side: i32) -> Vec2 {
         let (index, ring) = (vertex.x as usize % SPOKES, vertex.y as f32 / RINGS as f32);
-        filtered(
-            &self.picture[plane],
-            center + spoke(index, SPOKES) * outline.0[index] * ring / side as f32,
-            self.pixel,
-        )
+        self.center + spoke(index, SPOKES) * self.outlines[outline].0[index] * ring / side as f32
+    }
+}
+
+impl Level {
+    /// The colour that a vertex at `p` has in one `plane`.
+    pub fn filtered(&self, plane: usize, p: Vec2) -> Vec3 {
+        filtered(&self.picture[plane], p, self.pixel)
+    }
+
+    /// What the shader makes of this level's vertex colours at `p`, which is what the finer level must morph to.
+    pub fn interpolated(&self, plane: usize, p: Vec2) -> Vec3 {
+        let (p, side) = (p.rem_euclid(Vec2::ONE), self.grid.side);
+        let placed = self.grid.near(p, 0).map(|entry| {
+            let umbrella = &self.umbrellas[entry.index];
+            let step = (p - umbrella.center - entry.shift.as_vec2()) * side as f32;
+            (umbrella, Vec2::new(turn(step) * SPOKES as f32, umbrella.outlines[0].gauge(step) * RINGS as f32))
+        });
+        match placed.min_by(|a, b| a.1.y.total_cmp(&b.1.y)).filter(|(_, polar)| polar.y <= RINGS as f32) {
+            Some((umbrella, polar)) => {
+                filter::bilinear(polar + 0.5, |vertex| self.filtered(plane, umbrella.vertex(0, vertex, side)))
+            }
+            None => self.filtered(plane, p),
+        }
     }
 }

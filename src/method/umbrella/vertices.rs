@@ -51,9 +51,9 @@ impl Layout {
                 merged.get((p / self.merged_size).dot(IVec2::new(1, self.merged_in_row)) as usize)?;
             let column = (p.x % self.merged_size.x / PLANE.x) as usize;
             let (plane, stage) = (column % 3, column / 3);
-            let source = &levels[(level + stage).min(levels.len() - 1)];
-            let value =
-                source.color(plane, umbrella.center, &umbrella.outlines[stage], levels[level].grid.side, p % PLANE);
+            let at = umbrella.vertex(stage, p % PLANE, levels[level].grid.side);
+            let next = levels.get(level + 1).filter(|_| stage == 1);
+            let value = next.map_or_else(|| levels[level].filtered(plane, at), |next| next.interpolated(plane, at));
             Some(if plane == 1 { value * Vec3::new(1.0, 0.25, 0.25) + Vec3::new(0.0, 0.25, 0.25) } else { value })
         };
         let texel = |p: IVec2| {
