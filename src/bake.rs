@@ -126,7 +126,7 @@ impl<'a> Work<'a> {
     }
 
     fn stage(&self) -> Result<Stage> {
-        Stage::load(self.scene, &self.observer)
+        Stage::load_with(self.scene, &|mesh, size| self.unwrap(mesh, size), &self.observer)
     }
 
     /// Fits the objects to their coats, and makes the asset and the preview. `products` are those of all jobs.

@@ -42,6 +42,7 @@ impl Rig {
         command
             .args(["-f", "%M", "-o", "memory", program])
             .args(arguments)
+            .env("TEXKILN_CACHE", "off")
             .envs(environment.iter().copied())
             .current_dir(&self.folder);
         let start = Instant::now();

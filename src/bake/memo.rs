@@ -4,15 +4,18 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use blake3::Hash;
+use glam::{IVec2, Vec2};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::keys::key;
+use super::keys::{BUILD, key, mesh_key};
 use super::{Baked, Work};
 use crate::error::Result;
 use crate::export::{Manifest, Output};
+use crate::mesh::{Mesh, unwrap};
 use crate::progress::Observer;
+use crate::store::Blob;
 
 /// Passes news on, and keeps the notes so that they can be given again with a recalled result.
 pub struct Noting<'a> {
@@ -72,6 +75,16 @@ impl Work<'_> {
                 cause.kind()
             ));
         }
+    }
+
+    /// Unwrapping takes about as long as synthesis, and comes before a coat's key is known.
+    pub(super) fn unwrap(&self, mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
+        let what = || key(&[format!("{BUILD} {} {size}", mesh_key(mesh)).as_bytes()]);
+        if let Some(bytes) = self.recall::<Blob>(what).and_then(|uvs| uvs.to_vec().ok()) {
+            return Ok(bytemuck::pod_collect_to_vec(&bytes));
+        }
+        unwrap::unwrap(mesh, size)
+            .inspect(|uvs| self.remember(what, &Blob::from(bytemuck::cast_slice(uvs).to_vec()), &[]))
     }
 
     /// Writes `output` into `folder`.

@@ -24,6 +24,9 @@ use mask::Underlay;
 /// The side of an atlas whose material has no `size`.
 const USUAL_ATLAS: i32 = 2048;
 
+/// Gives a mesh the UVs of an atlas of some size, as [`crate::mesh::unwrap::unwrap`] does.
+pub type Unwrapper<'a> = &'a dyn Fn(&Mesh, IVec2) -> Result<Vec<Vec2>, String>;
+
 /// One texture to synthesize: a material flat, or on one object.
 pub struct Coat {
     /// Under a name that no other coat has.
@@ -85,6 +88,10 @@ impl Coat {
 
 impl Stage {
     pub fn load(scene: &Scene, observer: &dyn Observer) -> Result<Self> {
+        Self::load_with(scene, &crate::mesh::unwrap::unwrap, observer)
+    }
+
+    pub fn load_with(scene: &Scene, unwrapper: Unwrapper, observer: &dyn Observer) -> Result<Self> {
         let mut inputs = Vec::new();
         let load = |(index, spec)| Object::load(scene, spec, index, &mut inputs, observer);
         let mut objects: Vec<Object> = scene.objects.iter().enumerate().map(load).collect::<Result<_>>()?;
@@ -120,7 +127,7 @@ impl Stage {
                     if matches!(material.method, Method::Umbrella(_))
                         && object.wearing(index).any(|part| part.mesh.uvs.is_empty())
                     {
-                        object.surface(index, first, IVec2::splat(USUAL_ATLAS), observer)?;
+                        object.surface(index, first, IVec2::splat(USUAL_ATLAS), unwrapper, observer)?;
                     }
                     object.tile(index, first)?;
                     continue;
@@ -143,7 +150,8 @@ impl Stage {
                     spec.seed = crate::hash::fold(spec.seed, (coats.len() - first) as u32);
                 }
                 let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
-                let (mut surface, kept_uvs) = object.surface(index, coats.len(), atlas_size(size), observer)?;
+                let (mut surface, kept_uvs) =
+                    object.surface(index, coats.len(), atlas_size(size), unwrapper, observer)?;
                 surface.magnification = size.x as f32 / surface.size.x as f32;
                 surface.body = coats[first..].iter().filter(|coat| coat.surface.is_some()).count();
                 surface.bodies = bodies[index].clone();

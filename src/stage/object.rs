@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use glam::{IVec2, Mat3, Vec2};
 
+use super::Unwrapper;
 use crate::asset::{self, Document, Edits, Extras, Instance, Placement, PrimitiveId};
 use crate::error::{Error, Result, suggest};
 use crate::mesh::{Mesh, Surface, shapes, unwrap};
@@ -194,6 +195,7 @@ impl Object {
         material: usize,
         coat: usize,
         size: IVec2,
+        unwrapper: Unwrapper,
         observer: &dyn Observer,
     ) -> Result<(Surface, bool)> {
         let task = format!("preparing {}", self.name);
@@ -222,7 +224,7 @@ impl Object {
                 self.error(format!("`{}` cannot be unwrapped: {cause}", self.name))
                     .with_help("raise the material's `size`, or give the mesh UVs")
             };
-            let mut uvs = unwrap::unwrap(&joined, size).map_err(failed)?.into_iter();
+            let mut uvs = unwrapper(&joined, size).map_err(failed)?.into_iter();
             for part in self.wearing_mut(material) {
                 let mut own: Vec<Vec2> = uvs.by_ref().take(3 * part.mesh.triangles.len()).collect();
                 if part.posed().triangles[0] != part.mesh.triangles[0] {

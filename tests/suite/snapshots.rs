@@ -115,7 +115,7 @@ fn the_reports_show_each_failure_and_keep_names_as_text() {
     assert_eq!(cases("failure"), ["a&b.toml asset.json", "a&b.toml textures/m/color.png"]);
     assert_eq!(cases("error"), ["broken.toml scene"]);
     assert_eq!(page.matches("<img ").count(), 3);
-    assert!(!page.contains("<script") && page.matches("&lt;script&gt;").count() >= 2);
+    assert!(!page.contains("<script") && page.matches("&lt;script&gt;").count() >= 2, "{page}");
 }
 
 #[test]
