@@ -61,7 +61,7 @@ need_node_modules() {
     need_command npm nodejs npm
     local folder=$root/tests/validator
     if [[ ! $folder/node_modules/.package-lock.json -nt $folder/package-lock.json ]]; then
-        say "installing the Khronos glTF validator"
+        say "installing the Khronos glTF validator, three.js and the linters for JavaScript"
         (cd "$folder" && npm ci --silent >&2)
     fi
 }

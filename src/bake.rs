@@ -141,11 +141,14 @@ impl<'a> Work<'a> {
             {
                 package.add_prism(&prism, relief.height)?;
             }
+            package.add_runtime(scene.output.targets())?;
         }
 
         let mut files: Vec<_> = packages.iter().flat_map(|package| package.files.clone()).collect();
+        let has_canvas = packages.iter().any(|package| package.manifest["shader"]["canvas"].is_string());
+        files.extend(export::adapters(if packages.is_empty() { &[] } else { scene.output.engines() }, has_canvas));
         let (document, asset) =
-            (export::assemble(&stage.objects, &packages)?, format!("{}.{}", scene.name, scene.output.format));
+            (export::assemble(&stage, &packages)?, format!("{}.{}", scene.name, scene.output.format));
         match scene.output.format {
             AssetFormat::Glb => files.push((asset.clone(), document.into_glb()?)),
             AssetFormat::Gltf => files.extend(document.into_gltf(&scene.name, &files)),

@@ -51,9 +51,12 @@ mod shader;
 mod snapshot;
 mod stage;
 mod store;
+mod viewer;
 
 pub use bake::{Baked, Kiln};
 pub use error::{Error, Result};
 pub use method::parallel::{Canvas, Coordinate};
 pub use progress::Observer;
 pub use scene::Scene;
+/// The wgpu that [`Canvas::on_device`] takes its device from.
+pub use wgpu;

@@ -26,6 +26,9 @@ pub struct Extras {
     weights: Vec<Vec4>,
 }
 
+/// The attributes that say where a vertex lies in a solid texture.
+const CARVING: [&str; 3] = ["_SOLID_POSITION", "_SOLID_NORMAL", "_SOLID_TANGENT"];
+
 /// How a mesh differs from the primitive that it was read from.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Edits {
@@ -145,6 +148,35 @@ impl Document {
             accessor::VERTICES,
             with_bounds,
         )
+    }
+
+    /// Gives a primitive the place that each of its vertices has in a solid texture.
+    pub fn write_carving(&mut self, id: PrimitiveId, carved: &Mesh) {
+        let accessors = [
+            self.write_floats(&carved.positions, false),
+            self.write_floats(&carved.normals, false),
+            self.write_floats(&carved.tangents, false),
+        ];
+        CARVING
+            .into_iter()
+            .zip(accessors)
+            .for_each(|(name, accessor)| self.primitive_mut(id)["attributes"][name] = accessor);
+    }
+
+    /// What [`Self::write_carving`] wrote, for the vertices of `mesh`.
+    pub fn read_carving(&self, id: PrimitiveId, mesh: &Mesh) -> Option<Mesh> {
+        let [positions, normals, tangents] =
+            CARVING.map(|name| self.read(&self.primitive(id)["attributes"][name]).ok().flatten());
+        let carved = Mesh {
+            positions: mesh.by_origin(&positions?.vectors()),
+            normals: mesh.by_origin(&normals?.vectors()),
+            tangents: mesh.by_origin(&tangents?.vectors()),
+            ..mesh.clone()
+        };
+        [carved.positions.len(), carved.normals.len()]
+            .iter()
+            .all(|&count| count == mesh.positions.len())
+            .then_some(carved)
     }
 
     fn write_indices(&mut self, mesh: &Mesh) -> Value {

@@ -27,7 +27,10 @@ impl Scene {
     pub(crate) fn shaders(&self, observer: &dyn Observer) -> Result<Vec<(String, Vec<Shader>)>> {
         let stage = Stage::load(self, observer)?;
         let of_coat = |(plan, outline): &firing::Planned| {
-            Ok((outline.name.clone(), [plan.shaders()?, vec![flat::shader(outline)?, view::shader(outline)?]].concat()))
+            Ok((
+                outline.name.clone(),
+                [plan.shaders()?, vec![flat::shader(outline)?, view::shader(outline, false)?]].concat(),
+            ))
         };
         firing::plan_all(&stage, observer)?.iter().map(of_coat).collect()
     }

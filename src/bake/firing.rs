@@ -88,6 +88,7 @@ pub fn pack(
         .flat_map(|gauge| coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure))));
     let mut package = Package::new(&synthesized.material, bake(&synthesized.material)?, &measured.collect::<Vec<_>>())?;
     synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone().into()));
+    package.add_canvas(&synthesized.canvas);
     synthesized.report.iter().for_each(|(key, value)| package.manifest[key] = value.clone());
     if let Some(tiling) = coat.spec.tiling() {
         package.manifest["udim"] = serde_json::json!({ "grid": tiling.grid, "overview": size, "tiles": [] });

@@ -55,6 +55,15 @@ pub enum Command {
         #[arg(short, long, value_name = "OUT.png")]
         output: PathBuf,
     },
+    /// Serve a page on this machine that shows a bake, with its baked or its run-time materials
+    View {
+        /// The output folder of a bake
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// The port on 127.0.0.1 [default: any that is free]
+        #[arg(long, default_value_t = 0, hide_default_value = true)]
+        port: u16,
+    },
     /// Compare scenes' shaders, glTF, textures and renders with stored references
     Test(Test),
     /// Find a photo's progression and direction, for the guided method

@@ -11,6 +11,7 @@ mod report;
 mod sheet;
 mod synth;
 mod test;
+mod view;
 mod watch;
 
 use std::path::{Path, PathBuf};
@@ -49,6 +50,7 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         Command::Render { scene, output } => {
             Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
         }
+        Command::View { folder, port } => view::run(&folder, port, reporter),
         Command::Test(test) => test.run(reporter),
         Command::Analyze { image, output, invert } => analyze::run(&image, &output, invert, reporter),
         Command::Sheet(sheet) => sheet.run(reporter),

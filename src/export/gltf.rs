@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::exemplar::Map;
 use crate::material::Alpha;
 use crate::scene::Shape;
-use crate::stage::Object;
+use crate::stage::{Object, Stage};
 
 const LINEAR: u32 = 9729;
 const TRILINEAR: u32 = 9987;
@@ -28,7 +28,7 @@ fn add_material(document: &mut Document, package: &Package, repeats: bool, two_s
     let wrap = if repeats { REPEAT } else { CLAMP };
     let sampler =
         document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
-    let mut material = json!({ "name": outline.name });
+    let mut material = json!({ "name": outline.name, "extras": { "texkiln": { "shader": package.description() } } });
     let mut pbr = json!({});
     for (&map, file) in embedded {
         let slot = json!({ "index": document.add_texture(&format!("{} {}", outline.name, map.name()), file.clone(), Some(sampler)) });
@@ -75,16 +75,20 @@ fn holder(object: &Object) -> Option<Value> {
 }
 
 /// `packages` are those of the stage's coats.
-pub fn assemble(objects: &[Object], packages: &[Package]) -> Result<Document> {
+pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
     let mut output = Document::default();
     let (mut wearers, mut replaced) = (Vec::new(), BTreeSet::new());
-    for object in objects {
+    for object in &stage.objects {
         let (mut document, first_mesh, first_material) =
             (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
-        for (part, coat) in object.parts.iter().filter_map(|part| Some((part, part.coat?))) {
+        let carvings = stage.carvings(object, |coat| packages[coat].outline.function.by_position);
+        for (part, coat, carved) in
+            object.parts.iter().zip(carvings).filter_map(|(part, carved)| Some((part, part.coat?, carved)))
+        {
             document
                 .write_mesh(part.id, &part.mesh, &part.extras, part.edits)
                 .map_err(|fault| object.unreadable(fault))?;
+            carved.iter().for_each(|carved| document.write_carving(part.id, carved));
             let primitive = document.primitive_mut(part.id);
             // Variants would bring the old materials back.
             primitive

@@ -1,6 +1,7 @@
 //! The files of one material, and what the manifest says of them.
 
 mod prism;
+mod runtime;
 
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::exemplar::Map;
 use crate::material::{Content, DataTexture, Material, Outline};
 use crate::mesh::prism::Prism;
 use crate::raster::{Depth, Image, codec};
-use crate::scene::Tile;
+use crate::scene::{Language, Tile};
 use crate::store::Blob;
 
 /// The longer side of a frame in the strip of a sequence.
@@ -84,6 +85,32 @@ fn baked_bytes(outline: &Outline) -> u64 {
         .sum()
 }
 
+/// How to import and bind a data texture, whose file is at `path`.
+fn parameter(data: &DataTexture, binding: usize, path: &str, shallow: Option<&(String, Blob)>) -> Value {
+    let srgb = data.content == Content::Color;
+    let format = match (srgb, data.image.channels) {
+        (true, _) => "rgba8unorm-srgb",
+        (false, 1) => "r8unorm",
+        (false, _) => "rgba8unorm",
+    };
+    let mut entry = json!({
+        "name": data.name,
+        "file": path,
+        "size": data.image.size,
+        "depth": data.image.depth(),
+        "content": data.content,
+        "binding": binding,
+        "format": format,
+        "srgb": srgb,
+        "mips": data.content != Content::Bytes,
+        "gpu_bytes": data.resident_bytes(),
+    });
+    if let Some((path, _)) = shallow {
+        entry["file_u8"] = path.as_str().into();
+    }
+    entry
+}
+
 impl Package {
     /// `extra` are further pictures for the material's folder of textures.
     pub fn new(material: &Material, baked: Textures, extra: &[(String, Image)]) -> Result<Self> {
@@ -96,9 +123,16 @@ impl Package {
         let mut encoded = jobs.par_iter().with_max_len(1).map(encode).collect::<Result<Vec<_>>>()?;
         let (shipped, pictures) = (encoded.split_off(extra.len()), [map_files(outline, &baked, ""), encoded].concat());
 
-        let parameters = data.iter().zip(&shipped).map(|(data, (_, (path, _)))| {
-            json!({ "name": data.name, "file": path, "size": data.image.size, "depth": data.image.depth(), "content": data.content })
-        });
+        // Browsers and many importers read nothing deeper than 8 bits.
+        let shallow = |data: &DataTexture| {
+            let image = (data.image.depth() != Depth::U8)
+                .then(|| data.image.converted(Depth::U8, data.content == Content::Color));
+            image.map(|image| file(&shaders, &format!("{}.u8", data.name), &image)).transpose()
+        };
+        let shallow = data.par_iter().map(shallow).collect::<Result<Vec<_>>>()?;
+        let parameters = data.iter().zip(&shipped).zip(&shallow).enumerate();
+        let parameters = parameters
+            .map(|(binding, ((data, (_, (path, _))), shallow))| parameter(data, binding, path, shallow.as_ref()));
         let source = format!("{shaders}/material.wgsl");
         let mut manifest = json!({
             "size": outline.size,
@@ -109,7 +143,7 @@ impl Package {
                 "file": source,
                 "function": outline.function.name(),
                 "textures": parameters.collect::<Value>(),
-                "sampler": { "filter": "trilinear", "wrap": ([wrap.x, wrap.y].map(|wraps| if wraps { "repeat" } else { "clamp" })) },
+                "sampler": { "binding": data.len(), "filter": "trilinear", "wrap": ([wrap.x, wrap.y].map(|wraps| if wraps { "repeat" } else { "clamp" })) },
                 "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
             },
             "gpu_bytes": {
@@ -121,7 +155,7 @@ impl Package {
             manifest["shader"]["lookup"] = "position".into();
         }
         let mut files: Vec<_> = pictures.iter().chain(&shipped).map(|(_, file)| file.clone()).collect();
-        files.push((source, outline.function.wgsl.clone().into()));
+        files.extend(shallow.into_iter().flatten());
         let ship = |(data, (name, (_, file))): (&DataTexture, _)| Shipped {
             name,
             content: data.content,
@@ -171,9 +205,48 @@ impl Package {
         self.files.push((path, bytes));
     }
 
+    fn shader_folder(&self) -> String {
+        format!("shaders/{}", self.outline.name)
+    }
+
+    /// The path of the file that tells an engine how to run the material.
+    pub fn description(&self) -> String {
+        format!("{}/{}", self.shader_folder(), runtime::DESCRIPTION)
+    }
+
+    /// Adds the files of the material's infinite canvas, if there are any. The first is its schedule.
+    pub fn add_canvas(&mut self, files: &[(String, Vec<u8>)]) {
+        for (index, (name, bytes)) in files.iter().enumerate() {
+            let path = format!("{}/canvas/{name}", self.shader_folder());
+            if index == 0 {
+                self.manifest["shader"]["canvas"] = path.as_str().into();
+            }
+            self.files.push((path, bytes.clone().into()));
+        }
+    }
+
+    /// Completes the material's folder of shaders, and those of its frames, with the shader in WGSL and `languages`.
+    pub fn add_runtime(&mut self, languages: &[Language]) -> Result<()> {
+        for (index, frame) in self.frames.iter_mut().enumerate() {
+            let before = frame.files.len();
+            frame.add_runtime(languages)?;
+            self.files.extend_from_slice(&frame.files[before..]);
+            self.manifest["frames"][index] = frame.manifest.clone();
+        }
+        let folder = self.shader_folder();
+        for (ending, bytes) in runtime::sources(&self.outline, languages)? {
+            let path = format!("{folder}/material.{ending}");
+            self.manifest["shader"]["sources"][ending] = path.as_str().into();
+            self.files.push((path, bytes));
+        }
+        self.files.push((self.description(), runtime::description(&self.outline, &self.manifest, &folder)));
+        self.manifest["shader"]["description"] = self.description().into();
+        Ok(())
+    }
+
     /// Adds the mesh on which the material's relief is drawn.
     pub fn add_prism(&mut self, prism: &Prism, height: f32) -> Result<()> {
-        let (path, function) = (format!("shaders/{}/prism.glb", self.outline.name), &self.outline.function);
+        let (path, function) = (format!("{}/prism.glb", self.shader_folder()), &self.outline.function);
         self.manifest["shader"]["relief"] =
             json!({ "function": format!("{}_trace", function.prefix), "prism": path, "height": height });
         self.files.push((path, prism::file(prism)?));

@@ -12,9 +12,9 @@ mod tests;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
-pub use draw::{Draw, Geometry};
+pub use draw::{Draw, Geometry, Painter};
 pub use recording::{Bindings, Kernel, Recording};
-pub use resource::{Buffer, Format, Sampler, Texture};
+pub use resource::{Buffer, Format, Sampler, Texture, Words};
 
 use crate::error::{Error, Result};
 
@@ -110,6 +110,11 @@ impl Gpu {
         device.on_uncaptured_error(Arc::new(move |error| on_error(error.to_string())));
         device.set_device_lost_callback(move |_, reason| on_loss(format!("the device was lost: {reason}")));
         Ok(Self { device, queue, fault })
+    }
+
+    /// A device of the caller's. Its faults go to the caller's own handlers.
+    pub fn borrow(device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
+        Self { device: device.clone(), queue: queue.clone(), fault: Arc::default() }
     }
 
     pub fn adapter(&self) -> Adapter {

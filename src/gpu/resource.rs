@@ -47,12 +47,42 @@ fn extent(size: IVec2, layers: u32) -> wgpu::Extent3d {
     wgpu::Extent3d { width: size.x as u32, height: size.y as u32, depth_or_array_layers: layers }
 }
 
-/// The unsigned integer format whose texel is one `T`.
-fn word_format<T>() -> Format {
-    match size_of::<T>() {
-        4 => Format::R32Uint,
-        8 => Format::Rg32Uint,
+/// The unsigned integer format whose texel has so many words.
+fn word_format(words: usize) -> Format {
+    match words {
+        1 => Format::R32Uint,
+        2 => Format::Rg32Uint,
         _ => Format::Rgba32Uint,
+    }
+}
+
+/// A texture of unsigned integers, before it is uploaded.
+#[derive(Clone)]
+pub struct Words {
+    pub size: IVec2,
+    /// If it is an array.
+    pub layers: Option<u32>,
+    /// The words in a texel: one, two or four.
+    pub width: usize,
+    pub data: Vec<u32>,
+}
+
+impl Words {
+    /// An array that is large enough for every layer.
+    pub fn of_layers<T: Pod + Send + Sync>(layers: &[Grid<T>]) -> Self {
+        let (size, mut data) = (layers.iter().fold(IVec2::ONE, |size, layer| size.max(layer.size)), Vec::new());
+        for layer in layers {
+            let mut padded = Grid::filled(size, T::zeroed());
+            padded.paste(layer, IVec2::ZERO);
+            data.extend(bytemuck::pod_collect_to_vec::<T, u32>(&padded.data));
+        }
+        Self { size, layers: Some(layers.len() as u32), width: size_of::<T>() / 4, data }
+    }
+}
+
+impl From<Texture> for wgpu::Texture {
+    fn from(texture: Texture) -> Self {
+        texture.texture
     }
 }
 
@@ -129,25 +159,33 @@ impl Gpu {
     pub fn scratch_texture<T>(&self, size: IVec2) -> Result<Texture> {
         let copy = TextureUsages::COPY_SRC | TextureUsages::COPY_DST;
         let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | copy;
-        self.create_texture(Shape::plain(size, word_format::<T>()), usage)
+        self.create_texture(Shape::plain(size, word_format(size_of::<T>() / 4)), usage)
+    }
+
+    /// An RGBA8 texture that a kernel writes, for any use after that.
+    pub fn color_texture(&self, size: IVec2) -> Result<Texture> {
+        let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | TextureUsages::COPY_SRC;
+        self.create_texture(Shape::plain(size, Format::Rgba8Unorm), usage)
+    }
+
+    pub fn words(&self, Words { size, layers, width, data }: &Words) -> Result<Texture> {
+        let texture = self.input_texture(Shape { layers: *layers, ..Shape::plain(*size, word_format(*width)) })?;
+        for (layer, words) in (0..).zip(data.chunks(size.element_product() as usize * width)) {
+            self.write(&texture, 0, [0, layer], *size, bytemuck::cast_slice(words));
+        }
+        Ok(texture)
     }
 
     /// Uploads one, two or four words a texel.
     pub fn word_texture<T: Pod>(&self, grid: &Grid<T>) -> Result<Texture> {
-        let texture = self.input_texture(Shape::plain(grid.size, word_format::<T>()))?;
+        let texture = self.input_texture(Shape::plain(grid.size, word_format(size_of::<T>() / 4)))?;
         self.write(&texture, 0, [0, 0], grid.size, bytemuck::cast_slice(&grid.data));
         Ok(texture)
     }
 
     /// Uploads an array texture of words, large enough for every layer.
-    pub fn word_layers<T: Pod>(&self, layers: &[Grid<T>]) -> Result<Texture> {
-        let size = layers.iter().fold(IVec2::ONE, |size, layer| size.max(layer.size));
-        let shape = Shape { layers: Some(layers.len() as u32), ..Shape::plain(size, word_format::<T>()) };
-        let texture = self.input_texture(shape)?;
-        for (index, layer) in layers.iter().enumerate() {
-            self.write(&texture, 0, [0, index as u32], layer.size, bytemuck::cast_slice(&layer.data));
-        }
-        Ok(texture)
+    pub fn word_layers<T: Pod + Send + Sync>(&self, layers: &[Grid<T>]) -> Result<Texture> {
+        self.words(&Words::of_layers(layers))
     }
 
     /// Uploads an image with as much of its depth as the adapter can filter. A colour image samples as linear.

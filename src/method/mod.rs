@@ -38,6 +38,8 @@ pub struct SideFile {
 pub struct Synthesized {
     pub material: Material,
     pub files: Vec<SideFile>,
+    /// The files with which a program synthesizes more of it, by name, the schedule first.
+    pub canvas: Vec<(String, Vec<u8>)>,
     /// What the manifest says of it besides the usual, by key.
     pub report: Vec<(&'static str, Value)>,
     /// The whole sequence, if the material is one frame of one.
@@ -46,7 +48,7 @@ pub struct Synthesized {
 
 impl From<Material> for Synthesized {
     fn from(material: Material) -> Self {
-        Self { material, files: Vec::new(), report: Vec::new(), frames: Vec::new() }
+        Self { material, files: Vec::new(), canvas: Vec::new(), report: Vec::new(), frames: Vec::new() }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use glam::{IVec2, Mat3, Mat4, Vec2, Vec3, Vec3Swizzles, Vec4};
 
-use super::view::Figure;
+use super::figure::Figure;
 use crate::material::{Material, Sketch};
 use crate::mesh::nearest::Finder;
 use crate::mesh::{Mesh, corners};

@@ -25,6 +25,9 @@ choices! {
     }
     #[derive(Default)]
     AssetFormat { #[default] Glb = "glb", Gltf = "gltf" }
+    /// A translation of the run-time shaders.
+    Language { Glsl = "glsl", Spirv = "spirv", Hlsl = "hlsl", Msl = "msl" }
+    Engine { Three = "three", Bevy = "bevy" }
 }
 
 checked! {
@@ -109,6 +112,8 @@ pub struct CameraSpec {
     /// Vertical.
     pub fov: Option<FieldOfView>,
     pub size: Option<PictureSize>,
+    /// Whether each pixel is sampled four times, and not once.
+    pub antialias: Option<bool>,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -121,6 +126,8 @@ pub struct LightSpec {
     pub ambient: Option<Number>,
     pub exposure: Option<Positive>,
     pub background: Option<Color>,
+    /// Shows the base colour as it is.
+    pub unlit: bool,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -128,4 +135,16 @@ pub struct LightSpec {
 pub struct OutputSpec {
     pub format: AssetFormat,
     pub preview: Option<bool>,
+    targets: Option<Vec<Language>>,
+    engines: Option<Vec<Engine>>,
+}
+
+impl OutputSpec {
+    pub fn targets(&self) -> &[Language] {
+        self.targets.as_deref().unwrap_or(Language::ALL)
+    }
+
+    pub fn engines(&self) -> &[Engine] {
+        self.engines.as_deref().unwrap_or(Engine::ALL)
+    }
 }

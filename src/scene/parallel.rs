@@ -78,6 +78,8 @@ pub struct ParallelSpec {
     /// A saved coordinate map to use in place of synthesis.
     pub coordinates: Option<File>,
     pub save_coordinates: bool,
+    /// Whether the passes are exported, for a program to synthesize the infinite canvas with.
+    pub canvas: Placed<bool>,
 }
 
 impl ParallelSpec {
@@ -102,6 +104,7 @@ impl ParallelSpec {
             ("make_tile", self.make_tile.0 > 0.0),
             ("coordinates", self.coordinates.is_some()),
             ("save_coordinates", self.save_coordinates),
+            ("canvas", *self.canvas),
             ("subpasses", self.subpasses.is_some()),
             (
                 "lattice",

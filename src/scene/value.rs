@@ -234,10 +234,11 @@ macro_rules! choices {
 
         impl $name {
             pub const WORDS: &[&str] = &[$($word),*];
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
 
             pub fn from_word(word: &str) -> Option<Self> {
                 let index = Self::WORDS.iter().position(|known| known.eq_ignore_ascii_case(word.trim()))?;
-                Some([$(Self::$variant),*][index])
+                Some(Self::ALL[index])
             }
         }
 

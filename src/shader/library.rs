@@ -15,6 +15,9 @@ const SOURCES: &[(&str, &str)] = &embed![
     "shaders/color.wgsl",
     "shaders/hash.wgsl",
     "templates/bake.wgsl",
+    "templates/engines/core.wgsl",
+    "templates/engines/entry.wgsl",
+    "templates/engines/shade.wgsl",
     "templates/guided/patches.wgsl",
     "templates/guided/search.wgsl",
     "templates/guided/vote.wgsl",
@@ -33,6 +36,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/parallel/layout.wgsl",
     "templates/parallel/level.wgsl",
     "templates/parallel/magnify.wgsl",
+    "templates/parallel/ship.wgsl",
     "templates/parallel/spread.wgsl",
     "templates/parallel/surface/correct.wgsl",
     "templates/parallel/surface/level.wgsl",
@@ -59,6 +63,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/view/lit.wgsl",
     "templates/view/relief.wgsl",
     "templates/view/shadow.wgsl",
+    "templates/view/shadows.wgsl",
     "templates/view/vertex.wgsl",
 ];
 

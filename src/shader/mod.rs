@@ -4,6 +4,7 @@
 //! template that it came from, so that an error points there.
 
 mod library;
+mod translate;
 
 use std::ops::Range;
 

@@ -5,14 +5,14 @@ use std::collections::HashMap;
 use serde_json::json;
 
 use super::Stage;
-use super::object::Part;
+use super::object::{Object, Part};
 use crate::asset::{self, Finish};
 use crate::error::{Error, Result};
 use crate::exemplar::Map;
 use crate::material::{DataTexture, Function, Material, Outline, Relief};
 use crate::mesh::Mesh;
 use crate::mesh::prism::Prism;
-use crate::render::view::Figure;
+use crate::render::figure::Figure;
 use crate::shader::Shader;
 
 /// A model's own material, behind the same interface as a synthesized one.
@@ -41,16 +41,31 @@ fn material_of(finish: &Finish) -> Result<Material> {
     })
 }
 
-/// The triangles of `part` in the `baked` mesh, where they begin at `first`, wound as they are in `shown`.
-fn carved(part: &Part, baked: &Mesh, first: usize, shown: &Mesh) -> Mesh {
-    let mut mesh = Mesh { triangles: baked.triangles[first..][..shown.triangles.len()].to_vec(), ..baked.clone() };
-    if part.posed().triangles[0] != shown.triangles[0] {
-        mesh.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
+/// The vertices of `part` as they were in the `baked` mesh, where its triangles begin at `first`.
+fn carved(part: &Part, baked: &Mesh, first: usize) -> Mesh {
+    let (mut carved, posed) = (part.mesh.clone(), part.posed());
+    carved.tangents.resize(carved.positions.len(), glam::Vec4::new(1.0, 0.0, 0.0, 1.0));
+    for (&own, &twin) in posed.triangles.as_flattened().iter().zip(baked.triangles[first..].as_flattened()) {
+        let (own, twin) = (own as usize, twin as usize);
+        (carved.positions[own], carved.normals[own], carved.tangents[own]) =
+            (baked.positions[twin], baked.normals[twin], baked.tangents[twin]);
     }
-    mesh
+    carved
 }
 
 impl Stage {
+    /// For each part of `object` whose coat `is_solid`, its vertices where they were baked.
+    pub fn carvings(&self, object: &Object, is_solid: impl Fn(usize) -> bool) -> Vec<Option<Mesh>> {
+        let mut passed = HashMap::new();
+        let carve = |part: &Part| {
+            let coat = part.coat.filter(|&coat| is_solid(coat))?;
+            let (baked, end) = (self.coats[coat].surface.as_ref()?, passed.entry(coat).or_insert(0));
+            *end += part.mesh.triangles.len();
+            Some(carved(part, &baked.mesh, *end - part.mesh.triangles.len()))
+        };
+        object.parts.iter().map(carve).collect()
+    }
+
     /// The prism of all that is shown of `coat`, in the world, unless that is nothing.
     pub fn prism(&self, coat: usize, relief: Relief) -> Option<Prism> {
         let mut all = Prism::default();
@@ -73,8 +88,9 @@ impl Stage {
         }
         let mut figures = Vec::new();
         for object in &self.objects {
-            let (mut own_materials, mut passed) = (HashMap::new(), HashMap::new());
-            for part in &object.parts {
+            let mut own_materials = HashMap::new();
+            let carvings = self.carvings(object, |coat| materials[coat].outline.function.by_position);
+            for (part, carved) in object.parts.iter().zip(carvings) {
                 let mut mesh = part.mesh.clone();
                 let own = asset::index(&object.document.primitive(part.id)["material"]);
                 let material = match (part.coat, own_materials.get(&own)) {
@@ -93,14 +109,9 @@ impl Stage {
                     }
                 }
                 let colors = mesh.by_origin(&part.extras.colors);
-                let solid = part.coat.filter(|&coat| materials[coat].outline.function.by_position);
-                let (baked, first) =
-                    (solid.and_then(|coat| self.coats[coat].surface.as_ref()), passed.entry(solid).or_insert(0));
                 for mesh in part.shown.iter().map(|placement| part.extras.pose(&mesh, placement)) {
-                    let carved = baked.map(|baked| carved(part, &baked.mesh, *first, &mesh));
-                    figures.push(Figure { mesh, colors: colors.clone(), material, carved });
+                    figures.push(Figure { mesh, colors: colors.clone(), material, carved: carved.clone() });
                 }
-                *first += part.mesh.triangles.len();
             }
         }
         if figures.is_empty() {

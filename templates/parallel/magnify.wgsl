@@ -51,31 +51,41 @@ fn {{ prefix }}_surface(
 {% endfor %}
     maps_sampler: sampler,
 ) -> {{ prefix }}_Surface {
-    let size = vec2f({{ size | floats }});
-    let maps_size = vec2f({{ maps_size | floats }});
+{% if windowed %}
+    let last = vec2i(textureDimensions(coordinates)) - 1;
+    let size = vec2f(last + 1) * {{ reduction | f32 }};
+{% else %}
     let last = vec2i({{ coordinates_size | list }}) - 1;
+    let size = vec2f({{ size | floats }});
+{% endif %}
+    let maps_size = vec2f({{ maps_size | floats }});
 
     // Rounding makes a texel's value the same in every window that shows it.
 {% if toroidal %}
     let p = round(fract(uv) * size * 64.0) / 64.0;
+{% elif windowed %}
+    let p = round(saturate(uv) * size * 64.0) / 64.0;
 {% else %}
     let p = round((uv - floor(uv) * vec2f(uv != vec2f(1.0))) * size * 64.0) / 64.0 + vec2f({{ phase | floats }});
 {% endif %}
     let step_x = round(ddx * size * 256.0) / 256.0;
     let step_y = round(ddy * size * 256.0) / 256.0;
 
-    // The two columns and rows of the coordinate map around p, and where they begin.
+    // Two columns and rows of the coordinate map around p, and where they begin. They lie apart as far as the pixel is
+    // wide, so that the borders between patches are filtered too.
+    let apart = clamp(0.3 * (abs(step_x) + abs(step_y)) - {{ (reduction / 2) | f32 }}, vec2f(0.0), 0.25 * size);
+    let below = vec2i(floor((p - apart) / {{ reduction | f32 }} - 0.5));
+    let above = vec2i(floor((p + apart) / {{ reduction | f32 }} - 0.5)) + 1;
 {% if toroidal %}
-    let below = vec2i(floor(p / {{ reduction | f32 }} - 0.5));
     let before_first = below < vec2i(0);
-    let after_last = below >= last;
-    let low = select(below, last, before_first);
-    let high = select(below + 1, vec2i(0), after_last);
+    let after_last = above > last;
+    let low = select(below, max(below + last + 1, vec2i(0)), before_first);
+    let high = select(above, min(above - last - 1, last), after_last);
     let low_corner = vec2f(low) * {{ reduction | f32 }} - size * vec2f(before_first);
     let high_corner = vec2f(high) * {{ reduction | f32 }} + size * vec2f(after_last);
 {% else %}
-    let low = clamp(vec2i(floor(p / {{ reduction | f32 }} - 0.5)), vec2i(0), last);
-    let high = min(low + 1, last);
+    let low = clamp(below, vec2i(0), last);
+    let high = min(max(above, low + 1), last);
     let low_corner = vec2f(low) * {{ reduction | f32 }};
     let high_corner = vec2f(high) * {{ reduction | f32 }};
 {% endif %}

@@ -1,6 +1,7 @@
 // An invisible floor that shows only the shadows on it.
 
 {% include "templates/view/frame.wgsl" %}
+{% include "templates/view/shadows.wgsl" %}
 
 {% include "templates/view/vertex.wgsl" %}
 

@@ -1,8 +1,14 @@
+{% include "shaders/color.wgsl" if in_browser else "templates/view/shadows.wgsl" %}
+
 {% include "shaders/brdf.wgsl" %}
 
-// The light toward `view`. `orm` is occlusion, roughness and metallic, and `shine` the share of the sun that arrives.
-fn lit(albedo: vec3f, orm: vec3f, normal: vec3f, view: vec3f, shine: f32) -> vec3f {
-    let sun = reflected(albedo, orm.z, orm.y, normal, view, frame.sun) * frame.sunlight;
-    let sky = sky_reflected(albedo, orm.z, orm.y, normal, view) * frame.ambient;
-    return sun * shine + sky * orm.x;
+// The colour that is shown of `surface` at `position`, where relief lets the share `sunlight` through.
+fn shown(surface: {{ material.prefix }}_Surface, position: vec3f, mesh_normal: vec3f, normal: vec3f, pixel: vec2f, sunlight: f32) -> vec3f {
+    let albedo = surface.color.rgb;
+    let view = normalize(frame.eye - position);
+    let shine = sunlight{{ " * sunshine(position, mesh_normal, pixel, 2.5)" if not in_browser }};
+    let sun = reflected(albedo, surface.metallic, surface.roughness, normal, view, frame.sun) * frame.sunlight;
+    let sky = sky_reflected(albedo, surface.metallic, surface.roughness, normal, view) * frame.ambient;
+    let color = select(tone_mapped(sun * shine + sky * surface.occlusion + surface.emissive), albedo, frame.unlit == 1u);
+    return {{ "srgb_from_linear(color)" if in_browser else "color" }};
 }

@@ -44,13 +44,12 @@ fn shade(fragment: PrismFragment) -> Shaded {
     let uv = vec2f(fragment.position.w, fragment.normal.w);
     let view = fragment.position.xyz - frame.eye;
     let ahead = normalize(view);
-    // The passes sample each pixel several times, so each sample covers half of it.
     let hit = {{ material.prefix }}_trace(
         uv,
-        0.5 * dpdx(uv),
-        0.5 * dpdy(uv),
+        frame.footprint * dpdx(uv),
+        frame.footprint * dpdy(uv),
         view,
-        0.5 * length(dpdx(ahead)),
+        frame.footprint * length(dpdx(ahead)),
         frame.sun,
         fragment.normal.xyz,
         fragment.u_axis,
@@ -68,8 +67,7 @@ fn shade(fragment: PrismFragment) -> Shaded {
         discard;
     }
     let position = frame.eye + ahead * hit.distance;
-    let shine = hit.sunlight * sunshine(position, normalize(fragment.normal.xyz), fragment.pixel.xy, 2.5);
-    let light = lit(surface.color.rgb, vec3f(surface.occlusion, surface.roughness, surface.metallic), hit.normal, -ahead, shine);
+    let color = shown(surface, position, normalize(fragment.normal.xyz), hit.normal, fragment.pixel.xy, hit.sunlight);
     let clip = frame.to_clip * vec4f(position, 1.0);
-    return Shaded(vec4f(tone_mapped(light + surface.emissive), 1.0) * surface.color.a, clip.z / clip.w);
+    return Shaded(vec4f(color, 1.0) * surface.color.a, clip.z / clip.w);
 }

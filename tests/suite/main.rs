@@ -6,6 +6,7 @@ mod assets;
 mod commands;
 mod controls;
 mod determinism;
+mod engines;
 mod errors;
 mod examples;
 mod formats;

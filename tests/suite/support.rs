@@ -40,6 +40,13 @@ impl Studio {
         Self(tempfile::tempdir().unwrap())
     }
 
+    /// One in the build's scratch folder that outlives its test, for a look at what went wrong.
+    pub fn kept(name: &str) -> Self {
+        let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
+        _ = fs::remove_dir_all(scratch.join(name));
+        Self(tempfile::Builder::new().prefix(name).rand_bytes(0).tempdir_in(scratch).unwrap())
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

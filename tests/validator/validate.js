@@ -9,8 +9,7 @@ for (const file of process.argv.slice(2)) {
 	const read = async (path) => new Uint8Array(await readFile(path));
 	const report = await validateBytes(await read(file), {
 		maxIssues: 0,
-		externalResourceFunction: (uri) =>
-			read(join(dirname(file), decodeURIComponent(uri))),
+		externalResourceFunction: (uri) => read(join(dirname(file), decodeURIComponent(uri))),
 	});
 	for (const { severity, code, pointer, message } of report.issues.messages) {
 		if (severity <= 1) {

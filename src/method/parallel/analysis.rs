@@ -10,7 +10,7 @@ use super::tuning::Tuning;
 use super::{guide, similar};
 use crate::error::Result;
 use crate::exemplar::appearance::{self, Look};
-use crate::gpu::{Bindings, Gpu};
+use crate::gpu::{Bindings, Gpu, Words};
 use crate::raster::{Grid, filter};
 use crate::scene::Search;
 
@@ -33,30 +33,34 @@ pub fn looks(source: &Source, levels: usize) -> Vec<Vec<Grid<Look>>> {
     (0..levels).into_par_iter().map(of_level).collect()
 }
 
+/// The textures of one level, by the names that the shaders give them.
+pub type Tables = Vec<(&'static str, Words)>;
+
 /// For each level, what `templates/parallel/exemplar.wgsl` binds. `labels` are those that each layer offers.
-pub fn upload(gpu: &Gpu, source: &Source, tuning: &Tuning, labels: Option<&[Grid<Vec4>]>) -> Result<Vec<Bindings>> {
+pub fn tables(source: &Source, tuning: &Tuning, labels: Option<&[Grid<Vec4>]>) -> Vec<Tables> {
     let looks = looks(source, tuning.levels.len());
-    let limits = source.is_masked().then(|| gpu.word_layers(&source.limits())).transpose()?;
+    let limits = source.is_masked().then(|| ("limits", Words::of_layers(&source.limits())));
     let labels = labels.map(|labels| stacks(source, labels.iter(), looks.len()));
     let of_level = |(level, looks): (usize, &Vec<Grid<Look>>)| {
         let appearance = match &labels {
-            None => gpu.word_layers(looks)?,
+            None => Words::of_layers(looks),
             Some(labels) => {
                 let joined = |(looks, labels): (&Grid<Look>, &Vec<Grid<Vec4>>)| {
                     Grid::from_fn(looks.size, |p| [bytemuck::cast(looks[p]), [guide::pack(labels[level][p]), 0]])
                 };
-                gpu.word_layers::<[[u32; 2]; 2]>(&looks.iter().zip(labels).map(joined).collect::<Vec<_>>())?
+                Words::of_layers::<[[u32; 2]; 2]>(&looks.iter().zip(labels).map(joined).collect::<Vec<_>>())
             }
         };
-        let similar =
-            (tuning.search == Search::KCoherence).then(|| similar::find(source, looks, tuning.levels[level].margin));
-        let similar = similar.map(|similar| gpu.word_layers(&similar)).transpose()?;
-        Ok(Bindings::default()
-            .texture("appearance", &appearance)
-            .texture("limits", &limits)
-            .texture("similar", &similar))
+        let similar = (tuning.search == Search::KCoherence)
+            .then(|| ("similar", Words::of_layers(&similar::find(source, looks, tuning.levels[level].margin))));
+        [("appearance", appearance)].into_iter().chain(limits.clone()).chain(similar).collect()
     };
     looks.iter().enumerate().map(of_level).collect()
+}
+
+pub fn upload(gpu: &Gpu, levels: Vec<Tables>) -> Result<Vec<Bindings>> {
+    let bind = |bindings: Bindings, (name, words): (&str, Words)| Ok(bindings.texture(name, &gpu.words(&words)?));
+    levels.into_iter().map(|tables| tables.into_iter().try_fold(Bindings::default(), bind)).collect()
 }
 
 /// The constants of the templates, with every control off that only a flat canvas has.

@@ -2,18 +2,47 @@
 
 use glam::{I64Vec2, IVec2};
 
+use super::magnify::Magnifier;
+use super::setup::Setup;
 use super::spot::Spot;
 use super::synthesizer::Synthesizer;
 use super::window::Window;
 use super::{Frame, prepare};
 use crate::error::{Error, Result};
 use crate::exemplar::Exemplar;
-use crate::gpu::Gpu;
+use crate::gpu::{Bindings, Gpu, Kernel, Recording};
 use crate::raster::{Grid, codec};
-use crate::scene::{MaterialSpec, Method};
+use crate::scene::{MaterialSpec, Method, ParallelSpec, Scene};
 
 /// The canvas is kept in whole blocks of this many texels, so that a slow pan synthesizes seldom.
 const BLOCK: i32 = 64;
+
+/// The longest side of a window that stays on the device.
+const MAX_TEXTURE: u32 = 4096;
+
+/// A material as its infinite canvas needs it, whether or not it is baked to tile.
+pub(super) struct Endless {
+    pub setup: Setup,
+    pub frame: Frame,
+    pub magnifier: Magnifier,
+}
+
+impl Endless {
+    pub fn new(material: &MaterialSpec, spec: &ParallelSpec) -> Result<Self> {
+        let (endless, exemplars) =
+            (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Exemplar::load_all(material)?);
+        let (frame, setup) = prepare(&endless, spec, &exemplars, &())?;
+        Ok(Self { magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
+    }
+}
+
+fn checked_window(origin: [i64; 2], size: [u32; 2], longest: u32) -> Result<Window> {
+    if !size.iter().all(|side| (1..=longest).contains(side)) || origin.iter().any(|at| at.unsigned_abs() > 1 << 48) {
+        let error = Error::new(format!("there is no window of {size:?} at {origin:?}"));
+        return Err(error.with_help(format!("keep each side from 1 to {longest}, and the origin within 2^48 of zero")));
+    }
+    Ok(Window { origin: I64Vec2::from(origin), size: IVec2::from(size.map(|side| side as i32)) })
+}
 
 /// The texel of an exemplar that a texel of a [`Canvas`] shows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,6 +66,8 @@ pub struct Coordinate {
 pub struct Canvas {
     synthesizer: Synthesizer,
     frame: Frame,
+    ship: Kernel,
+    wgsl: String,
     kept: Option<(Window, Grid<Coordinate>)>,
     synthesized: u64,
 }
@@ -49,9 +80,39 @@ impl Canvas {
                 .error(format!("`{}` has no infinite canvas", *material.name))
                 .with_help("use `method = \"parallel\"`"));
         };
-        let endless = MaterialSpec { tile: Some(false.into()), ..material.clone() };
-        let (frame, setup) = prepare(&endless, spec, &Exemplar::load_all(material)?, &())?;
-        Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, kept: None, synthesized: 0 })
+        let Endless { setup, frame, magnifier } = Endless::new(material, spec)?;
+        let (ship, wgsl) = (gpu.kernel(&magnifier.shipper()?)?, magnifier.outline.function.wgsl);
+        Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, ship, wgsl, kept: None, synthesized: 0 })
+    }
+
+    /// The canvas of the scene's `parallel` material of this name, on a device of yours with wgpu's default limits.
+    pub fn on_device(device: &wgpu::Device, queue: &wgpu::Queue, scene: &Scene, material: &str) -> Result<Self> {
+        Self::new(&Gpu::borrow(device, queue), &scene.materials[scene.material_index(&material.to_owned().into())?])
+    }
+
+    /// Binding-free WGSL that declares `MATERIAL_canvas_surface`. It is called like a baked material's function, with a
+    /// [`texture`](Self::texture) as its coordinates, and UVs from 0 to 1 over that.
+    pub fn wgsl(&self) -> &str {
+        &self.wgsl
+    }
+
+    /// Submits the passes for a window, and returns its coordinates as an `Rgba8Unorm` texture. Nothing waits for the
+    /// device, and nothing is read back.
+    ///
+    /// Each side must be from 1 to 4096, and the origin within 2<sup>48</sup> of zero.
+    pub fn texture(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<wgpu::Texture> {
+        let (window, gpu) = (checked_window(origin, size, MAX_TEXTURE)?, &self.synthesizer.gpu);
+        let ((spots, corner), coordinates) =
+            (self.synthesizer.submit(window, &|_| Ok(()))?, gpu.color_texture(window.size)?);
+        let bindings = Bindings::default()
+            .uniform("corner", &corner)
+            .texture("spots", &spots)
+            .texture("coordinates", &coordinates);
+        let mut passes = Recording::default();
+        passes.dispatch(&self.ship, bindings, size.into());
+        gpu.run(passes)?;
+        self.synthesized += window.size.element_product() as u64;
+        Ok(coordinates.into())
     }
 
     /// How many texels of the full-size texture one texel of the canvas covers along each side.
@@ -75,13 +136,7 @@ impl Canvas {
     ///
     /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
     pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
-        if !size.iter().all(|side| (1..=codec::MAX_SIDE as u32).contains(side))
-            || origin.iter().any(|at| at.unsigned_abs() > 1 << 48)
-        {
-            let error = Error::new(format!("there is no window of {size:?} at {origin:?}"));
-            return Err(error.with_help("keep each side from 1 to 16384, and the origin within 2^48 of zero"));
-        }
-        let wanted = Window { origin: I64Vec2::from(origin), size: IVec2::from(size.map(|side| side as i32)) };
+        let wanted = checked_window(origin, size, codec::MAX_SIDE as u32)?;
         let blank = self.coordinate(0);
         let (window, texels) = match self.kept.take() {
             Some((window, texels)) if window.contains(wanted) => (window, texels),

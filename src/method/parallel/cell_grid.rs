@@ -20,10 +20,10 @@ const WOBBLE: f32 = 0.15;
 
 pub struct CellGrid {
     pub basis: Mat2,
-    anchor: IVec2,
+    pub anchor: IVec2,
     /// The size of the canvas if it is a torus, and the steps in index that lead around it along x and along y.
     torus: Option<(IVec2, [IVec2; 2])>,
-    wobble: f32,
+    pub wobble: f32,
     /// The signed distance from the outline of a cell, offset to be positive. Without it cells are Voronoi regions.
     pub outline: Option<Grid<u32>>,
     /// How far a cell reaches from its centre.

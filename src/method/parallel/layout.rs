@@ -7,7 +7,7 @@ use glam::{I64Vec2, IVec2, Vec2};
 
 use super::cell_grid::NEIGHBORS;
 use super::choosing::{self, Cell, CellTable, DEMAND_SIDE, DIGITS, RimPoint, UNDECIDED};
-use super::pattern::Shuffle;
+use super::pattern::{Pattern, Shuffle};
 use super::setup::Setup;
 use super::spot::{self, Spot};
 use super::window::Window;
@@ -40,6 +40,12 @@ fn stratum(seed: u32, index: I64Vec2) -> usize {
 }
 
 impl Setup {
+    /// How far a home keeps from the exemplar's borders, so that it can be brought in step with `pattern`.
+    pub fn inset(&self, pattern: &Pattern) -> IVec2 {
+        let (first, steps) = (&self.source.layers[0], (pattern.basis.x_axis.abs() + pattern.basis.y_axis.abs()) / 2.0);
+        IVec2::select(first.wrap, IVec2::ZERO, (self.grid.extent + steps.as_ivec2()).min((first.size() - 1) / 2))
+    }
+
     /// The home of the cell `index` at `center`, and how far it searches. With no jitter, homes make a tiling.
     fn home(&self, index: I64Vec2, center: I64Vec2, key: u32) -> (Spot, i32, f32) {
         let first = &self.source.layers[0];
@@ -68,12 +74,7 @@ impl Setup {
             drawn = if dice < jitter { turned } else { tiled };
         }
         if let Some(pattern) = self.pattern.as_ref().filter(|_| jitter > 0.0 || !first.wrap.all()) {
-            let steps = (pattern.basis.x_axis.abs() + pattern.basis.y_axis.abs()) / 2.0;
-            let inset = IVec2::select(
-                first.wrap,
-                IVec2::ZERO,
-                (self.grid.extent + steps.as_ivec2()).min((first.size() - 1) / 2),
-            );
+            let inset = self.inset(pattern);
             let at = pattern.in_step(drawn.at.clamp(inset, first.size() - 1 - inset), center, self.period);
             drawn.at = at.rem_euclid(first.size());
         }

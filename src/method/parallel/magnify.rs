@@ -43,6 +43,20 @@ fn enlargement(frame: &Frame, exemplars: &[Exemplar]) -> Result<f32> {
 
 impl Magnifier {
     pub fn new(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>) -> Result<Self> {
+        Self::generate(spec, frame, exemplars, false)
+    }
+
+    /// One whose function takes any window of the infinite canvas as its coordinates, and spans that.
+    pub fn for_windows(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>) -> Result<Self> {
+        Self::generate(spec, frame, exemplars, true)
+    }
+
+    /// The pass that makes such coordinates out of spots.
+    pub fn shipper(&self) -> Result<Shader> {
+        Shader::generate("templates/parallel/ship.wgsl", &json!({ "bits": self.bits, "layer_codes": self.layer_codes }))
+    }
+
+    fn generate(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>, windowed: bool) -> Result<Self> {
         let scale = enlargement(frame, &exemplars)?;
         let size = (frame.size.as_vec2() * scale).round().max(Vec2::ONE).as_ivec2();
         let too_large = |what: &str, help: &str| {
@@ -71,7 +85,7 @@ impl Magnifier {
 
         let reduction = frame.reduction as f32 * scale;
         let sheet = ExemplarSheet::new(exemplars, 2 * reduction.ceil() as i32);
-        let prefix = material::identifier(&spec.name);
+        let prefix = material::identifier(&spec.name) + if windowed { "_canvas" } else { "" };
         let constants = json!({
             "prefix": prefix,
             "maps": sheet.names(),
@@ -81,6 +95,7 @@ impl Magnifier {
             "coordinates_size": frame.window().size,
             "phase": frame.phase() * scale,
             "toroidal": frame.toroidal,
+            "windowed": windowed,
             "reduction": reduction,
             "oriented": oriented,
             "framed": false,

@@ -17,6 +17,7 @@ mod pattern;
 mod pins;
 #[cfg(test)]
 mod reference;
+mod schedule;
 mod setup;
 mod similar;
 mod source;
@@ -28,6 +29,7 @@ mod window;
 
 use glam::IVec2;
 
+use canvas::Endless;
 pub use canvas::{Canvas, Coordinate};
 use coordinates::{CoordinateMap, Frame};
 use magnify::Magnifier;
@@ -60,6 +62,8 @@ pub struct Plan {
     coordinates: Coordinates,
     magnifier: Magnifier,
     save_coordinates: bool,
+    /// If its canvas is exported.
+    endless: Option<Endless>,
 }
 
 /// The size of an output that the scene leaves open.
@@ -147,7 +151,9 @@ impl Plan {
                 .map(|(frame, setup)| (frame, Coordinates::Wanted(setup.into())))?,
         };
         let magnifier = Magnifier::new(material, &frame, exemplars)?;
-        Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates })
+        let endless = spec.canvas.then(|| Endless::new(material, spec)).transpose()?;
+        endless.iter().try_for_each(|endless| schedule::check(material, spec, &endless.setup))?;
+        Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates, endless })
     }
 
     pub fn outline(&self) -> &Outline {
@@ -179,6 +185,7 @@ impl Plan {
         let file = |bytes: Vec<u8>| SideFile { key: "coordinates", name: "coordinates.png", bytes: bytes.into() };
         Ok(Synthesized {
             files: coordinates.map(file).into_iter().collect(),
+            canvas: self.endless.as_ref().map(schedule::files).transpose()?.unwrap_or_default(),
             ..self.magnifier.material(&map.codes).into()
         })
     }

@@ -5,12 +5,13 @@ use bytemuck::{Pod, Zeroable};
 use glam::{I64Vec2, IVec2, Vec2};
 use rayon::prelude::*;
 
-use super::analysis;
+use super::analysis::{self, Tables};
 use super::layout::WindowCells;
 use super::setup::Setup;
+use super::tuning::Tuning;
 use super::window::{self, Window};
 use crate::error::Result;
-use crate::gpu::{Bindings, Gpu, Kernel, Recording, Texture};
+use crate::gpu::{Bindings, Gpu, Kernel, Recording, Texture, Words};
 use crate::hash;
 use crate::raster::{Grid, filter, points};
 
@@ -46,11 +47,8 @@ struct Level {
     spacing: i32,
     halving: u32,
     key: u32,
-    jitter: i32,
-    everywhere: u32,
-    margin: i32,
-    label_weight: u32,
-    walk_radius: i32,
+    /// See [`settings`].
+    settings: [i32; 5],
 }
 
 /// The spots of a window of one level.
@@ -63,7 +61,7 @@ struct Spots {
 /// An analysed exemplar and compiled kernels, from which any number of windows can be had.
 pub struct Synthesizer {
     pub(super) setup: Setup,
-    gpu: Gpu,
+    pub(super) gpu: Gpu,
     layout: Kernel,
     spread: Kernel,
     upsample: Kernel,
@@ -72,20 +70,41 @@ pub struct Synthesizer {
     exemplar: Vec<Bindings>,
 }
 
-fn analyse(gpu: &Gpu, setup: &Setup) -> Result<Vec<Bindings>> {
+/// For each level, the textures that do not depend on the window.
+pub fn tables(setup: &Setup) -> Vec<Tables> {
     let Setup { source, tuning, .. } = setup;
-    let levels = analysis::upload(gpu, source, tuning, setup.guide.as_ref().map(|guide| &guide.offered[..]))?;
-    let units: Vec<u32> = setup.shuffle().iter().flat_map(|shuffle| &shuffle.units).map(|unit| unit.code()).collect();
-    let units = gpu.buffer_of(&units);
-    let outline = setup.grid.outline.as_ref().map(|outline| gpu.word_texture(outline)).transpose()?;
-
-    let complete = |(level, mut bindings): (usize, Bindings)| {
-        if setup.is_jittered() && setup.has_exemplar_randomness() {
-            bindings = bindings.texture("exemplar_randomness", &gpu.word_layers(&source.least_randomness(1 << level))?);
+    let mut levels = analysis::tables(source, tuning, setup.guide.as_ref().map(|guide| &guide.offered[..]));
+    if setup.is_jittered() && setup.has_exemplar_randomness() {
+        for (level, tables) in levels.iter_mut().enumerate() {
+            tables.push(("exemplar_randomness", Words::of_layers(&source.least_randomness(1 << level))));
         }
-        Ok(bindings.buffer("units", &units).texture("outline", &outline))
-    };
-    levels.into_iter().enumerate().map(complete).collect()
+    }
+    let outline = |outline| ("outline", Words { layers: None, ..Words::of_layers(std::slice::from_ref(outline)) });
+    levels[tuning.layout_level].extend(setup.grid.outline.as_ref().map(outline));
+    levels
+}
+
+fn analyse(gpu: &Gpu, setup: &Setup) -> Result<Vec<Bindings>> {
+    let units: Vec<u32> = setup.shuffle().iter().flat_map(|shuffle| &shuffle.units).map(|unit| unit.code()).collect();
+    let (units, levels) = (gpu.buffer_of(&units), analysis::upload(gpu, tables(setup))?);
+    Ok(levels.into_iter().map(|bindings| bindings.buffer("units", &units)).collect())
+}
+
+/// The fields of a [`Level`] that do not depend on the window.
+pub fn settings(tuning: &Tuning, level: usize) -> [i32; 5] {
+    let own = &tuning.levels[level];
+    [
+        (own.jitter * (256 << level) as f32) as i32,
+        own.everywhere.into(),
+        own.margin,
+        own.label_weight as i32,
+        own.walk_radius,
+    ]
+}
+
+/// Windows begin and end on multiples of this, so that a texel has the same subpass in each.
+pub fn alignment(tuning: &Tuning) -> i32 {
+    if tuning.subpasses == 3 { 6 } else { tuning.subpasses.max(2) }
 }
 
 impl Synthesizer {
@@ -106,8 +125,10 @@ impl Synthesizer {
         for (done, piece) in points(pieces).enumerate() {
             let [low, high] = [piece, piece + 1].map(|corner| corner * window.size / pieces);
             let part = Window { origin: window.origin + low.as_i64vec2(), size: high - low };
-            let report = |level: usize| progress(done as u64 * 1024 + (1024 >> (level + 1)), total);
-            codes.paste(&self.synthesize_piece(part, &report)?, low);
+            let report =
+                |level: usize| self.gpu.wait().map(|()| progress(done as u64 * 1024 + (1024 >> (level + 1)), total));
+            let (spots, corner) = self.submit(part, &report)?;
+            codes.paste(&self.gpu.read_texture(&spots, corner, part.size)?, low);
         }
         progress(total, total);
         Ok(codes)
@@ -116,7 +137,7 @@ impl Synthesizer {
     /// The window of each level that `wanted` depends on, from the finest.
     fn pyramid(&self, wanted: Window) -> Vec<Window> {
         let tuning = &self.setup.tuning;
-        let alignment = if tuning.subpasses == 3 { 6 } else { tuning.subpasses.max(2) };
+        let alignment = alignment(tuning);
         let mut needed = wanted;
         let windows = tuning.levels.iter().enumerate().map(|(level, settings)| {
             if self.setup.period.is_some() {
@@ -130,16 +151,16 @@ impl Synthesizer {
         windows.collect()
     }
 
-    fn synthesize_piece(&self, wanted: Window, report: &dyn Fn(usize)) -> Result<Grid<u32>> {
+    /// Submits the passes for `wanted`, and calls `after` each level. Returns the spots, and where in them it begins.
+    pub fn submit(&self, wanted: Window, after: &dyn Fn(usize) -> Result<()>) -> Result<(Texture, IVec2)> {
         let windows = self.pyramid(wanted);
         let coarsest = windows.len() - 1;
         let mut spots = self.lay_out(windows[coarsest], coarsest)?;
         for (level, &window) in windows.iter().enumerate().rev() {
             spots = self.refine(&spots, window, level)?;
-            self.gpu.wait()?;
-            report(level);
+            after(level)?;
         }
-        self.gpu.read_texture(&spots.texture, (wanted.origin - spots.window.origin).as_ivec2(), wanted.size)
+        Ok((spots.texture, (wanted.origin - spots.window.origin).as_ivec2()))
     }
 
     /// Lets the cells choose their pieces, and spreads those over `window` of `level`.
@@ -187,7 +208,7 @@ impl Synthesizer {
     /// Upsamples and jitters `parent` into `window` of `level`, and corrects that.
     fn refine(&self, parent: &Spots, window: Window, level: usize) -> Result<Spots> {
         let Self { gpu, setup, .. } = self;
-        let (settings, side) = (&setup.tuning.levels[level], setup.tuning.subpasses);
+        let side = setup.tuning.subpasses;
         let halving = (parent.level - level) as u32;
         let key = hash::fold(setup.seed, level as u32);
         let constants = Level {
@@ -200,11 +221,7 @@ impl Synthesizer {
             spacing: 1 << level,
             halving,
             key,
-            jitter: (settings.jitter * (256 << level) as f32) as i32,
-            everywhere: settings.everywhere.into(),
-            margin: settings.margin,
-            label_weight: settings.label_weight,
-            walk_radius: settings.walk_radius,
+            settings: settings(&setup.tuning, level),
         };
         let quads = filter::div_ceil(window.size, 2).as_uvec2();
         let tally = gpu.buffer_of(&[ROW / LANES * if side == 2 { 1 } else { 4 }, 0, 1, 0]);
@@ -221,7 +238,7 @@ impl Synthesizer {
             quads,
         );
         passes.copy_texture(&next, &texture);
-        for pass in 0..settings.passes {
+        for pass in 0..setup.tuning.levels[level].passes {
             for phase in window::subpass_order(side) {
                 let constants = Level { phase, key: hash::fold(key, pass as u32), ..constants };
                 passes.dispatch_indirect(

@@ -130,7 +130,10 @@ impl<'a> Plan<'a> {
         let offered = self.labeling.as_ref().map(|labeling| &labeling.offered[..]);
         let prepare = || {
             let kernels = self.shaders()?.par_iter().map(|shader| gpu.kernel(shader)).collect::<Result<Vec<_>>>()?;
-            Ok::<_, crate::Error>((kernels, analysis::upload(gpu, &self.source, &self.tuning, offered)?))
+            Ok::<_, crate::Error>((
+                kernels,
+                analysis::upload(gpu, analysis::tables(&self.source, &self.tuning, offered))?,
+            ))
         };
         let (prepared, charts) = rayon::join(prepare, || self.charts());
         let (kernels, exemplar) = prepared?;

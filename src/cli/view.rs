@@ -1,0 +1,25 @@
+//! `texkiln view`.
+
+use std::net::{Ipv4Addr, TcpListener};
+use std::path::Path;
+
+use serde_json::json;
+
+use super::report::{Outcome, Reporter};
+use crate::error::{Error, Result};
+use crate::viewer::{self, Site};
+
+pub fn run(folder: &Path, port: u16, reporter: &Reporter) -> Result<Outcome> {
+    let site = Site::new(folder, reporter)?;
+    let bound =
+        TcpListener::bind((Ipv4Addr::LOCALHOST, port)).and_then(|listener| Ok((listener.local_addr()?, listener)));
+    let (address, listener) = bound.map_err(|cause| {
+        Error::new(format!("cannot listen on port {port}: {cause}"))
+            .with_help("leave `--port` out, to take any that is free")
+    })?;
+    let url = format!("http://{address}/");
+    reporter
+        .conclude(Ok(Outcome { text: format!("open {url} in a browser; Ctrl+C stops"), json: json!({ "url": url }) }));
+    viewer::serve(&site, &listener);
+    Err(Error::new("the server has stopped"))
+}

@@ -1,0 +1,112 @@
+//! The infinite canvas for a program that has no texkiln in it: the passes, their tables, and `schedule.json`, which
+//! `templates/engines/canvas.js` follows as [`super::synthesizer`] would.
+
+use glam::{IVec2, Vec2};
+use serde_json::{Value, json};
+
+use super::canvas::Endless;
+use super::setup::{STAGES, Setup};
+use super::{choosing, synthesizer, window};
+use crate::error::Result;
+use crate::gpu::Words;
+use crate::scene::{MaterialSpec, ParallelSpec};
+
+const VERSION: u32 = 1;
+
+/// Refuses what is painted over a finite output, which only the library can follow.
+pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &Setup) -> Result<()> {
+    let painted = [
+        ("`labels` or `guide`", setup.guide.is_some()),
+        ("`randomness`", setup.randomness.is_some()),
+        ("features, protected regions or retouching", setup.pins.is_used()),
+        ("saved `coordinates`", spec.coordinates.is_some()),
+    ];
+    match painted.into_iter().find(|(_, is_used)| *is_used) {
+        Some((what, _)) => Err(spec
+            .canvas
+            .error(format!("the exported canvas of `{}` cannot follow {what}", *material.name))
+            .with_help("remove one or the other; the library's `Canvas` follows them all")),
+        None => Ok(()),
+    }
+}
+
+/// See `templates/engines/canvas-cells.js`. Floats are widened, so that they are read exactly.
+fn cells(setup: &Setup) -> Value {
+    let Setup { grid, tuning, source, .. } = setup;
+    let columns = |matrix: glam::DMat2| matrix.to_cols_array_2d();
+    let layers = source
+        .layers
+        .iter()
+        .map(|layer| json!({ "size": layer.size(), "wrap": layer.wrap, "orientation": layer.orientation.0 }));
+    let pattern = setup.pattern.as_ref().map(|pattern| {
+        let basis = pattern.basis.as_dmat2();
+        json!({ "basis": columns(basis), "inverse": columns(basis.inverse()), "origin": pattern.origin, "inset": setup.inset(pattern) })
+    });
+    let fixed = |step: Vec2| (step * 65536.0).round().as_i64vec2();
+    json!({
+        "seed": setup.seed,
+        "steps": [fixed(grid.basis.x_axis), fixed(grid.basis.y_axis)],
+        "to_index": columns(grid.basis.inverse().as_dmat2()),
+        "anchor": grid.anchor,
+        "wobble": f64::from(grid.wobble),
+        "extent": grid.extent,
+        "rim": grid.rim,
+        "jitter": f64::from(tuning.patch_jitter),
+        "reach": (tuning.reach as f32 * tuning.patch_jitter).ceil() as i32,
+        "strata": setup.strata.iter().map(|spot| spot.code()).collect::<Value>(),
+        "layers": layers.collect::<Value>(),
+        "orientations": source.orientations(),
+        "pattern": pattern,
+        "units": setup.shuffle().map(|shuffle| shuffle.units.iter().map(|unit| unit.code()).collect::<Value>()),
+        "unit_choices": tuning.unit_choices,
+    })
+}
+
+/// The files by name, the schedule first.
+pub fn files(Endless { setup, frame, magnifier }: &Endless) -> Result<Vec<(String, Vec<u8>)>> {
+    let (tuning, mut bytes) = (&setup.tuning, Vec::new());
+    let mut table = |(name, words): (&str, Words)| {
+        let format = ["r32uint", "rg32uint", "", "rgba32uint"][words.width - 1];
+        let place = json!({ "size": words.size, "layers": words.layers, "format": format, "offset": bytes.len(), "length": 4 * words.data.len() });
+        bytes.extend(words.data.into_iter().flat_map(u32::to_le_bytes));
+        (name.to_owned(), place)
+    };
+    let level = |(index, tables): (usize, Vec<(&str, Words)>)| {
+        let passes = tuning.levels[index].passes;
+        json!({
+            "passes": passes,
+            "padding": window::influence(tuning.subpasses, passes),
+            "settings": synthesizer::settings(tuning, index),
+            "tables": tables.into_iter().map(&mut table).collect::<Value>(),
+        })
+    };
+    let levels: Value = synthesizer::tables(setup).into_iter().enumerate().map(level).collect();
+
+    let shaders: Vec<_> = STAGES.into_iter().zip(setup.shaders()?).chain([("ship", magnifier.shipper()?)]).collect();
+    let passes = shaders.iter().map(|(name, shader)| {
+        let bindings: Value = shader.bindings.iter().map(|binding| (&binding.name, binding.index)).collect();
+        let [x, y, _] = shader.module.entry_points[0].workgroup_size;
+        (*name, json!({ "file": format!("{name}.wgsl"), "bindings": bindings, "workgroup": IVec2::new(x as i32, y as i32) }))
+    });
+    let schedule = json!({
+        "version": VERSION,
+        "reduction": frame.reduction,
+        "material": { "file": "material.wgsl", "function": magnifier.outline.function.name() },
+        "passes": passes.collect::<Value>(),
+        "tables": "tables.bin",
+        "levels": levels,
+        "layout_level": tuning.layout_level,
+        "label_weight": tuning.levels[0].label_weight,
+        "demand_step": choosing::demand_step(setup.grid.extent),
+        "alignment": synthesizer::alignment(tuning),
+        "phases": window::subpass_order(tuning.subpasses),
+        "cells": cells(setup),
+    });
+    let mut files = vec![
+        ("schedule.json".to_owned(), format!("{schedule}\n").into_bytes()),
+        ("tables.bin".to_owned(), bytes),
+        ("material.wgsl".to_owned(), magnifier.outline.function.wgsl.clone().into_bytes()),
+    ];
+    files.extend(shaders.into_iter().map(|(name, shader)| (format!("{name}.wgsl"), shader.wgsl.into_bytes())));
+    Ok(files)
+}

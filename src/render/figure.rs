@@ -1,0 +1,66 @@
+//! Meshes in the world, and their vertices as the preview's shaders take them.
+
+use glam::Vec4;
+
+use crate::material::Function;
+use crate::mesh::Mesh;
+use crate::mesh::prism::{Frame, Prism};
+
+pub struct Figure {
+    pub mesh: Mesh,
+    /// One for each vertex, or none.
+    pub colors: Vec<Vec4>,
+    /// An index into the materials that are drawn.
+    pub material: usize,
+    /// If that is looked up by position, the same vertices where they were baked.
+    pub carved: Option<Mesh>,
+}
+
+/// Triangles whose vertices are [`attributes`] rows each. The first row begins with the position.
+pub struct Rows {
+    pub rows: Vec<Vec4>,
+    pub triangles: Vec<[u32; 3]>,
+}
+
+/// The rows of a vertex that the shader of a material takes.
+pub fn attributes(function: &Function) -> usize {
+    match function {
+        Function { relief: Some(_), .. } | Function { by_position: true, .. } => 7,
+        _ => 4,
+    }
+}
+
+/// See `templates/view/vertex.wgsl`.
+fn vertex(mesh: &Mesh, colors: &[Vec4], i: usize) -> [Vec4; 4] {
+    let uv = mesh.uvs.get(i).copied().unwrap_or_default();
+    let tangent = mesh.tangents.get(i).copied().unwrap_or_else(|| mesh.normals[i].any_orthonormal_vector().extend(1.0));
+    [mesh.positions[i].extend(uv.x), mesh.normals[i].extend(uv.y), tangent, colors.get(i).copied().unwrap_or(Vec4::ONE)]
+}
+
+impl Rows {
+    fn new<V: IntoIterator<Item = Vec4>>(mesh: &Mesh, vertex: impl Fn(usize) -> V) -> Self {
+        Self { rows: (0..mesh.positions.len()).flat_map(vertex).collect(), triangles: mesh.triangles.clone() }
+    }
+
+    /// For a material that is looked up by UV.
+    pub fn plain(mesh: &Mesh, colors: &[Vec4]) -> Self {
+        Self::new(mesh, |i| vertex(mesh, colors, i))
+    }
+
+    /// For the shader of `function`: see `templates/view/relief.wgsl` and `carved.wgsl`.
+    pub fn of(Figure { mesh, colors, carved, .. }: &Figure, function: &Function) -> Self {
+        if let Some(relief) = function.relief {
+            let Prism { mesh, frames } = Prism::new(mesh, relief.height);
+            return Self::new(&mesh, |i| {
+                let ([position, normal, ..], Frame { u_axis, v_axis, bend, bounds, slab }) =
+                    (vertex(&mesh, &[], i), frames[i]);
+                [position, normal, u_axis, v_axis, bend, bounds, slab]
+            });
+        }
+        if !function.by_position {
+            return Self::plain(mesh, colors);
+        }
+        let carved = carved.as_ref().unwrap_or(mesh);
+        Self::new(mesh, |i| vertex(mesh, colors, i).into_iter().chain(vertex(carved, &[], i).into_iter().take(3)))
+    }
+}

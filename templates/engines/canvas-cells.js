@@ -1,0 +1,234 @@
+// The coarsest step of texkiln's parallel synthesis: which cells divide a window of the canvas, which piece of the
+// exemplar each starts from, and in which order they choose. Every choice here is exactly the baker's.
+
+/**
+ * @typedef {[number, number]} Point
+ * @typedef {{ origin: Point, size: Point }} Window
+ * @typedef {{ size: Point, wrap: [boolean, boolean], orientation: number }} Layer
+ * @typedef {object} Cells The part of schedule.json that describes the cells. Matrices are lists of columns.
+ * @property {number} seed
+ * @property {[Point, Point]} steps From a cell to the next two, in 65536ths of a texel.
+ * @property {[Point, Point]} to_index
+ * @property {Point} anchor
+ * @property {number} wobble
+ * @property {Point} extent
+ * @property {[Point, Point][]} rim
+ * @property {number} jitter
+ * @property {number} reach
+ * @property {number[]} strata
+ * @property {Layer[]} layers
+ * @property {number} orientations
+ * @property {{ basis: [Point, Point], inverse: [Point, Point], origin: Point, inset: Point } | null} pattern
+ * @property {number[] | null} units
+ * @property {number} unit_choices
+ *
+ * @typedef {{ center: Point, key: number, home: number, reach: number, jitter: number }} Cell
+ * @typedef {object} Table What the layout pass reads.
+ * @property {Int32Array} cells
+ * @property {Uint32Array} choices
+ * @property {{ choosers: Uint32Array, rims: Uint32Array }[]} passes
+ * @property {Point} count
+ * @property {Point} corner
+ */
+
+/** @type {Point[]} */
+const NEIGHBORS = [
+	[1, 0],
+	[0, 1],
+	[-1, 1],
+	[-1, 0],
+	[0, -1],
+	[1, -1],
+];
+const COLORS = [0, 1, 2, 0, 1, 2];
+const UNDECIDED = 0x80000000;
+
+/** @type {(value: (axis: number) => number) => Point} */
+export const point = (value) => [value(0), value(1)];
+/** @type {(value: number, period: number) => number} */
+const modulo = (value, period) => ((value % period) + period) % period;
+/** @type {(value: number) => number} Halves round away from zero. */
+export const round = (value) => Math.sign(value) * Math.round(Math.abs(value));
+/** @type {(matrix: [Point, Point], p: Point) => Point} */
+export const times = ([x, y], p) => point((axis) => x[axis] * p[0] + y[axis] * p[1]);
+/** @type {(at: Point, layer: number) => number} */
+const spot = (at, layer) => at[0] | (at[1] << 12) | (layer << 24);
+/** @type {(code: number) => Point} */
+const spotAt = (code) => [code & 0xfff, (code >> 12) & 0xfff];
+/** @type {(p: Point) => number} */
+const packed = (p) => (p[0] & 0xffff) | (p[1] << 16);
+
+/** @type {(bits: number) => number} */
+function scramble(bits) {
+	const once = Math.imul(bits ^ (bits >>> 16), 0x7feb352d);
+	const twice = Math.imul(once ^ (once >>> 15), 0x846ca68b);
+	return (twice ^ (twice >>> 16)) >>> 0;
+}
+
+/** @type {(key: number, value: number) => number} */
+export const fold = (key, value) => scramble((Math.imul(key, 0x9e3779b1) + value + 0x632be5ab) >>> 0);
+
+/** @type {(key: number, values: number[]) => number} */
+const foldAll = (key, values) =>
+	values.reduce((sum, value) => fold(fold(sum, value >>> 0), Math.floor(value / 2 ** 32) >>> 0), key);
+
+/** @type {(seed: number, index: Point) => number} One of 256 parts of the exemplar, so that blocks of cells use all. */
+function stratum(seed, index) {
+	const upright = [index[0] + Math.floor(index[1] / 2), index[1]];
+	let part = 0;
+	for (let digit = 0; digit < 4; digit++) {
+		const [x, y] = upright.map((value) => Math.floor(value / 2 ** digit));
+		const key = foldAll(seed, [Math.floor(x / 2), Math.floor(y / 2), digit, part]);
+		part = 4 * part + [0, 1, 2, 3].sort((a, b) => fold(key, a) - fold(key, b))[modulo(x, 2) + 2 * modulo(y, 2)];
+	}
+	return part;
+}
+
+/** @type {(cells: Cells, index: Point) => Point} The lattice point of a cell. */
+function nominal({ anchor, steps }, index) {
+	/** @type {(axis: number, step: number) => bigint} */
+	const term = (axis, step) => BigInt(steps[step][axis]) * BigInt(index[step]);
+	return point((axis) => anchor[axis] + Number((term(axis, 0) + term(axis, 1) + 32768n) >> 16n));
+}
+
+/** @type {(cells: Cells, code: number, dice: number) => number} The same texel in a random orientation. */
+function turned({ layers, orientations }, code, dice) {
+	const layer = (code >> 24) + (dice % orientations);
+	const [{ orientation }, { size }, at] = [layers[layer], layers[code >> 24], spotAt(code)];
+	const [x, y] = point((axis) => ((orientation >> axis) & 1 ? size[axis] - 1 - at[axis] : at[axis]));
+	return spot(orientation & 4 ? [y, x] : [x, y], layer);
+}
+
+/** @type {(cells: Cells, code: number, center: Point) => number} The nearest spot that is in step with the pattern. */
+function inStep({ pattern, layers: [{ size }] }, code, center) {
+	if (!pattern) return code;
+	const { basis, inverse, origin, inset } = pattern;
+	const near = point((axis) => Math.min(Math.max(spotAt(code)[axis], inset[axis]), size[axis] - 1 - inset[axis]));
+	const [here, there] = [center, point((axis) => near[axis] - origin[axis])].map((p) => times(inverse, p));
+	const shift = times(
+		basis,
+		point((axis) => here[axis] - there[axis] - round(here[axis] - there[axis])),
+	);
+	return spot(
+		point((axis) => modulo(near[axis] + round(shift[axis]), size[axis])),
+		code >> 24,
+	);
+}
+
+/** @type {(cells: Cells, index: Point) => Cell} */
+function cellAt(cells, index) {
+	const key = foldAll(cells.seed, index);
+	const noise = [scramble(key) & 0xffff, scramble(key) >>> 16].map((bits) =>
+		Math.fround(Math.fround(bits / 32767.5) - 1),
+	);
+	const lattice = nominal(cells, index);
+	const center = point((axis) => lattice[axis] + Math.trunc(Math.fround(noise[axis] * cells.wobble)));
+	const { jitter, units, layers } = cells;
+	const tiled = point((axis) => modulo(center[axis], layers[0].size[axis]));
+	const wraps = layers[0].wrap.every(Boolean);
+	const [part, moves] = [stratum(cells.seed, index), (fold(key, 1) >>> 8) / 2 ** 24 < jitter];
+
+	if (units && moves) {
+		const home = units[Math.floor(((part * 256 + (key & 255)) * units.length) / 65536)];
+		return { center, key, home, reach: cells.unit_choices, jitter };
+	}
+	if (units) {
+		/** @type {(unit: number) => number} */
+		const cost = (unit) =>
+			(unit >> 24) * 2 ** 32 + (spotAt(unit)[0] - tiled[0]) ** 2 + (spotAt(unit)[1] - tiled[1]) ** 2;
+		const home = wraps ? spot(tiled, 0) : units.reduce((best, unit) => (cost(unit) < cost(best) ? unit : best));
+		return { center, key, home, reach: 0, jitter: 0 };
+	}
+	const [drawn, other] = [spotAt(cells.strata[part]), turned(cells, cells.strata[part], fold(key, 2))];
+	const between = point((axis) => tiled[axis] + round(Math.fround((drawn[axis] - tiled[axis]) * jitter)));
+	const home = other >> 24 === 0 ? spot(between, 0) : moves ? other : spot(tiled, 0);
+	return { center, key, home: jitter > 0 || !wraps ? inStep(cells, home, center) : home, reach: cells.reach, jitter };
+}
+
+/** @type {(cells: Cells, area: Window, border: Point) => { first: Point, count: Point }} The cells to consider. */
+function span(cells, area, border) {
+	/** @type {Point} */
+	let base = [0, 0];
+	// Far from the origin one estimate is rough, and each further one corrects what the last missed.
+	for (let estimate = 0; estimate < 4; estimate++) {
+		const [from, lattice] = [base, nominal(cells, base)];
+		const step = times(
+			cells.to_index,
+			point((axis) => area.origin[axis] - lattice[axis]),
+		);
+		base = point((axis) => from[axis] + round(step[axis]));
+	}
+	const start = point((axis) => area.origin[axis] - nominal(cells, base)[axis] - border[axis]);
+	const corners = [0, 1, 2, 3].map((corner) =>
+		times(
+			cells.to_index,
+			point((axis) => start[axis] + ((corner >> axis) & 1) * (area.size[axis] + 2 * border[axis])),
+		),
+	);
+	const [low, high] = [Math.min, Math.max].map((end) =>
+		point((axis) => Math.trunc(end(...corners.map((p) => p[axis])))),
+	);
+	const margin = COLORS.length + 3;
+	return {
+		first: point((axis) => base[axis] + low[axis] - margin),
+		count: point((axis) => high[axis] - low[axis] + 2 * margin + 1),
+	};
+}
+
+/** @type {(cells: Cells, area: Window) => Table} The cells under `area`, and all that their choices depend on. */
+export function cellTable(cells, area) {
+	const border = point((axis) => cells.extent[axis] + (cells.extent[axis] >> 1) + 2);
+	const { first, count } = span(cells, area, border);
+	/** @type {(slot: number) => Point} */
+	const place = (slot) => [slot % count[0], Math.floor(slot / count[0])];
+	/** @type {(slot: number, step: Point) => number} */
+	const beside = (slot, step) => slot + step[0] + step[1] * count[0];
+	/** @type {(slot: number) => number} A cell on the table's edge leaves its choice to the next one in. */
+	function owner(slot) {
+		const [x, y] = point((axis) => Math.min(Math.max(place(slot)[axis], 1), count[axis] - 2));
+		return x + y * count[0];
+	}
+	const all = Array.from({ length: count[0] * count[1] }, (_, slot) => {
+		const cell = cellAt(
+			cells,
+			point((axis) => first[axis] + place(slot)[axis]),
+		);
+		return { ...cell, center: point((axis) => cell.center[axis] - area.origin[axis]) };
+	});
+
+	// Three colours keep neighbours out of one another's pass. Working backward finds whom each pass needs.
+	const shown = [...all.keys()].filter((slot) =>
+		all[slot].center.every((at, axis) => at >= -border[axis] && at < area.size[axis] + border[axis]),
+	);
+	const needed = new Set(shown.map(owner));
+	/** @type {(slot: number) => number} */
+	const color = (slot) => modulo(first[0] + place(slot)[0] - first[1] - place(slot)[1], 3);
+	/** @type {(slot: number) => number[]} */
+	const rim = (slot) =>
+		cells.rim.flatMap(([offset, step]) => {
+			const apart = point((axis) => all[beside(slot, step)].center[axis] - all[slot].center[axis]);
+			const here = point((axis) => (apart[axis] >> 1) + offset[axis]);
+			return [packed(here), packed(point((axis) => here[axis] - apart[axis])), owner(beside(slot, step)), 1];
+		});
+	const passes = [...COLORS].reverse().map((wanted) => {
+		const choosers = [...needed].filter((slot) => color(slot) === wanted && all[slot].reach > 0).sort((a, b) => a - b);
+		for (const slot of choosers) for (const step of NEIGHBORS) needed.add(owner(beside(slot, step)));
+		return { choosers: Uint32Array.from(choosers), rims: Uint32Array.from(choosers.flatMap(rim)) };
+	});
+	const rows = all.flatMap(({ center, key, home, reach, jitter }, slot) => [
+		...center,
+		owner(slot),
+		key,
+		home,
+		reach,
+		+(jitter >= Math.fround(0.9)),
+		0,
+	]);
+	return {
+		cells: Int32Array.from(rows),
+		choices: Uint32Array.from(all, ({ home, reach }) => home | (reach > 0 ? UNDECIDED : 0)),
+		passes: passes.reverse(),
+		count,
+		corner: point((axis) => nominal(cells, first)[axis] - area.origin[axis]),
+	};
+}

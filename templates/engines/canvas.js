@@ -1,0 +1,251 @@
+// Synthesizes any window of a texkiln material's infinite canvas, on a WebGPU device, with no read-back.
+
+import { cellTable, fold, point, round, times } from "./canvas-cells.js";
+
+/** @import { Cells, Point, Window } from "./canvas-cells.js" */
+/**
+ * @typedef {{ size: Point, layers: number | null, format: GPUTextureFormat, offset: number, length: number }} Table
+ * @typedef {object} Level
+ * @property {number} passes
+ * @property {Point} padding
+ * @property {number[]} settings The uniform's words from `jitter` on.
+ * @property {Record<string, Table>} tables
+ * @typedef {object} Schedule The content of schedule.json.
+ * @property {number} version
+ * @property {number} reduction
+ * @property {Record<string, { file: string, bindings: Record<string, number>, workgroup: Point }>} passes
+ * @property {string} tables
+ * @property {Level[]} levels From the finest.
+ * @property {number} layout_level
+ * @property {number} label_weight
+ * @property {Point} demand_step
+ * @property {number} alignment
+ * @property {Point[]} phases
+ * @property {Cells} cells
+ *
+ * @typedef {Record<string, GPUBindingResource>} Resources
+ * @typedef {{ window: Window, level: number, texture: GPUTexture }} Spots
+ */
+
+/** @type {(window: Window, padding: Point) => Window} */
+const padded = ({ origin, size }, padding) => ({
+	origin: point((axis) => origin[axis] - padding[axis]),
+	size: point((axis) => size[axis] + 2 * padding[axis]),
+});
+
+/** @type {(window: Window, factor: number) => Window} */
+function coarser({ origin, size }, factor) {
+	const low = point((axis) => Math.floor(origin[axis] / factor));
+	return { origin: low, size: point((axis) => Math.ceil((origin[axis] + size[axis]) / factor) - low[axis]) };
+}
+
+/** @type {(window: Window, factor: number) => Window} */
+const finer = ({ origin, size }, factor) => ({
+	origin: point((axis) => origin[axis] * factor),
+	size: point((axis) => size[axis] * factor),
+});
+
+/** The passes of one window, and the scratch memory that they need. */
+class Job {
+	/** @param {InfiniteCanvas} canvas */
+	constructor(canvas) {
+		this.canvas = canvas;
+		this.encoder = canvas.device.createCommandEncoder();
+		/** @type {(GPUBuffer | GPUTexture)[]} */
+		this.scratch = [];
+	}
+
+	/** @type {(words: ArrayLike<number> | number) => { buffer: GPUBuffer }} These words, or so many zeros. */
+	buffer(words) {
+		const { STORAGE, UNIFORM, INDIRECT, COPY_SRC, COPY_DST } = GPUBufferUsage;
+		const size = 4 * Math.max(typeof words === "number" ? words : words.length, 4);
+		const buffer = this.canvas.device.createBuffer({ size, usage: STORAGE | UNIFORM | INDIRECT | COPY_SRC | COPY_DST });
+		if (typeof words !== "number") this.canvas.device.queue.writeBuffer(buffer, 0, Uint32Array.from(words));
+		this.scratch.push(buffer);
+		return { buffer };
+	}
+
+	/** @type {(size: Point, format: GPUTextureFormat) => GPUTexture} */
+	texture(size, format) {
+		const { STORAGE_BINDING, TEXTURE_BINDING, COPY_SRC, COPY_DST } = GPUTextureUsage;
+		const usage = STORAGE_BINDING | TEXTURE_BINDING | COPY_SRC | COPY_DST;
+		const texture = this.canvas.device.createTexture({ size, format, usage });
+		if (format === "r32uint") this.scratch.push(texture);
+		return texture;
+	}
+
+	/** @type {(name: string, resources: Resources, extent: Point | GPUBuffer) => void} */
+	dispatch(name, resources, extent) {
+		const { device, pipelines, schedule } = this.canvas;
+		const { bindings, workgroup } = schedule.passes[name];
+		const entries = Object.entries(bindings).map(([wanted, binding]) => ({ binding, resource: resources[wanted] }));
+		const pass = this.encoder.beginComputePass({ label: name });
+		pass.setPipeline(pipelines[name]);
+		pass.setBindGroup(0, device.createBindGroup({ layout: pipelines[name].getBindGroupLayout(0), entries }));
+		if (Array.isArray(extent)) pass.dispatchWorkgroups(...point((axis) => Math.ceil(extent[axis] / workgroup[axis])));
+		else pass.dispatchWorkgroupsIndirect(extent, 0);
+		pass.end();
+	}
+
+	/** @type {(window: Window, level: number) => Spots} Lets the cells choose their pieces, and spreads those. */
+	layOut(window, level) {
+		const { cells, layout_level, demand_step, label_weight } = this.canvas.schedule;
+		const table = cellTable(cells, finer(window, 2 ** level));
+		const texture = this.texture(window.size, "r32uint");
+		const [choices, next_choices] = [this.buffer(table.choices), this.buffer(table.choices)];
+		const resources = {
+			...this.canvas.tables[layout_level],
+			cells: this.buffer(table.cells),
+			units: this.buffer(cells.units ?? 0),
+			demands: this.buffer(0),
+			choices,
+			next_choices,
+			next: texture.createView(),
+		};
+		for (const [key, { choosers, rims }] of table.passes.entries()) {
+			if (choosers.length === 0) continue;
+			const plan = this.buffer([...cells.extent, choosers.length, key, ...demand_step, label_weight, 0]);
+			const own = { ...resources, plan, choosers: this.buffer(choosers), rims: this.buffer(rims) };
+			this.dispatch("layout", own, [Math.min(choosers.length, 256) * 64, Math.ceil(choosers.length / 256)]);
+			this.encoder.copyBufferToBuffer(next_choices.buffer, 0, choices.buffer, 0, choices.buffer.size);
+		}
+		const [[a, b], [c, d]] = cells.to_index;
+		const corner = times(
+			cells.to_index,
+			point((axis) => -table.corner[axis]),
+		);
+		const fixed = [a, c, b, d, ...corner].map((value) => round(value * 65536));
+		const spread = this.buffer([...fixed, ...table.count, ...window.size, 2 ** level, 0]);
+		this.dispatch("spread", { ...resources, spread }, window.size);
+		return { window, level, texture };
+	}
+
+	/** @type {(parent: Spots, window: Window, level: number) => Spots} Upsamples, jitters and corrects. */
+	refine(parent, window, level) {
+		const { levels, phases, cells } = this.canvas.schedule;
+		const [halving, key] = [parent.level - level, fold(cells.seed, level)];
+		const corner = point((axis) => Math.floor(window.origin[axis] / 2 ** halving) - parent.window.origin[axis]);
+		/** @type {(phase: Point, key: number) => { buffer: GPUBuffer }} */
+		const uniform = (phase, key) =>
+			this.buffer([
+				...[window.size, window.origin, parent.window.size, corner, [0, 0], phase].flat(),
+				...[2 ** level, halving, key, ...levels[level].settings],
+			]);
+		const quads = point((axis) => Math.ceil(window.size[axis] / 2));
+		const [texture, next] = [this.texture(window.size, "r32uint"), this.texture(window.size, "r32uint")];
+		const tally = this.buffer([phases.length === 4 ? 8 : 32, 0, 1, 0]);
+		const resources = {
+			...this.canvas.tables[level],
+			tally,
+			quads: this.buffer(quads[0] * quads[1]),
+			next: next.createView(),
+		};
+		const keep = () => this.encoder.copyTextureToTexture({ texture: next }, { texture }, window.size);
+
+		this.dispatch("upsample", { ...resources, spots: parent.texture.createView(), level: uniform([0, 0], key) }, quads);
+		keep();
+		for (let pass = 0; pass < levels[level].passes; pass++) {
+			for (const phase of phases) {
+				const own = { ...resources, spots: texture.createView(), level: uniform(phase, fold(key, pass)) };
+				this.dispatch("correct", own, tally.buffer);
+				keep();
+			}
+		}
+		return { window, level, texture };
+	}
+}
+
+/** @type {(device: GPUDevice, table: Table, bytes: ArrayBuffer) => GPUTextureView} */
+function upload(device, { size, layers, format, offset, length }, bytes) {
+	const extent = [...size, layers ?? 1];
+	const texture = device.createTexture({
+		size: extent,
+		format,
+		usage: GPUTextureUsage.TEXTURE_BINDING | GPUTextureUsage.COPY_DST,
+	});
+	device.queue.writeTexture(
+		{ texture },
+		bytes,
+		{ offset, bytesPerRow: length / size[1] / extent[2], rowsPerImage: size[1] },
+		extent,
+	);
+	return texture.createView({ dimension: layers ? "2d-array" : "2d" });
+}
+
+export class InfiniteCanvas {
+	/**
+	 * Use {@link InfiniteCanvas.load}.
+	 * @param {GPUDevice} device
+	 * @param {Schedule} schedule
+	 * @param {Record<string, GPUComputePipeline>} pipelines
+	 * @param {Resources[]} tables For each level.
+	 */
+	constructor(device, schedule, pipelines, tables) {
+		this.device = device;
+		this.schedule = schedule;
+		this.pipelines = pipelines;
+		this.tables = tables;
+		/** How many texels of the full-size texture one texel of the canvas covers along each side. */
+		this.reduction = schedule.reduction;
+	}
+
+	/**
+	 * @param {GPUDevice} device
+	 * @param {string | URL} path Of a material's canvas/schedule.json.
+	 * @returns {Promise<InfiniteCanvas>}
+	 */
+	static async load(device, path) {
+		const url = new URL(path, location.href);
+		/** @type {(name: string) => Promise<Response>} */
+		async function fetched(name) {
+			const response = await fetch(new URL(name, url));
+			if (!response.ok)
+				throw new Error(`texkiln: cannot load ${response.url}; does the material have \`canvas = true\`?`);
+			return response;
+		}
+		/** @type {Schedule} */
+		const schedule = await (await fetched(url.href)).json();
+		if (schedule.version !== 1) throw new Error(`texkiln: ${url} needs the driver that was baked with it`);
+		const compiled = Object.entries(schedule.passes).map(async ([name, { file }]) => {
+			const module = device.createShaderModule({ label: name, code: await (await fetched(file)).text() });
+			return [name, await device.createComputePipelineAsync({ layout: "auto", compute: { module } })];
+		});
+		const bytes = await (await fetched(schedule.tables)).arrayBuffer();
+		const tables = schedule.levels.map((level) =>
+			Object.fromEntries(Object.entries(level.tables).map(([name, table]) => [name, upload(device, table, bytes)])),
+		);
+		return new InfiniteCanvas(device, schedule, Object.fromEntries(await Promise.all(compiled)), tables);
+	}
+
+	/**
+	 * Submits the passes for the window of `size` whose top left texel is `origin`. The result is the `coordinates`
+	 * of canvas/material.wgsl, and yours to destroy. A texel is the same in every window that holds it.
+	 * @param {Point} origin Whole numbers within 2^48 of zero.
+	 * @param {Point} size Whole numbers from 1 to 4096.
+	 * @returns {GPUTexture}
+	 */
+	window(origin, size) {
+		const fits = size.every((side) => side >= 1 && side <= 4096) && origin.every((at) => Math.abs(at) <= 2 ** 48);
+		if (!fits || ![...origin, ...size].every(Number.isInteger)) {
+			throw new RangeError(`texkiln: there is no window of ${size} at ${origin}`);
+		}
+		const { levels, alignment } = this.schedule;
+		/** @type {Window} */
+		let needed = { origin, size };
+		const windows = levels.map(({ padding }) => {
+			const window = finer(coarser(padded(needed, padding), alignment), alignment);
+			needed = padded(coarser(window, 2), [1, 1]);
+			return window;
+		});
+
+		const job = new Job(this);
+		const start = job.layOut(windows[levels.length - 1], levels.length - 1);
+		const spots = windows.reduceRight((parent, window, level) => job.refine(parent, window, level), start);
+		const coordinates = job.texture(size, "rgba8unorm");
+		const corner = job.buffer(point((axis) => origin[axis] - spots.window.origin[axis]));
+		job.dispatch("ship", { corner, spots: spots.texture.createView(), coordinates: coordinates.createView() }, size);
+		this.device.queue.submit([job.encoder.finish()]);
+		for (const resource of job.scratch) resource.destroy();
+		return coordinates;
+	}
+}

@@ -1,0 +1,2 @@
+{{ material.function }}
+{%- include "templates/engines/shade.wgsl" %}
