@@ -9,7 +9,10 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use bevy::camera::RenderTarget;
+use bevy::camera::primitives::Aabb;
+use bevy::camera::visibility::VisibilityClass;
 use bevy::core_pipeline::tonemapping::Tonemapping;
+use bevy::gltf::{GltfMaterialExtras, GltfMaterialName, GltfMeshName, GltfSceneName};
 use bevy::prelude::*;
 use bevy::render::RenderPlugin;
 use bevy::render::render_resource::TextureFormat;
@@ -27,6 +30,13 @@ fn app(folder: &str) -> (App, Handle<Image>) {
         .set(RenderPlugin { synchronous_pipeline_compilation: true, ..default() })
         .set(WindowPlugin { primary_window: None, exit_condition: ExitCondition::DontExit, ..default() });
     app.add_plugins((plugins, texkiln::TexkilnPlugin));
+    // Bevy's default features would do this for every type, and make the build longer.
+    macro_rules! register {
+        ($($name:ty),*) => { $(app.register_type::<$name>();)* };
+    }
+    register!(Transform, GlobalTransform, TransformTreeChanged, Name, ChildOf, Children, Mesh3d, Aabb);
+    register!(Visibility, InheritedVisibility, ViewVisibility, VisibilityClass, MeshMaterial3d<StandardMaterial>);
+    register!(GltfMaterialExtras, GltfMaterialName, GltfMeshName, GltfSceneName);
     while app.plugins_state() == bevy::app::PluginsState::Adding {
         std::thread::yield_now();
     }
