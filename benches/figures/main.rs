@@ -4,6 +4,7 @@ mod controls;
 mod flat;
 mod guided;
 mod rig;
+mod studio;
 mod surfaces;
 mod umbrella;
 
@@ -11,7 +12,7 @@ use rig::Rig;
 
 type Section = fn(&Rig);
 
-const SECTIONS: [(&str, Section); 13] = [
+const SECTIONS: [(&str, Section); 17] = [
     ("speed", flat::speed),
     ("quality", flat::quality),
     ("large", flat::large),
@@ -24,6 +25,10 @@ const SECTIONS: [(&str, Section); 13] = [
     ("guided", guided::speed),
     ("minification", umbrella::minification),
     ("frames", umbrella::frames),
+    ("cache", studio::cache),
+    ("huge", studio::huge),
+    ("extremes", studio::extremes),
+    ("shards", studio::shards),
     ("triangles", surfaces::triangles),
 ];
 

@@ -1,23 +1,47 @@
 //! A graphics device that opens in the background, while files are read.
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 
+use blake3::Hash;
+
+use super::Kiln;
+use super::keys::{key, stamp};
 use crate::error::Result;
 use crate::gpu::Gpu;
 
+/// How the names of the variables begin that choose or tune a driver.
+const VARIABLES: [&str; 11] =
+    ["WGPU_", "VK_", "MESA_", "LP_", "GALLIUM_", "DRI_", "LD_", "XDG_DATA", "XDG_CONFIG", "__NV", "NVIDIA_"];
+/// What changes when a driver or a card is installed.
+const INSTALLED: [&str; 4] = ["/etc/ld.so.cache", "/etc/vulkan/icd.d", "/usr/share/vulkan/icd.d", "/dev/dri"];
+
+#[derive(Default)]
 pub struct Device {
     gpu: Arc<OnceLock<Result<Gpu>>>,
     identity: OnceLock<Option<String>>,
-    opening: Option<JoinHandle<()>>,
+    opening: OnceLock<Option<JoinHandle<()>>>,
+}
+
+impl Kiln {
+    /// A kiln that opens its device only when there is work for it.
+    pub(crate) fn idle() -> Self {
+        Self { device: Device::default(), cache: None }
+    }
 }
 
 impl Device {
     pub fn open() -> Self {
-        let gpu = Arc::new(OnceLock::new());
-        let shared = gpu.clone();
-        let opening = std::thread::Builder::new().spawn(move || _ = shared.get_or_init(Gpu::open)).ok();
-        Self { gpu, identity: OnceLock::new(), opening }
+        let device = Self::default();
+        device.start();
+        device
+    }
+
+    pub fn start(&self) {
+        let gpu = self.gpu.clone();
+        self.opening.get_or_init(|| std::thread::Builder::new().spawn(move || _ = gpu.get_or_init(Gpu::open)).ok());
     }
 
     pub fn gpu(&self) -> Result<&Gpu> {
@@ -28,11 +52,22 @@ impl Device {
     pub fn identity(&self) -> Option<&str> {
         self.identity.get_or_init(|| Some(format!("{:?}", self.gpu().ok()?.adapter()))).as_deref()
     }
+
+    /// Before the device is opened on Linux, a hash of what will decide its identity: this boot of the machine, what
+    /// is installed, and the variables. Loading the drivers takes longer than all else in an unchanged bake.
+    pub fn circumstances(&self) -> Option<Hash> {
+        let boot = std::fs::read("/proc/sys/kernel/random/boot_id").ok().filter(|_| self.opening.get().is_none())?;
+        let chooses = |name: &std::ffi::OsStr| VARIABLES.iter().any(|start| name.to_string_lossy().starts_with(start));
+        let variables: BTreeMap<_, _> = std::env::vars_os().filter(|(name, _)| chooses(name)).collect();
+        let named = variables.values().flat_map(std::env::split_paths).filter(|path| path.is_file());
+        let stamps: Vec<_> = INSTALLED.map(PathBuf::from).into_iter().chain(named).map(|path| stamp(&path)).collect();
+        Some(key(&[&boot, format!("{variables:?} {stamps:?}").as_bytes()]))
+    }
 }
 
 impl Drop for Device {
     /// A process must not end while a driver is starting.
     fn drop(&mut self) {
-        self.opening.take().map(JoinHandle::join);
+        self.opening.take().flatten().map(JoinHandle::join);
     }
 }

@@ -19,9 +19,9 @@ use crate::store::hash_file;
 /// The version, and a hash of the sources, so that no other build's results are taken for this one's.
 pub const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("TEXKILN_SOURCES"));
 
-type Stamp = Option<(u64, SystemTime)>;
+pub type Stamp = Option<(u64, SystemTime)>;
 
-fn stamp(path: &Path) -> Stamp {
+pub fn stamp(path: &Path) -> Stamp {
     path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)))
 }
 

@@ -53,21 +53,21 @@ struct Summary {
     indirect: Vec<(PathBuf, String)>,
 }
 
-impl Work<'_> {
-    /// Baked texels may differ between drivers, so each has its own entries.
-    fn entry(&self, what: Hash) -> Option<Hash> {
-        Some(key(&[what.as_bytes(), self.kiln.device.identity()?.as_bytes()]))
-    }
+/// Baked texels may differ between drivers, so each has its own entries.
+fn on_driver(what: Hash, identity: &str) -> Hash {
+    key(&[what.as_bytes(), identity.as_bytes()])
+}
 
-    pub(super) fn recall<T: DeserializeOwned>(&self, what: impl FnOnce() -> Hash) -> Option<T> {
-        self.kiln.cache.as_ref()?.get(self.entry(what())?, &self.spool)
+impl Work<'_> {
+    /// What is kept under `entry`, which is not asked for if there is no cache.
+    fn get<T: DeserializeOwned>(&self, entry: impl FnOnce() -> Option<Hash>) -> Option<T> {
+        self.kiln.cache.as_ref()?.get(entry()?, &self.spool)
     }
 
     /// A cache that cannot be written costs time only, and is no reason to fail.
-    pub(super) fn remember(&self, what: impl FnOnce() -> Hash, value: &impl Serialize, indirect: &[PathBuf]) {
+    fn put(&self, entry: impl FnOnce() -> Option<Hash>, value: &impl Serialize) {
         if let Some(cache) = &self.kiln.cache
-            && let Some(entry) = self.entry(what()).filter(|_| self.keys.still_hold(indirect))
-            && let Err(cause) = cache.put(entry, value)
+            && let Some(Err(cause)) = entry().map(|entry| cache.put(entry, value))
         {
             self.observer.observer.note(&format!(
                 "cannot write the cache in {}: {}",
@@ -75,6 +75,23 @@ impl Work<'_> {
                 cause.kind()
             ));
         }
+    }
+
+    pub(super) fn recall<T: DeserializeOwned>(&self, what: impl FnOnce() -> Hash) -> Option<T> {
+        self.get(|| Some(on_driver(what(), self.kiln.device.identity()?)))
+    }
+
+    /// `indirect` are the files that the meshes name.
+    pub(super) fn remember(&self, what: impl FnOnce() -> Hash, value: &impl Serialize, indirect: &[PathBuf]) {
+        let entry = || Some(on_driver(what(), self.kiln.device.identity()?)).filter(|_| self.keys.still_hold(indirect));
+        self.put(entry, value);
+    }
+
+    /// The device's identity, without opening it if the cache knows what that would find.
+    fn expected_driver(&self) -> Option<String> {
+        let (device, circumstances) = (&self.kiln.device, self.kiln.device.circumstances());
+        self.get(|| circumstances)
+            .or_else(|| device.identity().map(str::to_owned).inspect(|identity| self.put(|| circumstances, identity)))
     }
 
     /// Unwrapping takes about as long as synthesis, and comes before a coat's key is known.
@@ -96,9 +113,13 @@ impl Work<'_> {
         Ok((manifest, baked))
     }
 
-    /// Brings `folder` up to date, if the cache knows the whole bake.
+    /// Brings `folder` up to date, if the cache knows the whole bake. If not, the device starts to open.
     pub(super) fn recall_bake(&self, folder: &Path) -> Result<Option<Baked>> {
-        let Some(Summary { manifest, notes, indirect }) = self.recall(|| self.keys.scene()) else { return Ok(None) };
+        let summary = self.get(|| Some(on_driver(self.keys.scene(), &self.expected_driver()?)));
+        let Some(Summary { manifest, notes, indirect }) = summary else {
+            self.kiln.device.start();
+            return Ok(None);
+        };
         let (indirect, hashes): (Vec<PathBuf>, Vec<String>) =
             indirect.into_iter().map(|(path, hash)| (self.scene.written.folder.join(path), hash)).unzip();
         let manifest = Manifest(manifest);
@@ -108,7 +129,7 @@ impl Work<'_> {
         let baked = if manifest.describes(folder) {
             Baked::new(folder, &manifest, [self.scene.inputs.clone(), indirect].concat())
         } else {
-            let Some(output) = self.recall(|| key(&[manifest.text().as_bytes()])) else { return Ok(None) };
+            let Some(output) = self.get(|| Some(key(&[manifest.text().as_bytes()]))) else { return Ok(None) };
             self.write(&output, folder, &indirect)?.1
         };
         notes.iter().for_each(|note| self.observer.note(note));
@@ -119,7 +140,7 @@ impl Work<'_> {
         if self.kiln.cache.is_none() {
             return;
         }
-        self.remember(|| key(&[manifest.text().as_bytes()]), output, indirect);
+        self.put(|| Some(key(&[manifest.text().as_bytes()])), output);
         let describe = |path: &PathBuf| {
             (path.strip_prefix(&self.scene.written.folder).unwrap_or(path).to_owned(), self.keys.file(path))
         };

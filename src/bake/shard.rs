@@ -123,6 +123,7 @@ impl Kiln {
         folder: &Path,
         observer: &dyn Observer,
     ) -> Result<(PathBuf, Vec<String>)> {
+        self.device.start();
         let work = Work::new(self, scene, folder, observer);
         let stage = work.stage()?;
         let all = Job::all(&stage);

@@ -60,7 +60,7 @@ impl CacheOptions {
     }
 
     pub fn kiln(&self) -> Result<Kiln> {
-        Ok(self.chosen()?.into_iter().fold(Kiln::new(), |kiln, (folder, limit)| kiln.with_cache(folder, limit)))
+        Ok(self.chosen()?.into_iter().fold(Kiln::idle(), |kiln, (folder, limit)| kiln.with_cache(folder, limit)))
     }
 
     /// Says what the cache holds, after trimming it to its limit or to nothing.

@@ -18,7 +18,7 @@ use super::manifest::{Claims, MANIFEST, Manifest};
 use crate::error::{Error, Result};
 use crate::store::{Blob, Lock, hash_file};
 
-const STAGING: &str = ".texkiln-staging";
+pub(super) const STAGING: &str = ".texkiln-staging";
 
 /// Everything that goes into a folder.
 #[derive(Serialize, Deserialize)]

@@ -56,10 +56,11 @@ impl Manifest {
         listed.filter_map(|(path, file)| Some((path.as_str(), hash_in(&file["blake3"])?)))
     }
 
-    /// Whether `folder` has this very manifest, and every file as it says.
+    /// Whether `folder` has this very manifest, every file as it says, and nothing left by a bake that was killed.
     pub fn describes(&self, folder: &Path) -> bool {
         let has = |path: &str, hash: Hash| hash_file(&folder.join(path)).is_ok_and(|found| found == hash);
-        has(MANIFEST, blake3::hash(self.text().as_bytes()))
+        !folder.join(super::folder::STAGING).exists()
+            && has(MANIFEST, blake3::hash(self.text().as_bytes()))
             && self.files().collect::<Vec<_>>().into_par_iter().with_max_len(1).all(|(path, hash)| has(path, hash))
     }
 

@@ -48,7 +48,6 @@ fn write_exr(path: &Path, channels: &[&str], grey: &image::GrayImage) {
 pub fn write_variants(studio: &Studio) -> Vec<(String, &'static str, f32)> {
     studio.draw("color.png", [45, 38], |p| blotches(p / 2, 64));
     studio.draw("grey.png", [45, 38], |p| [blotches(p, 64)[0] / 17 * 17; 3]);
-    let float = "-define quantum:format=floating-point -compress zip";
     let variants = [
         ("color.png", "png", "-interlace png -define png:bit-depth=16", 0.0),
         ("grey.png", "png", "-define png:color-type=3", 0.0),
@@ -67,14 +66,17 @@ pub fn write_variants(studio: &Studio) -> Vec<(String, &'static str, f32)> {
         ("grey.png", "tif", "-type palette", 0.0),
         ("grey.png", "tif", "-type grayscale -depth 4", 0.0),
         ("grey.png", "tif", "-type grayscalealpha", 0.0),
-        ("grey.png", "tif", &format!("-type grayscale -depth 32 {float}"), 0.0),
-        ("color.png", "tif", &format!("-depth 16 {float}"), 0.0),
+        ("color.png", "tif", "-depth 16 -define quantum:format=floating-point -compress zip", 0.0),
     ];
     let mut written = Vec::new();
     for (number, (source, ending, options, error)) in variants.into_iter().enumerate() {
         magick(studio, &studio.path(source), options, &format!("v{number}.{ending}"));
         written.push((format!("v{number}.{ending}"), source, error));
     }
+    let heights = studio.image("grey.png").to_luma32f();
+    let mut file = tiff::encoder::TiffEncoder::new(std::fs::File::create(studio.path("float.tif")).unwrap()).unwrap();
+    file.write_image::<tiff::encoder::colortype::Gray32Float>(45, 38, &heights).unwrap();
+    written.push(("float.tif".into(), "grey.png", 0.0));
     for (name, channels) in
         [("y.exr", &["Y"][..]), ("z.exr", &["Z"]), ("layer.exr", &["a.R", "a.G", "a.B"]), ("rgb.exr", &["R", "G", "B"])]
     {

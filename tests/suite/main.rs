@@ -3,12 +3,14 @@
 //! Those marked `ignore` read real photos and meshes from `TEXKILN_DATA`; `scripts/test` runs them when that is set.
 
 mod assets;
+mod cache;
 mod commands;
 mod controls;
 mod determinism;
 mod engines;
 mod errors;
 mod examples;
+mod farm;
 mod formats;
 mod guidance;
 mod guided;

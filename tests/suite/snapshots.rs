@@ -99,8 +99,9 @@ fn the_reports_show_each_failure_and_keep_names_as_text() {
     let studio = small();
     studio.write("model.obj", "o <script>\u{1b}\u{ffff}]]>&\"\nv 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n");
     studio.scene("a&b", SMALL);
+    studio.scene("broken", SMALL);
+    studio.ok("test scene.toml a&b.toml broken.toml --update");
     studio.scene("broken", &format!("{SMALL}object = [{{ mesh = 'model.obj', materials.lid = 'm' }}]"));
-    studio.ok("test scene.toml a&b.toml --update");
     damage(&studio, "snapshots/a&b/textures/m/color.png", [40, 40], 16);
     studio.write("snapshots/a&b/asset.json", "</pre><script>");
     assert!(studio.fails("test scene.toml a&b.toml broken.toml -o report").contains("2 of 3 scenes failed"));
@@ -115,7 +116,7 @@ fn the_reports_show_each_failure_and_keep_names_as_text() {
     assert_eq!(cases("failure"), ["a&b.toml asset.json", "a&b.toml textures/m/color.png"]);
     assert_eq!(cases("error"), ["broken.toml scene"]);
     assert_eq!(page.matches("<img ").count(), 3);
-    assert!(!page.contains("<script") && page.matches("&lt;script&gt;").count() >= 2, "{page}");
+    assert!(!page.contains("<script") && page.matches("&lt;script&gt;").count() == 2);
 }
 
 #[test]
