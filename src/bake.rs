@@ -79,9 +79,12 @@ impl Kiln {
         if let Some(baked) = work.recall_bake(folder)? {
             return Ok(baked);
         }
+        observer.progress("loading the objects", 0, 1);
         let stage = work.stage()?;
         let ((products, fresh), indirect) = (work.run(&stage, &Job::all(&stage))?, stage.inputs.clone());
+        observer.progress("assembling the asset", 0, 1);
         let output = work.assemble(stage, products)?;
+        observer.progress("writing", 0, 1);
         let (manifest, baked) = work.write(&output, folder, &indirect)?;
         work.remember_bake(&output, manifest, &indirect);
         Ok(Baked { fresh, ..baked })

@@ -2,6 +2,7 @@
 
 mod controls;
 mod flat;
+mod growth;
 mod guided;
 mod rig;
 mod studio;
@@ -12,7 +13,7 @@ use rig::Rig;
 
 type Section = fn(&Rig);
 
-const SECTIONS: [(&str, Section); 17] = [
+const SECTIONS: &[(&str, Section)] = &[
     ("speed", flat::speed),
     ("quality", flat::quality),
     ("large", flat::large),
@@ -29,12 +30,14 @@ const SECTIONS: [(&str, Section); 17] = [
     ("huge", studio::huge),
     ("extremes", studio::extremes),
     ("shards", studio::shards),
+    ("runtime", growth::runtime),
+    ("growth", growth::methods),
     ("triangles", surfaces::triangles),
 ];
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let names = SECTIONS.map(|(name, _)| name);
+    let names: Vec<&str> = SECTIONS.iter().map(|(name, _)| *name).collect();
     assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the sections are {names:?}");
     let rig = Rig::new();
     for (name, section) in

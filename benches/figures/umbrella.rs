@@ -22,7 +22,7 @@ fn bake(rig: &Rig, keys: &str) -> (RgbImage, Value) {
 }
 
 /// The mean difference, of 255, between `image` and `reference` averaged down to it in linear light.
-fn error(image: &RgbImage, reference: &RgbImage) -> f32 {
+pub fn error(image: &RgbImage, reference: &RgbImage) -> f32 {
     let linear = |value: f32| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
     let srgb = |value: f32| if value <= 0.003_130_8 { value * 12.92 } else { 1.055 * value.powf(1.0 / 2.4) - 0.055 };
     let table: Vec<f32> = (0..256).map(|value| linear(value as f32 / 255.0)).collect();

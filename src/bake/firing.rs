@@ -17,6 +17,7 @@ use crate::store::Spool;
 pub type Planned<'a> = (Plan<'a>, Outline);
 
 pub fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<Planned<'a>> {
+    observer.progress(&format!("analysing {}", *coat.spec.name), 0, 1);
     let plan = Plan::new(&coat.spec, coat.surface.as_ref(), observer)?;
     let mut outline =
         coat.underlay.iter().try_fold(plan.outline().clone(), |outline, underlay| underlay.outline(outline))?;
@@ -82,11 +83,13 @@ pub fn pack(
         let baker = Baker::new(gpu, kernel, material, coat.surface.as_ref(), size)?;
         Textures::encode(&material.outline.formats, (baker.bands(IVec2::ZERO, size, observer), size.y), true, spool)
     };
+    let baked = bake(&synthesized.material)?;
+    observer.progress(&format!("packing {}", *coat.spec.name), 0, 1);
     let gauge = coat.surface.as_ref().map(Gauge::new);
     let measured = gauge
         .iter()
         .flat_map(|gauge| coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure))));
-    let mut package = Package::new(&synthesized.material, bake(&synthesized.material)?, &measured.collect::<Vec<_>>())?;
+    let mut package = Package::new(&synthesized.material, baked, &measured.collect::<Vec<_>>())?;
     synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone().into()));
     package.add_canvas(&synthesized.canvas);
     synthesized.report.iter().for_each(|(key, value)| package.manifest[key] = value.clone());

@@ -25,6 +25,9 @@ pub struct Arguments {
     /// Show no progress and no notes
     #[arg(short, long, global = true)]
     pub quiet: bool,
+    /// Say where the time went
+    #[arg(long, global = true)]
+    pub timings: bool,
 }
 
 #[derive(Subcommand)]
@@ -92,6 +95,10 @@ pub enum Command {
         #[command(flatten)]
         cache: CacheOptions,
     },
+    /// Print the JSON Schema of a scene, for completion in editors
+    Schema,
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
     /// List the graphics adapters, test the one in use, and say what to install
     Doctor,
 }

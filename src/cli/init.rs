@@ -23,8 +23,13 @@ const FILES: [(&str, &[u8]); 6] = starter![
     "exemplars/cobbles/roughness.jpg" => "exemplars/cobbles/roughness.jpg",
 ];
 
+const SCHEMA: &str = "scene.schema.json";
+
 pub fn run(folder: &Path) -> Result<Outcome> {
-    let files = FILES.map(|(name, bytes)| (folder.join(name), bytes));
+    let mut files = Vec::from(FILES.map(|(name, bytes)| (folder.join(name), bytes.to_vec())));
+    // Editors for TOML find a file's schema by this comment.
+    files[0].1.splice(..0, format!("#:schema {SCHEMA}\n").into_bytes());
+    files.push((folder.join(SCHEMA), format!("{:#}\n", crate::scene::schema()).into_bytes()));
     if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
         return Err(Error::new(format!("{} already exists", path.display()))
             .with_help("give another folder, as in `texkiln init demo`"));

@@ -11,13 +11,14 @@ mod report;
 mod sheet;
 mod synth;
 mod test;
+mod timings;
 mod view;
 mod watch;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use serde_json::json;
 
 use crate::error::Result;
@@ -34,7 +35,7 @@ pub fn run() -> ExitCode {
             report_panic(panic);
         }
     }));
-    let reporter = Reporter::new(arguments.json, arguments.quiet);
+    let reporter = Reporter::new(arguments.json, arguments.quiet, arguments.timings);
     reporter.conclude(execute(arguments.command, &reporter))
 }
 
@@ -55,6 +56,16 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         Command::Analyze { image, output, invert } => analyze::run(&image, &output, invert, reporter),
         Command::Sheet(sheet) => sheet.run(reporter),
         Command::Init { folder } => init::run(&folder),
+        Command::Schema => {
+            let schema = crate::scene::schema();
+            Ok(Outcome { text: format!("{schema:#}"), json: json!({ "schema": schema }) })
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "texkiln", &mut script);
+            let text = String::from_utf8_lossy(&script).into_owned();
+            Ok(Outcome { json: json!({ "script": text }), text })
+        }
         Command::Doctor => doctor::run(),
     }
 }

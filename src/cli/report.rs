@@ -8,6 +8,7 @@ use std::sync::{Mutex, OnceLock};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
+use super::timings::Timings;
 use crate::error::{Result, printable};
 use crate::progress::Observer;
 
@@ -30,15 +31,23 @@ pub struct Reporter {
     bar: ProgressBar,
     notes: Mutex<Vec<String>>,
     attached: OnceLock<Value>,
+    timings: Option<Mutex<Timings>>,
 }
 
 impl Reporter {
-    pub fn new(json: bool, quiet: bool) -> Self {
+    pub fn new(json: bool, quiet: bool, is_timed: bool) -> Self {
         let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new(1) };
         if let Ok(style) = ProgressStyle::with_template("{msg:32!} [{bar:30}] {percent:>3}%  {elapsed}") {
             bar.set_style(style.progress_chars("=> "));
         }
-        Self { json, quiet, bar, notes: Mutex::default(), attached: OnceLock::new() }
+        Self {
+            json,
+            quiet,
+            bar,
+            notes: Mutex::default(),
+            attached: OnceLock::new(),
+            timings: is_timed.then(|| Timings::new().into()),
+        }
     }
 
     /// Prints a line of standard error. A closed pipe is no reason to fail.
@@ -69,6 +78,11 @@ impl Reporter {
                 report
             }
         };
+        if let Some(mut timings) = self.timings.as_ref().and_then(|timings| timings.lock().ok()) {
+            let table;
+            (table, report["timings"]) = timings.take();
+            _ = writeln!(std::io::stderr(), "{}", printable(&table));
+        }
         (report["ok"], report["notes"]) = (result.is_ok().into(), notes.into());
         _ = match &result {
             _ if self.json => writeln!(std::io::stdout(), "{report}"),
@@ -81,6 +95,7 @@ impl Reporter {
 
 impl Observer for Reporter {
     fn progress(&self, task: &str, done: u64, total: u64) {
+        self.timings.iter().flat_map(Mutex::lock).for_each(|mut timings| timings.enter(task));
         if self.bar.is_finished() {
             self.bar.reset();
         }

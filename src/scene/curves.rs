@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use glam::Vec3;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{Deserializer, Error as _};
 use toml::Value;
@@ -35,10 +36,12 @@ pub struct CurveSpec {
 #[derive(Debug, Clone)]
 pub struct Curves(pub Vec<CurveSpec>);
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Table {
+pub(super) struct Table {
+    #[schemars(with = "Option<Vec<[f32; 3]>>")]
     points: Option<Value>,
+    #[schemars(with = "Option<Existing>")]
     file: Option<Value>,
     axis: Option<Label>,
     normal: Option<Label>,

@@ -1,5 +1,6 @@
 //! An object's `cut`.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{Deserializer, Error as _};
 use toml::Value;
@@ -18,7 +19,7 @@ choices! {
 }
 
 /// A plane in the world that slices an object.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(
     deny_unknown_fields,
     expecting = "a table such as { point = [0, 0, 0], normal = [0, 1, 0] }, or a list of them"

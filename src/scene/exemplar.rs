@@ -1,6 +1,7 @@
 //! The `[exemplar.NAME]` table.
 
 use glam::Vec2;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::value::{Axes, Color, File, Placed, array, checked, choices, number};
@@ -33,7 +34,7 @@ checked! {
 }
 
 /// A photo or a set of PBR maps to take texture from.
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table such as [exemplar.rock]")]
 pub struct ExemplarSpec {
     #[serde(skip)]

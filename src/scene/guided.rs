@@ -1,6 +1,7 @@
 //! The keys of a material whose method is `guided`.
 
 use glam::{Vec2, Vec3};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{Deserializer, Error as _};
 use toml::Value;
@@ -26,7 +27,7 @@ checked! {
 }
 
 /// One part of a target progression. It has either `from`, `image` or `value`.
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a number, a picture's path, or a table such as { from = \"ramp\" }")]
 pub struct Term {
     pub from: Option<Cause>,
@@ -102,7 +103,7 @@ impl<'de> Deserialize<'de> for Heading {
 }
 
 /// Two pictures that should agree where the exemplar is copied to the output.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `source` and `target`")]
 pub struct GuidePair {
     pub source: File,
@@ -110,7 +111,7 @@ pub struct GuidePair {
     pub weight: Option<Weight>,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct GuidedSpec {
     pub progression: Option<Placed<Target>>,

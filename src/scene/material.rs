@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use glam::Vec3;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -43,8 +44,8 @@ checked! {
     };
 }
 
-#[derive(Deserialize)]
-struct Common {
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Common {
     exemplar: Option<Placed<Names>>,
     size: Option<Placed<Size>>,
     udim: Option<Placed<Whole<16, 16384>>>,

@@ -8,6 +8,7 @@ mod material;
 mod object;
 mod parallel;
 mod recipe;
+mod schema;
 mod solid;
 mod source;
 mod tiles;
@@ -17,6 +18,7 @@ mod value;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
@@ -30,6 +32,7 @@ pub(crate) use material::*;
 pub(crate) use object::*;
 pub(crate) use parallel::*;
 pub(crate) use recipe::Recipe;
+pub(crate) use schema::schema;
 pub(crate) use solid::*;
 pub(crate) use source::decode_text;
 pub(crate) use tiles::*;
@@ -56,12 +59,15 @@ pub struct Scene {
     pub(crate) written: recipe::Written,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Document {
+    #[schemars(with = "Whole<1, { VERSION as i32 }>")]
     version: IgnoredAny,
     seed: Seed,
+    #[schemars(skip)]
     exemplar: IgnoredAny,
+    #[schemars(skip)]
     material: IgnoredAny,
     object: Vec<Placed<ObjectSpec>>,
     camera: CameraSpec,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use glam::{EulerRot, Mat4, Quat, Vec3};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::value::{
@@ -39,7 +40,7 @@ checked! {
 }
 
 /// A mesh or shape, placed in the scene. Lengths are in metres, and y is up.
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table under [[object]]")]
 pub struct ObjectSpec {
     pub name: Option<String>,
@@ -104,7 +105,7 @@ impl Placed<ObjectSpec> {
 }
 
 /// What is left out is chosen so that the objects fill the picture.
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table under [camera]")]
 pub struct CameraSpec {
     pub position: Option<Placed<Triple>>,
@@ -116,7 +117,7 @@ pub struct CameraSpec {
     pub antialias: Option<bool>,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table under [light]")]
 pub struct LightSpec {
     /// Toward the sun.
@@ -130,7 +131,7 @@ pub struct LightSpec {
     pub unlit: bool,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table under [output]")]
 pub struct OutputSpec {
     pub format: AssetFormat,

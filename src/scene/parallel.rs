@@ -1,5 +1,6 @@
 //! The keys of a material whose method is `parallel`.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::value::{
@@ -35,7 +36,7 @@ impl MakeTile {
 }
 
 /// A round piece of an exemplar, put at a chosen place. Lengths are in texels.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `from`, `at` and `radius`")]
 pub struct Feature {
     pub from: Placed<Pair>,
@@ -48,7 +49,7 @@ pub struct Feature {
     pub exemplar: Option<Placed<String>>,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ParallelSpec {
     pub jitter: Option<Jitter>,

@@ -1,6 +1,7 @@
 //! The keys of a material whose method is `solid`.
 
 use glam::Vec3;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::value::{Placed, Positive, Triple, Whole, array, checked, choices, number, whole};
@@ -30,7 +31,7 @@ checked! {
 }
 
 /// How much larger the texture is at a point.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `at` and `factor`")]
 pub struct Scaling {
     pub at: Triple,
@@ -38,7 +39,7 @@ pub struct Scaling {
 }
 
 /// A part of the volume that has exemplars of its own. It is where all of its conditions hold.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `exemplar`, and `depth`, `radius` or `normal`")]
 pub struct Region {
     exemplar: Placed<Names>,
@@ -56,7 +57,7 @@ pub struct Region {
     pub point: Triple,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SolidSpec {
     /// Along the longest side of the object.

@@ -1,6 +1,7 @@
 //! The keys of a material whose method is `umbrella`.
 
 use glam::{Vec2, Vec3};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{Deserializer, Error, MapAccess, Visitor};
@@ -54,7 +55,7 @@ checked! {
 }
 
 /// A cut-out, or an atlas of them.
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ElementSpec {
     pub name: Option<String>,
@@ -145,7 +146,7 @@ checked! {
 }
 
 /// One element at a chosen place, on top of the scattered ones.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `at`")]
 pub struct Placing {
     /// In shares of the tile, from its top left.
@@ -160,7 +161,7 @@ pub struct Placing {
 /// The most elements in one material.
 pub const MOST_ELEMENTS: i32 = 100_000;
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UmbrellaSpec {
     pub elements: Placed<Vec<Placed<Element>>>,

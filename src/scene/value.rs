@@ -171,6 +171,11 @@ macro_rules! checked {
                 read(&value).map(Self).ok_or_else(wrong)
             }
         }
+
+        $crate::scene::schema::schemas! { generator; $name => {
+            let read: fn(&toml::Value) -> Option<$inner> = $read;
+            $crate::scene::schema::of_checked($expected, |value| read(value).is_some())
+        }; }
     )*};
 }
 pub(super) use checked;
@@ -241,6 +246,8 @@ macro_rules! choices {
                 Some(Self::ALL[index])
             }
         }
+
+        $crate::scene::schema::schemas! { generator; $name => schemars::json_schema!({ "enum": Self::WORDS }); }
 
         impl std::fmt::Display for $name {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

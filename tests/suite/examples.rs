@@ -137,19 +137,3 @@ fn the_gltf_and_the_manifest_are_laid_out_as_they_were() {
     snapshot!("gltf", "crate", steady(&Glb::new(&studio.read("crate/crate.glb")).json));
     snapshot!("gltf", "manifest", steady(&studio.json("crate/manifest.json")));
 }
-
-#[test]
-fn every_scene_in_the_docs_is_valid() {
-    let studio = Studio::new();
-    let pages =
-        std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path()).chain([project("README.md")]);
-    let mut count = 0;
-    for page in pages.filter(|page| page.extension().is_some_and(|ending| ending == "md")) {
-        for block in std::fs::read_to_string(&page).unwrap().split("```toml\n").skip(1) {
-            studio.scene("snippet", &block.split("```").next().unwrap().replace("\"exemplars/", "\"@/"));
-            studio.ok("check snippet.toml");
-            count += 1;
-        }
-    }
-    assert!(count > 0);
-}

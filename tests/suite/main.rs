@@ -15,6 +15,7 @@ mod formats;
 mod guidance;
 mod guided;
 mod limits;
+mod manual;
 mod maps;
 mod meshes;
 mod mutations;

@@ -1,0 +1,134 @@
+//! The JSON Schema of a scene, which gives editors their completion. It is made from the types that read the scene.
+
+use std::borrow::Cow;
+
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde_json::{Value, json};
+
+use super::*;
+
+/// Gives types the schemas that follow them. Each may use the generator under the name that comes first.
+macro_rules! schemas {
+    ($generator:ident; $($name:ty => $schema:expr;)*) => {$(
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            #[allow(unused_variables)]
+            fn json_schema($generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                $schema
+            }
+        }
+    )*};
+}
+pub(super) use schemas;
+
+/// The schema of a value that a function reads: the words for what that `accepts`, and the types that it takes.
+pub(super) fn of_checked(expected: &str, accepts: impl Fn(&toml::Value) -> bool) -> Schema {
+    let words = || expected.split('"').skip(1).step_by(2).map(|word| word.replace("#rrggbb", "#808080"));
+    let examples: Vec<String> = words().filter(|word| accepts(&word.as_str().into())).collect();
+    let types = [
+        ("number", [0.25, 1.0, 4.0, 16.0].into_iter().any(|number| accepts(&number.into())) || accepts(&1.into())),
+        ("boolean", accepts(&true.into())),
+        ("string", !examples.is_empty() || accepts(&"name".into())),
+        ("array", expected.contains('[') || expected.contains("list")),
+    ];
+    let types: Vec<&str> = types.into_iter().filter(|(_, is_taken)| *is_taken).map(|(name, _)| name).collect();
+    let mut schema = json_schema!({ "type": types, "$comment": expected });
+    if !examples.is_empty() {
+        schema.insert("examples".into(), examples.into());
+    }
+    schema
+}
+
+fn one_or_list(one: Schema) -> Schema {
+    json_schema!({ "anyOf": [one, { "type": "array", "items": one }] })
+}
+
+schemas! { generator;
+    Existing => json_schema!({ "type": "string", "$comment": "a path, relative to the scene file" });
+    Target => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, Term::json_schema(generator)] }));
+    Heading => json_schema!({ "type": ["number", "string", "array"], "$comment": "degrees, a flow map's path, or curves" });
+    Element => json_schema!({ "anyOf": [{ "type": "string" }, ElementSpec::json_schema(generator)] });
+    Hue => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
+    Cuts => one_or_list(Cut::json_schema(generator));
+    Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::Table::json_schema(generator)] }));
+}
+
+impl<T: JsonSchema> JsonSchema for Placed<T> {
+    fn schema_name() -> Cow<'static, str> {
+        T::schema_name()
+    }
+
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        T::json_schema(generator)
+    }
+}
+
+impl<const MIN: i32, const MAX: i32> JsonSchema for Whole<MIN, MAX> {
+    fn schema_name() -> Cow<'static, str> {
+        format!("Whole{MIN}To{MAX}").into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "integer", "minimum": MIN, "maximum": MAX })
+    }
+}
+
+/// Drops the nulls of optional keys, which TOML lacks, and tells in each description what the value should be.
+fn tidy(schema: &mut Schema) {
+    if let Some(Value::Array(choices)) = schema.get_mut("anyOf") {
+        choices.retain(|choice| choice["type"] != "null");
+    }
+    for key in ["type", "enum"] {
+        if let Some(Value::Array(choices)) = schema.get_mut(key) {
+            choices.retain(|choice| !choice.is_null() && choice != "null");
+        }
+    }
+    if let Some(Value::String(expected)) = schema.remove("$comment") {
+        let told = schema.get("description").and_then(Value::as_str).map_or(String::new(), |text| format!("{text} "));
+        schema.insert("description".into(), format!("{told}Use {expected}.").into());
+    }
+}
+
+fn schema_of<T: JsonSchema>() -> Value {
+    let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
+    let generator = settings.with_transform(schemars::transform::RecursiveTransform(tidy)).into_generator();
+    let mut schema = generator.into_root_schema_for::<T>();
+    ["$schema", "title"].into_iter().for_each(|key| _ = schema.remove(key));
+    schema.into()
+}
+
+/// A material's keys depend on its method, which is `parallel` if it has none.
+fn material() -> Value {
+    let mut common = schema_of::<material::Common>();
+    common["properties"]["method"] = schema_of::<MethodName>();
+    let of_method = |method: &MethodName| {
+        let mut own = match method {
+            MethodName::Parallel => schema_of::<ParallelSpec>(),
+            MethodName::Guided => schema_of::<GuidedSpec>(),
+            MethodName::Umbrella => schema_of::<UmbrellaSpec>(),
+            MethodName::Solid => schema_of::<SolidSpec>(),
+        };
+        common["properties"].as_object().into_iter().flatten().for_each(|(key, _)| own["properties"][key] = json!({}));
+        let required = if *method == MethodName::default() { json!([]) } else { json!(["method"]) };
+        json!({ "if": { "properties": { "method": { "const": method.to_string() } }, "required": required }, "then": own })
+    };
+    common["allOf"] = MethodName::ALL.iter().map(of_method).collect();
+    common
+}
+
+pub fn schema() -> Value {
+    let mut schema = schema_of::<Document>();
+    let named = |table: Value| json!({ "type": "object", "additionalProperties": table });
+    (schema["$schema"], schema["title"]) = ("http://json-schema.org/draft-07/schema#".into(), "texkiln scene".into());
+    schema["properties"]["exemplar"] = named(schema_of::<ExemplarSpec>());
+    schema["properties"]["material"] = named(material());
+    schema
+}
