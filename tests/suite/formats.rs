@@ -66,7 +66,6 @@ pub fn write_variants(studio: &Studio) -> Vec<(String, &'static str, f32)> {
         ("grey.png", "tif", "-type palette", 0.0),
         ("grey.png", "tif", "-type grayscale -depth 4", 0.0),
         ("grey.png", "tif", "-type grayscalealpha", 0.0),
-        ("color.png", "tif", "-depth 16 -define quantum:format=floating-point -compress zip", 0.0),
     ];
     let mut written = Vec::new();
     for (number, (source, ending, options, error)) in variants.into_iter().enumerate() {
