@@ -1,10 +1,14 @@
 //! The figures of `docs/performance.md`, measured beside the peer in one run. `scripts/bench` sets up and runs this.
 
+#[allow(dead_code)]
+#[path = "../../tests/suite/assets.rs"]
+mod assets;
 mod controls;
 mod flat;
 mod growth;
 mod guided;
 mod rig;
+mod solid;
 mod studio;
 mod surfaces;
 mod umbrella;
@@ -33,6 +37,11 @@ const SECTIONS: &[(&str, Section)] = &[
     ("runtime", growth::runtime),
     ("growth", growth::methods),
     ("triangles", surfaces::triangles),
+    ("solid-quality", solid::quality),
+    ("solid-speed", solid::speed),
+    ("solid-cuts", solid::cuts),
+    ("solid-memory", solid::memory),
+    ("solid-schemes", solid::schemes),
 ];
 
 fn main() {

@@ -4,6 +4,7 @@ mod cutouts;
 mod drawings;
 mod materials;
 mod noise;
+mod timber;
 
 use std::error::Error;
 use std::path::Path;
@@ -89,5 +90,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     save_set(&folder.join("meadow"), 10.0, materials::meadow)?;
     save_set(&folder.join("paint"), 3.0, materials::paint)?;
     cutouts::save_all(&folder.join("cutouts"))?;
+    timber::save_all(&folder)?;
     drawings::save_all(&folder)
 }

@@ -10,7 +10,7 @@ fn rgb(hex: u32) -> Vec3 {
 }
 
 /// A colour along a gradient, for `t` from 0 to 1.
-fn ramp(stops: &[u32], t: f32) -> Vec3 {
+pub fn ramp(stops: &[u32], t: f32) -> Vec3 {
     let at = t.clamp(0.0, 0.9999) * (stops.len() - 1) as f32;
     rgb(stops[at as usize]).lerp(rgb(stops[at as usize + 1]), at.fract())
 }

@@ -10,10 +10,12 @@ use super::memo::Noting;
 use crate::error::Result;
 use crate::export::{Package, Textures};
 use crate::material::Material;
+use crate::method::Plan;
 use crate::progress::Observer;
 use crate::render::flat::Baker;
 use crate::scene::Tile;
 use crate::stage::Stage;
+use crate::store::Blob;
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Job {
@@ -104,8 +106,16 @@ impl Work<'_> {
                 };
             }
             Origin::Package(package) => (package.material()?, firing::kernel(gpu, &package.outline)?),
-            Origin::Plan(planned, notes) => {
-                let (synthesized, kernel) = firing::synthesize(gpu, coat, *planned, &noting)?;
+            Origin::Plan(mut planned, notes) => {
+                if let (Plan::Solid(plan), Some(_)) = (&mut planned.0, &self.kiln.cache) {
+                    let earlier = self.recall::<Blob>(|| self.keys.solid(coat));
+                    plan.recall(&earlier.and_then(|earlier| earlier.to_vec().ok()).unwrap_or_default());
+                }
+                let (mut synthesized, kernel) = firing::synthesize(gpu, coat, *planned, &noting)?;
+                if !synthesized.keepsake.is_empty() {
+                    let keepsake = Blob::from(std::mem::take(&mut synthesized.keepsake));
+                    self.remember(|| self.keys.solid(coat), &keepsake, &stage.inputs);
+                }
                 if let Some(&job) = rest.first().filter(|job| job.tile.is_none()) {
                     let package = firing::pack(gpu, coat, &synthesized, &kernel, &self.spool, &noting)?;
                     done(job, Product::Coat(package.into(), [notes, noting.notes()].concat()));

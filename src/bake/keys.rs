@@ -85,6 +85,16 @@ impl<'a> Keys<'a> {
         key(&[self.scene.name.as_bytes(), self.recipe(self.scene.written.whole()).as_bytes()])
     }
 
+    /// Of the solid that a coat's object is carved from, however it is cut.
+    pub fn solid(&self, coat: &Coat) -> Hash {
+        let bodies = coat
+            .surface
+            .as_ref()
+            .map(|surface| (surface.bodies.iter().map(mesh_key).collect::<Vec<_>>(), surface.body));
+        let recipe = self.recipe(self.scene.written.material(&coat.material));
+        key(&[format!("solid {} {recipe} {bodies:?}", coat.spec.seed).as_bytes()])
+    }
+
     /// Every field is named, so that a new one cannot be forgotten.
     pub fn coat(&self, Coat { spec, material, surface, measures, underlay }: &Coat) -> Hash {
         let surface = surface.as_ref().map(|surface| {

@@ -1,7 +1,6 @@
 //! Filling the outlines of a cut with triangles.
 
 use glam::{DVec2, Vec2, Vec3};
-use rayon::prelude::*;
 use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
 
 use super::Mesh;
@@ -27,9 +26,24 @@ impl Outline<'_> {
     }
 }
 
+type Delaunay = ConstrainedDelaunayTriangulation<Point2<f64>>;
+
+/// For each face, whether an odd number of outlines part it from the outside. Unlike a test of its centre, this is exact
+/// for the slivers along a straight rim.
+fn enclosed(delaunay: &Delaunay) -> Vec<bool> {
+    let mut inside = vec![None; delaunay.num_all_faces()];
+    let mut stack: Vec<_> = delaunay.convex_hull().map(|edge| (edge, false)).collect();
+    while let Some((edge, from_inside)) = stack.pop() {
+        let Some(face) = edge.rev().face().as_inner().filter(|face| inside[face.index()].is_none()) else { continue };
+        let is_inside = *inside[face.index()].insert(from_inside != edge.is_constraint_edge());
+        stack.extend(face.adjacent_edges().map(|edge| (edge, is_inside)));
+    }
+    inside.into_iter().map(|inside| inside == Some(true)).collect()
+}
+
 /// The cap within the first of `outlines` and outside the others. It keeps every point, so it leaves no crack.
 fn triangulate(outlines: &[&Outline], normal: Vec3) -> Mesh {
-    let (mut cap, mut delaunay) = (Mesh::default(), ConstrainedDelaunayTriangulation::<Point2<f64>>::new());
+    let (mut cap, mut delaunay, mut is_simple) = (Mesh::default(), Delaunay::new(), true);
     for outline in outlines {
         let mut handles = Vec::new();
         for (&position, flat) in outline.points.iter().zip(&outline.flat) {
@@ -41,18 +55,19 @@ fn triangulate(outlines: &[&Outline], normal: Vec3) -> Mesh {
             handles.push(handle);
         }
         // An outline that crosses itself loses the edges that do.
-        edges(&handles).filter(|(a, b)| a != b).for_each(|(a, b)| _ = delaunay.try_add_constraint(a, b));
+        for (a, b) in edges(&handles).filter(|(a, b)| a != b) {
+            is_simple &= !delaunay.exists_constraint(a, b) && !delaunay.try_add_constraint(a, b).is_empty();
+        }
     }
-    let face = |face: spade::handles::FaceHandle<_, _, _, _, _>| {
-        let center: Point2<f64> = face.center();
-        (face.vertices().map(|vertex| vertex.index() as u32), DVec2::new(center.x, center.y))
-    };
-    let faces: Vec<_> = delaunay.inner_faces().map(face).collect();
-    let inside =
-        faces.par_iter().filter(|(_, center)| outlines.iter().filter(|o| o.surrounds(*center)).count() % 2 == 1);
+    let enclosed = enclosed(&delaunay);
+    let surrounded = |p: Point2<f64>| outlines.iter().filter(|o| o.surrounds(DVec2::new(p.x, p.y))).count() % 2 == 1;
+    let inside = delaunay
+        .inner_faces()
+        .filter(|face| if is_simple { enclosed[face.index()] } else { surrounded(face.center()) });
+    let triangles = inside.map(|face| face.vertices().map(|vertex| vertex.index() as u32));
     // A mesh that is inside out stays so.
     let is_inverted = outlines[0].area < 0.0;
-    cap.triangles = inside.map(|&([a, b, c], _)| if is_inverted { [a, c, b] } else { [a, b, c] }).collect();
+    cap.triangles = triangles.map(|[a, b, c]| if is_inverted { [a, c, b] } else { [a, b, c] }).collect();
     cap.normals = vec![if is_inverted { -normal } else { normal }; cap.positions.len()];
     cap
 }

@@ -44,11 +44,20 @@ pub struct Synthesized {
     pub report: Vec<(&'static str, Value)>,
     /// The whole sequence, if the material is one frame of one.
     pub frames: Vec<Material>,
+    /// What spares work when the same solid is cut another way.
+    pub keepsake: Vec<u8>,
 }
 
 impl From<Material> for Synthesized {
     fn from(material: Material) -> Self {
-        Self { material, files: Vec::new(), canvas: Vec::new(), report: Vec::new(), frames: Vec::new() }
+        Self {
+            material,
+            files: Vec::new(),
+            canvas: Vec::new(),
+            report: Vec::new(),
+            frames: Vec::new(),
+            keepsake: Vec::new(),
+        }
     }
 }
 

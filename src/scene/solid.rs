@@ -20,7 +20,7 @@ choices! {
 checked! {
     /// Of the planes xy, yz and zx.
     #[derive(Copy)]
-    PlaneWeights(Vec3), "three numbers from 0 to 10 for the planes xy, yz and zx, not all 0",
+    PlaneWeights(Vec3), "three numbers from 0 to 10 for the planes as [xy, yz, zx], not all 0",
         |value| array(value, |n| number(n).filter(|n| (0.0..=10.0).contains(n))).map(Vec3::from).filter(|all| all.max_element() > 1e-3);
     #[derive(Copy)]
     Factor(f32), "a number from 0.5 to 2", |value| number(value).filter(|n| (0.5..=2.0).contains(n));

@@ -8,13 +8,14 @@
 {% include "templates/solid/planes.wgsl" %}
 
 struct Matching {
-    // For each tap and channel of a neighbourhood, its share in the eight principal components.
-    weights: array<vec4i, {{ 8 * taps | length }}>,
+    // For each pair of opposite taps and each channel, its share in the eight principal components: a word holds the
+    // first four's in its low half and the last four's in its high half. See `projection.rs`.
+    weights: array<vec4i, {{ 4 * taps | length + 4 }}>,
     // For each plane, the gains of those components and then their offsets.
     gains: array<vec4i, 12>,
-    // What a mismatch is multiplied by, in eighths: for a candidate from the next slice, and for one from elsewhere.
-    across: u32,
+    // What the mismatch of a candidate that no neighbour proposes is multiplied by, in eighths.
     jump: u32,
+    key: u32,
 }
 
 @group(0) @binding(5) var<uniform> matching: Matching;
@@ -45,9 +46,9 @@ fn word_at(address: u32) -> u32 {
     return textureLoad(voxels, texel_of(address)).x;
 }
 
-// The nearest voxel to an offset in 256ths, the same on either side.
+// The nearest voxel to an offset in 256ths.
 fn rounded(offset: vec3i) -> vec3i {
-    return (offset + 128 + (offset >> vec3u(31u))) >> vec3u(8u);
+    return (offset + 128) >> vec3u(8u);
 }
 
 // What a voxel sees in one plane, and the best candidate so far.
@@ -62,21 +63,33 @@ struct Search {
 
 var<private> search: Search;
 
-// Projects the neighbourhood whose taps lie `right` and `down` apart.
+fn value_at(offset: vec3i) -> vec4i {
+    return bytes_of(word_at(neighbor(offset) + VALUE));
+}
+
+// Projects the neighbourhood whose taps lie `right` and `down` apart. The sum of two opposite taps goes into three of
+// the words, and their difference into the fourth.
 fn gather(plane: u32, right: vec3i, down: vec3i) {
-    var low = vec4i(0);
-    var high = vec4i(0);
-    var value: vec4i;
+    var sum = value_at(vec3i(0)) - 128;
+    var sums = sum.x * matching.weights[0] + sum.y * matching.weights[1] + sum.z * matching.weights[2] + sum.w * matching.weights[3];
+    var offset: vec3i;
+    var difference: vec4i;
 {% for tap in taps %}
-{% set at = 8 * loop.index0 %}
-    value = bytes_of(word_at(neighbor(rounded({{ tap[0] }} * right + {{ tap[1] }} * down)) + VALUE));
-{% for half in ["low", "high"] %}
-{% set at = at + loop.index0 %}
-    {{ half }} += value.x * matching.weights[{{ at }}] + value.y * matching.weights[{{ at + 2 }}] + value.z * matching.weights[{{ at + 4 }}] + value.w * matching.weights[{{ at + 6 }}];
+{% set first = 4 * loop.index %}
+
+    offset = rounded({{ tap[0] }} * right + {{ tap[1] }} * down);
+    sum = value_at(-offset);
+    difference = value_at(offset) - sum;
+    sum = difference + 2 * sum - 256;
+{% for c in "xyzw" %}
+    sums += vec4i(sum.{{ c ~ c ~ c }}, difference.{{ c }}) * matching.weights[{{ first + loop.index0 }}];
 {% endfor %}
 {% endfor %}
-    search.low = (((low >> vec4u(8u)) * matching.gains[4u * plane]) >> vec4u(12u)) + matching.gains[4u * plane + 2u];
-    search.high = (((high >> vec4u(8u)) * matching.gains[4u * plane + 1u]) >> vec4u(12u)) + matching.gains[4u * plane + 3u];
+
+    let low = (sums << vec4u(16u)) >> vec4u(16u);
+    let high = (sums - low) >> vec4u(16u);
+    search.low = ((low * matching.gains[4u * plane]) >> vec4u(15u)) + matching.gains[4u * plane + 2u];
+    search.high = ((high * matching.gains[4u * plane + 1u]) >> vec4u(15u)) + matching.gains[4u * plane + 3u];
 }
 
 fn consider(code: u32, penalty: u32) {
@@ -106,11 +119,12 @@ fn corrected(plane: u32, triple: vec3u, axes: array<vec3i, 2>, scales: vec2i, ha
     let stride = (planes[plane].stride * scales.y) >> vec2u(8u);
     let out = (axes[0].yzx * axes[1].zxy - axes[0].zxy * axes[1].yzx) >> vec3u(8u);
     var offset: vec3i;
-{% for toward, penalty in [["axes[0]", "8u"], ["axes[1]", "8u"], ["out", "matching.across"]] %}
-{% for sign in ["", "-"] %}
-    offset = rounded({{ sign }}{{ toward }});
-    consider(moved(word_at(neighbor(offset) + plane * PART), (128 - vec2i(dot3(offset, axes[0]), dot3(offset, axes[1])) * stride) >> vec2u(8u)), {{ penalty }});
-{% endfor %}
+    var way: vec2i;
+{% for toward, penalty in [["axes[0]", "8u"], ["axes[1]", "8u"], ["out", "9u"]] %}
+    offset = rounded({{ toward }});
+    way = (vec2i(dot3(offset, axes[0]), dot3(offset, axes[1])) * stride + 128) >> vec2u(8u);
+    consider(moved(word_at(neighbor(offset) + plane * PART), -way), {{ penalty }});
+    consider(moved(word_at(neighbor(-offset) + plane * PART), way), {{ penalty }});
 {% endfor %}
 
     // This plane's part in candidate triples of the other two.
@@ -123,8 +137,8 @@ fn corrected(plane: u32, triple: vec3u, axes: array<vec3i, 2>, scales: vec2i, ha
 
     // Texels that are like the best, and one beside it.
 {% for shift in [4, 6] %}
-    let way_{{ shift }} = looked_up(plane, search.code, 4u + ((hash >> {{ shift }}u) & 3u));
-    consider(moved(search.code, vec2i(vec2u(way_{{ shift }}, way_{{ shift }} >> 16u))), matching.jump);
+    way = vec2i(vec2u(looked_up(plane, search.code, 4u + ((hash >> {{ shift }}u) & 3u))) >> vec2u(0u, 16u));
+    consider(moved(search.code, way), matching.jump);
 {% endfor %}
     consider(moved(search.code, (offset_within(scramble(hash), vec2i(1)) * stride) >> vec2u(1u)), matching.jump);
     return search.code;
@@ -151,7 +165,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     var codes = triple;
     for (var plane = 0u; plane < 3u; plane++) {
         if planes[plane].weight > 0 {
-            let hash = fold(second.z ^ step.key, 4u * (id.x & 7u) + plane);
+            let hash = fold(second.z ^ matching.key, 32u * u32(step.subpass) + 4u * (id.x & 7u) + plane);
             codes[plane] = corrected(plane, triple, axes_of(first, second, plane), vec2i(vec2u(scales & 0xffffu, scales >> 16u)), hash);
         }
     }

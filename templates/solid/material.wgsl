@@ -188,7 +188,7 @@ fn {{ prefix }}_solid(
 {% if facing %}
     // The blend between voxels is steep, and a surface that lies between two slices shows one of them.
     let outward = mesh_normal * mesh_normal;
-    let blend = saturate((offset - 0.5 + 0.03 * outward) / (0.01 + 0.7 * sqrt(saturate(1.0 - outward))) + 0.5);
+    let blend = saturate((offset - 0.5 + 0.03 * step(vec3f(0.9999), outward)) / min(0.01 + 5.0 * sqrt(saturate(1.0 - outward)), 0.7 + 0.3 * outward) + 0.5);
 {% else %}
     let blend = saturate((offset - 0.5) / 0.7 + 0.5);
 {% endif %}
@@ -244,7 +244,7 @@ fn {{ prefix }}_solid(
 
         // Samples agree only in part, so their mean lacks contrast; this gives it back. With none, it is the exemplar's mean.
         let total = max(sum.weight, 1e-12);
-        let gain = inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ agreement | f32 }})) / total;
+        let gain = {{ contrast | f32 }} * inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ agreement | f32 }})) / total;
 {% for map in maps %}
         var mean_{{ map }} = vec4f({{ means[0][map] | floats }});
 {% for mean in means[1:] %}

@@ -15,7 +15,6 @@ struct Step {
     subpass: i32,
     // The side of the blocks, or 0 if there are none.
     block: i32,
-    key: u32,
 }
 
 @group(0) @binding(0) var<uniform> step: Step;

@@ -1,37 +1,25 @@
-//! The exemplars at one level: blurred, and each texel's neighbourhood projected by PCA (Zhang et al. 2011, §4.2.1, §4.3).
+//! The exemplars at one level: blurred, and with each texel's neighbourhood projected (Zhang et al. 2011, §4.2.1).
 
 use bytemuck::{Pod, Zeroable};
 use glam::{IVec2, Vec2, Vec4};
 
+use super::cells::ragged;
+use super::projection::{FIXED, Projection, RANGE, Value};
 use super::source::{Layer, Source};
 use super::triples;
 use crate::error::Result;
 use crate::exemplar::appearance::Look;
-use crate::exemplar::pca;
-use crate::gpu::{Bindings, Gpu};
+use crate::gpu::{Bindings, Gpu, Texture};
 use crate::hash;
 use crate::raster::statistics::deviation;
-use crate::raster::{Grid, filter, pack_pair, points};
+use crate::raster::{Grid, filter, pack_pair};
 
-/// The taps of a neighbourhood: 5x5, less the corners, which a turned frame would take a voxel further out.
-pub const TAPS: usize = 21;
 /// Neighbourhoods from which the components are estimated.
 const SAMPLES: u32 = 2048;
-/// Standard deviations that fit in a byte, to each side.
-const RANGE: f32 = 3.5;
 /// The most texels between taps. Coarser levels shrink the picture instead.
 const WIDEST_SPACING: i32 = 4;
-/// What the weights of the projection are multiplied by.
-pub const FIXED: f32 = 4096.0;
 /// The look of a texel that may not be copied.
 pub const FORBIDDEN: Look = [255; 8];
-
-/// Four features, each offset by 128.
-pub type Value = [u8; 4];
-
-pub fn taps() -> impl Iterator<Item = IVec2> + Clone {
-    points(IVec2::splat(5)).map(|p| p - 2).filter(|p| p.length_squared() < 8)
-}
 
 /// The code of the centre of texel `p` of a picture of `size`. See `templates/solid/voxels.wgsl`.
 pub fn code_of(p: IVec2, size: IVec2) -> u32 {
@@ -47,11 +35,6 @@ pub struct Picture {
     pub values: Grid<Value>,
     pub looks: Grid<Look>,
 }
-
-/// For each tap and channel, its share in each component.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(transparent)]
-pub struct Projection([[[i32; 8]; 4]; TAPS]);
 
 pub struct Level {
     /// The texels of the pictures between two voxels.
@@ -74,38 +57,6 @@ struct PlaneConstants {
     table_size: IVec2,
     layer: u32,
     weight: i32,
-}
-
-impl Projection {
-    fn new(source: &Source, values: &[Grid<Value>], spacing: i32) -> Self {
-        let falloff = |tap: IVec2| libm::expf(-tap.length_squared() as f32 / 16.0);
-        let samples = (0..SAMPLES).flat_map(|index| {
-            let layer = index as usize % values.len();
-            let (p, wrap) = (spot(hash::fold(0, index), values[layer].size), source.layers[layer].wrap);
-            taps().flat_map(move |tap| {
-                values[layer].extended(p + tap * spacing, wrap).map(|byte| f32::from(byte) * falloff(tap))
-            })
-        });
-        let found = pca::components(&samples.collect::<Vec<_>>(), 4 * TAPS, 8);
-        let (scale, mut weights) = (FIXED * 127.0 / (RANGE * found.variances[0].sqrt().max(16.0)), Self::zeroed());
-        for (index, tap) in taps().enumerate() {
-            let weight =
-                |channel: usize, axis: usize| (found.axes[axis][4 * index + channel] * falloff(tap) * scale).round();
-            weights.0[index] = std::array::from_fn(|channel| std::array::from_fn(|axis| weight(channel, axis) as i32));
-        }
-        weights
-    }
-
-    /// The components, times [`FIXED`], of the neighbourhood that has `values` at its taps.
-    pub fn apply(&self, values: impl Iterator<Item = Value>) -> [i32; 8] {
-        let mut sums = [0; 8];
-        for (value, weights) in values.zip(&self.0) {
-            for (byte, weights) in value.into_iter().zip(weights) {
-                sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += i32::from(byte) * weight);
-            }
-        }
-        sums
-    }
 }
 
 /// Each layer's features, blurred for voxels `step` texels apart, in bytes.
@@ -132,20 +83,29 @@ fn usable(layer: &Layer, size: IVec2, spacing: i32) -> Grid<bool> {
     clearance.map(|room| room >= least)
 }
 
+/// Uploads `grids` as an array texture whose sides are [`ragged`].
+fn layers<T: Pod + Send + Sync>(gpu: &Gpu, mut grids: Vec<Grid<T>>) -> Result<Texture> {
+    let size = grids.iter().fold(IVec2::ONE, |size, grid| size.max(grid.size));
+    grids.push(Grid::filled(size.map(ragged), T::zeroed()));
+    gpu.word_layers(&grids)
+}
+
 impl Level {
     /// The level whose voxels are two to the power `index` apart.
     pub fn new(source: &Source, index: usize) -> Self {
         let (step, spacing) = (1 << index, WIDEST_SPACING.min(1 << index));
         let values = values(source, step, spacing);
-        let projection = Projection::new(source, &values, spacing);
-        let middle = projection.apply(std::iter::repeat([128; 4]));
+        let projection = Projection::new(SAMPLES, |index, tap| {
+            let layer = index as usize % values.len();
+            values[layer]
+                .extended(spot(hash::fold(0, index), values[layer].size) + tap * spacing, source.layers[layer].wrap)
+        });
         let picture = |(values, layer): (Grid<Value>, &Layer)| {
             let usable = usable(layer, values.size, spacing);
             let padded = Grid::from_fn(values.size + 4 * spacing, |p| values.extended(p - 2 * spacing, layer.wrap));
-            let offsets: Vec<usize> = taps().map(|tap| padded.offset((tap + 2) * spacing)).collect();
             let look = |p: IVec2| {
-                let sums = projection.apply(offsets.iter().map(|offset| padded.data[padded.offset(p) + offset]));
-                std::array::from_fn(|axis| ((sums[axis] - middle[axis]) as f32 / FIXED + 128.5).min(254.0) as u8)
+                let sums = projection.apply(|tap| padded[p + (tap + 2) * spacing]);
+                sums.map(|sum| (sum as f32 / FIXED + 128.5).min(254.0) as u8)
             };
             Picture { looks: Grid::from_fn(values.size, |p| if usable[p] { look(p) } else { FORBIDDEN }), values }
         };
@@ -181,8 +141,8 @@ impl Level {
             self.pictures.iter().map(|p| (p.values.clone(), p.looks.clone())).unzip();
         Ok(Bindings::default()
             .uniform("planes", &planes)
-            .texture("values", &gpu.word_layers(&values)?)
-            .texture("looks", &gpu.word_layers(&looks)?)
-            .texture("tables", &gpu.word_layers(&self.tables)?))
+            .texture("values", &layers(gpu, values)?)
+            .texture("looks", &layers(gpu, looks)?)
+            .texture("tables", &layers(gpu, self.tables.clone())?))
     }
 }

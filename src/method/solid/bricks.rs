@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use super::field::Frame;
 use super::request::{Depths, Request, SHIPPED};
 use super::sparse::{CELL, cube, index_in};
-use super::synthesizer::Voxels;
+use super::voxels::Voxels;
 use crate::material::{Content, DataTexture};
 use crate::raster::{Image, Samples};
 

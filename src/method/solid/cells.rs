@@ -49,6 +49,11 @@ pub struct Record {
     steps: [u32; 3],
 }
 
+/// A side of at least `side` that is no power of two. lavapipe compiles a kernel again for a texture whose side is one.
+pub fn ragged(side: i32) -> i32 {
+    (side | 1).max(3)
+}
+
 fn packed(v: IVec3) -> u32 {
     let bits = v.clamp(IVec3::splat(-512), IVec3::splat(511)).as_uvec3() & 1023;
     bits.x | bits.y << 10 | bits.z << 20
@@ -123,6 +128,7 @@ impl Record {
 pub fn upload(gpu: &Gpu, cells: &[IVec3], record: impl Fn(IVec3) -> Record + Sync) -> Result<Texture> {
     let records: Vec<Record> = cells.par_iter().map(|&cell| record(cell)).collect();
     let mut data: Vec<[u32; 4]> = bytemuck::cast_slice(&records).to_vec();
-    data.resize(data.len().next_multiple_of(ROW), [0; 4]);
-    gpu.word_texture(&Grid { size: IVec2::new(ROW as i32, (data.len() / ROW) as i32), data })
+    let size = IVec2::new(ROW as i32, ragged(data.len().div_ceil(ROW) as i32));
+    data.resize(size.element_product() as usize, [0; 4]);
+    gpu.word_texture(&Grid { size, data })
 }

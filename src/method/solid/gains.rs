@@ -5,17 +5,18 @@
 //! would make each voxel depend on all others. Instead the loss is measured on a small torus, and every neighbourhood is
 //! stretched by as much before it is matched.
 
-use glam::{IVec3, Vec3};
+use glam::{IVec2, IVec3};
 
-use super::analysis::{FIXED, FORBIDDEN, Level, spot, taps};
+use super::analysis::{FORBIDDEN, Level, spot};
 use super::kernels::{Gains, Voxel};
+use super::projection::FIXED;
 use super::source::Source;
 use crate::exemplar::appearance::Look;
 use crate::hash;
 
 const SAMPLES: u32 = 2048;
 /// The search itself also tends toward the middle, so the measured gain is raised to this power.
-const EMPHASIS: f32 = 1.5;
+const EMPHASIS: f32 = 2.0;
 /// The most by which a component can be found to have shrunk.
 const MOST_LOSS: f32 = 2.0;
 
@@ -66,12 +67,9 @@ impl Probe<'_> {
             let (plane, mut gains) = (source.planes[index], [[0; 8]; 2]);
             let looks = &level.pictures[plane.layer].looks.data;
             let whole = Moments::of_looks(looks.iter().copied().step_by(looks.len() / 8192 * 2 + 1));
-            let offset = |tap: glam::IVec2| -> Vec3 { plane.axes[0] * tap.x as f32 + plane.axes[1] * tap.y as f32 };
-            let offsets: Vec<IVec3> = taps().map(|tap| offset(tap).round().as_ivec3()).collect();
-            let seen = Moments::of(self.places().map(|p| {
-                let values = offsets.iter().map(|offset| (self.voxel)(p + offset)[3].to_le_bytes());
-                level.projection.apply(values).map(|sum| sum as f32 / FIXED)
-            }));
+            let offset = |tap: IVec2| (plane.axes[0] * tap.x as f32 + plane.axes[1] * tap.y as f32).round().as_ivec3();
+            let projected = |p: IVec3| level.projection.apply(|tap| (self.voxel)(p + offset(tap))[3].to_le_bytes());
+            let seen = Moments::of(self.places().map(|p| projected(p).map(|sum| sum as f32 / FIXED)));
             for (axis, [mean, variance]) in whole.0.into_iter().enumerate() {
                 let [seen_mean, seen_variance] = seen.0[axis];
                 let [wanted_mean, wanted_variance] = wanted.map_or(whole, |wanted| wanted[index]).0[axis];

@@ -5,20 +5,19 @@ use glam::{IVec2, IVec3, UVec2};
 use rayon::prelude::*;
 use serde_json::json;
 
-use super::analysis::{self, Projection};
 use super::cells::{self, Layout, Origin, Record, VERSION_WORDS};
 use super::field::Frame;
+use super::projection::{self, Packed};
 use super::schedule::{SUBPASSES, Stage};
 use super::source::Plane;
 use super::sparse::{VoxelSet, cube};
 use crate::error::Result;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording, Texture};
-use crate::hash;
 use crate::raster::Grid;
 use crate::shader::Shader;
 
-/// The width of a volume's texture.
-const ROW: usize = 16384;
+/// The width of a volume's texture, which every adapter allows.
+pub const ROW: usize = 8192;
 /// Cells in one dispatch, which bounds its duration and what it collects.
 const CHUNK: usize = 32768;
 
@@ -39,20 +38,18 @@ struct Step {
     after: u32,
     subpass: u32,
     block: i32,
-    key: u32,
 }
 
 /// See `templates/solid/correct.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct Matching {
-    pub projection: Projection,
+    pub weights: Packed,
     pub gains: Gains,
-    pub across: u32,
     pub jump: u32,
-    /// Tells this pass's random choices from others'. The kernel gets it folded with the subpass.
+    /// Tells this pass's random choices from others'.
     pub key: u32,
-    pub padding: u32,
+    pub padding: [u32; 2],
 }
 
 /// Some voxels of one level.
@@ -78,13 +75,13 @@ pub struct Kernels<'a> {
 }
 
 pub fn shaders() -> Result<Vec<Shader>> {
-    let constants = json!({ "row": ROW, "row_bits": ROW.ilog2(), "taps": analysis::taps().collect::<Vec<_>>() });
+    let constants = json!({ "row": ROW, "row_bits": ROW.ilog2(), "taps": projection::taps().collect::<Vec<_>>() });
     let generate = |stage| Shader::generate(&format!("templates/solid/{stage}.wgsl"), &constants);
     ["inherit", "correct", "collect"].into_iter().map(generate).collect()
 }
 
 fn texture_size(layout: &Layout) -> IVec2 {
-    IVec2::new(ROW as i32, layout.words().div_ceil(ROW).max(1) as i32)
+    IVec2::new(ROW as i32, cells::ragged(layout.words().div_ceil(ROW) as i32))
 }
 
 /// Records `kernel` for the first `count` cells, with `each` invocations for a cell.
@@ -160,8 +157,7 @@ impl<'a> Kernels<'a> {
             volume.latest = versions.find(|version| ![start, before].contains(version)).unwrap_or(0);
             let (bindings, mut passes) = (bindings.clone().uniform("matching", matching), Recording::default());
             for (&count, subpass) in counts.iter().zip(0..) {
-                let key = hash::fold(matching.key, subpass);
-                let step = Step { start, before, after: volume.latest, subpass, block, key, ..Step::default() };
+                let step = Step { start, before, after: volume.latest, subpass, block, ..Step::default() };
                 dispatch(&mut passes, &self.correct, &bindings, step, count, 8);
             }
             self.gpu.run(passes)?;

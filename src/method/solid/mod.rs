@@ -16,6 +16,9 @@ mod kernels;
 mod ktx;
 mod measure;
 mod polylines;
+mod projection;
+#[cfg(test)]
+mod reference;
 mod request;
 mod schedule;
 mod source;
@@ -27,17 +30,18 @@ mod synthesizer;
 mod triples;
 mod tuning;
 mod volume;
+mod voxels;
 
 use serde_json::json;
 
-use super::Synthesized;
+use super::{SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::gpu::Gpu;
 use crate::material::{ExemplarSheet, Material, Outline};
 use crate::mesh::Surface;
 use crate::progress::Observer;
-use crate::scene::{MaterialSpec, SolidSpec};
+use crate::scene::{Correction, MaterialSpec, SolidSpec};
 use crate::shader::Shader;
 use bricks::Directory;
 use field::Field;
@@ -50,6 +54,7 @@ use stock::Stock;
 use subject::Subject;
 use synthesizer::{Batch, MOST_WORDS, Solid, Work};
 use tuning::Tuning;
+use voxels::Voxels;
 
 /// The material's own exemplars, or those of a region.
 struct Part {
@@ -71,6 +76,8 @@ pub struct Plan {
     field: Field,
     tuning: Tuning,
     voxel: f32,
+    /// What an earlier bake left of this solid, if this one is to leave something too.
+    keepsake: Option<Vec<u32>>,
 }
 
 /// `exemplars` are the material's, then each region's.
@@ -106,9 +113,11 @@ impl Plan {
         let field = subject.field(&curves, &spec.scaling);
         let tuning = Tuning::new(spec, material.seed, field.largest_scale());
 
+        // Batches of the plain scheme overlap so far that it needs the larger textures of most adapters.
+        let most_words = if spec.correction == Correction::Plain { 2 * MOST_WORDS } else { MOST_WORDS };
         let too_many = || measure::too_many(material, spec);
         let batches = |part: &Part, field: &Field, wanted: &VoxelSet| {
-            Solid { source: &part.source, tuning, field, voxel }.batches(wanted, MOST_WORDS).ok_or_else(too_many)
+            Solid { source: &part.source, tuning, field, voxel }.batches(wanted, most_words).ok_or_else(too_many)
         };
         let requests = subject.requests(&spec.region);
         let directory = Directory::new(&requests).ok_or_else(too_many)?;
@@ -131,7 +140,7 @@ impl Plan {
             sketch: spec.show_field.then(|| subject.sketch(&curves, &field).into()),
             ..sheet.outline(material, function, subject.size)
         };
-        Ok(Self { outline, sheet, parts, requests, directory, volume, field, tuning, voxel })
+        Ok(Self { outline, sheet, parts, requests, directory, volume, field, tuning, voxel, keepsake: None })
     }
 
     pub fn outline(&self) -> &Outline {
@@ -142,6 +151,42 @@ impl Plan {
         kernels::shaders()
     }
 
+    /// Spares the synthesis of the voxels in `keepsake`, which is empty or was left by this same solid.
+    pub fn recall(&mut self, keepsake: &[u8]) {
+        self.keepsake = Some(bytemuck::pod_collect_to_vec(keepsake));
+    }
+
+    /// The voxels that part `index` is asked for, of which some may be `known`; and the files of its volume.
+    fn part(
+        &self,
+        kernels: &Kernels,
+        index: usize,
+        known: &Voxels,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<(Voxels, Vec<SideFile>)> {
+        let (part, (request, planned)) = (&self.parts[index], &self.requests[index]);
+        let solid = Solid { source: &part.source, tuning: self.tuning, field: &self.field, voxel: self.voxel };
+        let (missing, volume) = (request.voxels.without(&known.set()), self.volume.as_ref().filter(|_| index == 0));
+        let fewer = (missing != request.voxels).then(|| solid.batches(&missing, MOST_WORDS)).flatten();
+        let batches = fewer.as_ref().unwrap_or(planned);
+        progress(Work::of(planned).corrections.saturating_sub(Work::of(batches).corrections));
+
+        let (mut voxels, mut files) = (Voxels::new(request.voxels.period), Vec::new());
+        if !batches.is_empty() || volume.is_some() {
+            let stock = Stock::new(kernels, &part.source, &stock::analyze(&part.source), &self.tuning)?;
+            if !batches.is_empty() {
+                voxels = solid.synthesize(kernels, &stock, batches, progress)?;
+            }
+            if let Some((side, batches)) = volume {
+                let dense =
+                    Solid { field: &Field::default(), ..solid }.synthesize(kernels, &stock, batches, progress)?;
+                files = volume::files(&self.sheet, part, &dense, *side)?;
+            }
+        }
+        voxels.adopt(known, &request.voxels.without(&missing));
+        Ok((voxels, files))
+    }
+
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         let task = format!("synthesizing {}", self.outline.name);
         let work = Work::of(self.requests.iter().flat_map(|(_, batches)| batches));
@@ -149,33 +194,33 @@ impl Plan {
         let mut done = 0;
         let mut progress = |corrections| {
             done += corrections;
-            observer.progress(&task, done, total);
+            observer.progress(&task, done.min(total - 1), total);
         };
         progress(0);
 
-        let kernels = Kernels::new(gpu)?;
-        let (mut words, mut files) = (Vec::new(), Vec::new());
-        for (index, (part, (request, batches))) in self.parts.iter().zip(&self.requests).enumerate() {
-            let volume = self.volume.as_ref().filter(|_| index == 0);
-            if batches.is_empty() && volume.is_none() {
-                continue;
-            }
-            let solid = Solid { source: &part.source, tuning: self.tuning, field: &self.field, voxel: self.voxel };
-            let levels = stock::analyze(&part.source);
-            let stock = Stock::new(&kernels, &part.source, &levels, &self.tuning)?;
-            let voxels = solid.synthesize(&kernels, &stock, batches, &mut progress)?;
+        let (kernels, mut earlier) = (Kernels::new(gpu)?, self.keepsake.as_deref().unwrap_or(&[]));
+        let (mut words, mut files, mut keepsake) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, (request, _)) in self.requests.iter().enumerate() {
+            let known = Voxels::read(&mut earlier, request.voxels.period);
+            let (voxels, volume) = self.part(&kernels, index, &known, &mut progress)?;
             self.directory.pack(&mut words, request, &voxels, |place| self.field.at(place * self.voxel));
-            if let Some((side, batches)) = volume {
-                let voxels =
-                    Solid { field: &Field::default(), ..solid }.synthesize(&kernels, &stock, batches, &mut progress)?;
-                files = volume::files(&self.sheet, part, &voxels, *side)?;
+            files.extend(volume);
+            if self.keepsake.is_some() {
+                voxels.write(&mut keepsake);
             }
         }
-        progress(1);
+        observer.progress(&task, total, total);
 
-        let report = json!({ "version": 1, "voxel_size": self.voxel, "bricks": self.directory.bricks, "voxels": work.voxels, "corrections": work.corrections });
+        let report = json!({
+            "version": 1,
+            "voxel_size": self.voxel,
+            "bricks": self.directory.bricks,
+            "voxels": work.voxels,
+            "corrections": work.corrections,
+        });
         let textures = self.directory.textures(words).into_iter().chain(self.sheet.textures()).collect();
         let material = Material { outline: self.outline, textures, wrap: self.sheet.wrap };
-        Ok(Synthesized { files, report: vec![("solid", report)], ..material.into() })
+        let keepsake = bytemuck::cast_slice(&keepsake).to_vec();
+        Ok(Synthesized { files, report: vec![("solid", report)], keepsake, ..material.into() })
     }
 }

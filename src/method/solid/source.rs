@@ -71,14 +71,14 @@ impl Layer {
         let size = (exemplar.size.as_vec2() / settings.texels).round().as_ivec2().max(IVec2::splat(2));
         let (features, wrap, spec) = (features.resized(size), exemplar.tiles, &exemplar.spec);
         let lightness = filter::blur(&features.map(|features| features.x), 1, wrap);
-        let (mask, usual_weight) = match &spec.features {
-            Some(file) => (file.load_image()?.to_mask(size).map(|value| value >= 0.4), 1.0),
+        let mask = match &spec.features {
+            Some(file) => file.load_image()?.to_mask(size).map(|value| value >= 0.4),
             None => {
                 let threshold = Ranks::new(lightness.data.iter().copied()).otsu();
-                (lightness.map(|value| value > threshold), 0.5)
+                lightness.map(|value| value > threshold)
             }
         };
-        let weight = settings.feature_weight.unwrap_or(usual_weight) * deviation(&lightness.data).max(0.1);
+        let weight = settings.feature_weight.unwrap_or(1.0) * deviation(&lightness.data).max(0.1);
         let distance = signed_distance(&mask, wrap);
 
         let mut forbidden = None;

@@ -124,7 +124,7 @@ impl Stock {
         let bindings = levels.iter().map(|level| level.upload(kernels.gpu, source)).collect::<Result<Vec<_>>>()?;
         let run = |index: usize, side, parent: &Volume, passes| {
             let exemplars = Exemplars { bindings: &bindings[index], planes: &source.planes };
-            let matching = |pass, gains| tuning.matching(source, &levels[index], index, pass, gains);
+            let matching = |pass, gains| tuning.matching(&levels[index], index, source.top, pass, gains);
             Trial { kernels, source, level: &levels[index], exemplars }.run(
                 side,
                 parent,
@@ -139,10 +139,9 @@ impl Stock {
         let (mut dense, settled) = run(top, SIDE, &kernels.upload(SIDE / 2, |p| coarse.at(p))?, PASSES[1])?;
         let volume = kernels.upload(SIDE, |p| dense.at(p))?;
 
-        let last = settled[PASSES[1] - 1];
-        let mending =
-            (0..tuning.scheme(top, top).passes).map(|pass| Matching { key: hash::fold(last.key, pass as u32), ..last });
-        let mut matchings = vec![mending.collect::<Vec<_>>()];
+        let settled = settled[PASSES[1] - 1].gains;
+        let mending = |pass| tuning.matching(&levels[top], top, top, PASSES[1] + pass, settled);
+        let mut matchings = vec![(0..tuning.scheme(top, top).passes).map(mending).collect::<Vec<_>>()];
         for index in (0..top).rev() {
             // The middle of each eighth.
             let samples = kernels.upload(SIDE / 2, |p| dense.at(p / (SIDE / 4) * (SIDE / 4) + p + SIDE / 8))?;

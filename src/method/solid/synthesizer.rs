@@ -1,43 +1,23 @@
 //! Synthesis on demand (Zhang et al. 2011, §5): only the voxels that those asked for depend on, coarse to fine.
 
-use std::collections::HashMap;
-
 use glam::{IVec3, Vec3};
 
 use super::cells::{Layout, VERSION_WORDS};
 use super::field::Field;
-use super::kernels::{Exemplars, Kernels, Volume};
+use super::kernels::{Exemplars, Kernels, ROW, Volume};
 use super::schedule::{SUBPASSES, Schedule};
 use super::source::Source;
-use super::sparse::{BRICK, CELL, UNIT, VoxelSet, cube, wrapped};
+use super::sparse::{BRICK, CELL, VoxelSet};
 use super::stock::{self, Stock};
 use super::subparts::Subparts;
 use super::tuning::Tuning;
+use super::voxels::Voxels;
 use crate::error::Result;
 
-/// The words that one level of one batch may take on the device: 640 MiB.
-pub const MOST_WORDS: usize = 160 << 20;
+/// The words that one level of one batch may take on the device: 256 MiB.
+pub const MOST_WORDS: usize = ROW * (ROW - 1);
 /// How often a request may be halved to fit that.
 const MOST_HALVINGS: u32 = 5;
-
-/// A code for each plane.
-pub type Triple = [u32; 3];
-
-/// Synthesized voxels, by cell. Those that were not asked for are zero.
-pub struct Voxels {
-    period: IVec3,
-    cells: HashMap<IVec3, Box<[Triple; 64]>>,
-}
-
-impl Voxels {
-    pub fn cell(&self, first_voxel: IVec3) -> Option<&[Triple; 64]> {
-        self.cells.get(&wrapped(first_voxel, self.period)).map(Box::as_ref)
-    }
-
-    pub fn at(&self, voxel: IVec3) -> Triple {
-        self.cell(voxel & !3).map_or([0; 3], |cell| cell[super::sparse::index_in(CELL, voxel & 3)])
-    }
-}
 
 /// Voxels that are synthesized together, and the work at each level from the finest.
 pub struct Batch {
@@ -140,8 +120,7 @@ impl Solid<'_> {
         batches: &[Batch],
         progress: &mut dyn FnMut(u64),
     ) -> Result<Voxels> {
-        let period = batches.first().map_or(IVec3::ZERO, |batch| batch.wanted.period);
-        let mut cells = HashMap::new();
+        let mut all = Voxels::new(batches.first().map_or(IVec3::ZERO, |batch| batch.wanted.period));
         for Batch { wanted, levels } in batches {
             let mut volume = None;
             for (index, work) in levels.iter().enumerate().rev() {
@@ -151,15 +130,9 @@ impl Solid<'_> {
             }
             let Some(volume) = volume else { continue };
             kernels.collect(&volume, &wanted.cells(0), |cell, voxels| {
-                let mut triples = Box::new([[0; 3]; 64]);
-                for unit in cube(CELL / UNIT).map(|unit| unit * UNIT).filter(|unit| wanted.contains(cell + unit)) {
-                    for index in cube(UNIT).map(|p| super::sparse::index_in(CELL, unit + p)) {
-                        triples[index] = [0, 1, 2].map(|plane| voxels[index][plane].max(1));
-                    }
-                }
-                cells.insert(cell, triples);
+                all.fill(cell, wanted, |index| [0, 1, 2].map(|plane| voxels[index][plane]));
             })?;
         }
-        Ok(Voxels { period, cells })
+        Ok(all)
     }
 }

@@ -3,7 +3,6 @@
 use super::analysis::Level;
 use super::kernels::{Gains, Matching};
 use super::schedule::Scheme;
-use super::source::Source;
 use super::sparse::{BRICK, CELL};
 use crate::hash;
 use crate::scene::{Correction, SolidSpec};
@@ -14,9 +13,9 @@ const NARROW_SCALE: f32 = 1.1;
 /// The passes at the level of the stock; and at the finest, the next, and those between.
 const TOP_PASSES: usize = 6;
 const PASSES: [usize; 3] = [2, 2, 4];
-/// The penalties of `templates/solid/correct.wgsl`: at the finest level, the next, those between, and the stock's.
-const ACROSS: [u32; 4] = [9, 9, 9, 9];
-const JUMP: [u32; 4] = [24, 16, 10, 10];
+/// The jump penalty in eighths: at the finest level, the next, and all others. Higher ones keep larger pieces of the
+/// photo, but these then break where a slanted surface passes from one slice to the next.
+const JUMP: [u32; 3] = [16, 12, 10];
 
 #[derive(Debug, Clone, Copy)]
 pub struct Tuning {
@@ -50,11 +49,10 @@ impl Tuning {
         }
     }
 
-    /// Coarse levels search freely, for shapes that all planes agree on. Fine ones keep pieces of the photo whole.
-    pub fn matching(&self, source: &Source, level: &Level, index: usize, pass: usize, gains: Gains) -> Matching {
-        let rank = if index >= source.top { 3 } else { index.min(2) };
-        let (across, jump) = (ACROSS[rank], JUMP[rank]);
+    /// How a pass matches at `level`, which is number `index`, if the stock is at `top`.
+    pub fn matching(&self, level: &Level, index: usize, top: usize, pass: usize, gains: Gains) -> Matching {
+        let jump = JUMP[if index >= top { 2 } else { index.min(2) }];
         let key = hash::fold_all(self.seed, &[index as i64, pass as i64]);
-        Matching { projection: level.projection, gains, across, jump, key, padding: 0 }
+        Matching { weights: level.projection.packed(), gains, jump, key, padding: [0; 2] }
     }
 }

@@ -10,7 +10,7 @@ use super::analysis::spot;
 use super::ktx::{self, Texels};
 use super::source::Plane;
 use super::sparse::cube;
-use super::synthesizer::Voxels;
+use super::voxels::Voxels;
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::material::ExemplarSheet;
