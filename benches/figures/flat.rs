@@ -39,14 +39,19 @@ pub fn quality(rig: &Rig) {
     println!("| geometric mean | {patch:.2} | {spread:.2} | | |");
 }
 
+/// Writes the PBR set `cracked_rock`, enlarged, into the folder `set-SIDE`.
+pub fn enlarge_set(rig: &Rig, side: u32) {
+    std::fs::create_dir_all(rig.path(&format!("set-{side}"))).expect("a folder for the set");
+    for map in ["color", "normal", "roughness", "height", "ao"] {
+        let image =
+            rig.image(&format!("@/pbr/cracked_rock/{map}.png")).resize_exact(side, side, FilterType::CatmullRom);
+        image.save(rig.path(&format!("set-{side}/{map}.png"))).expect("the map can be written");
+    }
+}
+
 pub fn large(rig: &Rig) {
     for side in [1024, 4096] {
-        std::fs::create_dir_all(rig.path(&format!("set-{side}"))).expect("a folder for the set");
-        for map in ["color", "normal", "roughness", "height", "ao"] {
-            let image =
-                rig.image(&format!("@/pbr/cracked_rock/{map}.png")).resize_exact(side, side, FilterType::CatmullRom);
-            image.save(rig.path(&format!("set-{side}/{map}.png"))).expect("the map can be written");
-        }
+        enlarge_set(rig, side);
         let bake = rig.scene(
             "large",
             &format!("exemplar.e.folder = 'set-{side}'\nmaterial.m = {{ exemplar = 'e', size = 4096 }}"),

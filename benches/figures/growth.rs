@@ -50,7 +50,8 @@ pub fn methods(rig: &Rig) {
 
 /// How much smaller the shader's data is than 8192x8192 baked maps, and how it looks through pixels of many texels.
 pub fn runtime(rig: &Rig) {
-    let material = "exemplar.e.folder = '@/pbr/gravel'\nmaterial.m = { exemplar = 'e', size = 8192 }\nobject = [{ shape = 'plane', scale = 2 }]";
+    crate::flat::enlarge_set(rig, 1024);
+    let material = "exemplar.e.folder = 'set-1024'\nmaterial.m = { exemplar = 'e', size = 8192 }\nobject = [{ shape = 'plane', scale = 2 }]";
     rig.once(&rig.scene("runtime", &format!("{material}\noutput.preview = false")), &[]);
     let manifest: Value =
         serde_json::from_slice(&std::fs::read(rig.path("runtime/manifest.json")).expect("a manifest")).expect("JSON");

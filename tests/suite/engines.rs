@@ -8,7 +8,7 @@ use image::RgbImage;
 use serde_json::{Value, json};
 use texkiln::{Canvas, wgpu};
 
-use crate::support::{Studio, project, validate};
+use crate::support::{Studio, averaged, mean_error, project, validate};
 
 const METHODS: [&str; 5] = ["parallel, tiled", "parallel on a surface", "guided", "solid", "umbrella"];
 const SIZE: [u32; 2] = [768, 320];
@@ -164,6 +164,28 @@ fn keys_choose_the_targets_and_deep_textures_get_a_shallow_copy() {
         );
     }
     assert_eq!(files(&studio, ".u8.png"), ["out/shaders/m/height.u8.png"]);
+}
+
+#[test]
+fn the_run_time_parallel_material_is_close_to_its_averaged_bake_when_minified() {
+    let studio = Studio::new();
+    let scene = "exemplar.e.color = '@/paint/color.jpg'\nmaterial.m = { exemplar = 'e', size = 2048 }\nlight.unlit = true
+        object = [{ shape = 'plane', scale = 2 }]\ncamera = { position = [0, 1, 0], target = [0, 0, 0], fov = 90, antialias = false }";
+    studio.bake("s", scene);
+    let baked = studio.rgb("s/textures/m/color.png");
+    for side in [256, 64, 16] {
+        studio.ok(&format!("render s.toml -o far.png --set camera.size={side}"));
+        let wanted = averaged(&baked, side);
+        let (error, unfiltered) = (
+            mean_error(&studio.rgb("far.png"), &wanted),
+            image::imageops::resize(&baked, side, side, image::imageops::Nearest),
+        );
+        assert!(
+            error < 0.6 * mean_error(&unfiltered, &wanted),
+            "{side}: {error} beside {}",
+            mean_error(&unfiltered, &wanted)
+        );
+    }
 }
 
 /// The words of an RGBA8 texture whose width is a multiple of 64.

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use glam::{IVec2, Vec2};
+use glam::{IVec2, Vec2, Vec3};
 use image::{DynamicImage, Rgb, RgbImage};
 use serde_json::Value;
 
@@ -182,6 +182,25 @@ pub fn wrap_step(image: &RgbImage) -> f32 {
             / all().map(step).sum::<f32>()
     };
     ratio(0).max(ratio(1))
+}
+
+/// `image` averaged down to `side` in linear light.
+pub fn averaged(image: &RgbImage, side: u32) -> RgbImage {
+    let step = image.width() / side;
+    let linear = |value: f32| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
+    let table: Vec<f32> = (0..256).map(|value| linear(value as f32 / 255.0)).collect();
+    RgbImage::from_fn(side, side, |x, y| {
+        let texel = |p: IVec2| {
+            Vec3::from(at(image, p + IVec2::new((x * step) as i32, (y * step) as i32)).map(|v| table[usize::from(v)]))
+        };
+        let mean = points([step; 2]).map(texel).sum::<Vec3>() / (step * step) as f32;
+        Rgb(mean.to_array().map(|value| table.windows(2).filter(|pair| pair[0] + pair[1] < 2.0 * value).count() as u8))
+    })
+}
+
+/// The mean difference, of 255.
+pub fn mean_error(a: &RgbImage, b: &RgbImage) -> f32 {
+    a.iter().zip(b.iter()).map(|(a, b)| f32::from(a.abs_diff(*b))).sum::<f32>() / a.len() as f32
 }
 
 /// The errors and warnings that the Khronos validator finds.

@@ -1,10 +1,10 @@
 //! The umbrella method: elements, arrangement, backgrounds, levels of detail and relief.
 
-use glam::{IVec2, Vec2, Vec3};
-use image::{Rgb, RgbImage, Rgba, RgbaImage};
+use glam::{IVec2, Vec2};
+use image::{RgbImage, Rgba, RgbaImage};
 
 use crate::assets::Glb;
-use crate::support::{Studio, at, points, snapshot, validate, wrap_step};
+use crate::support::{Studio, at, averaged, mean_error, points, snapshot, validate, wrap_step};
 
 const HEAD: &str = "[material.m]\nmethod = 'umbrella'\n";
 /// Keys that leave an element's colour and shape alone, on black.
@@ -34,24 +34,6 @@ fn bake(studio: &Studio, keys: &str) -> RgbImage {
 fn share(image: &RgbImage, test: impl Fn(IVec2, [u8; 3]) -> bool) -> f32 {
     let all = points([image.width(), image.height()]);
     all.clone().filter(|&p| test(p, at(image, p))).count() as f32 / all.count() as f32
-}
-
-/// `image` averaged down to `side` in linear light.
-fn averaged(image: &RgbImage, side: u32) -> RgbImage {
-    let step = image.width() / side;
-    let linear = |value: f32| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
-    let table: Vec<f32> = (0..256).map(|value| linear(value as f32 / 255.0)).collect();
-    RgbImage::from_fn(side, side, |x, y| {
-        let texel = |p: IVec2| {
-            Vec3::from(at(image, p + IVec2::new((x * step) as i32, (y * step) as i32)).map(|v| table[usize::from(v)]))
-        };
-        let mean = points([step; 2]).map(texel).sum::<Vec3>() / (step * step) as f32;
-        Rgb(mean.to_array().map(|value| table.windows(2).filter(|pair| pair[0] + pair[1] < 2.0 * value).count() as u8))
-    })
-}
-
-fn error(a: &RgbImage, b: &RgbImage) -> f32 {
-    a.iter().zip(b.iter()).map(|(a, b)| f32::from(a.abs_diff(*b))).sum::<f32>() / a.len() as f32
 }
 
 #[test]
@@ -194,7 +176,8 @@ fn every_distance_is_close_to_a_supersampled_picture_and_nothing_swells() {
         {
             let (image, wanted) =
                 (bake(&studio, &format!("{keys}size = {side}\nlod = '{lod}'")), averaged(&reference, side));
-            let (error, swelling) = (error(&image, &wanted), error(&averaged(&image, 1), &averaged(&wanted, 1)));
+            let (error, swelling) =
+                (mean_error(&image, &wanted), mean_error(&averaged(&image, 1), &averaged(&wanted, 1)));
             assert_eq!(
                 error < 6.0 && swelling < 2.5,
                 lod != "none",
