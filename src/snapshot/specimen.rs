@@ -47,6 +47,8 @@ fn kind_of(path: &str, manifest: &Manifest) -> Kind {
         _ if manifest.0["preview"] == path => Kind::Render,
         Some("png" | "exr") if path.starts_with("textures/") && name.starts_with("normal.") => Kind::Normals,
         Some("png" | "exr") if path.starts_with("textures/") && !is_measured => Kind::Texture,
+        // Umbrellas' vertex colours are filtered by the driver.
+        Some("png") if path.starts_with("shaders/") && name.ends_with("vertices.png") => Kind::Texture,
         Some("png" | "exr") if !path.starts_with("images/") => Kind::Data,
         Some("png") => Kind::Normals,
         _ => Kind::File,

@@ -88,7 +88,9 @@ impl Base {
         let center = cutout.center.unwrap_or_else(|| find_center(&cutout, &edge)).round();
         let half = center.max(cutout.color.size.as_vec2() - center).as_ivec2() + fringe;
         let in_slot = |p: Vec2| (p - center) / half.as_vec2();
-        let outward = |&p: &Vec2| (0..12).map(move |i| p + Vec2::from_angle(i as f32 * 0.5236) * fringe as f32 * 0.9);
+        let outward = |&p: &Vec2| {
+            (0..12).map(move |i| p + Vec2::from_angle(i as f32 * std::f32::consts::FRAC_PI_6) * fringe as f32 * 0.9)
+        };
         let fringed: Vec<Vec2> = edge.iter().flat_map(outward).map(in_slot).collect();
         let body: Vec<Vec2> = rim(&cutout.color, 0.25).into_iter().map(in_slot).collect();
         Self {

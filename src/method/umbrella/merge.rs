@@ -63,12 +63,10 @@ fn filtered(plane: &Grid<Vec3>, at: Vec2, width: f32) -> Vec3 {
     sum.truncate() / sum.w
 }
 
-/// The points of the lattice for a grid of `side` near which something is seen, through a pixel of `width`.
-fn covered(picture: &Picture, width: f32, side: i32) -> Vec<Vec2> {
+/// The points of the lattice for a grid of `side` near which something is `present`, through a pixel of `width`.
+fn covered(present: &Grid<Vec3>, width: f32, side: i32) -> Vec<Vec2> {
     let at = |p: IVec2| (p.as_vec2() + 0.5) / (side * POINTS) as f32;
-    let seen = Grid::from_fn(IVec2::splat(side * POINTS), |p| {
-        filtered(&picture[1], at(p), width).x > 0.002 || filtered(&picture[2], at(p), width).y < 0.99
-    });
+    let seen = Grid::from_fn(IVec2::splat(side * POINTS), |p| filtered(present, at(p), width).x > 0.01);
     points(seen.size).filter(|&p| seen[p]).map(at).collect()
 }
 
@@ -123,17 +121,27 @@ fn wrap(covered: &[Vec2], centers: &[Vec2], side: i32) -> Vec<Star> {
 }
 
 /// Every level above the elements, whose `centers` are given. `picture` has [`FINENESS`] samples along `finest`.
-pub fn levels(mut picture: Picture, mut centers: Vec<Vec2>, finest: f32, morphs: bool) -> Vec<Level> {
-    let mut levels = Vec::new();
+///
+/// `is_covered` says where the elements' outlines are. Shapes rest on that alone, so they are the same on every driver.
+pub fn levels(
+    mut picture: Picture,
+    is_covered: impl Fn(Vec2) -> bool + Sync,
+    mut centers: Vec<Vec2>,
+    finest: f32,
+    morphs: bool,
+) -> Vec<Level> {
+    let (size, mut levels) = (picture[0].size, Vec::new());
+    let mut present = Grid::from_fn(size, |p| Vec3::splat(is_covered((p.as_vec2() + 0.5) / size.as_vec2()).into()));
     for pixel in pixels(finest) {
         let size = if pixel < 1.5 { (FINENESS / pixel).ceil() as i32 } else { 1 };
         picture = picture.map(|plane| plane.resized(IVec2::splat(size).min(plane.size)));
+        present = present.resized(picture[0].size);
         let side = cells_along(pixel);
-        let own = covered(&picture, pixel, side);
+        let own = covered(&present, pixel, side);
         centers = cluster(&centers, &own, side);
         let starts = wrap(&own, &centers, side);
         // §5.2: vertices move outward until they meet a neighbour, or the outline of the next level.
-        let ends = if morphs { wrap(&covered(&picture, 2.0 * pixel, side), &centers, side) } else { starts.clone() };
+        let ends = if morphs { wrap(&covered(&present, 2.0 * pixel, side), &centers, side) } else { starts.clone() };
         let merged = |(&center, (start, end)): (&Vec2, (Star, Star))| {
             let end = Star(start.0.iter().zip(end.0).map(|(start, end)| start.max(end)).collect());
             Merged { center, outlines: [start, end] }

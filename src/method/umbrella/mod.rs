@@ -52,6 +52,7 @@ pub struct Plan {
     bases: Bases,
     variants: Vec<Variant>,
     arranged: Arranged,
+    grid: Buckets<Entry>,
     table: Table,
     layout: vertices::Layout,
     transition: Transition,
@@ -185,7 +186,19 @@ impl Plan {
             "cells": grid.side,
             "per_cell": { "mean": (f64::from(mean) * 10.0).round() / 10.0, "most": fullest },
         });
-        Ok(Self { outline, bases, variants, arranged, table, layout, transition: spec.lod, finest, constants, report })
+        Ok(Self {
+            outline,
+            bases,
+            variants,
+            arranged,
+            grid,
+            table,
+            layout,
+            transition: spec.lod,
+            finest,
+            constants,
+            report,
+        })
     }
 
     pub fn outline(&self) -> &Outline {
@@ -195,6 +208,15 @@ impl Plan {
     /// The samples along the picture that the merged levels are made from.
     fn survey_side(&self) -> u32 {
         (merge::FINENESS / self.finest).ceil() as u32
+    }
+
+    /// Whether `p` lies within the outline of an element.
+    fn is_covered(&self, p: Vec2) -> bool {
+        self.grid.near(p, 0).any(|entry| {
+            let instance = &self.arranged.instances[entry.index];
+            let unit = instance.axes.inverse() * (p - entry.shift.as_vec2() - instance.center);
+            self.variants[instance.variant].outline.gauge(unit) <= 1.0
+        })
     }
 
     /// The shaders that run before the material exists.
@@ -232,7 +254,13 @@ impl Plan {
         if let Some(shader) = self.shaders()?.pop() {
             let picture = survey::survey(gpu, &shader, &material, self.survey_side(), observer)?;
             let centers = self.arranged.instances.iter().map(|instance| instance.center).collect();
-            let levels = merge::levels(picture, centers, self.finest, self.transition == Transition::Morph);
+            let levels = merge::levels(
+                picture,
+                |p| self.is_covered(p),
+                centers,
+                self.finest,
+                self.transition == Transition::Morph,
+            );
             self.table.add_levels(&levels);
             material.textures[..2]
                 .clone_from_slice(&[self.table.texture(), self.layout.texture(&self.variants, &levels)]);
