@@ -14,8 +14,9 @@ struct Saboteur<'a> {
 }
 
 impl Observer for Saboteur<'_> {
-    fn progress(&self, _: &str, done: u64, total: u64) {
-        if done < total && self.reports_left.fetch_sub(1, Ordering::Relaxed) == 0 {
+    fn progress(&self, task: &str, done: u64, total: u64) {
+        // By the time of writing, all has been read back.
+        if done < total && task != "writing" && self.reports_left.fetch_sub(1, Ordering::Relaxed) == 0 {
             self.gpu.device.destroy();
         }
     }

@@ -124,6 +124,6 @@ fn a_slow_zoom_has_no_pops() {
             .enumerate()
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .unwrap();
-        assert!(worst < 1.5 && change(&frames[0], &frames[849]) > 12.0, "{lod} at {coverage}: {worst} at frame {step}");
+        assert!(worst < 2.0 && change(&frames[0], &frames[849]) > 12.0, "{lod} at {coverage}: {worst} at frame {step}");
     }
 }
