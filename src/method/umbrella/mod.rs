@@ -19,7 +19,7 @@ mod table;
 mod variant;
 mod vertices;
 
-use glam::{BVec2, IVec2, Vec2, Vec3};
+use glam::{BVec2, IVec2, Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
 use super::Synthesized;
@@ -58,9 +58,9 @@ pub struct Plan {
     transition: Transition,
     /// The pixel width of the first merged level, in tiles.
     finest: f32,
+    /// The height that no element reaches.
+    top: f32,
     constants: Value,
-    /// What the manifest says of the arrangement.
-    report: Value,
 }
 
 /// The finest grid. No umbrella is ever left out of a cell: an arrangement that overfills one is refused.
@@ -93,6 +93,10 @@ fn fill_grid(
     Ok(grid)
 }
 
+fn merged_levels(spec: &UmbrellaSpec, finest: f32) -> usize {
+    if spec.lod == Transition::None { 0 } else { merge::pixels(finest).len() }
+}
+
 impl Plan {
     /// `under` is the outline of the background, if that is a material.
     pub fn new(material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Result<Self> {
@@ -105,59 +109,77 @@ impl Plan {
         let grid = fill_grid(material, spec, &arranged, &variants)?;
 
         let finest = (arranged.typical / MERGED_AT).clamp(1.0 / 1024.0, 0.25);
-        let levels = if spec.lod == Transition::None { 0 } else { merge::pixels(finest).len() };
+        let levels = merged_levels(spec, finest);
         let table = Table::new(&bases, &variants, (&arranged.instances, spec.form, top), &grid, levels);
         if table.words.len() > table::MOST_WORDS {
             let error = arrange::size_error(material, spec, "the arrangement is too large to encode".into());
             return Err(error.with_help("lower `count` or `coverage`, or give the elements more similar sizes"));
         }
         let layout = vertices::Layout::new(variants.len(), finest, spec.lod == Transition::Morph);
-        let ground = match spec.background.as_ref().map(|background| &background.0) {
-            Some(Ground::Transparent) => bases.all[0].mean.map(color::linear_from_srgb).extend(0.0),
+        let (outline, constants, transition) = (Outline::default(), Value::Null, spec.lod);
+        let mut plan =
+            Self { outline, bases, variants, arranged, grid, table, layout, transition, finest, top, constants };
+        plan.constants = plan.specialize(material, spec, under);
+        plan.outline = plan.describe(material, spec, under)?;
+        Ok(plan)
+    }
+
+    /// The background's linear colour and alpha, where it is no material.
+    fn ground(&self, spec: &UmbrellaSpec) -> Vec4 {
+        match spec.background.as_ref().map(|background| &background.0) {
+            Some(Ground::Transparent) => self.bases.all[0].mean.map(color::linear_from_srgb).extend(0.0),
             Some(Ground::Color(given)) => given.map(color::linear_from_srgb).extend(1.0),
             _ => USUAL_GROUND.map(color::linear_from_srgb).extend(1.0),
-        };
-        let (prefix, marches) = (identifier(&material.name), spec.relief.unwrap_or(true));
-        let constants = json!({
-            "prefix": prefix,
-            "maps": bases.names(),
-            "sheet_size": bases.size,
-            "fringe": bases.fringe,
-            "crisp": bases.are_crisp(),
-            "spokes": spokes,
+        }
+    }
+
+    /// The constants of the templates.
+    fn specialize(&self, material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Value {
+        json!({
+            "prefix": identifier(&material.name),
+            "maps": self.bases.names(),
+            "sheet_size": self.bases.size,
+            "fringe": self.bases.fringe,
+            "crisp": self.bases.are_crisp(),
+            "spokes": self.variants[0].to_slot.len(),
             "solid": spec.form == Form::Solid,
-            "addresses": table.addresses,
-            "layout": layout,
-            "side": grid.side,
-            "top": top,
-            "typical": arranged.typical,
-            "finest": finest,
-            "levels": levels,
+            "addresses": self.table.addresses,
+            "layout": self.layout,
+            "side": self.grid.side,
+            "top": self.top,
+            "typical": self.arranged.typical,
+            "finest": self.finest,
+            "levels": merged_levels(spec, self.finest),
             "morphs": spec.lod == Transition::Morph,
             "anisotropy": spec.anisotropy.map_or(8, |taps| taps.0),
-            "marches": marches,
-            "taper": RELIEF_BETWEEN.map(|pixels| arranged.typical / pixels),
+            "marches": spec.relief.unwrap_or(true),
+            "taper": RELIEF_BETWEEN.map(|pixels| self.arranged.typical / pixels),
             "roughness": material.roughness,
             "metallic": material.metallic,
-            "ground": ground,
+            "ground": self.ground(spec),
             "under": under.map(|under| &under.function),
             "under_repeats": spec.background_repeats.map_or(1, |repeats| repeats.0),
-        });
+        })
+    }
 
-        let counts = || grid.cells.iter().map(|cell| cell.len() as u32);
-        let (fullest, mean) = (counts().max().unwrap_or(0), counts().sum::<u32>() as f32 / grid.cells.len() as f32);
-        let own = ["table", "vertices"].into_iter().chain(bases.names()).map(str::to_owned);
+    /// The most umbrellas in a cell.
+    fn fullest(&self) -> u32 {
+        self.grid.cells.iter().map(Vec::len).max().unwrap_or(0) as u32
+    }
+
+    fn describe(&self, material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Result<Outline> {
+        let own = ["table", "vertices"].into_iter().chain(self.bases.names()).map(str::to_owned);
         let below = under.iter().flat_map(|under| &under.function.textures).map(|name| format!("under_{name}"));
         let below_reads = under.map_or([0; 2], |under| under.function.reads);
         let function = Function {
-            wgsl: Shader::generate("templates/umbrella/material.wgsl", &constants)?.wgsl,
-            prefix,
+            wgsl: Shader::generate("templates/umbrella/material.wgsl", &self.constants)?.wgsl,
+            prefix: identifier(&material.name),
             textures: own.chain(below).collect(),
-            reads: [2 + below_reads[0], 2 + fullest * (13 + bases.names().len() as u32) + below_reads[1]],
-            relief: Some(Relief { height: if marches { top } else { 0.0 } }),
+            reads: [2 + below_reads[0], 2 + self.fullest() * (13 + self.bases.names().len() as u32) + below_reads[1]],
+            relief: Some(Relief { height: if spec.relief.unwrap_or(true) { self.top } else { 0.0 } }),
             ..Default::default()
         };
-        let is_clear = under.map_or(ground.w == 0.0, |under| under.alpha != Alpha::Opaque);
+        let is_clear = under.map_or(self.ground(spec).w == 0.0, |under| under.alpha != Alpha::Opaque);
         let glows =
             under.and_then(|under| under.formats.get_key_value(&Map::Emissive)).map(|(map, format)| (*map, *format));
         let formats = [
@@ -166,38 +188,30 @@ impl Plan {
             (Map::Orm, (3, Depth::U8)),
             (Map::Height, (1, Depth::U16)),
         ];
-        let outline = Outline {
+        Ok(Outline {
             name: material.name.to_string(),
             function,
             size: material.size.as_ref().map_or(IVec2::splat(2048), |size| size.0),
             formats: formats.into_iter().chain(glows).collect(),
             tiles: material.tile.as_ref().is_none_or(|tile| **tile),
             minifies: true,
-            span: Vec2::splat(1.0 / arranged.largest),
+            span: Vec2::splat(1.0 / self.arranged.largest),
             alpha: if is_clear { Alpha::Blend } else { Alpha::Opaque },
             roughness: material.roughness,
             metallic: material.metallic,
             sketch: None,
-        };
-        let report = json!({
-            "elements": bases.all.iter().map(|base| base.cutout.name.as_str()).collect::<Vec<_>>(),
-            "count": arranged.instances.len(),
-            "vertices": spokes,
-            "cells": grid.side,
-            "per_cell": { "mean": (f64::from(mean) * 10.0).round() / 10.0, "most": fullest },
-        });
-        Ok(Self {
-            outline,
-            bases,
-            variants,
-            arranged,
-            grid,
-            table,
-            layout,
-            transition: spec.lod,
-            finest,
-            constants,
-            report,
+        })
+    }
+
+    /// What the manifest says of the arrangement.
+    fn report(&self) -> Value {
+        let mean = self.grid.cells.iter().map(Vec::len).sum::<usize>() as f32 / self.grid.cells.len() as f32;
+        json!({
+            "elements": self.bases.all.iter().map(|base| base.cutout.name.as_str()).collect::<Vec<_>>(),
+            "count": self.arranged.instances.len(),
+            "vertices": self.variants[0].to_slot.len(),
+            "cells": self.grid.side,
+            "per_cell": { "mean": (f64::from(mean) * 10.0).round() / 10.0, "most": self.fullest() },
         })
     }
 
@@ -251,6 +265,7 @@ impl Plan {
         let own = [self.table.texture(), self.layout.texture(&self.variants, &[])];
         let textures = own.into_iter().chain(self.bases.textures()).collect();
         let mut material = Material { outline: self.outline.clone(), textures, wrap: BVec2::FALSE };
+        let mut report = self.report();
         if let Some(shader) = self.shaders()?.pop() {
             let picture = survey::survey(gpu, &shader, &material, self.survey_side(), observer)?;
             let centers = self.arranged.instances.iter().map(|instance| instance.center).collect();
@@ -264,14 +279,14 @@ impl Plan {
             self.table.add_levels(&levels);
             material.textures[..2]
                 .clone_from_slice(&[self.table.texture(), self.layout.texture(&self.variants, &levels)]);
-            self.report["merged"] = levels.iter().map(|level| level.umbrellas.len()).collect();
+            report["merged"] = levels.iter().map(|level| level.umbrellas.len()).collect();
         }
-        self.report["storage"] = self.storage(&material.textures);
+        report["storage"] = self.storage(&material.textures);
         if let Some(under) = under {
             material.wrap = under.wrap;
             let renamed = |texture: DataTexture| DataTexture { name: format!("under_{}", texture.name), ..texture };
             material.textures.extend(under.textures.into_iter().map(renamed));
         }
-        Ok(Synthesized { report: vec![("umbrellas", self.report)], ..material.into() })
+        Ok(Synthesized { report: vec![("umbrellas", report)], ..material.into() })
     }
 }
