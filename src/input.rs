@@ -2,7 +2,8 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
+use std::time::SystemTime;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -62,4 +63,16 @@ pub fn locate(folder: &Path, written: &Path) -> PathBuf {
         let mut paths = forms.into_iter().flatten().map(|form: String| folder.join(form));
         paths.find(|path| path.exists()).unwrap_or_else(|| folder.join(name))
     })
+}
+
+/// A file's size and time, which tell whether it has changed.
+pub type Stamp = Option<(u64, SystemTime)>;
+
+pub fn stamp(path: &Path) -> Stamp {
+    path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)))
+}
+
+/// Whether `path`, which a file gives, stays inside the folder that it is relative to.
+pub fn is_inside(path: &str) -> bool {
+    !path.is_empty() && Path::new(path).components().all(|part| matches!(part, Component::Normal(_)))
 }

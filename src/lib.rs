@@ -40,6 +40,7 @@ mod export;
 mod gpu;
 mod hash;
 mod input;
+mod linear;
 mod material;
 mod mesh;
 mod method;

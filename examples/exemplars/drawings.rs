@@ -54,6 +54,10 @@ pub fn save_all(folder: &Path) -> Result<(), Box<dyn Error>> {
     };
     draw("spill.jpg", SIDE, &|p| photo(p).lerp(Vec3::new(0.85, 0.15, 0.3), step(0.15, 0.145, spill(p))))?;
     draw("spill-mask.png", SIDE, &|p| white_if(spill(p) < 0.165))?;
+    draw("lawn.jpg", 384, &|p| {
+        let texel = materials::lawn(p);
+        texel.color * (0.6 + 0.55 * texel.height)
+    })?;
     draw("snapshot.jpg", 400, &|p| photo(p * 0.78 + 0.1))?;
 
     let level = |x: u32, y: u32| image::Luma([(hills(Vec2::new(x as f32, y as f32) / 256.0) * 65535.0) as u16]);

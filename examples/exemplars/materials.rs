@@ -87,7 +87,8 @@ pub fn grassiness(p: Vec2) -> f32 {
 /// The centres and radii of the meadow's landmarks: a clump of flowers, and a flat stone.
 pub const LANDMARKS: [(Vec2, f32); 2] = [(Vec2::new(0.86, 0.27), 0.07), (Vec2::new(0.14, 0.3), 0.06)];
 
-fn grass(p: Vec2, mut texel: Texel) -> Texel {
+fn grass(p: Vec2, soil: Texel, grassiness: fn(Vec2) -> f32) -> Texel {
+    let mut texel = soil.mix(matte(rgb(0x1e2a12), 0.15, 0.95), step(0.0, 0.25, grassiness(p)));
     let count = IVec2::splat(72);
     let at = p * count.as_vec2();
     for (root, seed) in
@@ -114,8 +115,15 @@ pub fn meadow(p: Vec2) -> Texel {
     let depth = pebble.depth - 0.4 * pebble.dice.x + 0.05;
     let stone = matte(ramp(&[0x77736c, 0xa59d8f, 0xcfc5b2], pebble.dice.y), 0.2 + 0.7 * depth.max(0.0).sqrt(), 0.7);
     soil = soil.mix(stone, step(0.0, 0.04, depth));
-    let mut texel = grass(p, soil.mix(matte(rgb(0x1e2a12), 0.15, 0.95), step(0.0, 0.25, grassiness(p))));
+    with_landmarks(p, grass(p, soil, grassiness))
+}
 
+/// The meadow without its path.
+pub fn lawn(p: Vec2) -> Texel {
+    with_landmarks(p, grass(p, Texel::default(), |_| 1.0))
+}
+
+fn with_landmarks(p: Vec2, mut texel: Texel) -> Texel {
     let [(clump, clump_radius), (slab, slab_radius)] = LANDMARKS;
     let flower = cell(p, [34, 34], 0.1, 43);
     let (distance, petals) =

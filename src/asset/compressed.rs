@@ -10,7 +10,6 @@ use super::limits::MAX_TRIANGLES;
 use super::{Document, Fault, index, items};
 
 pub const DRACO: &str = "KHR_draco_mesh_compression";
-pub const MESHOPT: [&str; 2] = ["EXT_meshopt_compression", "KHR_meshopt_compression"];
 
 /// The content of a buffer view whose meshopt extension has `settings`.
 pub fn decode_meshopt(settings: &Value, packed: &[u8]) -> Result<Vec<u8>, Fault> {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Document, Fault, index};
+use super::{Document, Fault, MESHOPT, index};
 use crate::input::MAX_FILE;
 
 /// Of one object, and of one preview.
@@ -25,7 +25,7 @@ pub(super) fn total(counts: impl IntoIterator<Item = u64>) -> u64 {
 /// Views may overlap or be compressed, so a small file can declare much.
 pub(super) fn check_views(views: &[Value]) -> Result<(), Fault> {
     let number = |value: &Value| value.as_u64().unwrap_or(0);
-    let bytes = |view: &Value| match super::compressed::MESHOPT.iter().find_map(|name| view["extensions"].get(name)) {
+    let bytes = |view: &Value| match MESHOPT.iter().find_map(|name| view["extensions"].get(name)) {
         Some(settings) => number(&settings["count"]).saturating_mul(number(&settings["byteStride"])),
         None => number(&view["byteLength"]),
     };

@@ -1,15 +1,15 @@
 //! Model files to documents: glTF with its buffers and images from wherever they are, or OBJ.
 
 use std::collections::BTreeSet;
-use std::path::{Component, Path, PathBuf};
+use std::path::PathBuf;
 
-use base64::Engine;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::compressed::{self, DRACO, MESHOPT};
+use super::compressed::{self, DRACO};
 use super::references::each;
-use super::{Document, Fault, HOISTED, index, items, limits, obj};
+use super::surroundings::{Surroundings, mime_type};
+use super::{Document, Fault, HOISTED, MESHOPT, index, items, limits, obj};
 use crate::error::{Error, Result};
 use crate::input;
 use crate::progress::Observer;
@@ -29,58 +29,6 @@ fn is_carried(name: &str) -> bool {
         "EXT_texture_webp",
     ];
     name.starts_with("KHR_materials_") || others.contains(&name)
-}
-
-pub(super) fn mime_type(file: &[u8]) -> Option<&'static str> {
-    let is_ktx = file.starts_with(b"\xabKTX 20");
-    image::guess_format(file).ok().map(|format| format.to_mime_type()).or(is_ktx.then_some("image/ktx2"))
-}
-
-/// The files that a model names.
-pub(super) struct Surroundings<'a> {
-    folder: &'a Path,
-    /// Whether files outside the folder's tree may be read.
-    trusted: bool,
-    /// Those that are missing too, since it matters when they appear.
-    pub read: Vec<PathBuf>,
-    bytes: u64,
-    pub warnings: Vec<String>,
-}
-
-impl Surroundings<'_> {
-    pub fn file(&mut self, name: &str) -> Result<Vec<u8>, Fault> {
-        let relative = PathBuf::from(name.replace('\\', "/"));
-        if relative.to_string_lossy().starts_with("//") {
-            return Err(format!("it names `{name}`, and nothing is fetched from a network"));
-        }
-        let path = input::locate(self.folder, &relative);
-        let real = |path: &Path| Path::new(".").join(path).canonicalize().ok();
-        let inside = match real(&path).zip(real(self.folder)) {
-            Some((path, folder)) => path.starts_with(folder),
-            None => relative.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)),
-        };
-        if !inside && !self.trusted {
-            return Err(format!(
-                "it names `{name}`, which is outside its own folder; `outside_files = true` on the object allows that"
-            ));
-        }
-        self.bytes += path.metadata().map_or(0, |file| file.len());
-        limits::at_most(self.bytes, input::MAX_FILE, "bytes in the files that it names")?;
-        let bytes = input::read_asset(&path).map_err(|error| error.message().to_owned());
-        self.read.push(path);
-        bytes
-    }
-
-    fn uri(&mut self, uri: &str) -> Result<Vec<u8>, Fault> {
-        if let Some((_, data)) = uri.strip_prefix("data:").and_then(|rest| rest.split_once("base64,")) {
-            let decoded = base64::engine::general_purpose::STANDARD_NO_PAD.decode(data.trim_end_matches('='));
-            return decoded.map_err(|cause| format!("its embedded data is damaged: {cause}"));
-        }
-        if uri.contains("://") {
-            return Err(format!("it names `{uri}`, and nothing is fetched from a network"));
-        }
-        self.file(&percent_encoding::percent_decode_str(uri).decode_utf8_lossy())
-    }
 }
 
 /// Calls `visit` on every `extensions` object.
@@ -169,13 +117,7 @@ impl Document {
     pub fn load(file: &File, trusted: bool, inputs: &mut Vec<PathBuf>, observer: &dyn Observer) -> Result<Self> {
         let path = file.path();
         let bytes = input::read_asset(path).map_err(|error| error.at(file.place.as_ref()))?;
-        let mut files = Surroundings {
-            folder: path.parent().unwrap_or(Path::new("")),
-            trusted,
-            read: Vec::new(),
-            bytes: 0,
-            warnings: Vec::new(),
-        };
+        let mut files = Surroundings::of(path, trusted);
         let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
         let loaded = match ending.to_str() {
             _ if bytes.starts_with(b"glTF") => Self::from_gltf(&bytes, &mut files),

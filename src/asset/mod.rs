@@ -11,6 +11,7 @@ mod nodes;
 mod obj;
 mod primitive;
 mod references;
+mod surroundings;
 mod write;
 
 use serde_json::{Value, json};
@@ -33,6 +34,8 @@ pub struct Document {
 /// What is wrong with a document, to be completed with the name of its file.
 type Fault = String;
 
+/// The names of meshopt's extension.
+const MESHOPT: [&str; 2] = ["EXT_meshopt_compression", "KHR_meshopt_compression"];
 /// The top-level lists that extensions hold, with the extension of each.
 const HOISTED: [(&str, &str); 2] = [("lights", "KHR_lights_punctual"), ("variants", "KHR_materials_variants")];
 
@@ -83,7 +86,7 @@ impl Document {
 
     /// Adds a PNG or JPEG file as a texture, and returns the texture's index.
     pub fn add_texture(&mut self, name: &str, file: Blob, sampler: Option<usize>) -> usize {
-        let mime = load::mime_type(file.head()).unwrap_or("image/png");
+        let mime = surroundings::mime_type(file.head()).unwrap_or("image/png");
         let known = self.views.iter().position(|view| view.is(&file));
         let view = known.unwrap_or_else(|| self.add_view(file, json!({})));
         let mut texture =

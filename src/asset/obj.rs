@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use glam::{Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
-use super::load::{Surroundings, mime_type};
+use super::surroundings::{Surroundings, mime_type};
 use super::{Document, Fault, limits};
 use crate::mesh::{Mesh, polygon};
 use crate::raster::{Depth, codec};

@@ -56,6 +56,10 @@ impl Extras {
     }
 }
 
+fn vectors<const N: usize, V: From<[f32; N]>>(elements: Option<Elements>) -> Vec<V> {
+    elements.map_or(Vec::new(), |elements| elements.vectors())
+}
+
 /// The triangles of a list, strip or fan, or none for points and lines.
 fn triangles(mode: u64, corners: &[u32]) -> Vec<[u32; 3]> {
     let runs = corners.windows(3);
@@ -83,6 +87,24 @@ impl Document {
         (0..items(&self.root["meshes"][mesh]["primitives"]).len()).map(move |slot| PrimitiveId { mesh, slot })
     }
 
+    fn read_extras(&self, primitive: &Value) -> Result<Extras, Fault> {
+        let read = |name: &str| self.read(&primitive["attributes"][name]);
+        let (set, transform) = Finish::uv_source(self, index(&primitive["material"]));
+        let transformed = |uvs: Vec<Vec2>| uvs.into_iter().map(|uv| transform.transform_point2(uv)).collect::<Vec<_>>();
+        // Quantized UVs are decoded by their material's texture transform.
+        let first = read("TEXCOORD_0")?;
+        let is_quantized = first.as_ref().is_some_and(|uvs| uvs.component != FLOAT) && set == 0;
+        let mut uvs = if is_quantized { transformed(vectors(first)) } else { vectors(first) };
+        uvs.iter_mut().filter(|uv| !uv.is_finite()).for_each(|uv| *uv = Vec2::ZERO);
+        Ok(Extras {
+            colors: vectors(read("COLOR_0")?),
+            uvs,
+            finish_uvs: transformed(vectors(read(&format!("TEXCOORD_{set}"))?)),
+            joints: vectors(read("JOINTS_0")?),
+            weights: vectors(read("WEIGHTS_0")?),
+        })
+    }
+
     /// The primitive's triangles, with normals, or `None` if it has no triangle.
     pub fn read_mesh(&self, id: PrimitiveId) -> Result<Option<(Mesh, Extras)>, Fault> {
         let primitive = self.primitive(id);
@@ -107,24 +129,8 @@ impl Document {
             return Ok(None);
         }
 
-        fn vectors<const N: usize, V: From<[f32; N]>>(elements: Option<Elements>) -> Vec<V> {
-            elements.map_or(Vec::new(), |elements| elements.vectors())
-        }
         let read = |name: &str| self.read(&attributes[name]);
-        let (set, transform) = Finish::uv_source(self, index(&primitive["material"]));
-        let transformed = |uvs: Vec<Vec2>| uvs.into_iter().map(|uv| transform.transform_point2(uv)).collect::<Vec<_>>();
-        // Quantized UVs are decoded by their material's texture transform.
-        let first = read("TEXCOORD_0")?;
-        let is_quantized = first.as_ref().is_some_and(|uvs| uvs.component != FLOAT) && set == 0;
-        let mut uvs = if is_quantized { transformed(vectors(first)) } else { vectors(first) };
-        uvs.iter_mut().filter(|uv| !uv.is_finite()).for_each(|uv| *uv = Vec2::ZERO);
-        let extras = Extras {
-            colors: vectors(read("COLOR_0")?),
-            uvs: uvs.clone(),
-            finish_uvs: transformed(vectors(read(&format!("TEXCOORD_{set}"))?)),
-            joints: vectors(read("JOINTS_0")?),
-            weights: vectors(read("WEIGHTS_0")?),
-        };
+        let extras = self.read_extras(primitive)?;
         let (positions, origins): (Vec<Vec3>, _) = (positions.vectors(), (0..count as u32).collect());
         if !positions.iter().all(|position| position.abs().cmplt(Vec3::splat(1e15)).all()) {
             return Err(format!("mesh {} has a vertex that is not a finite number", id.mesh));
@@ -132,7 +138,7 @@ impl Document {
         let mut mesh = Mesh {
             positions,
             normals: vectors(read("NORMAL")?),
-            uvs,
+            uvs: extras.uvs.clone(),
             tangents: vectors(read("TANGENT")?),
             triangles,
             origins,

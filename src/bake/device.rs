@@ -8,9 +8,10 @@ use std::thread::JoinHandle;
 use blake3::Hash;
 
 use super::Kiln;
-use super::keys::{key, stamp};
+use super::keys::key;
 use crate::error::Result;
 use crate::gpu::Gpu;
+use crate::input::stamp;
 
 /// How the names of the variables begin that choose or tune a driver.
 const VARIABLES: [&str; 11] =

@@ -10,7 +10,6 @@ use super::memo::Noting;
 use crate::error::Result;
 use crate::export::{Package, Textures};
 use crate::material::Material;
-use crate::method::Plan;
 use crate::progress::Observer;
 use crate::render::flat::Baker;
 use crate::scene::Tile;
@@ -107,9 +106,9 @@ impl Work<'_> {
             }
             Origin::Package(package) => (package.material()?, firing::kernel(gpu, &package.outline)?),
             Origin::Plan(mut planned, notes) => {
-                if let (Plan::Solid(plan), Some(_)) = (&mut planned.0, &self.kiln.cache) {
-                    let earlier = self.recall::<Blob>(|| self.keys.solid(coat));
-                    plan.recall(&earlier.and_then(|earlier| earlier.to_vec().ok()).unwrap_or_default());
+                if self.kiln.cache.is_some() {
+                    let earlier = || self.recall::<Blob>(|| self.keys.solid(coat))?.to_vec().ok();
+                    planned.0.recall(|| earlier().unwrap_or_default());
                 }
                 let (mut synthesized, kernel) = firing::synthesize(gpu, coat, *planned, &noting)?;
                 if !synthesized.keepsake.is_empty() {

@@ -10,7 +10,7 @@ use bytemuck::cast_slice;
 use rayon::prelude::*;
 
 use crate::exemplar::files_of;
-use crate::input::MAX_FILE;
+use crate::input::{MAX_FILE, Stamp, stamp};
 use crate::mesh::{Mesh, Surface};
 use crate::scene::{Recipe, Scene};
 use crate::stage::Coat;
@@ -18,12 +18,6 @@ use crate::store::hash_file;
 
 /// The version, and a hash of the sources, so that no other build's results are taken for this one's.
 pub const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("TEXKILN_SOURCES"));
-
-pub type Stamp = Option<(u64, SystemTime)>;
-
-pub fn stamp(path: &Path) -> Stamp {
-    path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)))
-}
 
 /// The hash of a list.
 pub fn key(parts: &[&[u8]]) -> Hash {

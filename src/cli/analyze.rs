@@ -40,7 +40,7 @@ fn overlay(photo: &Image, guidance: &Guidance) -> Image {
 
 pub fn run(image: &Path, folder: &Path, invert: bool, reporter: &Reporter) -> Result<Outcome> {
     let scene = synth::scene_of(image, invert)?;
-    let exemplar = Exemplar::load_all(&scene.materials[0])?.remove(0);
+    let exemplar = Exemplar::load_all(&scene.materials[0], reporter)?.remove(0);
     let (guidance, size) = (exemplar.guidance()?, exemplar.size);
     let Guidance { progression, direction } = &guidance;
     if progression.is_flat {

@@ -1,17 +1,16 @@
-//! The commands, and the arguments that several of them share.
+//! The commands.
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Parser, Subcommand};
 
 use super::bake::{Bake, Merge};
 use super::cache::CacheOptions;
 use super::job::Job;
+use super::scene_file::SceneFile;
 use super::sheet::Sheet;
 use super::synth::{Apply, Synth};
 use super::test::Test;
-use crate::Scene;
-use crate::error::Result;
 
 /// Texture synthesis by example: photos and meshes in, glTF and shaders out.
 #[derive(Parser)]
@@ -101,25 +100,4 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
     /// List the graphics adapters, test the one in use, and say what to install
     Doctor,
-}
-
-#[derive(Args)]
-pub struct SceneFile {
-    /// The scene's TOML file
-    #[arg(value_name = "SCENE")]
-    pub path: PathBuf,
-    /// Override a key of the scene, as in --set material.cliff.size=512
-    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
-    pub settings: Vec<(String, String)>,
-}
-
-impl SceneFile {
-    pub fn load(&self) -> Result<Scene> {
-        Scene::load_with(&self.path, &self.settings)
-    }
-}
-
-pub fn setting(text: &str) -> Result<(String, String), String> {
-    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
-    Ok((key.trim().to_owned(), value.trim().to_owned()))
 }

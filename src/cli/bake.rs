@@ -3,15 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use serde_json::json;
 
-use super::arguments::SceneFile;
 use super::cache::CacheOptions;
 use super::report::{Outcome, Reporter};
+use super::scene_file::SceneFile;
 use super::watch;
 use crate::bake::{MAX_SHARDS, Shard};
 use crate::error::Result;
-use crate::{Baked, Kiln, Scene};
+use crate::{Kiln, Scene};
 
 /// Where a scene's output and its shards go.
 #[derive(Args)]
@@ -74,16 +73,6 @@ impl Places {
     }
 }
 
-pub fn announce(baked: &Baked) -> Outcome {
-    let files = [Some(&baked.asset), baked.preview.as_ref(), Some(&baked.manifest)];
-    let [asset, preview, manifest] = files.map(|path| path.map(|path| path.display().to_string()));
-    let lines = [&asset, &preview, &manifest].into_iter().flatten().map(|path| format!("wrote {path}"));
-    Outcome {
-        text: lines.collect::<Vec<_>>().join("\n"),
-        json: json!({ "asset": asset, "preview": preview, "manifest": manifest, "fresh": baked.fresh }),
-    }
-}
-
 impl Bake {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         let (kiln, file) = (self.cache.kiln()?, &self.places.scene);
@@ -96,7 +85,7 @@ impl Bake {
                 Ok(outcome)
             }
             None if self.watch => watch::forever(file, bake, reporter),
-            None => bake(&file.load()?).map(|baked| announce(&baked)),
+            None => bake(&file.load()?).map(|baked| Outcome::baked(&baked)),
         }
     }
 }
@@ -105,6 +94,6 @@ impl Merge {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         let (kiln, places) = (Kiln::new(), &self.places);
         let baked = kiln.merge(&places.scene.load()?, (&places.shards(), self.shards), &places.output(), reporter)?;
-        Ok(announce(&baked))
+        Ok(Outcome::baked(&baked))
     }
 }

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::arguments::SceneFile;
 use super::bake::shard_count;
 use super::report::Outcome;
+use super::scene_file::SceneFile;
 use crate::error::Result;
 use crate::export;
 

@@ -8,6 +8,7 @@ mod doctor;
 mod init;
 mod job;
 mod report;
+mod scene_file;
 mod sheet;
 mod synth;
 mod test;

@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
 use super::timings::Timings;
+use crate::Baked;
 use crate::error::{Result, printable};
 use crate::progress::Observer;
 
@@ -21,6 +22,16 @@ pub struct Outcome {
 impl Outcome {
     pub fn wrote(path: &Path) -> Self {
         Self { text: format!("wrote {}", path.display()), json: json!({ "output": path.display().to_string() }) }
+    }
+
+    pub fn baked(baked: &Baked) -> Self {
+        let files = [Some(&baked.asset), baked.preview.as_ref(), Some(&baked.manifest)];
+        let [asset, preview, manifest] = files.map(|path| path.map(|path| path.display().to_string()));
+        let lines = [&asset, &preview, &manifest].into_iter().flatten().map(|path| format!("wrote {path}"));
+        Self {
+            text: lines.collect::<Vec<_>>().join("\n"),
+            json: json!({ "asset": asset, "preview": preview, "manifest": manifest, "fresh": baked.fresh }),
+        }
     }
 }
 

@@ -6,8 +6,8 @@ use clap::Args;
 use font8x8::{BASIC_FONTS, UnicodeFonts};
 use glam::{IVec2, Vec4};
 
-use super::arguments::{SceneFile, setting};
 use super::report::{Outcome, Reporter};
+use super::scene_file::{SceneFile, setting};
 use crate::error::{Error, Result};
 use crate::raster::{Depth, Image, codec};
 use crate::stage::Coat;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::arguments::setting;
 use super::report::{Outcome, Reporter};
+use super::scene_file::setting;
 use crate::error::{Error, Result};
 use crate::raster::codec;
 use crate::scene::MAX_CANVAS;
@@ -131,10 +131,11 @@ impl Recipe {
     }
 }
 
-/// A scene whose one material has `image` for its exemplar.
+/// A scene whose one guided material has `image` for its exemplar.
 pub fn scene_of(image: &Path, invert: bool) -> Result<Scene> {
     let mut recipe = Recipe::new(&[image.to_owned()], "color");
     recipe.exemplar(0, "invert", invert.to_string());
+    recipe.material("method", "guided");
     Scene::from_settings(&recipe.settings)
 }
 

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::arguments::setting;
 use super::cache::CacheOptions;
 use super::report::{Outcome, Reporter};
+use super::scene_file::setting;
 use crate::Scene;
 use crate::error::{Error, Result};
 use crate::snapshot::{self, Mode, Suite};

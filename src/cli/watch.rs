@@ -1,16 +1,16 @@
 //! `bake --watch`. It polls, which also works on network drives and with editors that save by renaming.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use super::arguments::SceneFile;
-use super::report::Reporter;
+use super::report::{Outcome, Reporter};
+use super::scene_file::SceneFile;
 use crate::error::Result;
-use crate::{Baked, Scene};
+use crate::{Baked, Scene, input};
 
 const PAUSE: Duration = Duration::from_millis(200);
 
-type Stamp = (PathBuf, Option<(u64, SystemTime)>);
+type Stamp = (PathBuf, input::Stamp);
 
 /// The size and time of a file, or of the files in a folder of maps.
 fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
@@ -23,8 +23,7 @@ fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
         .map(|entry| entry.path());
     let mut files: Vec<PathBuf> = listed.chain([path.clone()]).filter(|path| !path.is_dir()).collect();
     files.sort();
-    let stamp = |path: &PathBuf| path.metadata().ok().and_then(|file| Some((file.len(), file.modified().ok()?)));
-    files.into_iter().map(|path| (path.clone(), stamp(&path))).collect()
+    files.into_iter().map(|path| (path.clone(), input::stamp(&path))).collect()
 }
 
 /// What changes when the scene or an input of it does. A scene that cannot be read has its error in their place.
@@ -40,7 +39,7 @@ pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporte
         let result = file.load().and_then(|scene| {
             let baked = bake(&scene)?;
             indirect = baked.inputs.iter().filter(|input| !scene.inputs.contains(input)).cloned().collect();
-            Ok(super::bake::announce(&baked))
+            Ok(Outcome::baked(&baked))
         });
         let look = || (state(file), indirect.iter().flat_map(stamps).collect::<Vec<_>>());
         let baked = (direct, look().1);

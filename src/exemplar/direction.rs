@@ -20,6 +20,16 @@ impl Edges {
     pub fn outlines(self) -> f32 {
         ((self.continuity - 0.48) / 0.2).clamp(0.0, 1.0)
     }
+
+    /// How much a border between patches shows, from 0 to 1. It breaks outlines, but hides in noise and straight grain.
+    pub fn fragility(self) -> f32 {
+        self.outlines() * ((0.9 - self.directionality) / 0.3).clamp(0.0, 1.0)
+    }
+
+    /// Whether the grain is marked enough to count as the picture's direction.
+    pub fn is_directional(self) -> bool {
+        self.directionality > 0.2
+    }
 }
 
 /// For each texel, the direction of its edge at twice the angle, and then the edge's energy.

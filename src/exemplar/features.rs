@@ -3,10 +3,12 @@
 use glam::{BVec2, IVec2, Vec2, Vec4, Vec4Swizzles};
 
 use super::{Exemplar, Map, Orientation, pca};
-use crate::raster::{Depth, Grid, filter};
+use crate::raster::{Depth, Grid, filter, statistics};
 
 /// Texels from which the projection is estimated, at most, for each picture.
 const SAMPLES: usize = 4096;
+/// How much the distance to an outline counts beside the colours.
+const SHAPE_WEIGHT: f32 = 3.0;
 
 /// How much a map's variation counts beside the others', and the least variation that is scaled up to count in full.
 fn importance(map: Map) -> (f32, f32) {
@@ -95,4 +97,28 @@ pub fn extract(
             })
         })
         .collect()
+}
+
+/// The distance to the outline of `mask`, with a mean of 0 and a deviation of 1 unless there is none.
+pub fn signed_distance(mask: &Grid<bool>, wrap: BVec2) -> Grid<f32> {
+    let [inward, outward] = [false, true].map(|side| filter::nearest_seeds(&mask.map(|inside| inside == side), wrap));
+    let furthest = mask.size.max_element() / 16 + 1;
+    let steps =
+        Grid::from_fn(mask.size, |p| (inward[p].distance.min(furthest) - outward[p].distance.min(furthest)) as f32);
+    let distance = filter::blur(&steps, 1, wrap);
+    let (mean, spread) =
+        (distance.data.iter().sum::<f32>() / distance.data.len() as f32, statistics::deviation(&distance.data));
+    distance.map(|value| (value - mean) / spread.max(0.1))
+}
+
+/// The weighted feature distance (Lefebvre and Hoppe 2006) of a picture that falls clearly into light and dark, such as
+/// stones and mortar. It makes an outline felt far from it, so that two stones do not merge. `outlines` is from 0 to 1.
+pub fn shape_distances(features: &Grid<Vec4>, outlines: f32, wrap: BVec2) -> Option<Grid<f32>> {
+    let tone = (outlines > 0.0).then(|| filter::blur(&features.map(|features| features.x), 1, wrap))?;
+    let threshold = statistics::Ranks::new(tone.data.iter().copied()).otsu();
+    let is_light = tone.map(|value| value > threshold);
+    // The two parts explain 0.64 of the variance of noise.
+    let explained = statistics::correlation(&tone.data, &is_light.map(f32::from).data).powi(2);
+    let weight = SHAPE_WEIGHT * outlines * statistics::within([0.68, 0.76], explained);
+    (weight > 0.0).then(|| signed_distance(&is_light, wrap).map(|distance| distance * weight))
 }

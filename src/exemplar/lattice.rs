@@ -113,8 +113,9 @@ impl Correlation {
         let across = |distance: f32| along(direction, direction.perp() * distance);
         let contrast = |period: f32| {
             let count = ((radius / period) as i32).min(6);
-            (1..=count).map(|k| across(k as f32 * period) - across((k as f32 - 0.5) * period)).sum::<f32>()
-                / count as f32
+            let gain = |k: i32| across(k as f32 * period) - across((k as f32 - 0.5) * period);
+            // Half the period of thin joints does well on the mean, since every other step of it is right.
+            ((1..=count).map(gain).sum::<f32>() / count as f32).min(2.0 * across(period))
         };
         let periods = (8 * SHORTEST_STEP as i32..(4.0 * radius) as i32).map(|eighths| eighths as f32 / 8.0);
         let rated: Vec<(f32, f32)> = periods.map(|period| (contrast(period), period)).collect();
@@ -239,10 +240,10 @@ mod tests {
     fn noise_does_not_repeat_and_stripes_are_courses() {
         let noise = |p: IVec2| hash::signed_pair(hash::fold(p.x as u32, p.y as u32)).x;
         assert_eq!(detect(&Grid::from_fn(IVec2::splat(128), noise), BVec2::TRUE), None);
-        let stripes = detect(&Grid::from_fn(IVec2::splat(128), |p| (p.y / 8 % 2) as f32 + noise(p)), BVec2::TRUE);
-        assert!(
-            matches!(stripes, Some(Repetition::Courses(step)) if step.abs().abs_diff_eq(Vec2::Y * 16.0, 0.2)),
-            "{stripes:?}"
-        );
+        for (period, width) in [(16, 8), (32, 6)] {
+            let stripes = Grid::from_fn(IVec2::splat(256), |p| f32::from(p.y % period < width) + noise(p));
+            let Some(Repetition::Courses(step)) = detect(&stripes, BVec2::TRUE) else { panic!("no courses") };
+            assert!(step.abs().abs_diff_eq(Vec2::Y * period as f32, 0.2), "{step}");
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Exemplars: loading map sets, and the analysis that the methods share.
 
 pub mod appearance;
+mod corrections;
 pub mod direction;
 pub mod features;
 pub mod flow;
@@ -8,21 +9,28 @@ mod folder;
 pub mod guidance;
 pub mod labels;
 pub mod lattice;
+mod lighting;
 mod maps;
+mod masks;
 mod orientation;
 pub mod pca;
+mod perspective;
 pub mod progression;
 mod tiling;
 pub mod units;
 
-use glam::{BVec2, IVec2};
+use glam::{BVec2, IVec2, Vec3};
 use rayon::prelude::*;
 
+pub use corrections::Corrections;
 pub use folder::files_of;
 pub use maps::{Map, Maps};
+pub use masks::nothing_to_copy;
 pub use orientation::Orientation;
 
 use crate::error::Result;
+use crate::progress::Observer;
+use crate::raster::{Depth, Grid, filter};
 use crate::scene::{ExemplarSpec, MaterialSpec};
 
 /// An exemplar's pictures, at full size.
@@ -32,14 +40,27 @@ pub struct Exemplar {
     pub maps: Maps,
     /// The axes along which it continues across its borders.
     pub tiles: BVec2,
+    /// What has been put right in it.
+    pub corrections: Corrections,
 }
 
 impl Exemplar {
-    fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Self> {
+    fn load(spec: &ExemplarSpec, material: &MaterialSpec, observer: &dyn Observer) -> Result<Self> {
         let maps = maps::load(spec, material)?;
         let first = maps.values().next().expect("a set has at least one map");
         let tiles = spec.tiles.map_or_else(|| tiling::detect(first), |given| given.0 | tiling::is_narrow(first.size));
-        Ok(Self { spec: spec.clone(), size: first.size, tiles, maps })
+        let mut exemplar =
+            Self { spec: spec.clone(), size: first.size, tiles, maps, corrections: Corrections::default() };
+        exemplar.correct(!material.needs_photos_as_they_are(), observer).map(|()| exemplar)
+    }
+
+    /// The colours in sRGB, shrunk to no more texels than a square of `side`.
+    fn colors(&self, side: f32) -> Grid<Vec3> {
+        let image = self.maps.get(&Map::Color).or(self.maps.get(&Map::Height)).or(self.maps.values().next());
+        let factor = (side / (self.size.element_product() as f32).sqrt()).min(1.0);
+        let color = |p| image.map_or(Vec3::ZERO, |image| image.color_as(p, Depth::U8).truncate());
+        let size = (self.size.as_vec2() * factor).round().as_ivec2().max(IVec2::ONE);
+        filter::resize(self.size, size, |p| color(p).clamp(Vec3::ZERO, Vec3::splat(4.0)))
     }
 
     /// The side of a flat output whose size the scene leaves open.
@@ -48,8 +69,8 @@ impl Exemplar {
     }
 
     /// The exemplars of `material`, all with the same maps at the same depths.
-    pub fn load_all(material: &MaterialSpec) -> Result<Vec<Self>> {
-        let loaded: Vec<_> = material.exemplars.par_iter().map(|spec| Self::load(spec, material)).collect();
+    pub fn load_all(material: &MaterialSpec, observer: &dyn Observer) -> Result<Vec<Self>> {
+        let loaded: Vec<_> = material.exemplars.par_iter().map(|spec| Self::load(spec, material, observer)).collect();
         let mut all = loaded.into_iter().collect::<Result<Vec<_>>>()?;
         maps::harmonize(&mut all.iter_mut().map(|exemplar| &mut exemplar.maps).collect::<Vec<_>>(), material);
         Ok(all)

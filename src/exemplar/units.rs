@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use glam::{BVec2, IVec2, Mat2, Vec2, Vec2Swizzles, Vec4};
 use rayon::prelude::*;
 
-use crate::raster::{Grid, filter, points};
+use crate::raster::{Grid, filter, points, regions};
 
 /// A unit with a side that agrees less than this with the mean unit's, relative to the usual, is of another size.
 const LEAST_AGREEMENT: f32 = 0.5;
@@ -83,8 +83,7 @@ impl Finder<'_> {
         let owned = Grid::from_fn(costs.size, |p| {
             others.iter().filter_map(|&other| costs.locate(p - other, BVec2::FALSE)).all(|q| costs[p] <= costs[q])
         });
-        let (low, high) =
-            points(owned.size).filter(|&p| owned[p]).fold((seed, seed), |(low, high), p| (low.min(p), high.max(p)));
+        let [low, high] = regions::bounds(points(owned.size).filter(|&p| owned[p]).chain([seed]));
         let center = (low + high) / 2;
         let reach = high - center + 2;
         let shape =

@@ -14,11 +14,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::file::{Inputs, cannot_write, write_blob};
-use super::manifest::{Claims, MANIFEST, Manifest};
+use super::manifest::{Claims, MANIFEST, Manifest, STAGING};
 use crate::error::{Error, Result};
 use crate::store::{Blob, Lock, hash_file};
-
-pub(super) const STAGING: &str = ".texkiln-staging";
 
 /// Everything that goes into a folder.
 #[derive(Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use glam::{Mat4, Vec3};
 use serde_json::{Value, json};
 
 use super::Package;
-use crate::asset::{self, Document};
+use crate::asset::{self, Document, PrimitiveId};
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::material::Alpha;
@@ -74,6 +74,40 @@ fn holder(object: &Object) -> Option<Value> {
     (spec.name.is_some() || spec.transform() != Mat4::IDENTITY).then_some(node)
 }
 
+/// A primitive of the output that wears a coat.
+struct Wearer {
+    id: PrimitiveId,
+    coat: usize,
+    two_sided: bool,
+    /// Whether it needs a sampler that repeats.
+    repeats: bool,
+}
+
+/// Gives each of `wearers` its material, and the frames of a sequence as variants.
+fn dress(output: &mut Document, wearers: &[Wearer], packages: &[Package]) {
+    // The models' own variants keep their indices.
+    let first_variant = output.list("variants").len();
+    let frames = wearers.iter().map(|wearer| packages[wearer.coat].frames.len()).max().unwrap_or(0);
+    (1..=frames).for_each(|number| _ = output.add("variants", json!({ "name": format!("frame {number}") })));
+
+    let mut materials = BTreeMap::new();
+    for &Wearer { id, coat, two_sided, .. } in wearers {
+        let repeats = wearers.iter().any(|other| other.coat == coat && other.repeats);
+        let all = [&packages[coat]].into_iter().chain(&packages[coat].frames);
+        let add = |package| add_material(output, package, repeats, two_sided);
+        let made: &Vec<usize> = materials.entry((coat, two_sided)).or_insert_with(|| all.map(add).collect());
+        let primitive = output.primitive_mut(id);
+        primitive["material"] = made[0].into();
+        if let frames @ [_, ..] = &made[1..] {
+            let mappings = frames
+                .iter()
+                .zip(first_variant..)
+                .map(|(material, variant)| json!({ "material": material, "variants": [variant] }));
+            primitive["extensions"]["KHR_materials_variants"] = json!({ "mappings": mappings.collect::<Value>() });
+        }
+    }
+}
+
 /// `packages` are those of the stage's coats.
 pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
     let mut output = Document::default();
@@ -101,32 +135,17 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
                 || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
             let repeats = packages[coat].outline.tiles
                 || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
-            wearers.push((asset::PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id }, coat, two_sided, repeats));
+            wearers.push(Wearer {
+                id: PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id },
+                coat,
+                two_sided,
+                repeats,
+            });
         }
         output.merge(document, holder(object));
     }
 
-    // The models' own variants keep their indices.
-    let first_variant = output.list("variants").len();
-    let frames = wearers.iter().map(|&(_, coat, ..)| packages[coat].frames.len()).max().unwrap_or(0);
-    (1..=frames).for_each(|number| _ = output.add("variants", json!({ "name": format!("frame {number}") })));
-
-    let mut materials = BTreeMap::new();
-    for &(id, coat, two_sided, _) in &wearers {
-        let repeats = wearers.iter().any(|&(_, other, _, repeats)| other == coat && repeats);
-        let all = [&packages[coat]].into_iter().chain(&packages[coat].frames);
-        let add = |package| add_material(&mut output, package, repeats, two_sided);
-        let made: &Vec<usize> = materials.entry((coat, two_sided)).or_insert_with(|| all.map(add).collect());
-        let primitive = output.primitive_mut(id);
-        primitive["material"] = made[0].into();
-        if let frames @ [_, ..] = &made[1..] {
-            let mappings = frames
-                .iter()
-                .zip(first_variant..)
-                .map(|(material, variant)| json!({ "material": material, "variants": [variant] }));
-            primitive["extensions"]["KHR_materials_variants"] = json!({ "mappings": mappings.collect::<Value>() });
-        }
-    }
+    dress(&mut output, &wearers, packages);
     output.prune("materials", |material| replaced.contains(&material));
     output.prune_data();
     Ok(output)

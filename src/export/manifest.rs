@@ -2,16 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::path::{Component, Path};
+use std::path::Path;
 
 use blake3::Hash;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use crate::input;
+use crate::input::{self, is_inside};
 use crate::store::{Blob, hash_file};
 
 pub const MANIFEST: &str = "manifest.json";
+/// The folder in which a bake prepares its files.
+pub(super) const STAGING: &str = ".texkiln-staging";
 const VERSION: u32 = 1;
 
 /// For each path in a folder, the contents that texkiln may have given it.
@@ -19,8 +21,14 @@ pub(super) type Claims = BTreeMap<String, Vec<Hash>>;
 
 pub struct Manifest(pub Value);
 
-fn is_inside(path: &str) -> bool {
-    !path.is_empty() && Path::new(path).components().all(|part| matches!(part, Component::Normal(_)))
+/// Replaces each string in `value`, but no key, by what `rewrite` gives for it, if anything.
+pub(super) fn rewrite_strings(value: &mut Value, rewrite: &impl Fn(&str) -> Option<String>) {
+    match value {
+        Value::String(text) => rewrite(text).into_iter().for_each(|new| *text = new),
+        Value::Array(items) => items.iter_mut().for_each(|item| rewrite_strings(item, rewrite)),
+        Value::Object(items) => items.values_mut().for_each(|item| rewrite_strings(item, rewrite)),
+        _ => {}
+    }
 }
 
 fn hash_in(value: &Value) -> Option<Hash> {
@@ -59,7 +67,7 @@ impl Manifest {
     /// Whether `folder` has this very manifest, every file as it says, and nothing left by a bake that was killed.
     pub fn describes(&self, folder: &Path) -> bool {
         let has = |path: &str, hash: Hash| hash_file(&folder.join(path)).is_ok_and(|found| found == hash);
-        !folder.join(super::folder::STAGING).exists()
+        !folder.join(STAGING).exists()
             && has(MANIFEST, blake3::hash(self.text().as_bytes()))
             && self.files().collect::<Vec<_>>().into_par_iter().with_max_len(1).all(|(path, hash)| has(path, hash))
     }
@@ -79,16 +87,8 @@ impl Manifest {
 
     /// The manifest that holds while files are moved into place: it names their copies in `folder`.
     pub(super) fn interim(&self, folder: &str, claims: &Claims) -> Self {
-        fn redirect(value: &mut Value, files: &Value, folder: &str) {
-            match value {
-                Value::String(path) if files.get(path.as_str()).is_some() => *path = format!("{folder}/{path}"),
-                Value::Array(items) => items.iter_mut().for_each(|item| redirect(item, files, folder)),
-                Value::Object(items) => items.values_mut().for_each(|item| redirect(item, files, folder)),
-                _ => {}
-            }
-        }
         let (mut interim, files) = (self.0.clone(), &self.0["files"]);
-        redirect(&mut interim, files, folder);
+        rewrite_strings(&mut interim, &|path| files.get(path).map(|_| format!("{folder}/{path}")));
         let listed = files.as_object().into_iter().flatten();
         interim["files"] = listed.map(|(path, file)| (format!("{folder}/{path}"), file.clone())).collect();
         let claims = claims.iter().map(|(path, hashes)| (path, hashes.iter().map(Hash::to_string).collect::<Value>()));

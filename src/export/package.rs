@@ -111,6 +111,29 @@ fn parameter(data: &DataTexture, binding: usize, path: &str, shallow: Option<&(S
     entry
 }
 
+/// What the manifest says of `material`, whose maps are `textures` and whose function takes `parameters`.
+fn entry(Material { outline, textures: data, wrap }: &Material, textures: Value, parameters: Value) -> Value {
+    let wrap = [wrap.x, wrap.y].map(|wraps| if wraps { "repeat" } else { "clamp" });
+    let mut shader = json!({
+        "file": format!("shaders/{}/material.wgsl", outline.name),
+        "function": outline.function.name(),
+        "textures": parameters,
+        "sampler": { "binding": data.len(), "filter": "trilinear", "wrap": wrap },
+        "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
+    });
+    if outline.function.by_position {
+        shader["lookup"] = "position".into();
+    }
+    json!({
+        "size": outline.size,
+        "tiles": outline.tiles,
+        "alpha": outline.alpha,
+        "textures": textures,
+        "shader": shader,
+        "gpu_bytes": { "baked": baked_bytes(outline), "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>() },
+    })
+}
+
 impl Package {
     /// `extra` are further pictures for the material's folder of textures.
     pub fn new(material: &Material, baked: Textures, extra: &[(String, Image)]) -> Result<Self> {
@@ -133,27 +156,7 @@ impl Package {
         let parameters = data.iter().zip(&shipped).zip(&shallow).enumerate();
         let parameters = parameters
             .map(|(binding, ((data, (_, (path, _))), shallow))| parameter(data, binding, path, shallow.as_ref()));
-        let source = format!("{shaders}/material.wgsl");
-        let mut manifest = json!({
-            "size": outline.size,
-            "tiles": outline.tiles,
-            "alpha": outline.alpha,
-            "textures": paths(&pictures),
-            "shader": {
-                "file": source,
-                "function": outline.function.name(),
-                "textures": parameters.collect::<Value>(),
-                "sampler": { "binding": data.len(), "filter": "trilinear", "wrap": ([wrap.x, wrap.y].map(|wraps| if wraps { "repeat" } else { "clamp" })) },
-                "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
-            },
-            "gpu_bytes": {
-                "baked": baked_bytes(outline),
-                "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>(),
-            },
-        });
-        if outline.function.by_position {
-            manifest["shader"]["lookup"] = "position".into();
-        }
+        let manifest = entry(material, paths(&pictures), parameters.collect());
         let mut files: Vec<_> = pictures.iter().chain(&shipped).map(|(_, file)| file.clone()).collect();
         files.extend(shallow.into_iter().flatten());
         let ship = |(data, (name, (_, file))): (&DataTexture, _)| Shipped {

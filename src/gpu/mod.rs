@@ -12,7 +12,7 @@ mod tests;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
-pub use draw::{Draw, Geometry, Painter};
+pub use draw::{Draw, Geometry, Painter, Target};
 pub use recording::{Bindings, Kernel, Recording};
 pub use resource::{Buffer, Format, Sampler, Texture, Words};
 

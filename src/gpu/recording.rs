@@ -4,10 +4,14 @@ use std::borrow::Cow;
 
 use bytemuck::Pod;
 use glam::UVec2;
+use rayon::prelude::*;
 
 use super::{Buffer, Gpu, Sampler, Texture};
 use crate::error::{Error, Result};
 use crate::shader::{Binding, Shader};
+
+/// As `shaders/list.wgsl` has it.
+const LIST_ROW: u32 = 4096;
 
 /// A compiled compute shader.
 #[derive(Clone)]
@@ -91,6 +95,11 @@ impl Recording {
         self.0.push(Pass::Dispatch(kernel.clone(), bindings, Extent::Groups(groups)));
     }
 
+    /// Runs `kernel` for at least `count` items of a list, in rows, since one dimension of a dispatch holds too few.
+    pub fn dispatch_list(&mut self, kernel: &Kernel, bindings: Bindings, count: u32) {
+        self.dispatch(kernel, bindings, UVec2::new(count.min(LIST_ROW), count.div_ceil(LIST_ROW)));
+    }
+
     /// Runs `kernel` with the workgroup counts that `counts` starts with when the pass begins.
     pub fn dispatch_indirect(&mut self, kernel: &Kernel, bindings: Bindings, counts: &Buffer) {
         self.0.push(Pass::Dispatch(kernel.clone(), bindings, Extent::Indirect(counts.clone())));
@@ -129,6 +138,12 @@ impl Gpu {
         let layout = pipeline.get_bind_group_layout(0);
         let interface = Interface { name: shader.name.clone(), bindings: shader.bindings.clone(), layout };
         Ok(Kernel { interface, pipeline, workgroup: UVec2::from_slice(&shader.module.entry_points[0].workgroup_size) })
+    }
+
+    /// Compiles `N` shaders side by side.
+    pub fn kernels<const N: usize>(&self, shaders: &[Shader]) -> Result<[Kernel; N]> {
+        let kernels = shaders.par_iter().map(|shader| self.kernel(shader)).collect::<Result<Vec<_>>>()?;
+        Ok(std::array::from_fn(|index| kernels[index].clone()))
     }
 
     pub(super) fn bind(&self, interface: &Interface, bindings: &Bindings) -> Result<wgpu::BindGroup> {

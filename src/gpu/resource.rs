@@ -68,6 +68,10 @@ pub struct Words {
 }
 
 impl Words {
+    pub fn of<T: Pod + Send + Sync>(grid: &Grid<T>) -> Self {
+        Self { layers: None, ..Self::of_layers(std::slice::from_ref(grid)) }
+    }
+
     /// An array that is large enough for every layer.
     pub fn of_layers<T: Pod + Send + Sync>(layers: &[Grid<T>]) -> Self {
         let (size, mut data) = (layers.iter().fold(IVec2::ONE, |size, layer| size.max(layer.size)), Vec::new());

@@ -15,7 +15,7 @@ pub use sheet::ExemplarSheet;
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::gpu::{Bindings, Gpu};
-use crate::raster::{Depth, Image, points};
+use crate::raster::{Depth, Grid, Image, Samples, points};
 
 /// How a data texture must be imported and sampled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,7 +42,24 @@ pub struct DataTexture {
     pub content: Content,
 }
 
+/// The three bytes of a word of 24 bits, as a texel holds them.
+pub fn word(bits: u32) -> [u8; 3] {
+    [bits as u8, (bits >> 8) as u8, (bits >> 16) as u8]
+}
+
 impl DataTexture {
+    /// A texture of [`word`]s, which the shader decodes.
+    pub fn of_words(name: &str, words: Grid<[u8; 3]>) -> Self {
+        let image = Image { size: words.size, channels: 3, samples: Samples::U8(words.data.into_flattened()) };
+        Self { name: name.into(), image: Arc::new(image), content: Content::Bytes }
+    }
+
+    /// A list of [`word`]s, in rows of `width`.
+    pub fn of_list(name: &str, mut words: Vec<[u8; 3]>, width: usize) -> Self {
+        words.resize(words.len().max(1).next_multiple_of(width), [0; 3]);
+        Self::of_words(name, Grid { size: IVec2::new(width as i32, (words.len() / width) as i32), data: words })
+    }
+
     /// What it takes on a GPU.
     pub fn resident_bytes(&self) -> u64 {
         resident_bytes(&self.image, self.content != Content::Bytes)

@@ -1,16 +1,15 @@
 //! A material each of whose texels of coordinates names a point of the exemplars, and how they lie there.
 
 use std::f32::consts::TAU;
-use std::sync::Arc;
 
 use glam::{IVec2, Mat2, Vec2, Vec3};
 use serde_json::json;
 
-use super::{Content, DataTexture, ExemplarSheet, Function, Material, Outline, identifier};
+use super::{DataTexture, ExemplarSheet, Function, Material, Outline, identifier, word};
 use crate::error::Result;
 use crate::mesh::Surface;
 use crate::mesh::sites::Site;
-use crate::raster::{Grid, Image, Samples};
+use crate::raster::Grid;
 use crate::scene::MaterialSpec;
 use crate::shader::Shader;
 
@@ -127,12 +126,9 @@ impl Remapper {
     }
 
     fn of_texels(&self, texels: &Grid<[u32; 3]>) -> Material {
-        let coordinates = COORDINATES.iter().enumerate().map(|(index, &name)| {
-            let bytes = texels.map(|texel| std::array::from_fn::<u8, 3, _>(|byte| (texel[index] >> (8 * byte)) as u8));
-            let image =
-                Arc::new(Image { size: texels.size, channels: 3, samples: Samples::U8(bytes.data.into_flattened()) });
-            DataTexture { name: name.into(), image, content: Content::Bytes }
-        });
+        let texture =
+            |(name, index): (&str, usize)| DataTexture::of_words(name, texels.map(|texel| word(texel[index])));
+        let coordinates = COORDINATES.into_iter().zip(0..).map(texture);
         Material {
             outline: self.outline.clone(),
             textures: coordinates.chain(self.sheet.textures()).collect(),

@@ -4,7 +4,6 @@ use glam::{DVec2, Vec2, Vec3};
 use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
 
 use super::Mesh;
-use super::cut::Plane;
 
 /// A closed outline, in the world and on its plane.
 struct Outline<'a> {
@@ -72,12 +71,13 @@ fn triangulate(outlines: &[&Outline], normal: Vec3) -> Mesh {
     cap
 }
 
-/// The caps of `rims`, each with the tag of its outer rim. A rim inside one that runs the other way is a hole in that.
-pub fn fill(rims: &[(Vec<Vec3>, usize)], plane: Plane) -> Vec<(Mesh, usize)> {
-    let (right, up) = plane.normal.as_dvec3().any_orthonormal_pair();
+/// The caps of `rims`, which lie in the plane through `point`, each with the tag of its outer rim.
+/// A rim inside one that runs the other way is a hole in that.
+pub fn fill(rims: &[(Vec<Vec3>, usize)], point: Vec3, normal: Vec3) -> Vec<(Mesh, usize)> {
+    let (right, up) = normal.as_dvec3().any_orthonormal_pair();
     let mut outlines: Vec<(Outline, usize)> = (rims.iter())
         .map(|(points, tag)| {
-            let offsets = points.iter().map(|p| p.as_dvec3() - plane.point.as_dvec3());
+            let offsets = points.iter().map(|p| p.as_dvec3() - point.as_dvec3());
             let flat: Vec<DVec2> = offsets.map(|p| DVec2::new(p.dot(right), p.dot(up))).collect();
             let area = edges(&flat).map(|(a, b)| (a - flat[0]).perp_dot(b - flat[0]) / 2.0).sum();
             (Outline { points, flat, area }, *tag)
@@ -95,5 +95,5 @@ pub fn fill(rims: &[(Vec<Vec3>, usize)], plane: Plane) -> Vec<(Mesh, usize)> {
             None => groups.push((vec![outline], *tag)),
         }
     }
-    groups.iter().map(|(group, tag)| (triangulate(group, plane.normal), *tag)).collect()
+    groups.iter().map(|(group, tag)| (triangulate(group, normal), *tag)).collect()
 }

@@ -150,15 +150,14 @@ impl Piece {
             .zip(&self.tags)
             .for_each(|(&triangle, &tag)| clipper.clip(triangle, tag, plane.normal));
         let (rims, mut piece) = (clipper.rims()?, clipper.piece);
-        cap::fill(&rims, plane).iter().for_each(|(cap, tag)| piece.append(cap, *tag));
+        cap::fill(&rims, plane.point, plane.normal).iter().for_each(|(cap, tag)| piece.append(cap, *tag));
         Ok(piece)
     }
 
     /// The triangles that have `tag`.
     pub fn tagged(&self, tag: usize) -> Mesh {
         let own = self.mesh.triangles.iter().zip(&self.tags).filter(|(_, other)| **other == tag);
-        let mut mesh = Mesh { triangles: own.map(|(&triangle, _)| triangle).collect(), ..self.mesh.clone() };
-        mesh.split(&vec![(); 3 * mesh.triangles.len()], |()| ());
+        let mut mesh = self.mesh.with_triangles(own.map(|(&triangle, _)| triangle).collect());
         mesh.origins = (0..mesh.positions.len() as u32).collect();
         mesh
     }

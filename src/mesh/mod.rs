@@ -5,6 +5,7 @@
 pub mod atlas;
 mod cap;
 pub mod charts;
+pub mod courses;
 pub mod cut;
 pub mod field;
 pub mod measures;
@@ -103,6 +104,13 @@ impl Mesh {
         self.tangents = gather(&self.tangents, &sources);
         self.origins = gather(&self.origins, &sources);
         kept
+    }
+
+    /// The mesh of these of its `triangles`, without the vertices that they do not use.
+    pub fn with_triangles(&self, triangles: Vec<[u32; 3]>) -> Self {
+        let mut mesh = Self { triangles, ..self.clone() };
+        mesh.split(&vec![(); 3 * mesh.triangles.len()], |()| ());
+        mesh
     }
 
     /// The mesh with each vertex moved by its own matrix. A mirrored mesh still faces outward.

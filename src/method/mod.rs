@@ -68,9 +68,9 @@ impl<'a> Plan<'a> {
             (Method::Guided(spec), _) => Self::Guided(guided::Plan::new(material, spec, surface, observer)?.into()),
             (Method::Parallel(spec), None) => Self::Parallel(parallel::Plan::new(material, spec, observer)?.into()),
             (Method::Parallel(spec), Some(surface)) => {
-                Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface)?.into())
+                Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface, observer)?.into())
             }
-            (Method::Solid(spec), _) => Self::Solid(solid::Plan::new(material, spec, surface)?.into()),
+            (Method::Solid(spec), _) => Self::Solid(solid::Plan::new(material, spec, surface, observer)?.into()),
             (Method::Umbrella(spec), _) => {
                 let under =
                     spec.under.as_ref().map(|under| Self::new(under, None, observer).map(Box::new)).transpose()?;
@@ -86,6 +86,13 @@ impl<'a> Plan<'a> {
             Self::ParallelOnSurface(plan) => plan.outline(),
             Self::Solid(plan) => plan.outline(),
             Self::Umbrella(plan, _) => plan.outline(),
+        }
+    }
+
+    /// Spares work with the [`Synthesized::keepsake`] of an `earlier` bake, if it is of a method that leaves one.
+    pub fn recall(&mut self, earlier: impl FnOnce() -> Vec<u8>) {
+        if let Self::Solid(plan) = self {
+            plan.recall(&earlier());
         }
     }
 

@@ -6,12 +6,9 @@ use std::path::Path;
 use image::ImageFormat;
 
 pub use super::decode::decode;
-use super::{Depth, Image, stream};
+use super::{Depth, Image, MAX_SIDE, stream};
 use crate::error::{Error, Result};
-pub use crate::input::read_asset;
-
-/// The longest side of an image that is read or written, in texels.
-pub const MAX_SIDE: i32 = 16384;
+use crate::input::read_asset;
 
 /// The endings of the image files that can be read.
 pub const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "tga", "tif", "tiff", "webp", "bmp", "exr", "hdr"];

@@ -79,6 +79,23 @@ pub fn bilinear<T: Blend>(at: Vec2, texel: impl Fn(IVec2) -> T) -> T {
     row(p) * (1.0 - t.y) + row(p + IVec2::Y) * t.y
 }
 
+/// The same as [`bilinear`] with Catmull and Rom's cubic, which blurs less.
+pub fn bicubic<T: Blend>(at: Vec2, texel: impl Fn(IVec2) -> T) -> T {
+    let corner = (at - 0.5).floor();
+    let weights = |t: f32| {
+        let rest = 1.0 - t;
+        [
+            -t * rest * rest / 2.0,
+            1.0 + t * t * (1.5 * t - 2.5),
+            1.0 + rest * rest * (1.5 * rest - 2.5),
+            -t * t * rest / 2.0,
+        ]
+    };
+    let [xs, ys] = (at - 0.5 - corner).to_array().map(weights);
+    let term = |p: IVec2| texel(corner.as_ivec2() + p - 1) * (xs[p.x as usize] * ys[p.y as usize]);
+    points(IVec2::splat(4)).map(term).fold(T::default(), Add::add)
+}
+
 /// One binomial blur with its five taps `step` texels apart, which adds a variance of `step` squared.
 pub fn blur<T: Blend>(grid: &Grid<T>, step: i32, wrap: BVec2) -> Grid<T> {
     let along = |grid: &Grid<T>, step: IVec2| {

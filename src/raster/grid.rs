@@ -76,6 +76,11 @@ impl<T: Copy + Send + Sync> Grid<T> {
 }
 
 impl<T> Grid<T> {
+    /// The point whose index in `data` is `offset`.
+    pub fn point(&self, offset: usize) -> IVec2 {
+        IVec2::new((offset % self.size.x as usize) as i32, (offset / self.size.x as usize) as i32)
+    }
+
     /// The index of `p` in `data`.
     pub fn offset(&self, p: IVec2) -> usize {
         p.y as usize * self.size.x as usize + p.x as usize

@@ -10,8 +10,12 @@ pub mod filter;
 mod grid;
 mod image;
 pub mod mend;
+pub mod regions;
 pub mod statistics;
 pub mod stream;
 
 pub use self::image::{Depth, Image, Samples};
 pub use grid::{Grid, pack_pair, points};
+
+/// The longest side of an image that is read or written, in texels.
+pub const MAX_SIDE: i32 = 16384;

@@ -12,7 +12,7 @@ use super::camera::{self, Camera};
 use super::figure::{Figure, Rows, attributes};
 use super::sketch::Overlay;
 use crate::error::Result;
-use crate::gpu::{Bindings, Draw, Geometry, Gpu, Painter};
+use crate::gpu::{Bindings, Draw, Geometry, Gpu, Painter, Target};
 use crate::material::{Alpha, Material, Outline};
 use crate::mesh::{self, shapes};
 use crate::progress::Observer;
@@ -133,6 +133,15 @@ fn floor(gpu: &Gpu, bounds: [Vec3; 2]) -> Result<(Painter, Geometry)> {
     Ok((plain_painter(gpu, "templates/view/ground.wgsl")?, upload(gpu, &Rows::plain(&plane, &[]))))
 }
 
+/// Adds what `target` shows to the mean of `count` passes.
+fn add_pass(gpu: &Gpu, target: &Target, mean: &mut Grid<Vec4>, count: usize) -> Result<()> {
+    let texels: Grid<[f16; 4]> =
+        gpu.read_texture(target.color.as_ref().unwrap_or(&target.depth), IVec2::ZERO, mean.size)?;
+    let add = |(sum, texel): (&mut Vec4, [f16; 4])| *sum += Vec4::from(texel.map(f16::to_f32)) / count as f32;
+    mean.data.par_iter_mut().zip(texels.data).for_each(add);
+    Ok(())
+}
+
 /// The mean of the passes over the background, in sRGB.
 fn develop(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
     let background = |p: IVec2| match light.background {
@@ -188,12 +197,7 @@ pub fn render(
             );
         }
         gpu.draw(&target, &draws)?;
-        let texels: Grid<[f16; 4]> =
-            gpu.read_texture(target.color.as_ref().unwrap_or(&target.depth), IVec2::ZERO, camera.size)?;
-        sum.data
-            .par_iter_mut()
-            .zip(texels.data)
-            .for_each(|(sum, texel)| *sum += Vec4::from(texel.map(f16::to_f32)) / samples.len() as f32);
+        add_pass(gpu, &target, &mut sum, samples.len())?;
     }
     if materials.iter().any(|material| material.outline.sketch.is_some()) {
         let depths = gpu.read_texture(&target.depth, IVec2::ZERO, camera.size)?;

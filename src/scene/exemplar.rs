@@ -55,6 +55,10 @@ pub struct ExemplarSpec {
     /// Whether the picture continues across its borders. Detected if absent.
     pub tiles: Option<Axes>,
     pub lattice: Option<Placed<Lattice>>,
+    /// Whether a photo's perspective is corrected, where straight lines show it.
+    pub straighten: Option<bool>,
+    /// Whether the photo's lighting is evened out. Detected if absent.
+    pub equalize: Option<bool>,
     /// White may be copied.
     pub mask: Option<File>,
     /// White marks the features that a solid keeps in shape, such as joints.
@@ -88,6 +92,12 @@ impl ExemplarSpec {
             return Err(error.with_help("keep `label` to name the whole picture, or `labels` to name its regions"));
         }
         Ok(())
+    }
+
+    /// Whether a key refers to places or lengths in the picture, other than to keep them from being copied.
+    pub fn names_places(&self) -> bool {
+        let is_given = self.lattice.as_ref().is_some_and(|lattice| matches!(lattice.0, Regularity::Given(_)));
+        is_given || [&self.features, &self.randomness, &self.labels].iter().any(|file| file.is_some())
     }
 
     pub fn place(&self) -> Option<&Place> {

@@ -195,6 +195,18 @@ impl MaterialSpec {
         Ok(material)
     }
 
+    /// Whether it shows or follows its exemplars exactly, so that nothing in them may be corrected unasked.
+    pub fn needs_photos_as_they_are(&self) -> bool {
+        match &self.method {
+            Method::Parallel(spec) => {
+                let is_placed = !spec.feature.is_empty() || spec.jitter.is_some() || spec.coordinates.is_some();
+                is_placed || spec.retouches() || spec.is_guided()
+            }
+            Method::Guided(_) | Method::Umbrella(_) => true,
+            Method::Solid(_) => false,
+        }
+    }
+
     /// A key in use that only a flat texture has.
     pub fn flat_key(&self) -> Option<&'static str> {
         match &self.method {

@@ -2,6 +2,7 @@
 
 mod curves;
 mod cut;
+mod describe;
 mod exemplar;
 mod guided;
 mod material;

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::value::{
     File, Fraction, Pair, Placed, Positive, Texel, Whole, checked, choices, fraction, number, one_or_more, whole,
 };
-use super::{MaterialSpec, Regularity, find_named};
+use super::{MaterialSpec, find_named};
 use crate::error::Result;
 
 choices! {
@@ -56,6 +56,8 @@ pub struct ParallelSpec {
     /// Painted over the output; scales all jitter.
     pub randomness: Option<File>,
     pub feature: Vec<Feature>,
+    /// How often what stands out in the exemplar recurs, beside the rest.
+    pub landmarks: Option<Fraction>,
     pub flips: bool,
     pub turns: bool,
     /// The canvas texel at the output's top left.
@@ -89,6 +91,11 @@ impl ParallelSpec {
         self.inpaint.is_some() || self.make_tile.0 > 0.0
     }
 
+    /// Whether it follows a picture.
+    pub fn is_guided(&self) -> bool {
+        self.labels.is_some() || self.guide.is_some()
+    }
+
     /// The picture of `labels` or `guide`.
     pub fn load_target(&self) -> Result<Option<crate::raster::Image>> {
         self.labels.as_ref().or(self.guide.as_ref()).map(File::load_image).transpose()
@@ -107,13 +114,6 @@ impl ParallelSpec {
             ("save_coordinates", self.save_coordinates),
             ("canvas", *self.canvas),
             ("subpasses", self.subpasses.is_some()),
-            (
-                "lattice",
-                material
-                    .exemplars
-                    .iter()
-                    .any(|e| e.lattice.as_ref().is_some_and(|l| matches!(l.0, Regularity::Given(_)))),
-            ),
         ];
         keys.into_iter().find(|(_, used)| *used).map(|(key, _)| key)
     }

@@ -6,56 +6,8 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Value, json};
 
+use super::describe::schemas;
 use super::*;
-
-/// Gives types the schemas that follow them. Each may use the generator under the name that comes first.
-macro_rules! schemas {
-    ($generator:ident; $($name:ty => $schema:expr;)*) => {$(
-        impl schemars::JsonSchema for $name {
-            fn schema_name() -> std::borrow::Cow<'static, str> {
-                stringify!($name).into()
-            }
-
-            #[allow(unused_variables)]
-            fn json_schema($generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
-                $schema
-            }
-        }
-    )*};
-}
-pub(super) use schemas;
-
-/// The schema of a value that a function reads: the words for what that `accepts`, and the types that it takes.
-pub(super) fn of_checked(expected: &str, accepts: impl Fn(&toml::Value) -> bool) -> Schema {
-    let words = || expected.split('"').skip(1).step_by(2).map(|word| word.replace("#rrggbb", "#808080"));
-    let examples: Vec<String> = words().filter(|word| accepts(&word.as_str().into())).collect();
-    let types = [
-        ("number", [0.25, 1.0, 4.0, 16.0].into_iter().any(|number| accepts(&number.into())) || accepts(&1.into())),
-        ("boolean", accepts(&true.into())),
-        ("string", !examples.is_empty() || accepts(&"name".into())),
-        ("array", expected.contains('[') || expected.contains("list")),
-    ];
-    let types: Vec<&str> = types.into_iter().filter(|(_, is_taken)| *is_taken).map(|(name, _)| name).collect();
-    let mut schema = json_schema!({ "type": types, "$comment": expected });
-    if !examples.is_empty() {
-        schema.insert("examples".into(), examples.into());
-    }
-    schema
-}
-
-fn one_or_list(one: Schema) -> Schema {
-    json_schema!({ "anyOf": [one, { "type": "array", "items": one }] })
-}
-
-schemas! { generator;
-    Existing => json_schema!({ "type": "string", "$comment": "a path, relative to the scene file" });
-    Target => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, Term::json_schema(generator)] }));
-    Heading => json_schema!({ "type": ["number", "string", "array"], "$comment": "degrees, a flow map's path, or curves" });
-    Element => json_schema!({ "anyOf": [{ "type": "string" }, ElementSpec::json_schema(generator)] });
-    Hue => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
-    Cuts => one_or_list(Cut::json_schema(generator));
-    Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::Table::json_schema(generator)] }));
-}
 
 impl<T: JsonSchema> JsonSchema for Placed<T> {
     fn schema_name() -> Cow<'static, str> {
@@ -79,6 +31,20 @@ impl<const MIN: i32, const MAX: i32> JsonSchema for Whole<MIN, MAX> {
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         json_schema!({ "type": "integer", "minimum": MIN, "maximum": MAX })
     }
+}
+
+fn one_or_list(one: Schema) -> Schema {
+    json_schema!({ "anyOf": [one, { "type": "array", "items": one }] })
+}
+
+schemas! { generator;
+    Existing => json_schema!({ "type": "string", "$comment": "a path, relative to the scene file" });
+    Target => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, Term::json_schema(generator)] }));
+    Heading => json_schema!({ "type": ["number", "string", "array"], "$comment": "degrees, a flow map's path, or curves" });
+    Element => json_schema!({ "anyOf": [{ "type": "string" }, ElementSpec::json_schema(generator)] });
+    Hue => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
+    Cuts => one_or_list(Cut::json_schema(generator));
+    Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::Table::json_schema(generator)] }));
 }
 
 /// Drops the nulls of optional keys, which TOML lacks, and tells in each description what the value should be.

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::value::{Placed, Positive, Triple, Whole, array, checked, choices, number, whole};
 use super::{CurveSpec, Curves, Direction, ExemplarSpec, Grain, MaterialSpec, Names, Weight, named_exemplars};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// The most regions of one material.
 const MOST_REGIONS: usize = 7;
@@ -128,7 +128,7 @@ impl SolidSpec {
         if let Some((count, place)) =
             lists.chain([(material.exemplars.len(), &material.name.place)]).find(|(count, _)| *count > 3)
         {
-            let error = crate::Error::new(format!("a solid has three planes, and cannot take {count} exemplars"));
+            let error = Error::new(format!("a solid has three planes, and cannot take {count} exemplars"));
             return Err(error.at(place.as_ref()).with_help("keep one to three, and put others in a `region`"));
         }
 

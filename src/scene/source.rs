@@ -87,9 +87,17 @@ impl Source {
     pub fn deserialize<T: DeserializeOwned>(self: &Rc<Self>, value: Spanned<DeValue>, also: &[&str]) -> Result<T> {
         CURRENT.set(Some(self.clone()));
         let whole = value.span();
+        let own: Vec<String> =
+            value.get_ref().as_table().into_iter().flatten().map(|(key, _)| key.get_ref().to_string()).collect();
+        // A table within this one takes none of `also`.
+        let also = |message: &str| {
+            if own.iter().any(|key| message.starts_with(&format!("unknown field `{key}`"))) { also } else { &[] }
+        };
         let result = T::deserialize(ValueDeserializer::from(value));
         CURRENT.set(None);
-        result.map_err(|cause| explain(cause.message(), also).at(self.place(cause.span().unwrap_or(whole)).as_ref()))
+        result.map_err(|cause| {
+            explain(cause.message(), also(cause.message())).at(self.place(cause.span().unwrap_or(whole)).as_ref())
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{MaterialSpec, Method};
 use crate::error::Result;
-use crate::raster::codec::MAX_SIDE;
+use crate::raster::MAX_SIDE;
 use crate::raster::{filter, points};
 
 /// The longest side of a material.

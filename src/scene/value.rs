@@ -9,7 +9,7 @@ use toml::{Spanned, Value};
 
 use super::source::{self, HELP_MARK};
 use crate::error::{Error, Place, Result, nearest};
-use crate::raster::{Image, codec};
+use crate::raster::{Image, MAX_SIDE, codec};
 
 /// A value, and where the scene gives it.
 #[derive(Debug, Clone, Default)]
@@ -172,9 +172,9 @@ macro_rules! checked {
             }
         }
 
-        $crate::scene::schema::schemas! { generator; $name => {
+        $crate::scene::describe::schemas! { generator; $name => {
             let read: fn(&toml::Value) -> Option<$inner> = $read;
-            $crate::scene::schema::of_checked($expected, |value| read(value).is_some())
+            $crate::scene::describe::of_checked($expected, |value| read(value).is_some())
         }; }
     )*};
 }
@@ -194,7 +194,7 @@ checked! {
         |value| splat(value, |side| whole(side, 1..=super::MAX_CANVAS.into()).map(|n| n as i32)).map(IVec2::from);
     #[derive(Copy)]
     PictureSize(IVec2), "a whole number from 1 to 16384, or two of them as [width, height]",
-        |value| splat(value, |side| whole(side, 1..=codec::MAX_SIDE.into()).map(|n| n as i32)).map(IVec2::from);
+        |value| splat(value, |side| whole(side, 1..=MAX_SIDE.into()).map(|n| n as i32)).map(IVec2::from);
     /// A texel of the infinite canvas.
     #[derive(Copy, Default)]
     Texel(I64Vec2), "two whole numbers as [x, y], each within 2^48 of zero",
@@ -247,7 +247,7 @@ macro_rules! choices {
             }
         }
 
-        $crate::scene::schema::schemas! { generator; $name => schemars::json_schema!({ "enum": Self::WORDS }); }
+        $crate::scene::describe::schemas! { generator; $name => schemars::json_schema!({ "enum": Self::WORDS }); }
 
         impl std::fmt::Display for $name {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

@@ -12,8 +12,11 @@ macro_rules! embed {
 
 const SOURCES: &[(&str, &str)] = &embed![
     "shaders/brdf.wgsl",
+    "shaders/bytes.wgsl",
     "shaders/color.wgsl",
     "shaders/hash.wgsl",
+    "shaders/list.wgsl",
+    "shaders/words.wgsl",
     "templates/bake.wgsl",
     "templates/engines/core.wgsl",
     "templates/engines/entry.wgsl",
@@ -33,6 +36,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/parallel/correct.wgsl",
     "templates/parallel/correction.wgsl",
     "templates/parallel/exemplar.wgsl",
+    "templates/parallel/landmarks.wgsl",
     "templates/parallel/layout.wgsl",
     "templates/parallel/level.wgsl",
     "templates/parallel/magnify.wgsl",

@@ -4,6 +4,7 @@
 //! template that it came from, so that an error points there.
 
 mod library;
+mod tidy;
 mod translate;
 
 use std::ops::Range;
@@ -63,7 +64,7 @@ impl Shader {
             fail(chain.join(": "), cause.spans().last().and_then(|(span, _)| span.to_range()))
         })?;
         let bindings = reflect(&module, &info);
-        Ok(Self { name: template.to_owned(), wgsl, module, bindings })
+        Ok(Self { name: template.to_owned(), wgsl: tidy::tidy(&wgsl), module, bindings })
     }
 }
 

@@ -7,8 +7,8 @@ use glam::{IVec2, Vec4};
 use serde::Serialize;
 
 use super::Failure;
-use super::reference::Entry;
-use super::specimen::{Kind, text_of};
+use super::reference::{Entry, Kind};
+use super::specimen::text_of;
 use crate::raster::{Depth, Grid, Image, codec, filter, points};
 
 /// The side of the squares over which errors are averaged. Any 16 by 16 texels hold a whole one.

@@ -12,9 +12,10 @@ use rayon::prelude::*;
 
 pub use report::write_reports;
 
+use crate::bake::Kiln;
 use crate::error::{Error, Result};
 use crate::progress::Observer;
-use crate::{Kiln, Scene};
+use crate::scene::Scene;
 use compare::Evidence;
 use reference::{Entry, References};
 use specimen::Specimen;

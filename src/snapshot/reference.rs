@@ -7,13 +7,28 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Mode;
-use super::specimen::Kind;
 use crate::error::{Error, Result};
 use crate::export::{MANIFEST, Manifest, Output};
 use crate::input;
 use crate::store::Blob;
 
 const VERSION: u64 = 1;
+
+/// How strictly a file is compared.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// The glTF or the manifest, less what differs between drivers.
+    Structure,
+    /// A shader or any other file that is not a picture.
+    File,
+    /// A picture whose texels are the same on every driver.
+    Data,
+    Texture,
+    /// Normals change most with the mip that a driver chooses. The asset's own pictures may be such.
+    Normals,
+    Render,
+}
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Facts {

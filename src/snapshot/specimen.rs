@@ -3,30 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use glam::IVec2;
-use serde::{Deserialize, Serialize};
 
-use super::reference::{Entry, Facts};
+use super::reference::{Entry, Facts, Kind};
 use super::structure;
-use crate::Scene;
 use crate::error::{Error, Result};
 use crate::export::Manifest;
 use crate::input;
 use crate::raster::{Depth, Image, codec};
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    /// The glTF or the manifest, less what differs between drivers.
-    Structure,
-    /// A shader or any other file that is not a picture.
-    File,
-    /// A picture whose texels are the same on every driver.
-    Data,
-    Texture,
-    /// Normals change most with the mip that a driver chooses. The asset's own pictures may be such.
-    Normals,
-    Render,
-}
+use crate::scene::Scene;
 
 enum Source {
     Path(PathBuf),

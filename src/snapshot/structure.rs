@@ -5,11 +5,11 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::Scene;
 use crate::asset::{index, items};
 use crate::error::{Error, Result};
 use crate::export::Manifest;
 use crate::input;
+use crate::scene::Scene;
 
 pub struct Asset {
     /// The glTF, where each buffer view has a hash or a picture's name in place of its range.

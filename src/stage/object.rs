@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use glam::{IVec2, Mat3, Vec2};
 
-use super::Unwrapper;
 use crate::asset::{self, Document, Edits, Extras, Instance, Placement, PrimitiveId};
 use crate::error::{Error, Result, suggest};
 use crate::mesh::{Mesh, Surface, shapes, unwrap};
@@ -14,6 +13,9 @@ use crate::scene::{ObjectSpec, Placed, Scene, Shape, Unwrap};
 
 /// The segments of a shape that is displaced.
 const FINE_SEGMENTS: i32 = 256;
+
+/// Gives a mesh the UVs of an atlas of some size, as [`unwrap::unwrap`] does.
+pub type Unwrapper<'a> = &'a dyn Fn(&Mesh, IVec2) -> Result<Vec<Vec2>, String>;
 
 /// One primitive with triangles.
 pub struct Part {
@@ -89,51 +91,54 @@ impl Object {
         let instances = object.document.instances(spec.transform()).map_err(|fault| object.unreadable(fault))?;
         object.check_names(&instances)?;
 
-        // Nodes share a mesh only while they agree on its materials and, if it gets any, on its size.
-        let mut groups: BTreeMap<_, Vec<&Instance>> = BTreeMap::new();
-        for instance in &instances {
-            let material = |id| {
-                let named = names(&object.document, instance, id).find_map(|name| spec.materials.get(name));
-                named.or(spec.material.as_ref()).map(|name| scene.material_index(name)).transpose()
-            };
-            let materials = object.document.primitives(instance.mesh).map(material).collect::<Result<Vec<_>>>()?;
-            let size = materials.iter().any(Option::is_some).then(|| size_class(&instance.placements[0]));
-            groups.entry((instance.mesh, materials, size)).or_default().push(instance);
-        }
-        object.document.check_size(groups.keys().map(|(mesh, ..)| *mesh)).map_err(|fault| object.unreadable(fault))?;
-        let mut claimed = BTreeSet::new();
-        for ((mut mesh, materials, _), members) in groups {
-            if !claimed.insert(mesh) {
-                mesh = object.document.add("meshes", object.document.root["meshes"][mesh].clone());
-                members.iter().for_each(|member| object.document.root["nodes"][member.node]["mesh"] = mesh.into());
-            }
-            for (id, material) in object.document.primitives(mesh).zip(materials) {
-                if let Some((mesh, extras)) = object.document.read_mesh(id).map_err(|fault| object.unreadable(fault))? {
-                    let shown = members
-                        .iter()
-                        .filter(|member| member.shown)
-                        .flat_map(|member| member.placements.clone())
-                        .collect();
-                    let placement = members[0].placements[0].clone();
-                    object.parts.push(Part {
-                        id,
-                        mesh,
-                        extras,
-                        edits: Edits::default(),
-                        placement,
-                        shown,
-                        material,
-                        coat: None,
-                    });
-                }
-            }
-        }
+        object.add_parts(scene, &instances)?;
         if object.parts.is_empty() {
             return Err(object
                 .error(format!("`{}` has no triangles", object.name))
                 .with_help("points and lines cannot be textured; export a mesh with faces"));
         }
         Ok(object)
+    }
+
+    /// Reads a part for each primitive. Nodes share a mesh only while they agree on its materials and, if it gets any,
+    /// on its size.
+    fn add_parts(&mut self, scene: &Scene, instances: &[Instance]) -> Result<()> {
+        let mut groups: BTreeMap<_, Vec<&Instance>> = BTreeMap::new();
+        for instance in instances {
+            let material = |id| {
+                let named = names(&self.document, instance, id).find_map(|name| self.spec.materials.get(name));
+                named.or(self.spec.material.as_ref()).map(|name| scene.material_index(name)).transpose()
+            };
+            let materials = self.document.primitives(instance.mesh).map(material).collect::<Result<Vec<_>>>()?;
+            let size = materials.iter().any(Option::is_some).then(|| size_class(&instance.placements[0]));
+            groups.entry((instance.mesh, materials, size)).or_default().push(instance);
+        }
+        self.document.check_size(groups.keys().map(|(mesh, ..)| *mesh)).map_err(|fault| self.unreadable(fault))?;
+        let mut claimed = BTreeSet::new();
+        for ((mut mesh, materials, _), members) in groups {
+            if !claimed.insert(mesh) {
+                mesh = self.document.add("meshes", self.document.root["meshes"][mesh].clone());
+                members.iter().for_each(|member| self.document.root["nodes"][member.node]["mesh"] = mesh.into());
+            }
+            for (id, material) in self.document.primitives(mesh).zip(materials) {
+                let Some((mesh, extras)) = self.document.read_mesh(id).map_err(|fault| self.unreadable(fault))? else {
+                    continue;
+                };
+                let shown = members.iter().filter(|member| member.shown).flat_map(|member| member.placements.clone());
+                let (placement, edits) = (members[0].placements[0].clone(), Edits::default());
+                self.parts.push(Part {
+                    id,
+                    mesh,
+                    extras,
+                    edits,
+                    placement,
+                    shown: shown.collect(),
+                    material,
+                    coat: None,
+                });
+            }
+        }
+        Ok(())
     }
 
     /// An error that points at the object's mesh, or else at the object.
@@ -189,6 +194,32 @@ impl Object {
         joined
     }
 
+    /// Why its parts, which are `joined`, need new UVs, if they do.
+    fn objection(&self, joined: &Mesh) -> Result<Option<String>> {
+        match self.spec.unwrap {
+            _ if !self.spec.cut.0.is_empty() => Ok(Some("it is cut".to_owned())),
+            Unwrap::Always => Ok(Some("`unwrap = \"always\"` asks for it".to_owned())),
+            Unwrap::Auto => Ok(unwrap::objection(joined)),
+            Unwrap::Never if joined.uvs.len() == joined.positions.len() && joined.uv_area() > 1e-9 => Ok(None),
+            Unwrap::Never => {
+                Err(self.error(format!("`{}` has no UVs to keep", self.name)).with_help("remove `unwrap = \"never\"`"))
+            }
+        }
+    }
+
+    /// Gives the parts that wear `material` one of `uvs` for each corner of their triangles in the world.
+    fn set_uvs(&mut self, material: usize, uvs: Vec<Vec2>) {
+        let mut uvs = uvs.into_iter();
+        for part in self.wearing_mut(material) {
+            let mut own: Vec<Vec2> = uvs.by_ref().take(3 * part.mesh.triangles.len()).collect();
+            if part.posed().triangles[0] != part.mesh.triangles[0] {
+                own.as_chunks_mut::<3>().0.iter_mut().for_each(|corners| corners.swap(1, 2));
+            }
+            part.mesh.uvs = part.mesh.split(&own, |uv| uv.to_array().map(f32::to_bits));
+            part.edits.new_uvs = true;
+        }
+    }
+
     /// Gives the parts that wear `material` one atlas of `size` for `coat`, and says whether they kept their UVs.
     pub(super) fn surface(
         &mut self,
@@ -205,34 +236,16 @@ impl Object {
             let error = self.error(format!("`{}` has no triangles with a usable area", self.name));
             return Err(error.with_help("check its `scale`, and the scale of its nodes"));
         }
-        let objection = match self.spec.unwrap {
-            _ if !self.spec.cut.0.is_empty() => Some("it is cut".to_owned()),
-            Unwrap::Always => Some("`unwrap = \"always\"` asks for it".to_owned()),
-            Unwrap::Auto => unwrap::objection(&joined),
-            Unwrap::Never if joined.uvs.len() == joined.positions.len() && joined.uv_area() > 1e-9 => None,
-            Unwrap::Never => {
-                return Err(self
-                    .error(format!("`{}` has no UVs to keep", self.name))
-                    .with_help("remove `unwrap = \"never\"`"));
-            }
-        };
+        let objection = self.objection(&joined)?;
         if let Some(reason) = &objection {
             if self.spec.mesh.is_some() {
                 observer.note(&format!("{}: unwrapping, because {reason}", self.name));
             }
-            let failed = |cause| {
-                self.error(format!("`{}` cannot be unwrapped: {cause}", self.name))
-                    .with_help("raise the material's `size`, or give the mesh UVs")
-            };
-            let mut uvs = unwrapper(&joined, size).map_err(failed)?.into_iter();
-            for part in self.wearing_mut(material) {
-                let mut own: Vec<Vec2> = uvs.by_ref().take(3 * part.mesh.triangles.len()).collect();
-                if part.posed().triangles[0] != part.mesh.triangles[0] {
-                    own.as_chunks_mut::<3>().0.iter_mut().for_each(|corners| corners.swap(1, 2));
-                }
-                part.mesh.uvs = part.mesh.split(&own, |uv| uv.to_array().map(f32::to_bits));
-                part.edits.new_uvs = true;
-            }
+            let uvs = unwrapper(&joined, size).map_err(|cause| {
+                let error = self.error(format!("`{}` cannot be unwrapped: {cause}", self.name));
+                error.with_help("raise the material's `size`, or give the mesh UVs")
+            })?;
+            self.set_uvs(material, uvs);
         }
         observer.progress(&task, 1, 3);
 

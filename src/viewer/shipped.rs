@@ -1,6 +1,6 @@
 //! A run-time material, read back from the files that a bake ships.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -37,8 +37,7 @@ struct Sampler {
 
 /// The file that `name` gives in `folder`, unless that is no path or leads out of it.
 pub fn inside(folder: &Path, name: &Value) -> Option<PathBuf> {
-    let path = Path::new(name.as_str()?);
-    path.components().all(|part| matches!(part, Component::Normal(_))).then(|| folder.join(path))
+    name.as_str().filter(|path| input::is_inside(path)).map(|path| folder.join(path))
 }
 
 /// The material that the `material.json` at `path` describes.

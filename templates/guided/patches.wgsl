@@ -46,16 +46,10 @@ const EXEMPLAR_SIZE = vec2i({{ size | list }});
 // The exemplar's texture is continued this far beyond each side.
 const BORDER = {{ border }};
 const NONE = 0xffffffffu;
-// Invocations are dispatched in rows of this many.
-const ROW = 4096u;
 
-fn bytes_of(word: u32) -> vec4i {
-    return vec4i((vec4u(word) >> vec4u(0u, 8u, 16u, 24u)) & vec4u(255u));
-}
+{% include "shaders/list.wgsl" %}
 
-fn squared(v: vec4i) -> u32 {
-    return u32(dot(v, v));
-}
+{% include "shaders/words.wgsl" %}
 
 fn axis_of(turn: i32) -> vec2i {
 {% if turning %}

@@ -140,7 +140,7 @@ fn nearby(best: Patch, hash: u32, radius: i32) -> Patch {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    let index = id.y * ROW + id.x;
+    let index = list_index(id);
     if index >= level.patches {
         return;
     }

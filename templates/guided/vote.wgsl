@@ -15,7 +15,7 @@ struct Cover {
 
 fn cover(texel: u32, i: u32) -> Cover {
     let packed = covers[4u * texel + i];
-    return Cover(packed.x, vec2i(i32(packed.y << 16u), i32(packed.y)) >> vec2u(16u));
+    return Cover(packed.x, pair_of(packed.y));
 }
 {% else %}
 fn cover(texel: u32, i: u32) -> Cover {
@@ -28,7 +28,7 @@ fn cover(texel: u32, i: u32) -> Cover {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    let texel = id.y * ROW + id.x;
+    let texel = list_index(id);
     if texel >= level.texels {
         return;
     }

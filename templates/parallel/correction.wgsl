@@ -77,7 +77,9 @@ fn walk(p: Texel, start: Rating) -> Rating {
     for (var radius = level.walk_radius; radius >= 2 && (walker.cost | walker.shortfall) != 0u; radius /= 2) {
         hash = scramble(hash + 1u);
 {% if lattice %}
-        var spot = moved(spot_of(walker.code), on_lattice(offset_within(hash, vec2i(radius))));
+        // The shortest steps may leave the lattice, to meet a joint that wanders.
+        let step = offset_within(hash, vec2i(radius));
+        var spot = moved(spot_of(walker.code), select(on_lattice(step), step, radius < 4));
 {% else %}
         var spot = moved(spot_of(walker.code), offset_within(hash, vec2i(radius)));
 {% if layers | length > 1 %}

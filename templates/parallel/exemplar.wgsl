@@ -1,3 +1,5 @@
+{% include "shaders/words.wgsl" %}
+
 // A spot is a texel of an exemplar: x, y, and the layer that holds that exemplar in one orientation.
 // Its code packs those into 12, 12 and 7 bits.
 
@@ -76,19 +78,6 @@ fn allowed(spot: vec3i) -> vec3i {
     let rim = vec2i(layer.period == vec2i(0));
     return vec3i(clamp(spot.xy, rim, layer.size - 1 - rim), spot.z);
 {% endif %}
-}
-
-fn bytes_of(word: u32) -> vec4i {
-    return vec4i((vec4u(word) >> vec4u(0u, 8u, 16u, 24u)) & vec4u(255u));
-}
-
-// Two signed halves of a word.
-fn pair_of(word: u32) -> vec2i {
-    return vec2i(i32(word << 16u), i32(word)) >> vec2u(16u);
-}
-
-fn squared(v: vec4i) -> u32 {
-    return u32(dot(v, v));
 }
 
 fn look_at(spot: vec3i) -> vec4u {

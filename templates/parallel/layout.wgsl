@@ -81,10 +81,11 @@ fn compare(a: vec2u, b: vec2u) -> vec2u {
     return vec2u(contrast - u32(2 * (dot(low[0], low[1]) + dot(high[0], high[1]))), contrast);
 }
 
-fn is_near(a: vec3i, code: u32, distance: vec2i) -> bool {
+// The texels between two spots along each axis, the shorter way around. Those of two layers are far apart.
+fn between(a: vec3i, code: u32) -> vec2i {
     let b = spot_of(code);
     let apart = abs(a.xy - b.xy);
-    return a.z == b.z && all(min(apart, abs(layer_of(a).period - apart)) <= distance);
+    return select(vec2i(4096), min(apart, abs(layer_of(a).period - apart)), a.z == b.z);
 }
 
 // About 1024 for a piece that is unrelated to its surroundings, and 0 for one that fits exactly. Dividing by
@@ -120,9 +121,17 @@ fn cost(index: u32, spot: vec3i) -> u32 {
     penalty += ((mislabeled >> 6u) * plan.label_weight) >> 8u;
 {% endif %}
     for (var i = 0u; i < 6u * cells[index].distinct; i++) {
-        penalty += select(0u, 256u, is_near(spot, taken[i].x, plan.extent / 2));
+        let from_center = between(spot, taken[i].x);
+        penalty += select(0u, 256u, all(from_center <= plan.extent / 2));
 {% if not runs %}
-        penalty += select(0u, 1024u, is_near(spot, taken[i].y, vec2i(6)));
+        let from_continuation = between(spot, taken[i].y);
+        penalty += select(0u, 1024u, all(from_continuation <= vec2i(6)));
+{% endif %}
+{% if not shaped %}
+        // What both pieces hold is seen twice, as far apart as this one is from continuing the other.
+        let overlap = max(64 - 32 * from_center / plan.extent, vec2i(0));
+        let gap = 32 * from_continuation / plan.extent;
+        penalty += u32(overlap.x * overlap.y * max(6400 - dot(gap, gap), 0)) >> 14u;
 {% endif %}
     }
     return (sums.x << 2u) / ((sums.y >> 8u) + 1u) + penalty;

@@ -5,6 +5,10 @@
 {% include "templates/parallel/exemplar.wgsl" %}
 
 {% include "templates/parallel/cells.wgsl" %}
+{% if landmarks %}
+
+{% include "templates/parallel/landmarks.wgsl" %}
+{% endif %}
 
 struct Spread {
     // From a position to the cells' column and row, in 65536ths.
@@ -56,5 +60,12 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
             least = distance;
         }
     }
-    textureStore(next, p, vec4u(code_of(moved(spot_of(choices[nearest.owner]), position - nearest.center))));
+    let offset = position - nearest.center;
+    var spot = moved(spot_of(choices[nearest.owner]), offset);
+{% if landmarks %}
+    if nearest.distinct == 1u {
+        spot = thinned(spot, offset, nearest.key);
+    }
+{% endif %}
+    textureStore(next, p, vec4u(code_of(spot)));
 }

@@ -242,7 +242,8 @@ fn {{ prefix }}_solid(
             }
         }
 
-        // Samples agree only in part, so their mean lacks contrast; this gives it back. With none, it is the exemplar's mean.
+        // Samples agree only in part, so their mean lacks contrast; this gives it back. With none, it is
+        // the exemplar's mean.
         let total = max(sum.weight, 1e-12);
         let gain = {{ contrast | f32 }} * inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ agreement | f32 }})) / total;
 {% for map in maps %}

@@ -15,9 +15,7 @@ struct Plane {
 // Four bytes of features for each texel of each exemplar.
 @group(0) @binding(4) var values: texture_2d_array<u32>;
 
-fn bytes_of(word: u32) -> vec4i {
-    return vec4i((vec4u(word) >> vec4u(0u, 8u, 16u, 24u)) & vec4u(255u));
-}
+{% include "shaders/bytes.wgsl" %}
 
 fn moved(code: u32, offset: vec2i) -> u32 {
     return ((code + u32(offset.x)) & 0xffffu) | (((code >> 16u) + u32(offset.y)) << 16u);

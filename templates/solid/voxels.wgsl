@@ -8,7 +8,8 @@ struct Step {
     // The cells of this dispatch.
     first: u32,
     count: u32,
-    // Where, within a brick, three versions begin: that at the start of the stage, and those before and after this pass.
+    // Where, within a brick, three versions begin: that at the start of the stage, and those before and after this
+    // pass.
     start: u32,
     before: u32,
     after: u32,

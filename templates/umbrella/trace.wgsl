@@ -1,5 +1,5 @@
-// Follows the ray from the eye to a point of the prism mesh. `view` runs from the one to the other, `spread` is the angle
-// of a pixel, and `light` points to the sun. They are in the prism's space, like its attributes, which follow.
+// Follows the ray from the eye to a point of the prism mesh. `view` runs from the one to the other, `spread` is the
+// angle of a pixel, and `light` points to the sun. They are in the prism's space, like its attributes, which follow.
 fn {{ prefix }}_trace(
     uv: vec2f,
     ddx: vec2f,

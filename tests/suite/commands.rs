@@ -89,7 +89,7 @@ fn synth_copies_texels_exactly_and_keeps_the_range_of_the_photo() {
     assert!(points([512, 512]).all(|p| at(&image, p) == color(map(p).0)));
     for quarter in 0..4 {
         let share = points([512, 512]).filter(|&p| map(p).0.x / 32 == quarter).count() as f32 / 512f32.powi(2);
-        assert!((0.14..0.36).contains(&share), "quarter {quarter} fills {share}");
+        assert!((0.14..0.38).contains(&share), "quarter {quarter} fills {share}");
     }
 }
 

@@ -108,6 +108,7 @@ fn a_control_that_is_not_used_is_absent_from_the_shaders() {
         ("features", "var limits"),
         ("lattice", "fn on_lattice"),
         ("search", "var similar"),
+        ("landmarks", "fn thinned"),
         ("labels", "var wanted"),
         ("exemplars", "turn: mat2x2f"),
         ("exemplars", "normal_map"),

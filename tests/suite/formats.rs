@@ -20,7 +20,8 @@ pub fn magick(studio: &Studio, from: &Path, options: &str, to: &str) {
 /// Pictures as texkiln reads them: a material ships its exemplar.
 fn as_read(studio: &Studio, kiln: &Kiln, path: &Path) -> RgbaImage {
     let text = format!(
-        "output.preview = false\nexemplar.e.color = '{}'\nmaterial.m = {{ exemplar = 'e', size = 4, passes = 0 }}",
+        "output.preview = false\nexemplar.e = {{ color = '{}', equalize = false, straighten = false }}
+        material.m = {{ exemplar = 'e', size = 4, passes = 0 }}",
         path.display()
     );
     kiln.bake(&studio.load(&text), studio.path("out"), &()).unwrap_or_else(|error| panic!("{error}"));

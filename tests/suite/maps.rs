@@ -21,12 +21,16 @@ fn bumps(p: Vec2) -> f32 {
 }
 
 /// Writes a set whose colour is its height, and whose normals are those of that height.
-pub fn write_bumps(studio: &Studio) {
-    studio.draw("bumps/color.png", [128, 128], |p| [(bumps(p.as_vec2()) * 255.0) as u8; 3]);
-    studio.draw("bumps/normal.png", [128, 128], |p| {
-        let slope = |axis: Vec2| (bumps(p.as_vec2() + axis) - bumps(p.as_vec2() - axis)) * 5.0;
+pub fn write_relief(studio: &Studio, folder: &str, height: impl Fn(Vec2) -> f32 + Sync) {
+    studio.draw(&format!("{folder}/color.png"), [128, 128], |p| [(height(p.as_vec2()) * 255.0) as u8; 3]);
+    studio.draw(&format!("{folder}/normal.png"), [128, 128], |p| {
+        let slope = |axis: Vec2| (height(p.as_vec2() + axis) - height(p.as_vec2() - axis)) * 5.0;
         encode_normal(Vec3::new(-slope(Vec2::X), slope(Vec2::Y), 1.0))
     });
+}
+
+pub fn write_bumps(studio: &Studio) {
+    write_relief(studio, "bumps", bumps);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use glam::{IVec2, Vec2, Vec3};
 
 use crate::assets::{Corner, Glb, sample, seam_contrast};
-use crate::maps::write_bumps;
+use crate::maps::{write_bumps, write_relief};
 use crate::support::{Studio, blotches, noise};
 
 /// A square of 2 m in the xy plane, as four quarters whose UVs are turned, mirrored, sheared and of unlike density.
@@ -128,13 +128,15 @@ fn the_grain_follows_an_axis_the_curvature_or_a_curve() {
 fn normals_lean_downhill_in_every_tangent_frame() {
     let studio = Studio::new();
     write_bumps(&studio);
-    for (material, object) in [
-        ("method = 'guided'\ndirection = 35", "mesh = 'patchwork.obj'"),
-        ("flips = true\nturns = true", "mesh = 'patchwork.obj'"),
-        ("", "mesh = 'patchwork.obj'\nscale = [-1, 1, 1]"),
-        ("", "shape = 'torus'"),
+    write_relief(&studio, "tiles", |p| (p * std::f32::consts::PI / 32.0).map(f32::sin).element_product().powi(2));
+    for (folder, material, object) in [
+        ("bumps", "method = 'guided'\ndirection = 35", "mesh = 'patchwork.obj'"),
+        ("bumps", "flips = true\nturns = true", "mesh = 'patchwork.obj'"),
+        ("bumps", "", "mesh = 'patchwork.obj'\nscale = [-1, 1, 1]"),
+        ("bumps", "", "shape = 'torus'"),
+        ("tiles", "flips = true\nturns = true\ngrain = [1, 2, 0]", "mesh = 'patchwork.obj'"),
     ] {
-        let (glb, triangles) = bake(&studio, "folder = 'bumps'", material, object);
+        let (glb, triangles) = bake(&studio, &format!("folder = '{folder}'"), material, object);
         let (height, normals) =
             (glb.base_color(glb.primitive(0)), glb.texture(&glb.json["materials"][0]["normalTexture"]));
         for quarter in triangles.chunks(triangles.len() / 4) {
@@ -145,7 +147,7 @@ fn normals_lean_downhill_in_every_tangent_frame() {
                 Vec2::new(-lean.dot(slope), lean.length() * slope.length())
             };
             let sums: Vec2 = probes(quarter).iter().map(leans).sum();
-            assert!(sums.x / sums.y > 0.93, "{object}: {}", sums.x / sums.y);
+            assert!(sums.x / sums.y > 0.93, "{folder}, {object}: {}", sums.x / sums.y);
         }
     }
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::error::Result;
+use crate::export::manifest::rewrite_strings;
 use crate::material::Outline;
 use crate::scene::Language;
 use crate::shader::Shader;
@@ -75,19 +76,11 @@ pub fn sources(outline: &Outline, languages: &[Language]) -> Result<Vec<(&'stati
 
 /// `material.json`, from the material's entry in the manifest. Its paths are relative to its own `folder`.
 pub fn description(outline: &Outline, manifest: &Value, folder: &str) -> Blob {
-    fn make_relative(value: &mut Value, folder: &str) {
-        match value {
-            Value::String(path) => *path = path.strip_prefix(folder).unwrap_or(path).to_owned(),
-            Value::Array(items) => items.iter_mut().for_each(|item| make_relative(item, folder)),
-            Value::Object(items) => items.values_mut().for_each(|item| make_relative(item, folder)),
-            _ => {}
-        }
-    }
     let prefix = &outline.function.prefix;
     let mut description = json!({ "version": VERSION, "name": outline.name, "prefix": prefix, "alpha": outline.alpha });
     manifest["shader"].as_object().into_iter().flatten().for_each(|(key, value)| description[key] = value.clone());
     description["shade"] = json!({ "function": format!("{prefix}_shade"), "inputs": inputs(outline) });
     description["gpu_bytes"] = manifest["gpu_bytes"]["shader"].clone();
-    make_relative(&mut description, &format!("{folder}/"));
+    rewrite_strings(&mut description, &|path| Some(path.strip_prefix(folder)?.strip_prefix('/')?.to_owned()));
     format!("{description:#}\n").into()
 }

@@ -77,7 +77,7 @@ impl<'a> Plan<'a> {
         surface: Option<&'a Surface>,
         observer: &dyn Observer,
     ) -> Result<Self> {
-        let exemplars = Exemplar::load_all(material)?;
+        let exemplars = Exemplar::load_all(material, observer)?;
         let size = material.size.as_ref().map_or(IVec2::splat(exemplars[0].usual_output()), |size| size.0);
         let reduction = choose_reduction(&exemplars, spec, surface.is_none().then_some(size));
         let source = Source::new(&exemplars[0], material, spec, reduction, observer)?;
@@ -158,8 +158,7 @@ impl<'a> Plan<'a> {
     }
 
     fn optimizer<'g>(&'g self, gpu: &'g Gpu) -> Result<Optimizer<'g>> {
-        let shaders = self.shaders()?;
-        let (search, vote) = rayon::join(|| gpu.kernel(&shaders[0]), || gpu.kernel(&shaders[1]));
+        let [search, vote] = gpu.kernels(&self.shaders()?)?;
         let (turns, starts) = (
             gpu.word_texture(&optimizer::turns())?,
             gpu.word_texture(&self.source.starts(!self.follows_progression()))?,
@@ -173,8 +172,8 @@ impl<'a> Plan<'a> {
         Ok(Optimizer {
             gpu,
             source: &self.source,
-            search: search?,
-            vote: vote?,
+            search,
+            vote,
             exemplar: self.source.levels(self.levels, self.border()).iter().map(bind).collect::<Result<_>>()?,
             seed: self.seed,
             overuse_price: self.overuse_price(),

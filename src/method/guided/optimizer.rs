@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use bytemuck::{Pod, Zeroable};
-use glam::{IVec2, Mat2, UVec2, Vec2};
+use glam::{IVec2, Mat2, Vec2};
 
 use super::source::Source;
 use super::wish::Wish;
@@ -12,7 +12,6 @@ use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
 use crate::raster::Grid;
 
-const ROW: u32 = 4096;
 /// The weight of colour at the finest levels, in 16ths. The coarse levels have placed things already, and strong
 /// guidance at the fine ones would only crumble the patches.
 const COLOR_WEIGHTS: [u32; 3] = [128, 64, 32];
@@ -104,10 +103,6 @@ pub fn turns() -> Grid<[i32; 2]> {
     })
 }
 
-fn rows(count: u32) -> UVec2 {
-    UVec2::new(count.min(ROW), count.div_ceil(ROW))
-}
-
 impl Optimizer<'_> {
     /// Optimizes one level, starting from the patches of the level `above`. Returns its patches and its texels.
     fn settle(
@@ -122,13 +117,8 @@ impl Optimizer<'_> {
         let tally_shift = (index + 2).max(3);
         let shares = self.source.fair_shares(tally_shift, self.follows_progression.then_some(wishes));
         let prices = shares.map(|share| (self.overuse_price / (share * count as f32).max(1.0)).max(1.0) as u32);
-        let canvas = gpu.buffer_of(
-            &wishes
-                .iter()
-                .map(|wish| wish.pack())
-                .map(|[guidance, guides]| [0, guidance, guides, 0])
-                .collect::<Vec<_>>(),
-        );
+        let unvoted = |[guidance, guides]: [u32; 2]| [0, guidance, guides, 0];
+        let canvas = gpu.buffer_of(&wishes.iter().map(|wish| unvoted(wish.pack())).collect::<Vec<_>>());
         let [patches, next] = [(); 2].map(|()| gpu.buffer(count as usize * size_of::<Patch>()));
         let mut bindings = (self.exemplar[index as usize].clone())
             .buffer("canvas", &canvas)
@@ -162,9 +152,9 @@ impl Optimizer<'_> {
             let bindings =
                 bindings.clone().uniform("level", &constants).buffer("uses", &uses).buffer("next_uses", &next_uses);
             let mut passes = Recording::default();
-            passes.dispatch(&self.search, bindings.clone().buffer("patches", start.unwrap_or(&patches)), rows(count));
+            passes.dispatch_list(&self.search, bindings.clone().buffer("patches", start.unwrap_or(&patches)), count);
             passes.copy_buffer(&next, &patches);
-            passes.dispatch(&self.vote, bindings, rows(texels));
+            passes.dispatch_list(&self.vote, bindings, texels);
             gpu.run(passes)?;
             uses = next_uses;
         }

@@ -80,6 +80,36 @@ fn load_guides(spec: &GuidedSpec, size: IVec2) -> Result<Option<(Guides, Vec<Ima
     Ok(Some((Guides { targets, weights, components, strongest }, sources)))
 }
 
+/// Three components of the maps and the distance to a contour; and how much the exemplar is made of outlines.
+fn shaped_features(exemplar: &Exemplar, spec: &GuidedSpec, reduction: i32) -> (Grid<Vec4>, f32) {
+    let features =
+        features::extract(std::slice::from_ref(exemplar), &[Orientation::default()], reduction, &[None]).remove(0);
+    let tone = features.map(|features| features.x);
+    let (contours, spread) = (contour_distances(&tone, exemplar.tiles), statistics::deviation(&tone.data).max(1.0));
+    let contour_weight = 2.0 * spec.contour_weight.map_or(1.0, |weight| weight.0).sqrt().min(3.0);
+    let shaped = Grid::from_fn(tone.size, |p| (features[p] / spread).with_w((contours[p] - 0.5) * contour_weight));
+    (shaped, direction::edges(&tone, exemplar.tiles).outlines())
+}
+
+/// Each texel's distance from what may not be copied. Of a `divided` progression, that includes the smaller part.
+fn clearance(exemplar: &Exemplar, reduction: i32, divided: Option<&Grid<f32>>) -> Result<Grid<i32>> {
+    let (wrap, size) = (exemplar.tiles, filter::div_ceil(exemplar.size, reduction));
+    let mut forbidden = exemplar.forbidden(reduction)?.unwrap_or_else(|| Grid::filled(size, false));
+    if let Some(progression) = divided {
+        let ranks = Ranks::new(progression.data.iter().copied());
+        let (threshold, keeps_low) = (ranks.otsu(), ranks.of(ranks.otsu()) > 0.5);
+        // Windows blur the border between the parts, so the other part is given a margin.
+        let other = filter::nearest_seeds(&progression.map(|value| (value <= threshold) != keeps_low), wrap);
+        forbidden = Grid::from_fn(size, |p| forbidden[p] || other[p].distance <= size.min_element() / 40);
+    }
+    let clearance = filter::clearance(Some(&forbidden), size, wrap);
+    if forbidden.data.contains(&true) && clearance.data.iter().all(|&clearance| clearance < 3) {
+        let error = exemplar.spec.name.error(format!("the exemplar `{}` has nothing to copy", *exemplar.spec.name));
+        return Err(error.with_help("make the white of its `mask` larger, or remove `dominant`"));
+    }
+    Ok(clearance)
+}
+
 impl Source {
     pub fn new(
         exemplar: &Exemplar,
@@ -107,36 +137,9 @@ impl Source {
                 .map_or(Vec4::ZERO, |(guides, sources)| guides.project(sources.iter().map(|image| image.texel(p)))),
         });
 
-        let features =
-            features::extract(std::slice::from_ref(exemplar), &[Orientation::default()], reduction, &[None]).remove(0);
-        let tone = features.map(|features| features.x);
-        let outlines = direction::edges(&tone, wrap).outlines();
-        let contours = contour_distances(&tone, wrap);
-        let spread = statistics::deviation(&tone.data).max(1.0);
-        let contour_weight = 2.0 * spec.contour_weight.map_or(1.0, |weight| weight.0).sqrt().min(3.0);
-        let features = Grid::from_fn(size, |p| (features[p] / spread).with_w((contours[p] - 0.5) * contour_weight));
-
-        let mut forbidden = Grid::filled(size, false);
-        for (file, white_is_allowed) in [(&exemplar.spec.mask, true), (&exemplar.spec.reserved, false)] {
-            let Some(mask) = file.as_ref().map(|file| file.load_image()).transpose()?.map(|image| image.to_mask(size))
-            else {
-                continue;
-            };
-            forbidden =
-                Grid::from_fn(size, |p| forbidden[p] || if white_is_allowed { mask[p] < 0.9 } else { mask[p] > 0.1 });
-        }
-        if spec.dominant && !progression.is_flat {
-            let ranks = Ranks::new(axes[0].data.iter().copied());
-            let (threshold, keeps_low) = (ranks.otsu(), ranks.of(ranks.otsu()) > 0.5);
-            // Windows blur the border between the parts, so the other part is given a margin.
-            let other = filter::nearest_seeds(&axes[0].map(|value| (value <= threshold) != keeps_low), wrap);
-            forbidden = Grid::from_fn(size, |p| forbidden[p] || other[p].distance <= size.min_element() / 40);
-        }
-        let clearance = filter::clearance(Some(&forbidden), size, wrap);
-        if forbidden.data.contains(&true) && clearance.data.iter().all(|&clearance| clearance < 3) {
-            let error = exemplar.spec.name.error(format!("the exemplar `{}` has nothing to copy", *exemplar.spec.name));
-            return Err(error.with_help("make the white of its `mask` larger, or remove `dominant`"));
-        }
+        let (features, outlines) = shaped_features(exemplar, spec, reduction);
+        let clearance =
+            clearance(exemplar, reduction, Some(&axes[0]).filter(|_| spec.dominant && !progression.is_flat))?;
         Ok(Self {
             reduction,
             wrap,

@@ -7,12 +7,16 @@ use serde_json::{Value, json};
 use super::choosing::{DEMAND_SIDE, RIM_POINTS};
 use super::source::Source;
 use super::tuning::Tuning;
-use super::{guide, similar};
+use super::{guide, landmarks, similar};
 use crate::error::Result;
 use crate::exemplar::appearance::{self, Look};
+use crate::exemplar::features;
 use crate::gpu::{Bindings, Gpu, Words};
 use crate::raster::{Grid, filter};
 use crate::scene::Search;
+
+/// From this level on, the shapes of stones count too. At the finer ones they would drown the colours.
+const FIRST_SHAPED_LEVEL: usize = 2;
 
 /// For each layer, its Gaussian stack.
 fn stacks<'a>(source: &Source, pictures: impl Iterator<Item = &'a Grid<Vec4>>, levels: usize) -> Vec<Vec<Grid<Vec4>>> {
@@ -24,7 +28,17 @@ fn stacks<'a>(source: &Source, pictures: impl Iterator<Item = &'a Grid<Vec4>>, l
 
 /// For each of `levels` levels and each layer, its appearance.
 pub fn looks(source: &Source, levels: usize) -> Vec<Vec<Grid<Look>>> {
-    let stacks = stacks(source, source.layers.iter().map(|layer| &layer.features), levels);
+    let mut stacks = stacks(source, source.layers.iter().map(|layer| &layer.features), levels);
+    for (stack, layer) in stacks.iter_mut().zip(&source.layers).filter(|_| levels > FIRST_SHAPED_LEVEL) {
+        let Some(distances) = features::shape_distances(&layer.features, source.edges.fragility(), layer.wrap) else {
+            continue;
+        };
+        for (picture, distances) in
+            stack.iter_mut().zip(filter::gaussian_stack(distances, levels, layer.wrap)).skip(FIRST_SHAPED_LEVEL)
+        {
+            *picture = Grid::from_fn(picture.size, |p| picture[p].with_w(distances[p]));
+        }
+    }
     let of_level = |level: usize| {
         let pictures: Vec<_> =
             stacks.iter().zip(&source.layers).map(|(stack, layer)| (&stack[level], layer.wrap)).collect();
@@ -40,6 +54,8 @@ pub type Tables = Vec<(&'static str, Words)>;
 pub fn tables(source: &Source, tuning: &Tuning, labels: Option<&[Grid<Vec4>]>) -> Vec<Tables> {
     let looks = looks(source, tuning.levels.len());
     let limits = source.is_masked().then(|| ("limits", Words::of_layers(&source.limits())));
+    let landmarks = (!tuning.landmarks.is_empty())
+        .then(|| ("landmarks", landmarks::table(&tuning.landmarks, tuning.landmark_share, tuning.patch_size)));
     let labels = labels.map(|labels| stacks(source, labels.iter(), looks.len()));
     let of_level = |(level, looks): (usize, &Vec<Grid<Look>>)| {
         let appearance = match &labels {
@@ -53,7 +69,7 @@ pub fn tables(source: &Source, tuning: &Tuning, labels: Option<&[Grid<Vec4>]>) -
         };
         let similar = (tuning.search == Search::KCoherence)
             .then(|| ("similar", Words::of_layers(&similar::find(source, looks, tuning.levels[level].margin))));
-        [("appearance", appearance)].into_iter().chain(limits.clone()).chain(similar).collect()
+        [("appearance", appearance)].into_iter().chain(limits.clone()).chain(landmarks.clone()).chain(similar).collect()
     };
     looks.iter().enumerate().map(of_level).collect()
 }
@@ -72,6 +88,7 @@ pub fn constants(source: &Source, tuning: &Tuning, labeled: bool) -> Value {
         "layers": layers.collect::<Value>(),
         "masked": source.is_masked(),
         "labeled": labeled,
+        "landmarks": !tuning.landmarks.is_empty(),
         "k_coherence": tuning.search == Search::KCoherence,
         "jump_penalty": (4.0 * tuning.jump_penalty).round() as u32,
         "subpasses": tuning.subpasses,

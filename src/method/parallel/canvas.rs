@@ -11,7 +11,7 @@ use super::{Frame, prepare};
 use crate::error::{Error, Result};
 use crate::exemplar::Exemplar;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
-use crate::raster::{Grid, codec};
+use crate::raster::{Grid, MAX_SIDE};
 use crate::scene::{MaterialSpec, Method, ParallelSpec, Scene};
 
 /// The canvas is kept in whole blocks of this many texels, so that a slow pan synthesizes seldom.
@@ -30,7 +30,7 @@ pub(super) struct Endless {
 impl Endless {
     pub fn new(material: &MaterialSpec, spec: &ParallelSpec) -> Result<Self> {
         let (endless, exemplars) =
-            (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Exemplar::load_all(material)?);
+            (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Exemplar::load_all(material, &())?);
         let (frame, setup) = prepare(&endless, spec, &exemplars, &())?;
         Ok(Self { magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
     }
@@ -48,7 +48,8 @@ fn checked_window(origin: [i64; 2], size: [u32; 2], longest: u32) -> Result<Wind
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Coordinate {
-    /// The column in the exemplar as it was given, in units of [`Canvas::reduction`] texels.
+    /// The column in the exemplar, in units of [`Canvas::reduction`] texels. If a photo is straightened, that is the
+    /// picture among the material's shader files, and not the photo.
     pub x: u16,
     /// The row, from the top, in the same units.
     pub y: u16,
@@ -136,7 +137,7 @@ impl Canvas {
     ///
     /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
     pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
-        let wanted = checked_window(origin, size, codec::MAX_SIDE as u32)?;
+        let wanted = checked_window(origin, size, MAX_SIDE as u32)?;
         let blank = self.coordinate(0);
         let (window, texels) = match self.kept.take() {
             Some((window, texels)) if window.contains(wanted) => (window, texels),

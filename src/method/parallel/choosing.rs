@@ -11,7 +11,7 @@ use super::spot::Spot;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
 use crate::hash;
 use crate::raster::filter::NEIGHBORS;
-use crate::raster::{Grid, pack_pair};
+use crate::raster::{Grid, pack_pair, regions};
 
 /// Points on a cell's rim at which it is compared with its neighbours.
 pub const RIM_POINTS: usize = 48;
@@ -140,7 +140,7 @@ impl CellTable {
 /// The centres of 256 equal shares of what may be copied, such that each run of 4, 16 or 64 is a compact region.
 pub fn strata(source: &Source) -> Vec<Spot> {
     fn split(spots: &mut [Spot], depth: u32, out: &mut Vec<Spot>) {
-        let (low, high) = spots.iter().fold((IVec2::MAX, IVec2::MIN), |(low, high), s| (low.min(s.at), high.max(s.at)));
+        let [low, high] = regions::bounds(spots.iter().map(|spot| spot.at));
         let axis = (high - low).max_position();
         spots.sort_unstable_by_key(|spot| (spot.layer, spot.at[axis], spot.at[1 - axis]));
         if depth == 0 || spots.len() == 1 {

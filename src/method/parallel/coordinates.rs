@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::spot::{self, Spot};
 use super::window::Window;
 use crate::error::{Error, Result};
-use crate::exemplar::Orientation;
-use crate::raster::{Grid, Image, Samples, codec, filter};
+use crate::exemplar::{Corrections, Orientation};
+use crate::input;
+use crate::raster::{Grid, Image, MAX_SIDE, Samples, codec, filter};
 use crate::scene::{File, MAX_CANVAS};
 
 const KEYWORD: &str = "texkiln coordinates";
@@ -29,6 +30,9 @@ pub struct Frame {
     pub reduction: i32,
     /// The full size of each exemplar.
     pub exemplars: Vec<IVec2>,
+    /// What was put right in each before that.
+    #[serde(default)]
+    pub corrections: Vec<Corrections>,
     /// The exemplar and orientation of each layer.
     pub layers: Vec<(usize, Orientation)>,
 }
@@ -66,9 +70,14 @@ impl Frame {
 
     fn is_sound(&self) -> bool {
         let sizes = self.exemplars.iter().flat_map(IVec2::to_array);
-        sizes.chain([self.reduction]).all(|side| (1..=codec::MAX_SIDE).contains(&side))
+        sizes.chain([self.reduction]).all(|side| (1..=MAX_SIDE).contains(&side))
             && self.size.to_array().iter().all(|side| (1..=MAX_CANVAS).contains(side))
             && self.origin.to_array().iter().all(|value| value.unsigned_abs() <= 1 << 48)
+            && self
+                .corrections
+                .iter()
+                .flat_map(|made| &made.straightening)
+                .all(|straightening| straightening.is_sound())
             && self.layers.iter().all(|&(exemplar, orientation)| exemplar < self.exemplars.len() && orientation.0 < 8)
     }
 }
@@ -92,7 +101,7 @@ impl CoordinateMap {
     }
 
     pub fn load(file: &File) -> Result<Self> {
-        let bytes = codec::read_asset(file.path()).map_err(|error| error.at(file.place.as_ref()))?;
+        let bytes = input::read_asset(file.path()).map_err(|error| error.at(file.place.as_ref()))?;
         Self::decode(&bytes).map_err(|(cause, help)| {
             Error::file("read the coordinate map", file.path(), cause).at(file.place.as_ref()).with_help(help)
         })

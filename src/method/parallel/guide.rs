@@ -4,7 +4,7 @@
 use glam::{BVec2, IVec2, Vec3, Vec4};
 
 use super::source::Source;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::exemplar::labels::{self, MAX_LABELS, Regions};
 use crate::exemplar::{Exemplar, Map};
 use crate::raster::statistics::Ranks;
@@ -30,7 +30,7 @@ fn reoriented(source: &Source, per_exemplar: &[Grid<Vec4>]) -> Vec<Grid<Vec4>> {
     source.layers.iter().map(blurred).collect()
 }
 
-fn too_many(file: &File) -> crate::Error {
+fn too_many(file: &File) -> Error {
     file.error(format!("there are more than {MAX_LABELS} labels with {}", file.path().display()))
         .with_help("paint labels as areas of flat colour; to follow a photo, use `guide`")
 }

@@ -3,7 +3,7 @@
 //! Plain hashing would leave parts of the exemplar out of any finite output. Here every aligned 2x2 block of cells
 //! draws on all four quarters of it, every 4x4 block on all sixteenths, and so on.
 
-use glam::{I64Vec2, IVec2, Vec2};
+use glam::{I64Vec2, IVec2};
 
 use super::cell_grid::NEIGHBORS;
 use super::choosing::{self, Cell, CellTable, DEMAND_SIDE, DIGITS, RimPoint, UNDECIDED};
@@ -12,7 +12,7 @@ use super::setup::Setup;
 use super::spot::{self, Spot};
 use super::window::Window;
 use crate::hash;
-use crate::raster::{Grid, points};
+use crate::raster::{Grid, points, regions};
 
 /// The colour of the cells that choose in each pass.
 const COLORS: [i64; 6] = [0, 1, 2, 0, 1, 2];
@@ -39,6 +39,21 @@ fn stratum(seed: u32, index: I64Vec2) -> usize {
     })
 }
 
+/// For each pass, those of `cells` that choose in it, so that the `needed` ones end up right. All that this depends on
+/// become needed too. Three colours keep neighbours out of one another's pass.
+fn choosers(cells: &Grid<Cell>, first: I64Vec2, needed: &mut [bool]) -> Vec<Vec<u32>> {
+    let color = |slot: usize| (first + cells.point(slot).as_i64vec2()).dot(I64Vec2::new(1, -1)).rem_euclid(3);
+    let mut passes = vec![Vec::new(); COLORS.len()];
+    for (choosers, wanted) in passes.iter_mut().zip(COLORS).rev() {
+        let chooses = |&slot: &usize| needed[slot] && color(slot) == wanted && cells.data[slot].reach > 0;
+        choosers.extend((0..needed.len()).filter(chooses).map(|slot| slot as u32));
+        for own in choosers.iter().map(|&slot| cells.point(slot as usize)) {
+            NEIGHBORS.iter().for_each(|&step| needed[cells[own + step].owner as usize] = true);
+        }
+    }
+    passes
+}
+
 impl Setup {
     /// How far a home keeps from the exemplar's borders, so that it can be brought in step with `pattern`.
     pub fn inset(&self, pattern: &Pattern) -> IVec2 {
@@ -53,7 +68,7 @@ impl Setup {
         let jitter = self.tuning.patch_jitter * self.randomness.as_ref().map_or(1.0, |painted| painted.at(center, 0));
         let stratum = stratum(self.seed, index);
         let dice = (hash::fold(key, 1) >> 8) as f32 / (1 << 24) as f32;
-        let guided = self.guide.is_some() || self.pins.retouches();
+        let guided = self.has_demands();
 
         if let Some(Shuffle { units, .. }) = self.shuffle() {
             let nearest = || units.iter().min_by_key(|unit| (unit.layer, unit.at.distance_squared(tiled.at)));
@@ -96,20 +111,16 @@ impl Setup {
         })
     }
 
-    /// The cells under `area`, which is in texels of the finest level, and all that their choices depend on.
-    pub fn cell_table(&self, area: Window) -> WindowCells {
-        let (grid, colors) = (&self.grid, &COLORS);
-        let border = grid.extent + grid.extent / 2 + 2;
-        let base = grid.index_near(area.origin);
+    /// The cells that reach within `border` of `area`, with as many more around them as choices can depend on; and the
+    /// index of the first.
+    fn cells_around(&self, area: Window, border: IVec2) -> (Grid<Cell>, I64Vec2) {
+        let (grid, base) = (&self.grid, self.grid.index_near(area.origin));
         let from_base = (area.origin - grid.nominal(base)).as_ivec2();
         let corners = points(IVec2::splat(2)).map(|corner| from_base - border + corner * (area.size + 2 * border));
-        let steps = corners.map(|corner| grid.basis.inverse() * corner.as_vec2());
-        let (low, high) = steps.fold((Vec2::MAX, Vec2::MIN), |(low, high), p| (low.min(p), high.max(p)));
-        let margin = colors.len() as i32 + 3;
-        let first = base + (low.as_ivec2() - margin).as_i64vec2();
-        let count = high.as_ivec2() - low.as_ivec2() + 2 * margin + 1;
-
-        let cells = Grid::from_fn(count, |p| {
+        let [low, high] = regions::bounds(corners.map(|corner| (grid.basis.inverse() * corner.as_vec2()).as_ivec2()));
+        let margin = COLORS.len() as i32 + 3;
+        let (first, count) = (base + (low - margin).as_i64vec2(), high - low + 2 * margin + 1);
+        let cell = |p: IVec2| {
             let index = first + p.as_i64vec2();
             let canonical = grid.canonical(index);
             let key = hash::fold_all(self.seed, &canonical.to_array());
@@ -122,59 +133,63 @@ impl Setup {
                 home: home.code(),
                 reach,
                 distinct: u32::from(jitter >= 0.9),
-                roams: u32::from(self.guide.is_some() || self.pins.retouches()),
+                roams: u32::from(self.has_demands()),
             }
-        });
-        let shows = |p: IVec2| cells[p].center.cmpge(-border).all() && cells[p].center.cmplt(area.size + border).all();
+        };
+        (Grid::from_fn(count, cell), first)
+    }
+
+    fn has_demands(&self) -> bool {
+        self.guide.is_some() || self.pins.retouches()
+    }
+
+    /// The demands on the `needed` ones of `cells`, whose centres are counted from `origin`. A cell that retouching keeps
+    /// whole has nothing to choose, so its choice is marked as made.
+    fn all_demands(&self, cells: &[Cell], origin: I64Vec2, needed: &[bool], choices: &mut [u32]) -> Vec<[u32; 2]> {
+        let per_cell = DEMAND_SIDE.pow(2) as usize;
+        let mut demands = vec![[spot::NONE, 0]; if self.has_demands() { cells.len() * per_cell } else { 0 }];
+        for (slot, out) in demands.chunks_exact_mut(per_cell).enumerate().filter(|(slot, _)| needed[*slot]) {
+            out.iter_mut()
+                .zip(self.demands(origin + cells[slot].center.as_i64vec2()))
+                .for_each(|(out, demand)| *out = demand);
+            if self.pins.retouches() && out.iter().all(|[pin, _]| *pin != spot::NONE) {
+                choices[slot] &= !UNDECIDED;
+            }
+        }
+        demands
+    }
+
+    /// The cells under `area`, which is in texels of the finest level, and all that their choices depend on.
+    pub fn cell_table(&self, area: Window) -> WindowCells {
+        let (grid, border) = (&self.grid, self.grid.extent + self.grid.extent / 2 + 2);
+        let (cells, first) = self.cells_around(area, border);
+        let shows = |cell: &&Cell| cell.center.cmpge(-border).all() && cell.center.cmplt(area.size + border).all();
         let mut needed = vec![false; cells.data.len()];
-        points(count).filter(|&p| shows(p)).for_each(|p| needed[cells[p].owner as usize] = true);
+        cells.data.iter().filter(shows).for_each(|cell| needed[cell.owner as usize] = true);
+        let passes = choosers(&cells, first, &mut needed);
 
-        // Three colours keep neighbours out of one another's pass. Working backward finds whom each pass needs.
-        let place = |slot: usize| IVec2::new(slot as i32 % count.x, slot as i32 / count.x);
-        let color = |slot: usize| (first + place(slot).as_i64vec2()).dot(I64Vec2::new(1, -1)).rem_euclid(3);
-        let mut passes = vec![Vec::new(); colors.len()];
-        for (choosers, &wanted) in passes.iter_mut().zip(colors).rev() {
-            choosers.extend(
-                (0..needed.len())
-                    .filter(|&slot| needed[slot] && color(slot) == wanted && cells.data[slot].reach > 0)
-                    .map(|slot| slot as u32),
-            );
-            for &slot in choosers.iter() {
-                NEIGHBORS.iter().for_each(|&step| needed[cells[place(slot as usize) + step].owner as usize] = true);
-            }
-        }
-
-        let mut choices: Vec<u32> = cells.data.iter().map(|cell| cell.home).collect();
-        (0..choices.len()).filter(|&slot| cells.data[slot].reach > 0).for_each(|slot| choices[slot] |= UNDECIDED);
-        let mut demands = Vec::new();
-        if self.guide.is_some() || self.pins.retouches() {
-            let per_cell = DEMAND_SIDE.pow(2) as usize;
-            demands.resize(choices.len() * per_cell, [spot::NONE, 0]);
-            for (slot, out) in demands.chunks_exact_mut(per_cell).enumerate().filter(|(slot, _)| needed[*slot]) {
-                let center = area.origin + cells.data[slot].center.as_i64vec2();
-                out.iter_mut().zip(self.demands(center)).for_each(|(out, demand)| *out = demand);
-                // A cell that retouching keeps whole has nothing to choose.
-                if self.pins.retouches() && out.iter().all(|[pin, _]| *pin != spot::NONE) {
-                    choices[slot] &= !UNDECIDED;
-                }
-            }
-            passes.iter_mut().for_each(|choosers| choosers.retain(|&slot| choices[slot as usize] >= UNDECIDED));
-        }
+        let undecided = |cell: &Cell| cell.home | if cell.reach > 0 { UNDECIDED } else { 0 };
+        let mut choices: Vec<u32> = cells.data.iter().map(undecided).collect();
+        let demands = self.all_demands(&cells.data, area.origin, &needed, &mut choices);
         let rim = |&slot: &u32| {
-            let (cells, own) = (&cells, place(slot as usize));
+            let (cells, own) = (&cells, cells.point(slot as usize));
             grid.rim.iter().map(move |&[offset, step]| {
                 let apart = cells[own + step].center - cells[own].center;
                 let here = (apart >> 1) + offset;
                 RimPoint::new(here, cells[own + step].owner, here - apart)
             })
         };
-        let passes =
-            passes.into_iter().map(|choosers| (choosers.clone(), choosers.iter().flat_map(rim).collect())).collect();
+        let with_rims = |mut choosers: Vec<u32>| {
+            choosers.retain(|&slot| choices[slot as usize] >= UNDECIDED);
+            let rims = choosers.iter().flat_map(rim).collect();
+            (choosers, rims)
+        };
+        let passes = passes.into_iter().map(with_rims).collect();
         let mut table = CellTable { cells: cells.data, extent: grid.extent, choices, passes, demands };
         if let Some(guide) = self.guide.as_ref().filter(|_| self.pattern.is_none() && !self.pins.retouches()) {
             table.settle(&self.source, &self.strata, &guide.offered);
         }
-        WindowCells { table, count, corner: (grid.nominal(first) - area.origin).as_ivec2() }
+        WindowCells { table, count: cells.size, corner: (grid.nominal(first) - area.origin).as_ivec2() }
     }
 }
 

@@ -1,7 +1,5 @@
 //! A coordinate map and its exemplars as a material (Lefebvre and Hoppe 2005, §5).
 
-use std::sync::Arc;
-
 use glam::{IVec2, Vec2};
 use serde_json::json;
 
@@ -9,8 +7,8 @@ use super::coordinates::Frame;
 use super::spot::Spot;
 use crate::error::{Error, Result};
 use crate::exemplar::{Exemplar, Orientation};
-use crate::material::{self, Content, DataTexture, ExemplarSheet, Function, Material, Outline};
-use crate::raster::{Grid, Image, Samples, codec, filter};
+use crate::material::{self, DataTexture, ExemplarSheet, Function, Material, Outline};
+use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::MaterialSpec;
 use crate::shader::Shader;
 
@@ -62,7 +60,7 @@ impl Magnifier {
         let too_large = |what: &str, help: &str| {
             Err(spec.name.error(format!("the material `{}` {what}", *spec.name)).with_help(help))
         };
-        if size.max_element() > spec.size.as_ref().map_or(0, |size| size.0.max_element()).max(codec::MAX_SIDE) {
+        if size.max_element() > spec.size.as_ref().map_or(0, |size| size.0.max_element()).max(MAX_SIDE) {
             return too_large(
                 &format!("would be {}x{} texels", size.x, size.y),
                 "apply the coordinate map to smaller pictures",
@@ -113,13 +111,9 @@ impl Magnifier {
     pub fn material(&self, codes: &Grid<u32>) -> Material {
         let shipped = codes.map(|code| {
             let Spot { at, layer } = Spot::from_code(code);
-            let [r, g, b, _] =
-                (at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0]).to_le_bytes();
-            [r, g, b]
+            material::word(at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0])
         });
-        let image =
-            Arc::new(Image { size: codes.size, channels: 3, samples: Samples::U8(shipped.data.into_flattened()) });
-        let coordinates = DataTexture { name: "coordinates".into(), image, content: Content::Bytes };
+        let coordinates = DataTexture::of_words("coordinates", shipped);
         Material {
             outline: self.outline.clone(),
             textures: [coordinates].into_iter().chain(self.sheet.textures()).collect(),

@@ -10,6 +10,7 @@ mod cell_grid;
 mod choosing;
 mod coordinates;
 mod guide;
+mod landmarks;
 mod layout;
 mod magnify;
 mod painted;
@@ -44,7 +45,7 @@ use crate::exemplar::{Exemplar, choose_reduction};
 use crate::gpu::Gpu;
 use crate::material::Outline;
 use crate::progress::Observer;
-use crate::raster::{Image, codec, filter};
+use crate::raster::{Image, MAX_SIDE, filter};
 use crate::scene::{MaterialSpec, ParallelSpec, Placed, Whole};
 use crate::shader::Shader;
 
@@ -89,7 +90,7 @@ fn reduction_for(
 ) -> Result<Option<Placed<Whole<1, 64>>>> {
     let fits = |reduction: i32, in_one_piece: bool| {
         let coordinates = filter::div_ceil(size, reduction);
-        coordinates.max_element() + 3 <= codec::MAX_SIDE
+        coordinates.max_element() + 3 <= MAX_SIDE
             && (!in_one_piece || coordinates.as_i64vec2().element_product() <= MAX_PIECE)
     };
     let usual = spec.reduction.as_ref().map_or_else(|| choose_reduction(exemplars), |given| given.0);
@@ -124,11 +125,7 @@ fn prepare(
     let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), observer)?;
     let mut source = Source::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
     let pattern = Pattern::find(exemplars, spec, &mut source, toroidal)?;
-    if let Some(pattern) = pattern.as_ref().filter(|_| exemplars[0].spec.lattice.is_none()) {
-        let found = pattern.describe(source.reduction);
-        observer.note(&format!("{}: keeping to {found}; `lattice = \"none\"` turns that off", *material.name));
-    }
-
+    pattern.iter().for_each(|pattern| pattern.announce(material, source.reduction, observer));
     let frame = Frame {
         size,
         origin: spec.origin.as_ref().map(|origin| origin.0).unwrap_or_default(),
@@ -136,6 +133,7 @@ fn prepare(
         bounded: spec.retouches(),
         reduction: source.reduction,
         exemplars: exemplars.iter().map(|exemplar| exemplar.size).collect(),
+        corrections: exemplars.iter().map(|exemplar| exemplar.corrections).collect(),
         layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
     };
     let setup = Setup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
@@ -144,9 +142,16 @@ fn prepare(
 
 impl Plan {
     pub fn new(material: &MaterialSpec, spec: &ParallelSpec, observer: &dyn Observer) -> Result<Self> {
-        let exemplars = Exemplar::load_all(material)?;
+        let mut exemplars = Exemplar::load_all(material, observer)?;
         let (frame, coordinates) = match &spec.coordinates {
-            Some(file) => CoordinateMap::load(file).map(|map| (map.frame.clone(), Coordinates::Saved(map)))?,
+            Some(file) => {
+                let map = CoordinateMap::load(file)?;
+                exemplars
+                    .iter_mut()
+                    .zip(&map.frame.corrections)
+                    .try_for_each(|(exemplar, made)| exemplar.correct_as(*made))?;
+                (map.frame.clone(), Coordinates::Saved(map))
+            }
             None => prepare(material, spec, &exemplars, observer)
                 .map(|(frame, setup)| (frame, Coordinates::Wanted(setup.into())))?,
         };

@@ -8,8 +8,9 @@ use crate::error::Result;
 use crate::exemplar::lattice::{self, Repetition};
 use crate::exemplar::units::Units;
 use crate::exemplar::{Exemplar, Orientation};
+use crate::progress::Observer;
 use crate::raster::{Grid, points};
-use crate::scene::{ParallelSpec, Regularity};
+use crate::scene::{MaterialSpec, ParallelSpec, Regularity};
 
 /// Units of at least this many texels are shuffled one by one.
 const LEAST_UNIT_AREA: f32 = 300.0;
@@ -53,6 +54,35 @@ fn calmest(tone: &Grid<f32>) -> IVec2 {
     IVec2::new(along(0), along(1))
 }
 
+/// How the scene says that the exemplar repeats, or else how its `tone` does.
+fn repetition(
+    exemplars: &[Exemplar],
+    spec: &ParallelSpec,
+    source: &Source,
+    tone: &Grid<f32>,
+) -> Result<Option<Repetition>> {
+    let mut wishes = exemplars.iter().filter_map(|exemplar| exemplar.spec.lattice.as_ref());
+    match wishes.find(|wish| wish.0 != Regularity::Detect).map(|wish| (wish, wish.0)) {
+        Some((wish, Regularity::Given(_))) if exemplars.len() > 1 => Err(wish
+            .error("a lattice needs a material with one exemplar")
+            .with_help("remove it, or the other exemplars")),
+        Some((wish, Regularity::Given([a, b]))) => {
+            let basis = lattice::reduced(Mat2::from_cols(a, b) / source.reduction as f32);
+            let lengths = 2.0..=tone.size.max_element() as f32;
+            if ![basis.x_axis, basis.y_axis].iter().all(|step| lengths.contains(&step.length())) {
+                let error = wish.error("the steps of this lattice are too short or too long for the exemplar");
+                return Err(error
+                    .with_help("give the steps from one brick or tile to its neighbours, in texels of the exemplar"));
+            }
+            Ok(Some(Repetition::Lattice(basis)))
+        }
+        None if exemplars.len() == 1 && !spec.is_guided() && !spec.retouches() => {
+            Ok(lattice::detect(tone, source.layers[0].wrap))
+        }
+        _ => Ok(None),
+    }
+}
+
 impl Shuffle {
     fn find(tone: &Grid<f32>, basis: Mat2, layer: &Layer) -> Option<Self> {
         let Units { anchor, shape, centers } = Units::find(tone, basis, layer.wrap);
@@ -75,62 +105,40 @@ impl Pattern {
         source: &mut Source,
         toroidal: bool,
     ) -> Result<Option<Self>> {
-        let first = &source.layers[0];
-        let tone = first.features.map(|features| features.x);
-        let mut wishes = exemplars.iter().filter_map(|exemplar| exemplar.spec.lattice.as_ref());
-        let repetition = match wishes.find(|wish| wish.0 != Regularity::Detect).map(|wish| (wish, wish.0)) {
-            Some((wish, Regularity::Given(_))) if exemplars.len() > 1 => {
-                return Err(wish
-                    .error("a lattice needs a material with one exemplar")
-                    .with_help("remove it, or the other exemplars"));
-            }
-            Some((wish, Regularity::Given([a, b]))) => {
-                let basis = lattice::reduced(Mat2::from_cols(a, b) / source.reduction as f32);
-                let lengths = 2.0..=tone.size.max_element() as f32;
-                if ![basis.x_axis, basis.y_axis].iter().all(|step| lengths.contains(&step.length())) {
-                    let help = "give the steps from one brick or tile to its neighbours, in texels of the exemplar";
-                    return Err(wish
-                        .error("the steps of this lattice are too short or too long for the exemplar")
-                        .with_help(help));
-                }
-                Some(Repetition::Lattice(basis))
-            }
-            None if exemplars.len() == 1 && spec.labels.is_none() && spec.guide.is_none() && !spec.retouches() => {
-                lattice::detect(&tone, first.wrap)
-            }
-            _ => None,
-        };
-        let Some(repetition) = repetition else { return Ok(None) };
+        let tone = source.layers[0].features.map(|features| features.x);
+        let Some(repetition) = repetition(exemplars, spec, source, &tone)? else { return Ok(None) };
         let basis = match repetition {
             Repetition::Lattice(basis) => basis,
             Repetition::Courses(step) => Mat2::from_cols(-step.perp().normalize() * COURSE_STEP, step),
         };
         let has_units = matches!(repetition, Repetition::Lattice(_)) && basis.determinant() >= LEAST_UNIT_AREA;
-        let mut shuffle = has_units.then(|| Shuffle::find(&tone, basis, first)).flatten();
+        let mut shuffle = has_units.then(|| Shuffle::find(&tone, basis, &source.layers[0])).flatten();
 
         // A mirrored picture is in another phase of its lattice, which only whole units make up for.
         let upright = |layer: &Layer| layer.orientation == Orientation::default();
         source.layers.retain(|layer| upright(layer) || (shuffle.is_some() && keeps(basis, layer.orientation)));
         if let Some(Shuffle { units, .. }) = &mut shuffle {
-            let size = tone.size;
-            let reoriented = |&Spot { at, .. }: &Spot| {
-                source
-                    .layers
-                    .iter()
-                    .enumerate()
-                    .map(move |(layer, of)| Spot { at: of.orientation.destination(at, size), layer })
-            };
-            *units = units.iter().flat_map(reoriented).collect();
+            let turns = 0..source.orientations() as u32;
+            *units = units
+                .iter()
+                .flat_map(|&unit| turns.clone().map(move |turn| (unit, turn)))
+                .map(|(unit, turn)| source.turned(unit, turn))
+                .collect();
         }
+
         // An edge along the border of a tiling texture would show wherever a sampler clamps. With less than full
         // jitter, though, the canvas must keep the exemplar's own phase.
         let is_free = spec.jitter.as_ref().is_none_or(|jitter| jitter.0[0] == 1.0) && spec.randomness.is_none();
-        let origin = if toroidal && is_free && spec.feature.is_empty() && !spec.retouches() {
-            calmest(&tone)
-        } else {
-            IVec2::ZERO
-        };
-        Ok(Some(Self { repetition, basis, origin, shuffle }))
+        let may_shift = toroidal && is_free && spec.feature.is_empty() && !spec.retouches();
+        Ok(Some(Self { repetition, basis, origin: if may_shift { calmest(&tone) } else { IVec2::ZERO }, shuffle }))
+    }
+
+    /// Tells the user of a pattern that was not asked for.
+    pub fn announce(&self, material: &MaterialSpec, reduction: i32, observer: &dyn Observer) {
+        if material.exemplars[0].lattice.is_none() {
+            let found = self.describe(reduction);
+            observer.note(&format!("{}: keeping to {found}; `lattice = \"none\"` turns that off", *material.name));
+        }
     }
 
     /// The texel of the exemplar nearest to `near` that is in the same phase of the lattice as `position` is on the
@@ -145,7 +153,7 @@ impl Pattern {
     }
 
     /// What the user should know, with lengths scaled by `reduction`.
-    pub fn describe(&self, reduction: i32) -> String {
+    fn describe(&self, reduction: i32) -> String {
         match self.repetition {
             Repetition::Courses(step) => format!("courses {:.1} texels apart", step.length() * reduction as f32),
             Repetition::Lattice(basis) => {

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::hash;
 use crate::raster::filter::{self, Nearest};
-use crate::raster::{Grid, points};
+use crate::raster::{Grid, points, regions};
 use crate::scene::{Feature, ParallelSpec};
 
 /// The level at which a feature has its outer radius.
@@ -54,18 +54,9 @@ pub struct Pins {
 impl Protected {
     fn new(mask: &Grid<bool>, layer: usize) -> Self {
         let (mut membership, mut regions) = (Grid::filled(mask.size, usize::MAX), Vec::new());
-        for start in points(mask.size).filter(|&p| mask[p]) {
-            let (mut stack, mut low, mut high) = (vec![start], start, start);
-            if membership[start] != usize::MAX {
-                continue;
-            }
-            while let Some(p) = stack.pop() {
-                if mask.contains(p) && mask[p] && membership[p] == usize::MAX {
-                    membership[p] = regions.len();
-                    (low, high) = (low.min(p), high.max(p));
-                    stack.extend(filter::NEIGHBORS.map(|step| p + step));
-                }
-            }
+        for texels in regions::connected(mask, BVec2::FALSE) {
+            texels.iter().for_each(|&p| membership[p] = regions.len());
+            let [low, high] = regions::bounds(texels);
             regions.push(Region { low, high, room: [low, mask.size - 1 - high] });
         }
         for index in 0..regions.len() {

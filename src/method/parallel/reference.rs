@@ -87,7 +87,7 @@ fn the_kernel_corrects_as_the_reference_does() {
         let material = &Scene::parse("reference", &text, "scenes/exemplars").unwrap().materials[0];
         let Method::Parallel(spec) = &material.method else { unreachable!() };
         let with_finest_passes = |passes: i32| {
-            let (frame, mut setup) = prepare(material, spec, &Exemplar::load_all(material).unwrap(), &()).unwrap();
+            let (frame, mut setup) = prepare(material, spec, &Exemplar::load_all(material, &()).unwrap(), &()).unwrap();
             (setup.tuning.levels[0].passes, setup.tuning.levels[0].everywhere) = (passes, true);
             let synthesizer = Synthesizer::new(&gpu, setup).unwrap();
             (

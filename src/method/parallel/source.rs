@@ -5,7 +5,7 @@ use glam::{BVec2, IVec2, Vec4};
 use super::spot::{self, Spot};
 use crate::error::{Error, Result};
 use crate::exemplar::direction::{self, Edges};
-use crate::exemplar::{Exemplar, Orientation, choose_reduction, features};
+use crate::exemplar::{Exemplar, Orientation, choose_reduction, features, nothing_to_copy};
 use crate::raster::{Grid, filter, points};
 use crate::scene::{File, ParallelSpec};
 
@@ -15,6 +15,7 @@ pub const LEAST_CLEARANCE: i32 = 2;
 const PROTECTED: f32 = 0.1;
 
 /// One exemplar in one orientation.
+#[derive(Clone)]
 pub struct Layer {
     pub exemplar: usize,
     pub orientation: Orientation,
@@ -31,6 +32,7 @@ impl Layer {
 }
 
 /// What is painted over one exemplar, at the reduced size.
+#[derive(Clone)]
 pub struct Paint {
     pub randomness: Option<Grid<f32>>,
     /// Regions that appear whole or not at all.
@@ -40,6 +42,7 @@ pub struct Paint {
     forbidden: Option<Grid<bool>>,
 }
 
+#[derive(Clone)]
 pub struct Source {
     pub reduction: i32,
     /// The orientations of the first exemplar, identity first, then those of the next.
@@ -50,40 +53,24 @@ pub struct Source {
     pub edges: Edges,
 }
 
-fn union(masks: [Option<&Grid<bool>>; 4]) -> Option<Grid<bool>> {
+fn union(masks: [Option<&Grid<bool>>; 3]) -> Option<Grid<bool>> {
     let size = masks.iter().flatten().next()?.size;
     Some(Grid::from_fn(size, |p| masks.iter().flatten().any(|mask| mask[p])))
 }
 
-fn nothing_to_copy(file: &File) -> Error {
-    file.error(format!("{} leaves nothing to copy", file.path().display())).with_help(
-        "white in `mask` and `randomness`, and black in `reserved` and `inpaint`, mark what may be copied; \
-         make that area larger, or lower `reduction`",
-    )
-}
-
 impl Paint {
     fn load(exemplar: &Exemplar, inpaint: Option<&File>, reduction: i32) -> Result<Self> {
-        let reduced = |file: Option<&File>, merge: fn(f32, f32) -> f32| -> Result<Option<Grid<f32>>> {
-            let Some(file) = file else { return Ok(None) };
-            let mask = file.load_image()?.to_mask(exemplar.size);
-            let merged = |p| filter::block(mask.size, reduction, p).map(|q| mask[q]).reduce(merge).unwrap_or(0.0);
-            Ok(Some(Grid::from_fn(filter::div_ceil(mask.size, reduction), merged)))
-        };
-        let spec = &exemplar.spec;
-        let masked = reduced(spec.mask.as_ref(), f32::min)?.map(|mask| mask.map(|value| value < 0.5));
-        if let Some(file) = spec.mask.as_ref().filter(|_| masked.iter().all(|mask| !mask.data.contains(&false))) {
-            return Err(nothing_to_copy(file));
-        }
-        let reserved = reduced(spec.reserved.as_ref(), f32::max)?.map(|mask| mask.map(|value| value >= 0.5));
-        let randomness = reduced(spec.randomness.as_ref(), f32::min)?;
+        let reduced =
+            |file: Option<&File>, merge| file.map(|file| exemplar.painted(file, reduction, merge)).transpose();
+        let (masked, randomness) =
+            (exemplar.forbidden(reduction)?, reduced(exemplar.spec.randomness.as_ref(), f32::min)?);
         let protected = randomness.as_ref().map(|field| field.map(|value| value < PROTECTED));
         // Magnification would blend in the rim of the hole, so the hole grows by a texel.
         let hole = reduced(inpaint, f32::max)?.map(|mask| {
             let grown = |p| filter::NEIGHBORS.iter().any(|&step| reduction > 1 && mask.clamped(p + step) >= 0.5);
             Grid::from_fn(mask.size, |p| mask[p] >= 0.5 || grown(p))
         });
-        let forbidden = union([&masked, &reserved, &protected, &hole].map(Option::as_ref));
+        let forbidden = union([&masked, &protected, &hole].map(Option::as_ref));
         Ok(Self { randomness, protected, hole, forbidden })
     }
 }
@@ -132,6 +119,11 @@ impl Source {
             Some(file) if source.usable().next().is_none() => Err(nothing_to_copy(file)),
             _ => Ok(source),
         }
+    }
+
+    /// The width and the height of every layer.
+    pub fn sides(&self) -> impl Iterator<Item = i32> {
+        self.layers.iter().flat_map(|layer| layer.size().to_array())
     }
 
     pub fn is_masked(&self) -> bool {

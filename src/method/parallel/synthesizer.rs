@@ -3,7 +3,6 @@
 
 use bytemuck::{Pod, Zeroable};
 use glam::{I64Vec2, IVec2, Vec2};
-use rayon::prelude::*;
 
 use super::analysis::{self, Tables};
 use super::layout::WindowCells;
@@ -79,7 +78,7 @@ pub fn tables(setup: &Setup) -> Vec<Tables> {
             tables.push(("exemplar_randomness", Words::of_layers(&source.least_randomness(1 << level))));
         }
     }
-    let outline = |outline| ("outline", Words { layers: None, ..Words::of_layers(std::slice::from_ref(outline)) });
+    let outline = |outline| ("outline", Words::of(outline));
     levels[tuning.layout_level].extend(setup.grid.outline.as_ref().map(outline));
     levels
 }
@@ -109,10 +108,8 @@ pub fn alignment(tuning: &Tuning) -> i32 {
 
 impl Synthesizer {
     pub fn new(gpu: &Gpu, setup: Setup) -> Result<Self> {
-        let compile = || setup.shaders()?.par_iter().map(|shader| gpu.kernel(shader)).collect::<Result<Vec<_>>>();
-        let (kernels, exemplar) = rayon::join(compile, || analyse(gpu, &setup));
-        let kernels = kernels?;
-        let [layout, spread, upsample, correct] = std::array::from_fn(|stage| kernels[stage].clone());
+        let (kernels, exemplar) = rayon::join(|| gpu.kernels(&setup.shaders()?), || analyse(gpu, &setup));
+        let [layout, spread, upsample, correct] = kernels?;
         Ok(Self { gpu: gpu.clone(), layout, spread, upsample, correct, exemplar: exemplar?, setup })
     }
 

@@ -6,7 +6,6 @@ use glam::{IVec2, Vec2, Vec4};
 use super::cells::ragged;
 use super::projection::{FIXED, Projection, RANGE, Value};
 use super::source::{Layer, Source};
-use super::triples;
 use crate::error::Result;
 use crate::exemplar::appearance::Look;
 use crate::gpu::{Bindings, Gpu, Texture};
@@ -18,6 +17,8 @@ use crate::raster::{Grid, filter, pack_pair};
 const SAMPLES: u32 = 2048;
 /// The most texels between taps. Coarser levels shrink the picture instead.
 const WIDEST_SPACING: i32 = 4;
+/// Of each texel: the codes of the next two planes in one triple and in another, and the ways to four similar texels.
+pub const ENTRIES: usize = 8;
 /// The look of a texel that may not be copied.
 pub const FORBIDDEN: Look = [255; 8];
 
@@ -44,7 +45,7 @@ pub struct Level {
     pub projection: Projection,
     /// For each plane, how far a code moves for one voxel.
     pub strides: [IVec2; 3],
-    /// See [`triples::tables`].
+    /// [`ENTRIES`] tables of candidates for each plane, which `triples.rs` fills in.
     pub tables: Vec<Grid<u32>>,
 }
 
@@ -114,8 +115,7 @@ impl Level {
             (Vec2::splat(65536.0 * step as f32) / size.as_vec2()).round().as_ivec2().min(IVec2::splat(32768))
         };
         let strides = source.planes.map(|plane| stride(source.layers[plane.layer].features.size));
-        let level = Self { spacing, pictures, projection, strides, tables: Vec::new() };
-        Self { tables: triples::tables(source, &level), ..level }
+        Self { spacing, pictures, projection, strides, tables: Vec::new() }
     }
 
     /// Each plane's share in a voxel's value, in 256ths. One that has any has at least 1.
@@ -132,7 +132,7 @@ impl Level {
             PlaneConstants {
                 stride: self.strides[index],
                 size: self.pictures[layer].values.size,
-                table_size: self.tables[index * triples::ENTRIES].size,
+                table_size: self.tables[index * ENTRIES].size,
                 layer: layer as u32,
                 weight: Self::shares(source)[index],
             }

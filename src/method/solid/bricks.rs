@@ -5,9 +5,8 @@
 //! there has 128 words for each plane, and as many again if there are regions.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use glam::{IVec2, IVec3, Vec2, Vec3, Vec4, Vec4Swizzles};
+use glam::{IVec3, Vec2, Vec3, Vec4, Vec4Swizzles};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -15,8 +14,7 @@ use super::field::Frame;
 use super::request::{Depths, Request, SHIPPED};
 use super::sparse::{CELL, cube, index_in};
 use super::voxels::Voxels;
-use crate::material::{Content, DataTexture};
-use crate::raster::{Image, Samples};
+use crate::material::{DataTexture, word};
 
 /// The side of a page, in bricks, and the bricks that it has.
 const PAGE: i32 = 8;
@@ -27,10 +25,6 @@ const PART_WORDS: usize = 128;
 const MOST_WORDS: usize = 16384 * 12288;
 
 type Word = [u8; 3];
-
-fn word(bits: u32) -> Word {
-    [bits as u8, (bits >> 8) as u8, (bits >> 16) as u8]
-}
 
 /// Two numbers from 0 to 1.
 fn pair(pair: Vec2) -> Word {
@@ -43,12 +37,9 @@ fn width_bits(words: usize) -> u32 {
     words.max(1).next_power_of_two().ilog2().div_ceil(2)
 }
 
-fn texture(name: &str, mut words: Vec<Word>) -> DataTexture {
+fn texture(name: &str, words: Vec<Word>) -> DataTexture {
     let width = 1 << width_bits(words.len());
-    words.resize(words.len().max(1).next_multiple_of(width), [0; 3]);
-    let size = IVec2::new(width as i32, (words.len() / width) as i32);
-    let image = Arc::new(Image { size, channels: 3, samples: Samples::U8(words.into_flattened()) });
-    DataTexture { name: name.into(), image, content: Content::Bytes }
+    DataTexture::of_list(name, words, width)
 }
 
 /// Where each brick will be, which is known before synthesis.

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use glam::{IVec3, Vec3, Vec4};
 
 use super::sparse::cube;
+use crate::linear::conjugate_gradients;
 
 /// The nodes along the grid's longest side.
 const NODES: f32 = 48.0;
@@ -23,10 +24,6 @@ pub struct Harmonic {
     /// Whether a value and its negative are the same, as with rotations.
     unsigned: bool,
     values: Vec<Vec4>,
-}
-
-fn dot(a: &[Vec4], b: &[Vec4]) -> f32 {
-    a.iter().zip(b).map(|(a, b)| f64::from(a.dot(*b))).sum::<f64>() as f32
 }
 
 impl Harmonic {
@@ -105,26 +102,8 @@ impl Harmonic {
             }
             out
         };
-        let eased =
-            |rest: &[Vec4]| rest.iter().zip(stiffness).map(|(rest, own)| rest / (6.0 + own)).collect::<Vec<_>>();
-        let mut rest: Vec<Vec4> = pulls.iter().zip(apply(&self.values)).map(|(pull, now)| pull - now).collect();
-        let mut direction = eased(&rest);
-        let mut error = dot(&rest, &direction);
-        for _ in 0..MOST_ITERATIONS {
-            if error < 1e-6 {
-                break;
-            }
-            let change = apply(&direction);
-            let step = error / dot(&direction, &change);
-            self.values.iter_mut().zip(&direction).for_each(|(value, direction)| *value += direction * step);
-            rest.iter_mut().zip(change).for_each(|(rest, change)| *rest -= change * step);
-            let (next, before) = (eased(&rest), error);
-            error = dot(&rest, &next);
-            direction
-                .iter_mut()
-                .zip(next)
-                .for_each(|(direction, next)| *direction = next + *direction * (error / before));
-        }
+        let diagonal: Vec<f32> = stiffness.iter().map(|own| 6.0 + own).collect();
+        self.values = conjugate_gradients(apply, &diagonal, pulls, std::mem::take(&mut self.values), MOST_ITERATIONS);
     }
 
     /// Becomes the smoothest field that has nearly the `given` values at their positions. There is at least one.

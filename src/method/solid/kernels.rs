@@ -2,7 +2,6 @@
 
 use bytemuck::{Pod, Zeroable};
 use glam::{IVec2, IVec3, UVec2};
-use rayon::prelude::*;
 use serde_json::json;
 
 use super::cells::{self, Layout, Origin, Record, VERSION_WORDS};
@@ -94,8 +93,7 @@ fn dispatch(passes: &mut Recording, kernel: &Kernel, bindings: &Bindings, step: 
 
 impl<'a> Kernels<'a> {
     pub fn new(gpu: &'a Gpu) -> Result<Self> {
-        let kernels = shaders()?.par_iter().map(|shader| gpu.kernel(shader)).collect::<Result<Vec<_>>>()?;
-        let [inherit, correct, collect] = std::array::from_fn(|stage| kernels[stage].clone());
+        let [inherit, correct, collect] = gpu.kernels(&shaders()?)?;
         Ok(Self { gpu, inherit, correct, collect })
     }
 

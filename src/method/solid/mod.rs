@@ -103,9 +103,15 @@ fn parts(material: &MaterialSpec, spec: &SolidSpec, exemplars: &[Exemplar], meas
 
 impl Plan {
     /// Plans the solid that `surface` shows, or else a flat slice of it.
-    pub fn new(material: &MaterialSpec, spec: &SolidSpec, surface: Option<&Surface>) -> Result<Self> {
+    pub fn new(
+        material: &MaterialSpec,
+        spec: &SolidSpec,
+        surface: Option<&Surface>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
         let specs = material.exemplars.iter().chain(spec.region.iter().flat_map(|region| &region.exemplars));
-        let exemplars = Exemplar::load_all(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() })?;
+        let exemplars =
+            Exemplar::load_all(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() }, observer)?;
         let subject = Subject::new(material, spec, &exemplars[..material.exemplars.len()], surface)?;
         let (parts, voxel) = (parts(material, spec, &exemplars, &subject.measure)?, subject.measure.voxel);
         let curves = curves::load(&spec.all_curves(material), parts[0].source.grain)

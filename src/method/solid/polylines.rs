@@ -6,6 +6,7 @@ use std::path::Path;
 use glam::Vec3;
 
 use crate::error::{Error, Place, Result};
+use crate::input;
 use crate::scene::decode_text;
 
 const HELP: &str = "export the curves as OBJ polylines: `v x y z` for each point, and `l 1 2 3` for each curve";
@@ -78,7 +79,7 @@ fn parse(name: &str, text: &str) -> Result<Vec<Vec<Vec3>>> {
 /// The curves of a file, in its order. There is at least one, and each has a length.
 pub fn load(path: &Path) -> Result<Vec<Vec<Vec3>>> {
     let unreadable = |cause: String| Error::file("read curves from", path, cause).with_help(HELP);
-    let bytes = std::fs::read(path).map_err(|cause| unreadable(cause.to_string()))?;
+    let bytes = input::read_asset(path)?;
     let text = decode_text(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
     let curves = parse(&path.display().to_string(), &text.replace("\r\n", "\n").replace('\r', "\n"))?;
     if curves.is_empty() {

@@ -16,9 +16,10 @@ use super::tuning::Tuning;
 use super::{curves, triples};
 use crate::exemplar::Exemplar;
 use crate::gpu::Gpu;
+use crate::hash;
 use crate::raster::pack_pair;
+use crate::scene::Scene;
 use crate::scene::{Correction, CurveSpec, Factor, Scaling, SolidSpec, Triple};
-use crate::{Scene, hash};
 
 const SIDE: i32 = 16;
 
@@ -27,7 +28,7 @@ fn source() -> Source {
     let text = "exemplar.e = { color = 'scenes/exemplars/cobbles/color.jpg', tiles = [true, false] }\nmaterial.m.exemplar = 'e'";
     let scene = Scene::parse("s", text, env!("CARGO_MANIFEST_DIR")).unwrap();
     let settings = Settings { texels: 8.0, weights: None, feature_weight: None, grain: None };
-    Source::new(&Exemplar::load_all(&scene.materials[0]).unwrap(), settings).unwrap()
+    Source::new(&Exemplar::load_all(&scene.materials[0], &()).unwrap(), settings).unwrap()
 }
 
 fn read(kernels: &Kernels, volume: &Volume) -> Vec<Voxel> {
@@ -75,7 +76,7 @@ impl Correcting<'_> {
             if look(code) != FORBIDDEN && cost < best.0 { (cost, code) } else { best }
         };
         let table = |plane: usize, code: u32, entry: u32| {
-            let table = &level.tables[plane * triples::ENTRIES + entry as usize];
+            let table = &level.tables[plane * super::analysis::ENTRIES + entry as usize];
             table[spot(code, table.size)]
         };
 
@@ -107,7 +108,8 @@ impl Correcting<'_> {
 #[test]
 fn upsampling_and_correction_are_those_of_the_paper() {
     let (gpu, source, turn) = (Gpu::open().unwrap(), source(), Quat::from_scaled_axis(Vec3::new(0.4, -0.7, 0.3)));
-    let (kernels, level, frame) = (Kernels::new(&gpu).unwrap(), Level::new(&source, 0), Frame { turn, scale: 1.0 });
+    let (kernels, mut level, frame) = (Kernels::new(&gpu).unwrap(), Level::new(&source, 0), Frame { turn, scale: 1.0 });
+    level.tables = triples::tables(&source, &level);
     let exemplars = Exemplars { bindings: &level.upload(&gpu, &source).unwrap(), planes: &source.planes };
     let parent = |p: IVec3| [0, 1, 2, 3].map(|part| hash::fold(part, index_in(SIDE, p) as u32));
     let parents = kernels.upload(SIDE / 2, parent).unwrap();

@@ -141,9 +141,7 @@ fn caps(mesh: &Mesh, body: &Finder, voxel: f32) -> Mesh {
     let is_cap = |&&triangle: &&[u32; 3]| {
         body.nearest(corners(&mesh.positions, triangle).iter().sum::<Vec3>() / 3.0, voxel / 20.0).is_none()
     };
-    let mut caps = Mesh { triangles: mesh.triangles.par_iter().filter(is_cap).copied().collect(), ..mesh.clone() };
-    caps.split(&vec![(); 3 * caps.triangles.len()], |()| ());
-    caps
+    mesh.with_triangles(mesh.triangles.par_iter().filter(is_cap).copied().collect())
 }
 
 /// What `mesh` and `strays` ask of the material's own region, and then of each of `regions`. `body` is the mesh

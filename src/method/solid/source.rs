@@ -3,12 +3,10 @@
 use glam::{BVec2, IVec2, Mat2, Quat, Vec2, Vec3, Vec4};
 
 use crate::error::Result;
-use crate::exemplar::{Exemplar, Orientation, direction, features};
+use crate::exemplar::{Exemplar, Orientation, direction, features, nothing_to_copy};
 use crate::raster::statistics::{Ranks, deviation};
 use crate::raster::{Grid, filter};
 
-/// An exemplar whose grain is more marked than this has a direction.
-const DIRECTIONAL: f32 = 0.2;
 /// Grain that is further from an axis than this, in radians, is turned onto it.
 const ASKEW: f32 = 0.2;
 /// The voxels along an exemplar at the level of the stock.
@@ -21,7 +19,7 @@ pub struct Layer {
     /// Three principal components of its maps, and the signed distance to the outline of its features.
     pub features: Grid<Vec4>,
     pub wrap: BVec2,
-    /// 1 where its `mask` forbids copying.
+    /// The share of each texel that may not be copied.
     pub forbidden: Option<Grid<f32>>,
 }
 
@@ -54,17 +52,6 @@ pub struct Settings {
     pub grain: Option<usize>,
 }
 
-/// The distance to the outline of `mask`, with a mean of 0 and a deviation of 1 unless there is none.
-fn signed_distance(mask: &Grid<bool>, wrap: BVec2) -> Grid<f32> {
-    let [inward, outward] = [false, true].map(|side| filter::nearest_seeds(&mask.map(|inside| inside == side), wrap));
-    let furthest = mask.size.max_element() / 16 + 1;
-    let steps =
-        Grid::from_fn(mask.size, |p| (inward[p].distance.min(furthest) - outward[p].distance.min(furthest)) as f32);
-    let distance = filter::blur(&steps, 1, wrap);
-    let (mean, spread) = (distance.data.iter().sum::<f32>() / distance.data.len() as f32, deviation(&distance.data));
-    distance.map(|value| (value - mean) / spread.max(0.1))
-}
-
 impl Layer {
     /// Without a mask of features, they are the lighter of the two parts into which the picture falls.
     fn new(exemplar: &Exemplar, features: &Grid<Vec4>, settings: Settings) -> Result<Self> {
@@ -79,16 +66,13 @@ impl Layer {
             }
         };
         let weight = settings.feature_weight.unwrap_or(1.0) * deviation(&lightness.data).max(0.1);
-        let distance = signed_distance(&mask, wrap);
+        let distance = features::signed_distance(&mask, wrap);
 
-        let mut forbidden = None;
-        if let Some(file) = &spec.mask {
-            let mask = file.load_image()?.to_mask(exemplar.size).map(|value| f32::from(value < 0.5)).resized(size);
-            if mask.data.iter().all(|&share| share > 0.0) {
-                let error = file.error(format!("{} leaves nothing to copy", file.path().display()));
-                return Err(error.with_help("white marks what may be copied; make that area larger"));
-            }
-            forbidden = Some(mask);
+        let forbidden = exemplar.forbidden(1)?.map(|forbidden| forbidden.map(f32::from).resized(size));
+        if let Some(file) = spec.mask.as_ref().or(spec.reserved.as_ref())
+            && forbidden.iter().flat_map(|shares| &shares.data).all(|&share| share > 0.0)
+        {
+            return Err(nothing_to_copy(file));
         }
         Ok(Self { features: Grid::from_fn(size, |p| features[p].with_w(distance[p] * weight)), wrap, forbidden })
     }
@@ -99,7 +83,7 @@ impl Layer {
 /// No cut across wood looks like one along it. So one exemplar with a grain is only laid on the two planes that hold
 /// the grain's axis, and a second goes on the third.
 fn planes(count: usize, edges: direction::Edges, weights: Option<Vec3>) -> ([Plane; 3], usize) {
-    let is_directional = edges.directionality > DIRECTIONAL;
+    let is_directional = edges.is_directional();
     let grain = usize::from(!is_directional || edges.along.y.abs() >= edges.along.x.abs());
     let (across, askew) = (grain + 1, libm::atanf(Vec2::AXES[grain].perp_dot(edges.along) / edges.along[grain]));
     let straighten = if is_directional && askew.abs() > ASKEW { Mat2::from_angle(askew) } else { Mat2::IDENTITY };

@@ -4,7 +4,7 @@
 use glam::{IVec3, Mat3, Vec3};
 use rayon::prelude::*;
 
-use super::analysis::{Level, spot};
+use super::analysis::{ENTRIES, Level, spot};
 use super::cells::{Layout, Origin};
 use super::field::Frame;
 use super::gains::Probe;
@@ -12,6 +12,7 @@ use super::kernels::{Exemplars, Gains, Kernels, Matching, Volume, Voxel};
 use super::schedule::Stage;
 use super::source::Source;
 use super::sparse::{CELL, VoxelSet, cube, index_in};
+use super::triples;
 use super::tuning::Tuning;
 use crate::error::Result;
 use crate::gpu::Bindings;
@@ -41,7 +42,8 @@ impl Dense {
 
 /// The analysis of every level, and of the one above the stock.
 pub fn analyze(source: &Source) -> Vec<Level> {
-    (0..source.top + 2).into_par_iter().map(|index| Level::new(source, index)).collect()
+    let with_candidates = |level: Level| Level { tables: triples::tables(source, &level), ..level };
+    (0..source.top + 2).into_par_iter().map(|index| with_candidates(Level::new(source, index))).collect()
 }
 
 /// Where a cell that has `frame` lies in the level above.
@@ -54,7 +56,7 @@ pub fn in_parent(cell: IVec3, frame: Frame) -> Origin {
 fn slab(source: &Source, level: &Level, seed: u32, p: IVec3) -> Voxel {
     let dice = hash::fold(seed, index_in(SIDE, p / CELL) as u32);
     let first = Vec3::from(source.planes.map(|plane| plane.weight)).max_position();
-    let entry = |entry: usize| &level.tables[first * super::triples::ENTRIES + entry];
+    let entry = |entry: usize| &level.tables[first * ENTRIES + entry];
     let mut voxel = [0; 4];
     for (turn, code) in
         [dice, entry(0)[spot(dice, entry(0).size)], entry(1)[spot(dice, entry(1).size)]].into_iter().enumerate()

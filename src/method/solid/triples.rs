@@ -3,14 +3,12 @@
 
 use glam::{IVec2, Vec2};
 
-use super::analysis::{FORBIDDEN, Level, code_of, spot};
+use super::analysis::{ENTRIES, FORBIDDEN, Level, code_of, spot};
 use super::source::Source;
 use crate::exemplar::appearance::Look;
 use crate::hash;
 use crate::raster::{Grid, filter, pack_pair};
 
-/// Of each texel: the codes of the next two planes in one triple and in another, and the ways to four similar texels.
-pub const ENTRIES: usize = 8;
 /// The longest side of a table.
 const TABLE_SIDE: i32 = 128;
 /// The texels of each plane from which candidates are drawn.

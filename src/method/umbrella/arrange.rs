@@ -7,13 +7,14 @@ use glam::{BVec2, IVec2, Mat2, Vec2};
 use super::base::Base;
 use super::dice::{Dice, Lottery};
 use super::scatter::scatter;
-use super::table::MOST_IN_CELL;
 use super::variant::Variant;
 use crate::error::{Error, Result};
 use crate::exemplar::flow;
 use crate::raster::Grid;
 use crate::scene::{File, Form, Heading, MaterialSpec, Placing, UmbrellaSpec, find_named};
 
+/// The most umbrellas in a cell. More would overrun the loop budget of a software driver.
+pub const MOST_IN_CELL: usize = 255;
 /// The least size of a typical element that the grids resolve.
 const SMALLEST: f32 = 1.0 / 512.0;
 

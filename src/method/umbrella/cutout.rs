@@ -4,7 +4,7 @@ use glam::{BVec2, IVec2, Vec2, Vec3, Vec4};
 
 use crate::error::Result;
 use crate::exemplar::{Exemplar, Map};
-use crate::raster::{Depth, Grid, color, filter, points};
+use crate::raster::{Depth, Grid, color, filter, points, regions};
 use crate::scene::{ElementSpec, MaterialSpec, UmbrellaSpec};
 
 /// The most cut-outs in one material.
@@ -70,52 +70,14 @@ fn coverage(polygon: &[Vec2], size: IVec2) -> Grid<f32> {
     covered
 }
 
-/// The texels of a picture that make one element.
-struct Piece {
-    label: u32,
-    bounds: [IVec2; 2],
-    area: u32,
-}
-
-/// Numbers the connected parts of what is opaque from 1, in reading order; `0` is elsewhere.
-fn connect(opaque: &Grid<bool>) -> (Grid<u32>, Vec<Piece>) {
-    let (mut labels, mut pieces) = (Grid::filled(opaque.size, 0), Vec::new());
-    for start in points(opaque.size).filter(|&p| opaque[p]) {
-        if labels[start] != 0 {
-            continue;
-        }
-        let mut piece = Piece { label: pieces.len() as u32 + 1, bounds: [start; 2], area: 0 };
-        let mut open = vec![start];
-        labels[start] = piece.label;
-        while let Some(p) = open.pop() {
-            (piece.bounds, piece.area) = ([piece.bounds[0].min(p), piece.bounds[1].max(p)], piece.area + 1);
-            for q in filter::NEIGHBORS.map(|step| p + step) {
-                if opaque.contains(q) && opaque[q] && labels[q] == 0 {
-                    labels[q] = piece.label;
-                    open.push(q);
-                }
-            }
-        }
-        pieces.push(piece);
-    }
-    (labels, pieces)
-}
-
-/// The pieces of an atlas, less specks. Parts that a hairline separates stay together.
-fn split(alpha: &Grid<f32>) -> (Grid<u32>, Vec<Piece>) {
+/// The texels of each piece of an atlas, less specks. Parts that a hairline separates stay together.
+fn split(alpha: &Grid<f32>) -> Vec<Vec<IVec2>> {
     let nearest = filter::nearest_seeds(&alpha.map(|alpha| alpha > 0.25), BVec2::FALSE);
     let reach = 1 + alpha.size.max_element() / 1024;
-    let (labels, mut pieces) = connect(&nearest.map(|nearest| nearest.distance <= reach));
-    let largest = pieces.iter().map(|piece| piece.area).max().unwrap_or(0);
-    pieces.retain(|piece| piece.area >= largest / 100);
-    (labels, pieces)
-}
-
-/// All that is not clear, as one piece.
-fn whole(alpha: &Grid<f32>) -> (Grid<u32>, Vec<Piece>) {
-    let seen = points(alpha.size).filter(|&p| alpha[p] > CLEAR);
-    let bounds = seen.fold([alpha.size, IVec2::ZERO], |[low, high], p| [low.min(p), high.max(p)]);
-    (alpha.map(|alpha| u32::from(alpha > CLEAR)), vec![Piece { label: 1, bounds, area: 0 }])
+    let mut pieces = regions::connected(&nearest.map(|nearest| nearest.distance <= reach), BVec2::FALSE);
+    let largest = pieces.iter().map(Vec::len).max().unwrap_or(0);
+    pieces.retain(|piece| piece.len() >= largest / 100);
+    pieces
 }
 
 fn alpha_of(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Grid<f32>> {
@@ -141,17 +103,21 @@ fn alpha_of(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Grid<f32>> {
 
 fn cut(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Vec<Cutout>> {
     let (alpha, name) = (alpha_of(exemplar, spec)?, &exemplar.spec.name);
-    let (labels, pieces) = if spec.atlas { split(&alpha) } else { whole(&alpha) };
+    let pieces =
+        if spec.atlas { split(&alpha) } else { vec![points(alpha.size).filter(|&p| alpha[p] > CLEAR).collect()] };
     if pieces.len() > MOST {
         let error =
             name.error(format!("the atlas `{}` falls into {} pieces, and {MOST} is the most", **name, pieces.len()));
         return Err(error.with_help("clear the specks from its alpha, or remove `atlas`"));
     }
-    let cutout = |(piece, number): (&Piece, usize)| {
-        let (corner, size) = (piece.bounds[0], piece.bounds[1] - piece.bounds[0] + 1);
+    let cutout = |(piece, number): (&Vec<IVec2>, usize)| {
+        let [corner, last] = regions::bounds(piece.iter().copied());
+        let size = last - corner + 1;
+        let mut own_alpha = Grid::filled(size, 0.0);
+        piece.iter().for_each(|&p| own_alpha[p - corner] = alpha[p]);
         let texel = |p: IVec2| {
             let linear = exemplar.maps[&Map::Color].color_as(p, Depth::F32).clamp(Vec4::ZERO, Vec4::ONE);
-            linear.with_w(1.0) * if labels[p] == piece.label { alpha[p] } else { 0.0 }
+            linear.with_w(1.0) * own_alpha[p - corner]
         };
         let map = |map| exemplar.maps.get(&map).map(|image| Grid::from_fn(size, |p| image.texel(corner + p)));
         let center = spec.center.as_ref().map(|center| center.0 - corner.as_vec2());
@@ -178,7 +144,7 @@ fn cut(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Vec<Cutout>> {
 /// Every cut-out of a material, in the scene's order.
 pub fn load(material: &MaterialSpec, spec: &UmbrellaSpec) -> Result<Vec<Cutout>> {
     let mut all = Vec::new();
-    for (exemplar, element) in Exemplar::load_all(material)?.iter().zip(spec.elements.iter()) {
+    for (exemplar, element) in Exemplar::load_all(material, &())?.iter().zip(spec.elements.iter()) {
         all.extend(cut(exemplar, &element.0)?);
     }
     if all.len() > MOST {

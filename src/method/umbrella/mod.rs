@@ -79,13 +79,13 @@ fn fill_grid(
     let grid = cells::bin(&footprints.collect::<Vec<_>>(), side);
     let (index, fullest) =
         grid.cells.iter().map(Vec::len).enumerate().max_by_key(|&(_, count)| count).unwrap_or_default();
-    if fullest > table::MOST_IN_CELL {
+    if fullest > arrange::MOST_IN_CELL {
         let at = (IVec2::new(index as i32 % side, index as i32 / side).as_vec2() + 0.5) / side as f32;
         let message = format!(
             "{fullest} elements overlap near [{:.3}, {:.3}], and a cell holds {}",
             at.x,
             at.y,
-            table::MOST_IN_CELL
+            arrange::MOST_IN_CELL
         );
         return Err(arrange::size_error(material, spec, message)
             .with_help("use fewer or smaller elements, or a more even `density`"));

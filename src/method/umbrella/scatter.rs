@@ -73,8 +73,7 @@ pub fn scatter(spec: &UmbrellaSpec, count: usize, seed: u32) -> Result<Vec<Vec2>
         }
         let mut dice = Dice::new(seed, "place", index);
         let candidate = |_| {
-            let texel = lottery.draw(&mut dice) as i32;
-            let texel = IVec2::new(texel % density.size.x, texel / density.size.x);
+            let texel = density.point(lottery.draw(&mut dice));
             let p = (texel.as_vec2() + Vec2::new(dice.unit(), dice.unit())) / density.size.as_vec2();
             let nearest = placed.near(p, 1).take(256).map(|other| wrapped(other - p).length_squared());
             (nearest.fold((placed.side as f32).powi(-2), f32::min) * density[texel], p)

@@ -10,8 +10,6 @@
 //! | entry | umbrella and shift; then its least and greatest height in the cell, and the greatest of those behind it |
 //! | merged | x, y; for each spoke and the first again, a pair of its radius and that which it morphs to |
 
-use std::sync::Arc;
-
 use glam::{IVec2, Vec2};
 use serde::Serialize;
 
@@ -21,13 +19,11 @@ use super::cells::{self, Entry};
 use super::merge::{Level, SPOKES};
 use super::scatter::Buckets;
 use super::variant::Variant;
-use crate::material::{Content, DataTexture};
-use crate::raster::{Image, Samples, points};
+use crate::material::{DataTexture, word};
+use crate::raster::points;
 use crate::scene::Form;
 
 const WIDTH: usize = 2048;
-/// The most umbrellas in a cell. More would overrun the loop budget of a software driver.
-pub const MOST_IN_CELL: usize = 255;
 /// The most words before the levels of detail, which leaves them room in 24 bits of address.
 pub const MOST_WORDS: usize = 12 << 20;
 
@@ -144,11 +140,6 @@ impl Table {
     }
 
     pub fn texture(&self) -> DataTexture {
-        let rows = self.words.len().div_ceil(WIDTH);
-        let mut bytes: Vec<u8> =
-            self.words.iter().flat_map(|word| [0, 8, 16].map(|shift| (word >> shift) as u8)).collect();
-        bytes.resize(3 * WIDTH * rows, 0);
-        let image = Image { size: IVec2::new(WIDTH as i32, rows as i32), channels: 3, samples: Samples::U8(bytes) };
-        DataTexture { name: "table".into(), image: Arc::new(image), content: Content::Bytes }
+        DataTexture::of_list("table", self.words.iter().copied().map(word).collect(), WIDTH)
     }
 }

@@ -12,7 +12,7 @@ use super::base::{Base, Swatch};
 use super::dice::Dice;
 use super::star::{Star, spoke};
 use crate::error::Result;
-use crate::raster::{Depth, Grid, points};
+use crate::raster::{Depth, Grid, points, regions};
 use crate::scene::{File, Form, Hue, Placed, UmbrellaSpec};
 
 /// The side of the grid on which a variant's vertex colours are interpolated.
@@ -49,7 +49,7 @@ impl Palette {
         };
         let image = file.load_image()?;
         let seen = points(image.size).filter(|&p| image.texel(p).w >= 0.5);
-        let [low, high] = seen.fold([image.size, IVec2::NEG_ONE], |[low, high], p| [low.min(p), high.max(p)]);
+        let [low, high] = regions::bounds(seen);
         if high.x < 0 {
             let error = file.error(format!("{} has no opaque texel to take colours from", file.path().display()));
             return Err(error.with_help("use a picture of a similar element"));

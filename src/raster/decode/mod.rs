@@ -8,8 +8,7 @@ use std::io::Cursor;
 use glam::IVec2;
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
-use super::codec::MAX_SIDE;
-use super::{Image, Samples, mend};
+use super::{Image, MAX_SIDE, Samples, mend};
 
 /// Why a file cannot be read, to be completed with its name.
 type Fault = String;

@@ -51,7 +51,7 @@ fn wanted_at(p: Texel, step: vec2i) -> u32 {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    let p = 4u * (id.y * ROW + id.x) + level.phase;
+    let p = 4u * list_index(id) + level.phase;
     if p >= level.count {
         return;
     }

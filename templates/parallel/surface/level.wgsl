@@ -37,8 +37,7 @@ struct State {
 @group(0) @binding(4) var<storage, read> states: array<State>;
 @group(0) @binding(5) var<storage, read_write> next: array<State>;
 
-// Sites are dispatched in rows of this many.
-const ROW = 4096u;
+{% include "shaders/list.wgsl" %}
 
 // The state of `site` if it continued the patch of `other`, or `fallback` if that patch's chart does not reach it.
 fn continued(other: State, site: Site, fallback: State) -> State {

@@ -6,6 +6,10 @@
 {% include "templates/parallel/exemplar.wgsl" %}
 
 {% include "templates/parallel/surface/level.wgsl" %}
+{% if landmarks %}
+
+{% include "templates/parallel/landmarks.wgsl" %}
+{% endif %}
 
 // For each chart, the code of the spot at its centre.
 @group(0) @binding(6) var<storage, read> choices: array<u32>;
@@ -13,13 +17,16 @@
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    let index = id.y * ROW + id.x;
+    let index = list_index(id);
     if index >= level.count {
         return;
     }
     let site = sites[index];
     let center = State(choices[site.charts.x], site.charts.x, 0u);
     var state = continued(center, site, center);
+{% if landmarks %}
+    state.code = code_of(thinned(spot_of(state.code), pair_of(state.place), state.chart));
+{% endif %}
     if level.inherits == 1u {
         state = continued(states[parents[index]], site, state);
     }

@@ -5,20 +5,20 @@
 
 mod cells;
 mod level;
+mod masonry;
 mod resolve;
 
 use bytemuck::{Pod, Zeroable};
-use glam::{BVec2, UVec2, Vec2, Vec3, Vec4};
-use rayon::prelude::*;
+use glam::{BVec2, Mat2, Vec2, Vec3, Vec4};
 
 use super::guide::Labeling;
+use super::pattern::Pattern;
 use super::source::Source;
 use super::tuning::Tuning;
 use super::{analysis, choosing};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
-use crate::exemplar::direction::Edges;
-use crate::gpu::{Gpu, Recording};
+use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
 use crate::material::{ExemplarSheet, Material, Outline, Remapper};
 use crate::mesh::charts::{Charts, Settings};
@@ -29,11 +29,7 @@ use crate::raster::Grid;
 use crate::scene::{Grain, MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
 use level::{Level, State};
-
-/// An exemplar whose grain is more marked than this has a direction.
-const DIRECTIONAL: f32 = 0.2;
-/// Sites in a row of a dispatch.
-const ROW: u32 = 4096;
+use masonry::Masonry;
 
 /// See `templates/parallel/surface/level.wgsl`.
 #[repr(C)]
@@ -56,6 +52,8 @@ pub struct Plan<'a> {
     tuning: Tuning,
     /// `wanted` is in the space of the painted UVs.
     labeling: Option<Labeling>,
+    /// If the exemplar is laid brick by brick.
+    masonry: Option<Masonry>,
     grain: Option<Grain>,
     seed: u32,
     /// The metres that a texel of the reduced exemplar covers.
@@ -66,8 +64,13 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(material: &MaterialSpec, spec: &ParallelSpec, surface: &'a Surface) -> Result<Self> {
-        let exemplars = Exemplar::load_all(material)?;
+    pub fn new(
+        material: &MaterialSpec,
+        spec: &ParallelSpec,
+        surface: &'a Surface,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let exemplars = Exemplar::load_all(material, observer)?;
         let source = Source::new(&exemplars, spec)?;
         let tuning = Tuning::new(&source, spec, None);
         let labeling = spec.load_target()?.map(|target| {
@@ -78,7 +81,16 @@ impl<'a> Plan<'a> {
         let size = exemplars[0].size;
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
         let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
+        let mut aligned = source.clone();
+        let pattern = Pattern::find(&exemplars, spec, &mut aligned, false)?.filter(|_| !spec.is_guided());
+        let masonry = pattern.as_ref().and_then(|pattern| Masonry::of(pattern, &aligned, surface.area / (unit * unit)));
+        pattern
+            .iter()
+            .filter(|_| masonry.is_some())
+            .for_each(|pattern| pattern.announce(material, source.reduction, observer));
+        let source = if masonry.is_some() { aligned } else { source };
         Ok(Self {
+            masonry,
             labeling: labeling.transpose()?,
             remapper: Remapper::new(material, surface, ExemplarSheet::new(exemplars, 4 * source.reduction))?,
             grain: material.grain.clone(),
@@ -98,11 +110,23 @@ impl<'a> Plan<'a> {
     pub fn shaders(&self) -> Result<Vec<Shader>> {
         let constants = analysis::constants(&self.source, &self.tuning, self.labeling.is_some());
         let generate = |stage| Shader::generate(&format!("templates/parallel/{stage}.wgsl"), &constants);
-        ["layout", "surface/upsample", "surface/correct"].into_iter().map(generate).collect()
+        let stages = ["layout", "surface/upsample", "surface/correct"];
+        stages.into_iter().filter(|_| self.masonry.is_none()).map(generate).collect()
     }
 
     fn wanted(&self) -> Option<&Grid<Vec4>> {
         self.labeling.as_ref().map(|labeling| &labeling.wanted)
+    }
+
+    /// Turns the directions of the grain into those of the top of a picture that lies in the exemplar by `turn`.
+    fn turn_to_tops(&self, directions: &mut [Vec3], sites: &Sites, turn: Mat2) {
+        let edges = self.source.edges;
+        let along =
+            turn.transpose() * if self.grain.is_some() && edges.is_directional() { edges.along } else { Vec2::NEG_Y };
+        directions
+            .iter_mut()
+            .zip(&sites.all)
+            .for_each(|(top, site)| *top = site.normal.cross(*top) * along.x - *top * along.y);
     }
 
     fn charts(&self) -> Charts {
@@ -111,87 +135,88 @@ impl<'a> Plan<'a> {
         let sites = Sites::new(&self.surface.mesh, spacing, 2.0);
         let neighborhoods = sites.neighborhoods();
 
-        let Edges { along, directionality: strength, .. } = self.source.edges;
-        let along = if self.grain.is_some() && strength > DIRECTIONAL { along } else { Vec2::NEG_Y };
         let mut tops = field::follow(self.grain.as_ref().unwrap_or(&Grain::Axis(Vec3::Y)), &sites, &neighborhoods);
-        tops.iter_mut()
-            .zip(&sites.all)
-            .for_each(|(top, site)| *top = site.normal.cross(*top) * along.x - *top * along.y);
+        self.turn_to_tops(&mut tops, &sites, Mat2::IDENTITY);
 
-        let tolerance = if strength > DIRECTIONAL { 0.3 } else { 0.6 };
+        let tolerance = if self.source.edges.is_directional() { 0.3 } else { 0.6 };
         let settings =
             Settings { unit: self.unit, radius, overlap: (radius / 2.0).max(8.0), tolerance, seed: self.seed };
         Charts::new(sites, neighborhoods, &tops, &settings)
     }
 
-    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Material> {
-        let (task, coarsest) = (format!("synthesizing {}", self.outline().name), self.tuning.levels.len() - 1);
-        observer.progress(&task, 0, 64);
+    /// Upsamples the `states` of the level above, if there is one, into `level`, and corrects that. Returns its states.
+    fn refine(
+        &self,
+        gpu: &Gpu,
+        [upsample, correct]: [&Kernel; 2],
+        bindings: Bindings,
+        (index, level): (usize, &Level),
+        states: Option<&Buffer>,
+    ) -> Result<Buffer> {
+        let (settings, count, key) =
+            (&self.tuning.levels[index], level.records.len() as u32, hash::fold(self.seed, index as u32));
+        let constants = Constants {
+            count,
+            phase: 0,
+            spacing: 1 << index,
+            key,
+            inherits: states.is_some().into(),
+            margin: settings.margin,
+            label_weight: settings.label_weight,
+            walk_radius: settings.walk_radius,
+        };
+        let [current, next] = [(); 2].map(|()| gpu.buffer(count as usize * size_of::<State>()));
+        let (bindings, mut passes) = (level.upload(gpu, bindings).buffer("next", &next), Recording::default());
+        let mut record = |kernel, states: &Buffer, constants: Constants, count| {
+            passes.dispatch_list(kernel, bindings.clone().buffer("states", states).uniform("level", &constants), count);
+            passes.copy_buffer(&next, &current);
+        };
+        record(upsample, states.unwrap_or(&current), constants, count);
+        for step in 0..4 * settings.passes as u32 {
+            let constants =
+                Constants { phase: [0, 2, 1, 3][step as usize % 4], key: hash::fold(key, step), ..constants };
+            record(correct, &current, constants, count.div_ceil(4));
+        }
+        gpu.run(passes).map(|()| current)
+    }
+
+    /// Lets the charts choose their pieces, and corrects those from coarse to fine.
+    fn grow_patches(&self, gpu: &Gpu, progress: &dyn Fn(u64)) -> Result<Material> {
         let offered = self.labeling.as_ref().map(|labeling| &labeling.offered[..]);
-        let prepare = || {
-            let kernels = self.shaders()?.par_iter().map(|shader| gpu.kernel(shader)).collect::<Result<Vec<_>>>()?;
-            Ok::<_, crate::Error>((
-                kernels,
-                analysis::upload(gpu, analysis::tables(&self.source, &self.tuning, offered))?,
-            ))
+        let prepare = || -> Result<_> {
+            let tables = || analysis::tables(&self.source, &self.tuning, offered);
+            Ok((gpu.kernels(&self.shaders()?)?, analysis::upload(gpu, tables())?))
         };
         let (prepared, charts) = rayon::join(prepare, || self.charts());
-        let (kernels, exemplar) = prepared?;
-        let [layout, upsample, correct] = std::array::from_fn(|stage| &kernels[stage]);
+        let ([layout, upsample, correct], exemplar) = prepared?;
 
-        let mut passes = Recording::default();
-        let table = self.cell_table(&charts, &choosing::strata(&self.source));
+        let (table, mut passes) = (self.cell_table(&charts, &choosing::strata(&self.source)), Recording::default());
         let bindings = exemplar[self.tuning.layout_level].clone();
-        let chosen = table.choose(gpu, layout, bindings, self.tuning.levels[0].label_weight, &mut passes);
+        let chosen = table.choose(gpu, &layout, bindings, self.tuning.levels[0].label_weight, &mut passes);
         gpu.run(passes)?;
 
-        let (mut parent, mut states) = (None, gpu.buffer(size_of::<State>()));
-        for index in (self.finest..=coarsest).rev() {
-            let settings = &self.tuning.levels[index];
-            let level = Level::new(&self, &charts, index, parent.as_ref());
-            let count = level.records.len() as u32;
-            let key = hash::fold(self.seed, index as u32);
-            let constants = Constants {
-                count,
-                phase: 0,
-                spacing: 1 << index,
-                key,
-                inherits: parent.is_some().into(),
-                margin: settings.margin,
-                label_weight: settings.label_weight,
-                walk_radius: settings.walk_radius,
-            };
-            let [current, next] = [(); 2].map(|()| gpu.buffer(count as usize * size_of::<State>()));
-            let bindings = level.upload(gpu, chosen.clone().and(&exemplar[index])).buffer("next", &next);
-            let rows = |count: u32| UVec2::new(count.min(ROW), count.div_ceil(ROW));
-
-            let mut passes = Recording::default();
-            passes.dispatch(
-                upsample,
-                bindings.clone().buffer("states", &states).uniform("level", &constants),
-                rows(count),
-            );
-            passes.copy_buffer(&next, &current);
-            for step in 0..4 * settings.passes as u32 {
-                let constants =
-                    Constants { phase: [0, 2, 1, 3][step as usize % 4], key: hash::fold(key, step), ..constants };
-                passes.dispatch(
-                    correct,
-                    bindings.clone().buffer("states", &current).uniform("level", &constants),
-                    rows(count.div_ceil(4)),
-                );
-                passes.copy_buffer(&next, &current);
-            }
-            gpu.run(passes)?;
-            observer.progress(&task, 32 >> (index - self.finest).min(5), 64);
-            (parent, states) = (Some(level.sites), current);
+        let mut above: Option<(Sites, Buffer)> = None;
+        for index in (self.finest..self.tuning.levels.len()).rev() {
+            let (sites, states) = above.as_ref().map(|(sites, states)| (sites, states)).unzip();
+            let (level, bindings) = (Level::new(self, &charts, index, sites), chosen.clone().and(&exemplar[index]));
+            let states = self.refine(gpu, [&upsample, &correct], bindings, (index, &level), states)?;
+            above = Some((level.sites, states));
+            progress(32 >> (index - self.finest).min(5));
         }
+        let (sites, states) = above.expect("there is at least one level");
+        let states = gpu.read_buffer(&states, sites.all.len() * size_of::<State>(), bytemuck::pod_collect_to_vec)?;
+        Ok(self.resolve(&charts, &sites, &states))
+    }
 
-        let sites = parent.expect("there is at least one level");
-        let states: Vec<State> =
-            gpu.read_buffer(&states, sites.all.len() * size_of::<State>(), bytemuck::pod_collect_to_vec)?;
-        let material = self.resolve(&charts, &sites, &states);
-        observer.progress(&task, 64, 64);
+    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Material> {
+        let task = format!("synthesizing {}", self.outline().name);
+        let progress = |done| observer.progress(&task, done, 64);
+        progress(0);
+        let material = match &self.masonry {
+            Some(masonry) => self.lay_bricks(masonry),
+            None => self.grow_patches(gpu, &progress)?,
+        };
+        progress(64);
         Ok(material)
     }
 }

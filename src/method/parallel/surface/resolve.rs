@@ -11,10 +11,10 @@ use crate::mesh::sites::{Site, Sites};
 
 /// One chart at one offset into one layer.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Patch {
-    chart: u32,
-    layer: usize,
-    offset: IVec2,
+pub struct Patch {
+    pub chart: u32,
+    pub layer: usize,
+    pub offset: IVec2,
 }
 
 #[derive(Default)]
@@ -30,7 +30,7 @@ impl Plan<'_> {
         Patch { chart: state.chart, layer, offset: IVec2::select(of.wrap, offset.rem_euclid(of.size()), offset) }
     }
 
-    fn lay(&self, patch: Patch, place: Place) -> Lay {
+    pub(super) fn lay(&self, patch: Patch, place: Place) -> Lay {
         let (layer, reduction) = (&self.source.layers[patch.layer], self.source.reduction as f32);
         let size = layer.size().as_vec2();
         let at = place.at + patch.offset.as_vec2();

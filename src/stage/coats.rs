@@ -1,0 +1,154 @@
+//! Which textures the objects need: one flat for each material, and one for each surface that it is synthesized on.
+
+use std::sync::Arc;
+
+use glam::IVec2;
+
+use super::mask::Underlay;
+use super::object::{Object, Unwrapper};
+use crate::error::Result;
+use crate::hash;
+use crate::mesh::{Mesh, Surface};
+use crate::progress::Observer;
+use crate::raster::filter;
+use crate::scene::{Mapping, MaterialSpec, Measure, Method, ObjectSpec, Placed, Scene, Shape};
+
+/// The side of an atlas whose material has no `size`.
+const USUAL_ATLAS: i32 = 2048;
+
+/// One texture to synthesize: a material flat, or on one object.
+pub struct Coat {
+    /// Under a name that no other coat has.
+    pub spec: MaterialSpec,
+    /// The name of the scene's material that it is of.
+    pub material: String,
+    pub surface: Option<Surface>,
+    /// The surface's own maps to bake.
+    pub measures: Vec<Measure>,
+    pub underlay: Option<Underlay>,
+}
+
+/// An atlas takes tens of bytes a texel, so the largest maps are baked from a smaller one, with the exemplar's detail.
+fn atlas_size(size: IVec2) -> IVec2 {
+    let side = size.max_element();
+    if side <= 8192 { size } else { filter::div_ceil(size, (side + 4095) / 4096) }
+}
+
+fn is_solid(material: &MaterialSpec) -> bool {
+    matches!(material.method, Method::Solid(_))
+}
+
+/// How `material` gets onto an object.
+fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mapping> {
+    let is_flat = matches!(object.shape, Some(Shape::Plane | Shape::Cube))
+        && !is_solid(material)
+        && material.surface_key().is_none()
+        && object.maps.is_empty();
+    let usual = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
+    let mapping = object.mapping.as_ref().map_or(usual, |mapping| **mapping);
+    let (misfit, other) = match mapping {
+        Mapping::Tile => (material.surface_key().or((!object.maps.is_empty()).then_some("maps")), Mapping::Surface),
+        Mapping::Surface => (material.flat_key(), Mapping::Tile),
+    };
+    let Some(key) = misfit else { return Ok(mapping) };
+    let message = format!("`{key}` has no meaning for `{}` under `mapping = \"{mapping}\"`", *material.name);
+    let error = object.mapping.as_ref().map_or_else(|| object.error(&message), |given| given.error(&message));
+    Err(error.with_help(format!("remove `{key}`, or use `mapping = \"{other}\"`")))
+}
+
+impl Coat {
+    pub fn flat(spec: &MaterialSpec) -> Self {
+        Self {
+            spec: spec.clone(),
+            material: spec.name.to_string(),
+            surface: None,
+            measures: Vec::new(),
+            underlay: None,
+        }
+    }
+}
+
+/// For a solid, each object that is carved from material `index`, in the world. The objects must not be cut yet.
+pub fn bodies(objects: &[Object], index: usize, material: &MaterialSpec) -> Arc<[Mesh]> {
+    let is_carved = |object: &&Object| {
+        is_solid(material) && object.wears(index) && mapping(&object.spec, material).ok() == Some(Mapping::Surface)
+    };
+    objects.iter().filter(is_carved).map(|object| object.body(index)).collect()
+}
+
+/// Makes the coats of a scene, material by material.
+pub struct Tailor<'a> {
+    pub scene: &'a Scene,
+    pub unwrapper: Unwrapper<'a>,
+    pub observer: &'a dyn Observer,
+    pub coats: Vec<Coat>,
+}
+
+impl Tailor<'_> {
+    /// `material` for its coat of number `ordinal`, from 0: under a free name, and with a seed of its own.
+    fn spec(&self, material: &MaterialSpec, ordinal: usize) -> MaterialSpec {
+        let mut spec = material.clone();
+        let is_free = |name: &String| {
+            let mut all = self.scene.materials.iter().chain(self.coats.iter().map(|coat| &coat.spec));
+            all.all(|other| other.name.to_lowercase() != name.to_lowercase())
+        };
+        if ordinal > 0 {
+            spec.name.value = (2..).map(|n| format!("{}-{n}", *material.name)).find(is_free).unwrap_or_default();
+        }
+        // All that is carved from a solid shares it.
+        if ordinal > 0 && !is_solid(material) {
+            spec.seed = hash::fold(spec.seed, ordinal as u32);
+        }
+        spec
+    }
+
+    /// Adds the coat of material `index` on `object`. That material's coats begin at `first`.
+    fn add_surface(&mut self, object: &mut Object, index: usize, first: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
+        let material = &self.scene.materials[index];
+        let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
+        let (mut surface, kept_uvs) =
+            object.surface(index, self.coats.len(), atlas_size(size), self.unwrapper, self.observer)?;
+        surface.magnification = size.x as f32 / surface.size.x as f32;
+        surface.body = self.coats[first..].iter().filter(|coat| coat.surface.is_some()).count();
+        surface.bodies = bodies.clone();
+        let underlay = material.mask.as_ref().map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs));
+        self.coats.push(Coat {
+            spec: self.spec(material, self.coats.len() - first),
+            material: material.name.to_string(),
+            underlay: underlay.transpose()?,
+            surface: Some(surface),
+            measures: object.spec.maps.to_vec(),
+        });
+        Ok(())
+    }
+
+    /// Adds the coats of material `index`, the flat one first, and puts them on the `objects` that wear it.
+    pub fn dress(&mut self, objects: &mut [Object], index: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
+        let (material, first) = (&self.scene.materials[index], self.coats.len());
+        let wearers = objects.iter_mut().filter(|object| object.wears(index));
+        let mut wearers =
+            wearers.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
+        wearers.sort_by_key(|(mapping, _)| *mapping);
+        if let Some(key) = material.surface_key().filter(|_| wearers.is_empty()) {
+            let error = material.name.error(format!("`{key}` needs a surface, and no object has `{}`", *material.name));
+            return Err(error.with_help("add an [[object]] with this `material`"));
+        }
+        if wearers.first().is_none_or(|(mapping, _)| *mapping == Mapping::Tile) {
+            self.coats.push(Coat::flat(material));
+        }
+        for (mapping, object) in wearers {
+            if mapping == Mapping::Surface {
+                self.add_surface(object, index, first, bodies)?;
+                continue;
+            }
+            // Umbrellas have no other mapping to offer to a mesh without UVs.
+            if matches!(material.method, Method::Umbrella(_))
+                && object.wearing(index).any(|part| part.mesh.uvs.is_empty())
+            {
+                object.surface(index, first, IVec2::splat(USUAL_ATLAS), self.unwrapper, self.observer)?;
+            }
+            object.tile(index, first)?;
+        }
+        Ok(())
+    }
+}
