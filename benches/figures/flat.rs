@@ -22,18 +22,18 @@ pub fn quality(rig: &Rig) {
     let mut logs = [0.0; 2];
     for photo in &photos {
         rig.peer(&format!("--out-size 512 -o {photo}-peer.png generate @/bench/{photo}.png"));
-        rig.once(&format!("synth @/bench/{photo}.png --size 512 -o {photo}-ours.png"), &[]);
-        rig.once(&format!("synth @/bench/{photo}.png --size 512 --tile -o {photo}-tile.png"), &[]);
-        let [peer, ours, tile] = ["peer", "ours", "tile"]
-            .map(|whose| rig.tool("score", &format!("@/bench/{photo}.png {photo}-{whose}.png")));
+        let score = |output: &str| rig.tool("score", &format!("@/bench/{photo}.png {output}"));
+        let ours = |flags: String| {
+            rig.once(&format!("synth @/bench/{photo}.png --size 512 {flags} -o {photo}-ours.png"), &[]);
+            score(&format!("{photo}-ours.png"))
+        };
+        let (peer, tile) = (score(&format!("{photo}-peer.png")), ours("--tile".into()));
+        let seeds = [3, 2, 1, 0].map(|seed| ours(format!("--seed {seed}")));
         let number = |scores: &serde_json::Value, key: &str| scores[key].as_f64().expect(key);
-        let [patch, spread] = ["patch", "spread"].map(|key| number(&ours, key) / number(&peer, key));
+        let mean = |key: &str| (seeds.iter().map(|scores| number(scores, key).ln()).sum::<f64>() / 4.0).exp();
+        let [patch, spread] = ["patch", "spread"].map(|key| mean(key) / number(&peer, key));
         logs = [logs[0] + patch.ln(), logs[1] + spread.ln()];
-        println!(
-            "| {photo} | {patch:.2} | {spread:.2} | {:.2} | {:.2} |",
-            number(&ours, "repeat"),
-            number(&tile, "wrap")
-        );
+        println!("| {photo} | {patch:.2} | {spread:.2} | {:.2} | {:.2} |", mean("repeat"), number(&tile, "wrap"));
     }
     let [patch, spread] = logs.map(|sum: f64| (sum / photos.len() as f64).exp());
     println!("| geometric mean | {patch:.2} | {spread:.2} | | |");
