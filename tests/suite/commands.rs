@@ -84,12 +84,12 @@ fn synth_copies_texels_exactly_and_keeps_the_range_of_the_photo() {
     let studio = Studio::new();
     let color = |p: IVec2| [(2 * p.x) as u8, blotches(p, 256)[0], blotches(p, 256)[1]];
     studio.draw("ramp.png", [128, 128], color);
-    studio.ok("synth ramp.png -o out.png --size 512 --tile --save-coordinates map.png");
+    studio.ok("synth ramp.png -o out.png --size 1024 --tile --save-coordinates map.png");
     let (image, map) = (studio.rgb("out.png"), studio.coordinates("map.png"));
-    assert!(points([512, 512]).all(|p| at(&image, p) == color(map(p).0)));
+    assert!(points([1024; 2]).all(|p| at(&image, p) == color(map(p).0)));
     for quarter in 0..4 {
-        let share = points([512, 512]).filter(|&p| map(p).0.x / 32 == quarter).count() as f32 / 512f32.powi(2);
-        assert!((0.14..0.38).contains(&share), "quarter {quarter} fills {share}");
+        let share = points([1024; 2]).filter(|&p| map(p).0.x / 32 == quarter).count() as f32 / 1024f32.powi(2);
+        assert!((0.14..0.36).contains(&share), "quarter {quarter} fills {share}");
     }
 }
 
