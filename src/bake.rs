@@ -97,8 +97,8 @@ impl Kiln {
         mut materials: Vec<Material>,
         observer: &dyn Observer,
     ) -> Result<Image> {
-        let figures = stage.figures(&mut materials)?;
-        view::render(self.gpu()?, &figures, &materials, (&scene.camera, &scene.light), observer)
+        let draw_items = stage.draw_items(&mut materials)?;
+        view::render(self.gpu()?, &draw_items, &materials, (&scene.camera, &scene.light), observer)
     }
 }
 
@@ -137,9 +137,9 @@ impl<'a> Work<'a> {
         let (scene, mut packages) = (self.scene, jobs::packages(products));
         let height = |package: &Package| if stage.is_displaced() { package.map(Map::Height) } else { Ok(None) };
         let heights = packages.iter().map(height).collect::<Result<Vec<_>>>()?;
-        stage.fit(scene, &packages.iter().map(|package| &package.outline).collect::<Vec<_>>(), &heights)?;
+        stage.fit(scene, &packages.iter().map(|package| &package.info).collect::<Vec<_>>(), &heights)?;
         for (coat, package) in packages.iter_mut().enumerate() {
-            if let Some(relief) = package.outline.function.relief
+            if let Some(relief) = package.info.function.relief
                 && let Some(prism) = stage.prism(coat, relief)
             {
                 package.add_prism(&prism, relief.height)?;
@@ -162,7 +162,7 @@ impl<'a> Work<'a> {
             files
                 .push((name.into(), codec::encode(&self.kiln.view(scene, &stage, materials, &self.observer)?)?.into()));
         }
-        let materials: Value = packages.into_iter().map(|package| (package.outline.name, package.manifest)).collect();
+        let materials: Value = packages.into_iter().map(|package| (package.info.name, package.manifest)).collect();
         let description = json!({ "scene": scene.name, "asset": asset, "preview": preview, "materials": materials });
         Ok(Output { files, description })
     }

@@ -4,7 +4,7 @@
 
 mod accessor;
 mod compressed;
-mod finish;
+mod imported;
 mod limits;
 mod load;
 mod nodes;
@@ -16,7 +16,7 @@ mod write;
 
 use serde_json::{Value, json};
 
-pub use finish::Finish;
+pub use imported::ImportedMaterial;
 pub use limits::MAX_TRIANGLES;
 pub use nodes::{Instance, Placement};
 pub use primitive::{Edits, Extras, PrimitiveId};

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::accessor::{self, Elements, FLOAT};
 use super::references::each;
-use super::{Document, Fault, Finish, Placement, index, items};
+use super::{Document, Fault, ImportedMaterial, Placement, index, items};
 use crate::mesh::Mesh;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,7 +21,7 @@ pub struct Extras {
     /// The first UV set, before any change.
     pub uvs: Vec<Vec2>,
     /// Where the primitive's own material is sampled.
-    pub finish_uvs: Vec<Vec2>,
+    pub material_uvs: Vec<Vec2>,
     joints: Vec<Vec4>,
     weights: Vec<Vec4>,
 }
@@ -89,7 +89,7 @@ impl Document {
 
     fn read_extras(&self, primitive: &Value) -> Result<Extras, Fault> {
         let read = |name: &str| self.read(&primitive["attributes"][name]);
-        let (set, transform) = Finish::uv_source(self, index(&primitive["material"]));
+        let (set, transform) = ImportedMaterial::uv_source(self, index(&primitive["material"]));
         let transformed = |uvs: Vec<Vec2>| uvs.into_iter().map(|uv| transform.transform_point2(uv)).collect::<Vec<_>>();
         // Quantized UVs are decoded by their material's texture transform.
         let first = read("TEXCOORD_0")?;
@@ -99,7 +99,7 @@ impl Document {
         Ok(Extras {
             colors: vectors(read("COLOR_0")?),
             uvs,
-            finish_uvs: transformed(vectors(read(&format!("TEXCOORD_{set}"))?)),
+            material_uvs: transformed(vectors(read(&format!("TEXCOORD_{set}"))?)),
             joints: vectors(read("JOINTS_0")?),
             weights: vectors(read("WEIGHTS_0")?),
         })

@@ -26,11 +26,8 @@ impl Scene {
     /// The shaders of each coat, by its name.
     pub(crate) fn shaders(&self, observer: &dyn Observer) -> Result<Vec<(String, Vec<Shader>)>> {
         let stage = Stage::load(self, observer)?;
-        let of_coat = |(plan, outline): &firing::Planned| {
-            Ok((
-                outline.name.clone(),
-                [plan.shaders()?, vec![flat::shader(outline)?, view::shader(outline, false)?]].concat(),
-            ))
+        let of_coat = |(plan, info): &firing::Planned| {
+            Ok((info.name.clone(), [plan.shaders()?, vec![flat::shader(info)?, view::shader(info, false)?]].concat()))
         };
         firing::plan_all(&stage, observer)?.iter().map(of_coat).collect()
     }
@@ -61,7 +58,7 @@ impl Kiln {
             heights.push(stage.is_displaced().then(bake).transpose()?.and_then(|mut maps| maps.remove(&Map::Height)));
             materials.push(synthesized.material);
         }
-        stage.fit(scene, &materials.iter().map(|material| &material.outline).collect::<Vec<_>>(), &heights)?;
+        stage.fit(scene, &materials.iter().map(|material| &material.info).collect::<Vec<_>>(), &heights)?;
         Ok((self.view(scene, &stage, materials, observer)?, [scene.inputs.clone(), stage.inputs].concat()))
     }
 
@@ -80,7 +77,7 @@ impl Kiln {
             synthesized.files.iter().find(|file| file.key == "coordinates").map(|file| file.bytes.to_vec());
         let (material, size) = (&synthesized.material, firing::picture_size(coat, &synthesized.material));
         if let Some(tiling) = coat.spec.tiling().filter(|_| wanted) {
-            let baker = Baker::new(self.gpu()?, &kernel, material, None, material.outline.size)?;
+            let baker = Baker::new(self.gpu()?, &kernel, material, None, material.info.size)?;
             tiling
                 .tiles()
                 .try_for_each(|tile| take(Some(tile.number), baker.maps(tile.origin, tile.size, observer)?))?;

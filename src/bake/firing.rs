@@ -5,8 +5,8 @@ use glam::IVec2;
 use crate::error::Result;
 use crate::export::{Package, Textures};
 use crate::gpu::{Gpu, Kernel};
-use crate::material::{Material, Outline};
-use crate::mesh::measures::Gauge;
+use crate::material::{Material, MaterialInfo};
+use crate::mesh::measures::MeshMaps;
 use crate::method::{Plan, Synthesized};
 use crate::progress::Observer;
 use crate::render::flat::{self, Baker};
@@ -14,30 +14,29 @@ use crate::stage::{Coat, Stage};
 use crate::store::Spool;
 
 /// A coat that is planned, and its outline as it will be.
-pub type Planned<'a> = (Plan<'a>, Outline);
+pub type Planned<'a> = (Plan<'a>, MaterialInfo);
 
 pub fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<Planned<'a>> {
     observer.progress(&format!("analysing {}", *coat.spec.name), 0, 1);
     let plan = Plan::new(&coat.spec, coat.surface.as_ref(), observer)?;
-    let mut outline =
-        coat.underlay.iter().try_fold(plan.outline().clone(), |outline, underlay| underlay.outline(outline))?;
+    let mut info = coat.underlay.iter().try_fold(plan.info().clone(), |info, underlay| underlay.info(info))?;
     match &coat.spec.size {
         // The atlas may be smaller than what is baked from it.
-        Some(size) if coat.surface.is_some() => outline.size = size.0,
-        Some(size) if coat.spec.tiling().is_some() && size.0 != outline.size => {
+        Some(size) if coat.surface.is_some() => info.size = size.0,
+        Some(size) if coat.spec.tiling().is_some() && size.0 != info.size => {
             let error = size.error("this is not the size that the material's `coordinates` give it");
-            return Err(error.with_help(format!("use {}", outline.size)));
+            return Err(error.with_help(format!("use {}", info.size)));
         }
         _ => {}
     }
-    Ok((plan, outline))
+    Ok((plan, info))
 }
 
 /// Plans a coat of `stage`, and checks that the objects can be fitted to it.
 pub fn plan_on<'a>(stage: &'a Stage, coat: usize, observer: &dyn Observer) -> Result<Planned<'a>> {
-    let (plan, outline) = plan(&stage.coats[coat], observer)?;
-    stage.objects.iter().try_for_each(|object| object.check_fit(coat, &outline))?;
-    Ok((plan, outline))
+    let (plan, info) = plan(&stage.coats[coat], observer)?;
+    stage.objects.iter().try_for_each(|object| object.check_fit(coat, &info))?;
+    Ok((plan, info))
 }
 
 pub fn plan_all<'a>(stage: &'a Stage, observer: &dyn Observer) -> Result<Vec<Planned<'a>>> {
@@ -45,28 +44,28 @@ pub fn plan_all<'a>(stage: &'a Stage, observer: &dyn Observer) -> Result<Vec<Pla
 }
 
 /// What bakes a material of `outline`.
-pub fn kernel(gpu: &Gpu, outline: &Outline) -> Result<Kernel> {
-    gpu.kernel(&flat::shader(outline)?)
+pub fn kernel(gpu: &Gpu, info: &MaterialInfo) -> Result<Kernel> {
+    gpu.kernel(&flat::shader(info)?)
 }
 
 pub fn synthesize(
     gpu: &Gpu,
     coat: &Coat,
-    (plan, outline): Planned,
+    (plan, info): Planned,
     observer: &dyn Observer,
 ) -> Result<(Synthesized, Kernel)> {
-    let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), || kernel(gpu, &outline));
+    let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), || kernel(gpu, &info));
     let mut synthesized = synthesized?;
     for material in [&mut synthesized.material].into_iter().chain(&mut synthesized.frames) {
         coat.underlay.iter().try_for_each(|underlay| underlay.apply(material))?;
-        material.outline.size = outline.size;
+        material.info.size = info.size;
     }
     Ok((synthesized, kernel?))
 }
 
 /// The size of a coat's maps as single pictures: that of its overview, if it has tiles.
 pub fn picture_size(coat: &Coat, material: &Material) -> IVec2 {
-    coat.spec.tiling().map_or(material.outline.size, |tiling| tiling.overview())
+    coat.spec.tiling().map_or(material.info.size, |tiling| tiling.overview())
 }
 
 /// The files of a coat, and of each frame if it is a sequence. Its tiles are jobs of their own.
@@ -81,14 +80,14 @@ pub fn pack(
     let size = picture_size(coat, &synthesized.material);
     let bake = |material: &Material| {
         let baker = Baker::new(gpu, kernel, material, coat.surface.as_ref(), size)?;
-        Textures::encode(&material.outline.formats, (baker.bands(IVec2::ZERO, size, observer), size.y), true, spool)
+        Textures::encode(&material.info.formats, (baker.bands(IVec2::ZERO, size, observer), size.y), true, spool)
     };
     let baked = bake(&synthesized.material)?;
     observer.progress(&format!("packing {}", *coat.spec.name), 0, 1);
-    let gauge = coat.surface.as_ref().map(Gauge::new);
-    let measured = gauge
-        .iter()
-        .flat_map(|gauge| coat.measures.iter().map(|&measure| (format!("surface_{measure}"), gauge.picture(measure))));
+    let mesh_maps = coat.surface.as_ref().map(MeshMaps::new);
+    let measured = mesh_maps.iter().flat_map(|mesh_maps| {
+        coat.measures.iter().map(|&measure| (format!("surface_{measure}"), mesh_maps.picture(measure)))
+    });
     let mut package = Package::new(&synthesized.material, baked, &measured.collect::<Vec<_>>())?;
     synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone().into()));
     package.add_canvas(&synthesized.canvas);

@@ -104,7 +104,7 @@ impl Work<'_> {
                     Ok(())
                 };
             }
-            Origin::Package(package) => (package.material()?, firing::kernel(gpu, &package.outline)?),
+            Origin::Package(package) => (package.material()?, firing::kernel(gpu, &package.info)?),
             Origin::Plan(mut planned, notes) => {
                 if self.kiln.cache.is_some() {
                     let earlier = || self.recall::<Blob>(|| self.keys.solid(coat))?.to_vec().ok();
@@ -126,10 +126,10 @@ impl Work<'_> {
         if rest.is_empty() {
             return Ok(());
         }
-        let baker = Baker::new(gpu, &kernel, &material, coat.surface.as_ref(), material.outline.size)?;
+        let baker = Baker::new(gpu, &kernel, &material, coat.surface.as_ref(), material.info.size)?;
         for (&job, tile) in rest.iter().filter_map(|job| Some((job, job.tile?))) {
             let bands = (baker.bands(tile.origin, tile.size, &noting), tile.size.y);
-            done(job, Product::Tile(tile, Textures::encode(&material.outline.formats, bands, false, &self.spool)?));
+            done(job, Product::Tile(tile, Textures::encode(&material.info.formats, bands, false, &self.spool)?));
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use crate::hash;
 use crate::raster::{Grid, points};
 
 /// Eight coordinates, each offset by 128.
-pub type Look = [u8; 8];
+pub type AppearanceVector = [u8; 8];
 
 /// Neighbourhoods from which the components are estimated.
 const SAMPLES: u32 = 2048;
@@ -22,7 +22,7 @@ fn taps(spacing: i32) -> impl Iterator<Item = (IVec2, f32)> + Clone {
 
 /// The appearance of every texel of some pictures, in one space for all. Each picture is a level of a stack with
 /// `spacing`, and comes with the axes along which it tiles.
-pub fn project(pictures: &[(&Grid<Vec4>, BVec2)], spacing: i32) -> Vec<Grid<Look>> {
+pub fn project(pictures: &[(&Grid<Vec4>, BVec2)], spacing: i32) -> Vec<Grid<AppearanceVector>> {
     let mut samples = Vec::with_capacity(SAMPLES as usize * 100);
     for index in 0..SAMPLES {
         let (picture, wrap) = pictures[index as usize % pictures.len()];

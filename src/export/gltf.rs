@@ -24,14 +24,14 @@ fn tidy(value: f32) -> Value {
 }
 
 fn add_material(document: &mut Document, package: &Package, repeats: bool, two_sided: bool) -> usize {
-    let (outline, embedded) = (&package.outline, &package.textures.embedded);
+    let (info, embedded) = (&package.info, &package.textures.embedded);
     let wrap = if repeats { REPEAT } else { CLAMP };
     let sampler =
         document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
-    let mut material = json!({ "name": outline.name, "extras": { "texkiln": { "shader": package.description() } } });
+    let mut material = json!({ "name": info.name, "extras": { "texkiln": { "shader": package.description() } } });
     let mut pbr = json!({});
     for (&map, file) in embedded {
-        let slot = json!({ "index": document.add_texture(&format!("{} {}", outline.name, map.name()), file.clone(), Some(sampler)) });
+        let slot = json!({ "index": document.add_texture(&format!("{} {}", info.name, map.name()), file.clone(), Some(sampler)) });
         match map {
             Map::Color => pbr["baseColorTexture"] = slot,
             Map::Normal => material["normalTexture"] = slot,
@@ -44,10 +44,10 @@ fn add_material(document: &mut Document, package: &Package, repeats: bool, two_s
         pbr["baseColorFactor"] = json!([0.448, 0.448, 0.448, 1.0]);
     }
     if !embedded.contains_key(&Map::Orm) {
-        (pbr["roughnessFactor"], pbr["metallicFactor"]) = (tidy(outline.roughness), tidy(outline.metallic));
+        (pbr["roughnessFactor"], pbr["metallicFactor"]) = (tidy(info.roughness), tidy(info.metallic));
     }
     material["pbrMetallicRoughness"] = pbr;
-    match outline.alpha {
+    match info.alpha {
         Alpha::Opaque => {}
         Alpha::Mask => material["alphaMode"] = "MASK".into(),
         Alpha::Blend => material["alphaMode"] = "BLEND".into(),
@@ -115,7 +115,7 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
     for object in &stage.objects {
         let (mut document, first_mesh, first_material) =
             (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
-        let carvings = stage.carvings(object, |coat| packages[coat].outline.function.by_position);
+        let carvings = stage.carvings(object, |coat| packages[coat].info.function.by_position);
         for (part, coat, carved) in
             object.parts.iter().zip(carvings).filter_map(|(part, carved)| Some((part, part.coat?, carved)))
         {
@@ -133,7 +133,7 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
             replaced.extend(own.map(|own| own + first_material));
             let two_sided = object.spec.shape == Some(Shape::Plane)
                 || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
-            let repeats = packages[coat].outline.tiles
+            let repeats = packages[coat].info.tiles
                 || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
             wearers.push(Wearer {
                 id: PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id },

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::Textures;
 use crate::error::{Error, Result};
 use crate::exemplar::Map;
-use crate::material::{Content, DataTexture, Material, Outline};
+use crate::material::{Content, DataTexture, Material, MaterialInfo};
 use crate::mesh::prism::Prism;
 use crate::raster::{Depth, Image, codec};
 use crate::scene::{Language, Tile};
@@ -34,7 +34,7 @@ struct Shipped {
 /// All that is needed of a material once it is baked. The cache and shards store this.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Package {
-    pub outline: Outline,
+    pub info: MaterialInfo,
     /// By path in the output folder.
     pub files: Vec<(String, Blob)>,
     pub textures: Textures,
@@ -64,10 +64,9 @@ fn decoded(file: &Blob, channels: usize) -> Result<Image> {
 }
 
 /// The name, path and file of each map. `tile` comes before the ending.
-fn map_files(outline: &Outline, baked: &Textures, tile: &str) -> Vec<(String, (String, Blob))> {
-    let path = |map: &Map| {
-        format!("textures/{}/{}{tile}.{}", outline.name, map.name(), codec::extension(outline.formats[map].1))
-    };
+fn map_files(info: &MaterialInfo, baked: &Textures, tile: &str) -> Vec<(String, (String, Blob))> {
+    let path =
+        |map: &Map| format!("textures/{}/{}{tile}.{}", info.name, map.name(), codec::extension(info.formats[map].1));
     baked.files.iter().map(|(map, file)| (map.name().to_owned(), (path(map), file.clone()))).collect()
 }
 
@@ -76,10 +75,9 @@ fn paths(files: &[(String, (String, Blob))]) -> Value {
 }
 
 /// The bytes that the baked maps take on a GPU with their mips, where three channels are four.
-fn baked_bytes(outline: &Outline) -> u64 {
-    let texels = outline.size.as_u64vec2().element_product();
-    outline
-        .formats
+fn baked_bytes(info: &MaterialInfo) -> u64 {
+    let texels = info.size.as_u64vec2().element_product();
+    info.formats
         .values()
         .map(|&(channels, depth)| (texels << depth as u32) * if channels == 1 { 4 } else { 16 } / 3)
         .sum()
@@ -112,39 +110,39 @@ fn parameter(data: &DataTexture, binding: usize, path: &str, shallow: Option<&(S
 }
 
 /// What the manifest says of `material`, whose maps are `textures` and whose function takes `parameters`.
-fn entry(Material { outline, textures: data, wrap }: &Material, textures: Value, parameters: Value) -> Value {
+fn entry(Material { info, textures: data, wrap }: &Material, textures: Value, parameters: Value) -> Value {
     let wrap = [wrap.x, wrap.y].map(|wraps| if wraps { "repeat" } else { "clamp" });
     let mut shader = json!({
-        "file": format!("shaders/{}/material.wgsl", outline.name),
-        "function": outline.function.name(),
+        "file": format!("shaders/{}/material.wgsl", info.name),
+        "function": info.function.name(),
         "textures": parameters,
         "sampler": { "binding": data.len(), "filter": "trilinear", "wrap": wrap },
-        "texture_reads": { "least": outline.function.reads[0], "most": outline.function.reads[1] },
+        "texture_reads": { "least": info.function.reads[0], "most": info.function.reads[1] },
     });
-    if outline.function.by_position {
+    if info.function.by_position {
         shader["lookup"] = "position".into();
     }
     json!({
-        "size": outline.size,
-        "tiles": outline.tiles,
-        "alpha": outline.alpha,
+        "size": info.size,
+        "tiles": info.tiles,
+        "alpha": info.alpha,
         "textures": textures,
         "shader": shader,
-        "gpu_bytes": { "baked": baked_bytes(outline), "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>() },
+        "gpu_bytes": { "baked": baked_bytes(info), "shader": data.iter().map(DataTexture::resident_bytes).sum::<u64>() },
     })
 }
 
 impl Package {
     /// `extra` are further pictures for the material's folder of textures.
     pub fn new(material: &Material, baked: Textures, extra: &[(String, Image)]) -> Result<Self> {
-        let Material { outline, textures: data, wrap } = material;
-        let [textures, shaders] = ["textures", "shaders"].map(|kind| format!("{kind}/{}", outline.name));
+        let Material { info, textures: data, wrap } = material;
+        let [textures, shaders] = ["textures", "shaders"].map(|kind| format!("{kind}/{}", info.name));
         let others = extra.iter().map(|(name, image)| (&textures, name, image));
         let jobs: Vec<_> = others.chain(data.iter().map(|data| (&shaders, &data.name, &*data.image))).collect();
         let encode =
             |&(folder, name, image): &(&String, &String, &Image)| Ok((name.clone(), file(folder, name, image)?));
         let mut encoded = jobs.par_iter().with_max_len(1).map(encode).collect::<Result<Vec<_>>>()?;
-        let (shipped, pictures) = (encoded.split_off(extra.len()), [map_files(outline, &baked, ""), encoded].concat());
+        let (shipped, pictures) = (encoded.split_off(extra.len()), [map_files(info, &baked, ""), encoded].concat());
 
         // Browsers and many importers read nothing deeper than 8 bits.
         let shallow = |data: &DataTexture| {
@@ -166,7 +164,7 @@ impl Package {
             file,
         };
         Ok(Self {
-            outline: outline.clone(),
+            info: info.clone(),
             files,
             textures: baked,
             manifest,
@@ -184,18 +182,18 @@ impl Package {
         };
         let rebuild = || {
             let textures = self.data.par_iter().map(texture).collect::<Result<_>>()?;
-            Ok(Material { outline: self.outline.clone(), textures, wrap: self.wrap })
+            Ok(Material { info: self.info.clone(), textures, wrap: self.wrap })
         };
         self.material.clone().map_or_else(rebuild, Ok)
     }
 
     /// One of the baked maps, if the material has it.
     pub fn map(&self, map: Map) -> Result<Option<Image>> {
-        self.textures.files.get(&map).map(|file| decoded(file, self.outline.formats[&map].0)).transpose()
+        self.textures.files.get(&map).map(|file| decoded(file, self.info.formats[&map].0)).transpose()
     }
 
     pub fn add_tile(&mut self, tile: Tile, baked: &Textures) {
-        let (files, mut entry) = (map_files(&self.outline, baked, &format!(".{}", tile.number)), json!(tile));
+        let (files, mut entry) = (map_files(&self.info, baked, &format!(".{}", tile.number)), json!(tile));
         entry["textures"] = paths(&files);
         crate::asset::push(&mut self.manifest["udim"]["tiles"], entry);
         self.files.extend(files.into_iter().map(|(_, file)| file));
@@ -203,13 +201,13 @@ impl Package {
 
     /// Adds a file to the material's folder of textures, and its path to the manifest under `key`.
     pub fn add_file(&mut self, key: &str, name: &str, bytes: Blob) {
-        let path = format!("textures/{}/{name}", self.outline.name);
+        let path = format!("textures/{}/{name}", self.info.name);
         self.manifest[key] = path.clone().into();
         self.files.push((path, bytes));
     }
 
     fn shader_folder(&self) -> String {
-        format!("shaders/{}", self.outline.name)
+        format!("shaders/{}", self.info.name)
     }
 
     /// The path of the file that tells an engine how to run the material.
@@ -237,19 +235,19 @@ impl Package {
             self.manifest["frames"][index] = frame.manifest.clone();
         }
         let folder = self.shader_folder();
-        for (ending, bytes) in runtime::sources(&self.outline, languages)? {
+        for (ending, bytes) in runtime::sources(&self.info, languages)? {
             let path = format!("{folder}/material.{ending}");
             self.manifest["shader"]["sources"][ending] = path.as_str().into();
             self.files.push((path, bytes));
         }
-        self.files.push((self.description(), runtime::description(&self.outline, &self.manifest, &folder)));
+        self.files.push((self.description(), runtime::description(&self.info, &self.manifest, &folder)));
         self.manifest["shader"]["description"] = self.description().into();
         Ok(())
     }
 
     /// Adds the mesh on which the material's relief is drawn.
     pub fn add_prism(&mut self, prism: &Prism, height: f32) -> Result<()> {
-        let (path, function) = (format!("{}/prism.glb", self.shader_folder()), &self.outline.function);
+        let (path, function) = (format!("{}/prism.glb", self.shader_folder()), &self.info.function);
         self.manifest["shader"]["relief"] =
             json!({ "function": format!("{}_trace", function.prefix), "prism": path, "height": height });
         self.files.push((path, prism::file(prism)?));
@@ -258,13 +256,12 @@ impl Package {
 
     /// Adds each of `frames` in a folder of its own, and a strip picture of them all.
     pub fn add_sequence(&mut self, frames: &[Material], bake: impl Fn(&Material) -> Result<Textures>) -> Result<()> {
-        let cell =
-            (self.outline.size * STRIP_SIDE / self.outline.size.max_element()).clamp(IVec2::ONE, self.outline.size);
+        let cell = (self.info.size * STRIP_SIDE / self.info.size.max_element()).clamp(IVec2::ONE, self.info.size);
         let mut cells = Vec::new();
         for (frame, number) in frames.iter().zip(1..) {
-            let outline = Outline { name: format!("{}/frame-{number}", self.outline.name), ..frame.outline.clone() };
-            let package = Self::new(&Material { outline, ..frame.clone() }, bake(frame)?, &[])?;
-            let first = frame.outline.formats.keys().next().map(|&map| package.map(map)).transpose()?;
+            let info = MaterialInfo { name: format!("{}/frame-{number}", self.info.name), ..frame.info.clone() };
+            let package = Self::new(&Material { info, ..frame.clone() }, bake(frame)?, &[])?;
+            let first = frame.info.formats.keys().next().map(|&map| package.map(map)).transpose()?;
             cells.extend(first.flatten().map(|picture| picture.resized(cell)));
             self.files.extend(package.files.iter().cloned());
             self.frames.push(package);
@@ -272,7 +269,7 @@ impl Package {
         let Some(first) = cells.first() else { return Ok(()) };
         let texel = |p: IVec2| cells[(p.x / cell.x) as usize].color_as(p % cell, Depth::U8);
         let strip = Image::from_fn(cell * IVec2::new(cells.len() as i32, 1), first.channels, Depth::U8, texel);
-        let (path, bytes) = file(&format!("textures/{}", self.outline.name), "sequence", &strip)?;
+        let (path, bytes) = file(&format!("textures/{}", self.info.name), "sequence", &strip)?;
         self.manifest["textures"]["sequence"] = path.clone().into();
         self.manifest["frames"] = self.frames.iter().map(|frame| frame.manifest.clone()).collect();
         self.files.push((path, bytes));

@@ -1,7 +1,7 @@
 //! What every method produces: a few data textures, and one WGSL function from a place to its PBR values.
 
+mod exemplar_atlas;
 mod remap;
-mod sheet;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,8 +9,8 @@ use std::sync::Arc;
 use glam::{BVec2, IVec2, Mat3, Vec2, Vec3};
 use serde::{Deserialize, Serialize};
 
-pub use remap::{Lay, Remapper};
-pub use sheet::ExemplarSheet;
+pub use exemplar_atlas::ExemplarAtlas;
+pub use remap::{LocalMapping, Remapper};
 
 use crate::error::Result;
 use crate::exemplar::Map;
@@ -122,9 +122,9 @@ impl Function {
     }
 
     /// A function that blends up to four taps of `sheet`, each found in the textures `coordinates`.
-    pub fn over_sheet(prefix: String, wgsl: String, coordinates: &[&str], sheet: &ExemplarSheet) -> Self {
-        let (lookups, maps) = (4 * coordinates.len() as u32, sheet.maps.len() as u32);
-        let textures = coordinates.iter().copied().chain(sheet.names()).map(str::to_owned).collect();
+    pub fn over_exemplars(prefix: String, wgsl: String, coordinates: &[&str], exemplar_atlas: &ExemplarAtlas) -> Self {
+        let (lookups, maps) = (4 * coordinates.len() as u32, exemplar_atlas.maps.len() as u32);
+        let textures = coordinates.iter().copied().chain(exemplar_atlas.names()).map(str::to_owned).collect();
         Self { prefix, wgsl, textures, reads: [lookups + maps, lookups + 4 * maps], ..Default::default() }
     }
 }
@@ -142,7 +142,7 @@ pub type Formats = BTreeMap<Map, (usize, Depth)>;
 
 /// All that is known of a material before it is synthesized, which is enough to generate its shaders.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Outline {
+pub struct MaterialInfo {
     pub name: String,
     pub function: Function,
     /// Of the baked maps, in texels.
@@ -162,7 +162,7 @@ pub struct Outline {
 
 #[derive(Clone)]
 pub struct Material {
-    pub outline: Outline,
+    pub info: MaterialInfo,
     /// In the order of the function's parameters.
     pub textures: Vec<DataTexture>,
     /// The axes along which the sampler repeats.

@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use glam::{IVec2, Mat2, Vec2, Vec3};
 use serde_json::json;
 
-use super::{DataTexture, ExemplarSheet, Function, Material, Outline, identifier, word};
+use super::{DataTexture, ExemplarAtlas, Function, Material, MaterialInfo, identifier, word};
 use crate::error::Result;
 use crate::mesh::Surface;
 use crate::mesh::sites::Site;
@@ -16,13 +16,13 @@ use crate::shader::Shader;
 const COORDINATES: [&str; 3] = ["coordinates_x", "coordinates_y", "coordinates_step"];
 
 /// How an exemplar lies on the surface at one point.
-pub struct Lay {
+pub struct LocalMapping {
     /// In texels of the sheet.
     pub position: Vec2,
     /// The tangent toward the top of a picture that is seen from outside.
     pub up: Vec3,
     /// Turns a step in that picture, in metres, into a step on the sheet.
-    pub to_sheet: Mat2,
+    pub to_exemplar: Mat2,
 }
 
 /// The steps into which 16 bits divide a texel of a sheet of `size`. As a power of two, it keeps texel centres exact.
@@ -31,15 +31,15 @@ fn fineness(size: IVec2) -> f32 {
 }
 
 pub struct Remapper {
-    pub outline: Outline,
-    pub sheet: ExemplarSheet,
+    pub info: MaterialInfo,
+    pub exemplar_atlas: ExemplarAtlas,
 }
 
 impl Remapper {
     /// `extent` is how many texels of the coordinates the UV square spans.
     fn with_coordinates(
         spec: &MaterialSpec,
-        sheet: ExemplarSheet,
+        exemplar_atlas: ExemplarAtlas,
         size: IVec2,
         extent: Vec2,
         repeats: bool,
@@ -47,9 +47,9 @@ impl Remapper {
         let prefix = identifier(&spec.name);
         let constants = json!({
             "prefix": prefix,
-            "maps": sheet.names(),
-            "maps_size": sheet.size,
-            "fineness": fineness(sheet.size),
+            "maps": exemplar_atlas.names(),
+            "maps_size": exemplar_atlas.size,
+            "fineness": fineness(exemplar_atlas.size),
             "extent": extent,
             "size": extent.ceil(),
             "repeats": repeats,
@@ -60,22 +60,28 @@ impl Remapper {
             "metallic": spec.metallic,
         });
         let wgsl = Shader::generate("templates/material/remap.wgsl", &constants)?.wgsl;
-        let function = Function::over_sheet(prefix, wgsl, &COORDINATES, &sheet);
-        Ok(Self { outline: sheet.outline(spec, function, size), sheet })
+        let function = Function::over_exemplars(prefix, wgsl, &COORDINATES, &exemplar_atlas);
+        Ok(Self { info: exemplar_atlas.info(spec, function, size), exemplar_atlas })
     }
 
     /// For a surface, with a texel of coordinates for each of its atlas.
-    pub fn new(spec: &MaterialSpec, surface: &Surface, sheet: ExemplarSheet) -> Result<Self> {
-        let mut remapper = Self::with_coordinates(spec, sheet, surface.size, surface.size.as_vec2(), true)?;
-        remapper.outline.minifies = true;
+    pub fn new(spec: &MaterialSpec, surface: &Surface, exemplar_atlas: ExemplarAtlas) -> Result<Self> {
+        let mut remapper = Self::with_coordinates(spec, exemplar_atlas, surface.size, surface.size.as_vec2(), true)?;
+        remapper.info.minifies = true;
         Ok(remapper)
     }
 
     /// For a flat texture of `size` that spans `extent` texels of coordinates.
-    pub fn flat(spec: &MaterialSpec, sheet: ExemplarSheet, size: IVec2, extent: Vec2, tiles: bool) -> Result<Self> {
+    pub fn flat(
+        spec: &MaterialSpec,
+        exemplar_atlas: ExemplarAtlas,
+        size: IVec2,
+        extent: Vec2,
+        tiles: bool,
+    ) -> Result<Self> {
         let mut remapper =
-            Self::with_coordinates(spec, sheet, size, if tiles { extent.ceil() } else { extent }, tiles)?;
-        remapper.outline.tiles = tiles;
+            Self::with_coordinates(spec, exemplar_atlas, size, if tiles { extent.ceil() } else { extent }, tiles)?;
+        remapper.info.tiles = tiles;
         Ok(remapper)
     }
 
@@ -92,9 +98,10 @@ impl Remapper {
         let angle = (tangent.to_angle() / TAU * 512.0).round() as i32 as u32 & 511;
         let rest = angle | u32::from(tangent.perp_dot(bitangent) < 0.0) << 9 | (exponent as u32) << 10;
 
-        let size = self.sheet.size.as_vec2();
-        let position = Vec2::select(self.sheet.wrap, position.rem_euclid(size), position);
-        let fixed = (position * fineness(self.sheet.size)).round().clamp(Vec2::ZERO, Vec2::splat(65535.0)).as_uvec2();
+        let size = self.exemplar_atlas.size.as_vec2();
+        let position = Vec2::select(self.exemplar_atlas.wrap, position.rem_euclid(size), position);
+        let fixed =
+            (position * fineness(self.exemplar_atlas.size)).round().clamp(Vec2::ZERO, Vec2::splat(65535.0)).as_uvec2();
         [
             fixed.x | (rest & 255) << 16,
             fixed.y | (rest >> 8) << 16,
@@ -103,16 +110,20 @@ impl Remapper {
     }
 
     /// The material that shows, at each point of `surface`, what `lay` says. That also gets scratch space.
-    pub fn material<S: Default>(&self, surface: &Surface, lay: impl Fn(&mut S, &Site) -> Lay + Sync) -> Material {
+    pub fn material<S: Default>(
+        &self,
+        surface: &Surface,
+        lay: impl Fn(&mut S, &Site) -> LocalMapping + Sync,
+    ) -> Material {
         let mesh = &surface.mesh;
         self.of_texels(&surface.atlas.map(mesh, |scratch, point| {
             let site = Site::at(mesh, point);
             let (lay, tangent) = (lay(scratch, &site), point.blend(mesh, &mesh.tangents));
-            let on_sheet = |[a, b]: [Vec3; 2]| {
-                lay.to_sheet * Mat2::from_cols(site.in_picture(a, lay.up), site.in_picture(b, lay.up))
+            let in_exemplar = |[a, b]: [Vec3; 2]| {
+                lay.to_exemplar * Mat2::from_cols(site.in_picture(a, lay.up), site.in_picture(b, lay.up))
             };
             let frame = [tangent.truncate(), site.normal.cross(tangent.truncate()) * tangent.w];
-            self.encode(lay.position, on_sheet(surface.atlas.steps(mesh, point.triangle)), on_sheet(frame))
+            self.encode(lay.position, in_exemplar(surface.atlas.steps(mesh, point.triangle)), in_exemplar(frame))
         }))
     }
 
@@ -130,9 +141,9 @@ impl Remapper {
             |(name, index): (&str, usize)| DataTexture::of_words(name, texels.map(|texel| word(texel[index])));
         let coordinates = COORDINATES.into_iter().zip(0..).map(texture);
         Material {
-            outline: self.outline.clone(),
-            textures: coordinates.chain(self.sheet.textures()).collect(),
-            wrap: self.sheet.wrap,
+            info: self.info.clone(),
+            textures: coordinates.chain(self.exemplar_atlas.textures()).collect(),
+            wrap: self.exemplar_atlas.wrap,
         }
     }
 }

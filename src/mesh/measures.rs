@@ -47,7 +47,7 @@ fn fan(axis: Vec3, spread: f32, count: u32, key: u32) -> impl Iterator<Item = Ve
 }
 
 /// Measures one surface. Each measure runs from 0 to 1, and is computed when it is first asked for.
-pub struct Gauge<'a> {
+pub struct MeshMaps<'a> {
     surface: &'a Surface,
     bounds: [Vec3; 2],
     sites: OnceLock<(Sites, Vec<Vec<Near>>)>,
@@ -56,7 +56,7 @@ pub struct Gauge<'a> {
     sampled: [OnceLock<Vec<f32>>; 3],
 }
 
-impl<'a> Gauge<'a> {
+impl<'a> MeshMaps<'a> {
     pub fn new(surface: &'a Surface) -> Self {
         let bounds = bounds(surface.mesh.positions.iter().copied());
         Self { surface, bounds, sites: OnceLock::new(), tracer: OnceLock::new(), sampled: Default::default() }
@@ -145,7 +145,7 @@ mod tests {
     fn mean(mut mesh: Mesh, measure: Measure, wanted: impl Fn(&Site) -> bool) -> f32 {
         mesh.uvs.iter_mut().for_each(|uv| *uv /= 3.0);
         let surface = Surface::new(mesh.clone(), mesh.uvs.clone(), IVec2::splat(128));
-        let gauge = Gauge::new(&surface);
+        let gauge = MeshMaps::new(&surface);
         let read = gauge.reader(measure);
         let values: Vec<f32> =
             gauge.sites().0.all.iter().filter(|site| wanted(site)).map(|site| read(site).x).collect();

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::error::Result;
 use crate::gpu::Gpu;
-use crate::material::{Material, Outline};
+use crate::material::{Material, MaterialInfo};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{MaterialSpec, Method};
@@ -19,12 +19,12 @@ use crate::shader::Shader;
 
 /// A material whose inputs are loaded and checked. Making one needs no device.
 pub enum Plan<'a> {
-    Guided(Box<guided::Plan<'a>>),
-    Parallel(Box<parallel::Plan>),
-    ParallelOnSurface(Box<parallel::surface::Plan<'a>>),
-    Solid(Box<solid::Plan>),
+    Guided(Box<guided::GuidedPlan<'a>>),
+    Parallel(Box<parallel::FlatPlan>),
+    ParallelOnSurface(Box<parallel::surface::SurfacePlan<'a>>),
+    Solid(Box<solid::SolidPlan>),
     /// With the plan of its background, if that is a material.
-    Umbrella(Box<umbrella::Plan>, Option<Box<Self>>),
+    Umbrella(Box<umbrella::UmbrellaPlan>, Option<Box<Self>>),
 }
 
 /// A further file for a material's folder of textures, such as its coordinate map.
@@ -65,27 +65,32 @@ impl<'a> Plan<'a> {
     /// Plans a texture for `surface`, or else a flat one.
     pub fn new(material: &MaterialSpec, surface: Option<&'a Surface>, observer: &dyn Observer) -> Result<Self> {
         Ok(match (&material.method, surface) {
-            (Method::Guided(spec), _) => Self::Guided(guided::Plan::new(material, spec, surface, observer)?.into()),
-            (Method::Parallel(spec), None) => Self::Parallel(parallel::Plan::new(material, spec, observer)?.into()),
-            (Method::Parallel(spec), Some(surface)) => {
-                Self::ParallelOnSurface(parallel::surface::Plan::new(material, spec, surface, observer)?.into())
+            (Method::Guided(spec), _) => {
+                Self::Guided(guided::GuidedPlan::new(material, spec, surface, observer)?.into())
             }
-            (Method::Solid(spec), _) => Self::Solid(solid::Plan::new(material, spec, surface, observer)?.into()),
+            (Method::Parallel(spec), None) => Self::Parallel(parallel::FlatPlan::new(material, spec, observer)?.into()),
+            (Method::Parallel(spec), Some(surface)) => {
+                Self::ParallelOnSurface(parallel::surface::SurfacePlan::new(material, spec, surface, observer)?.into())
+            }
+            (Method::Solid(spec), _) => Self::Solid(solid::SolidPlan::new(material, spec, surface, observer)?.into()),
             (Method::Umbrella(spec), _) => {
                 let under =
                     spec.under.as_ref().map(|under| Self::new(under, None, observer).map(Box::new)).transpose()?;
-                Self::Umbrella(umbrella::Plan::new(material, spec, under.as_deref().map(Self::outline))?.into(), under)
+                Self::Umbrella(
+                    umbrella::UmbrellaPlan::new(material, spec, under.as_deref().map(Self::info))?.into(),
+                    under,
+                )
             }
         })
     }
 
-    pub fn outline(&self) -> &Outline {
+    pub fn info(&self) -> &MaterialInfo {
         match self {
-            Self::Guided(plan) => plan.outline(),
-            Self::Parallel(plan) => plan.outline(),
-            Self::ParallelOnSurface(plan) => plan.outline(),
-            Self::Solid(plan) => plan.outline(),
-            Self::Umbrella(plan, _) => plan.outline(),
+            Self::Guided(plan) => plan.info(),
+            Self::Parallel(plan) => plan.info(),
+            Self::ParallelOnSurface(plan) => plan.info(),
+            Self::Solid(plan) => plan.info(),
+            Self::Umbrella(plan, _) => plan.info(),
         }
     }
 

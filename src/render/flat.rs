@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::error::Result;
 use crate::exemplar::Maps;
 use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
-use crate::material::{Material, Outline};
+use crate::material::{Material, MaterialInfo};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::raster::{Depth, Grid, Image, Samples};
@@ -70,7 +70,7 @@ fn places(Surface { atlas, mesh, .. }: &Surface) -> Grid<Place> {
     })
 }
 
-pub fn shader(material: &Outline) -> Result<Shader> {
+pub fn shader(material: &MaterialInfo) -> Result<Shader> {
     let outputs: Vec<_> =
         material.formats.iter().map(|(map, (_, depth))| json!({ "map": map, "depth": depth })).collect();
     Shader::generate("templates/bake.wgsl", &json!({ "material": material.function, "outputs": outputs }))
@@ -95,7 +95,7 @@ fn append<S: Pod + Send + Sync>(samples: &mut Vec<S>, texels: &[u8], channels: u
 pub struct Baker<'a> {
     gpu: &'a Gpu,
     kernel: &'a Kernel,
-    outline: &'a Outline,
+    info: &'a MaterialInfo,
     /// The texels that the UV square spans.
     canvas: IVec2,
     bindings: Bindings,
@@ -116,16 +116,16 @@ impl<'a> Baker<'a> {
         surface: Option<&Surface>,
         canvas: IVec2,
     ) -> Result<Self> {
-        let outline = &material.outline;
-        let mut bindings = material.upload(gpu, outline.minifies || canvas != outline.size)?;
+        let info = &material.info;
+        let mut bindings = material.upload(gpu, info.minifies || canvas != info.size)?;
         let mut outputs = Vec::new();
-        for (map, &(_, depth)) in &outline.formats {
+        for (map, &(_, depth)) in &info.formats {
             let buffer = gpu.buffer(band_bytes(depth, canvas.x.saturating_mul(canvas.y).min(BAND_TEXELS)));
             bindings = bindings.buffer(&format!("baked_{}", map.name()), &buffer);
             outputs.push(buffer);
         }
-        let places = surface.filter(|_| outline.function.by_position).map(places);
-        Ok(Self { gpu, kernel, outline, canvas, bindings, outputs, places })
+        let places = surface.filter(|_| info.function.by_position).map(places);
+        Ok(Self { gpu, kernel, info, canvas, bindings, outputs, places })
     }
 
     /// Maps of `size` that have no rows yet.
@@ -139,7 +139,7 @@ impl<'a> Baker<'a> {
             };
             Image { size, channels, samples }
         };
-        self.outline.formats.iter().map(|(&map, &(channels, depth))| (map, image(channels, depth))).collect()
+        self.info.formats.iter().map(|(&map, &(channels, depth))| (map, image(channels, depth))).collect()
     }
 
     /// Bakes `band`, and appends it to `maps`.
@@ -163,7 +163,7 @@ impl<'a> Baker<'a> {
 
     /// The bands of the rectangle of `size` at `corner`, from the top.
     fn cut(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> impl Iterator<Item = Band> {
-        let (task, rows) = (format!("baking {}", self.outline.name), BAND_TEXELS / size.x);
+        let (task, rows) = (format!("baking {}", self.info.name), BAND_TEXELS / size.x);
         (0..size.y).step_by(rows as usize).map(move |row| {
             observer.progress(&task, row as u64, size.y as u64);
             Band { canvas: self.canvas, corner: corner + IVec2::Y * row, size: size.with_y(rows.min(size.y - row)) }

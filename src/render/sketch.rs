@@ -2,7 +2,7 @@
 
 use glam::{IVec2, Mat3, Mat4, Vec2, Vec3, Vec3Swizzles, Vec4};
 
-use super::figure::Figure;
+use super::draw_item::DrawItem;
 use crate::material::{Material, Sketch};
 use crate::mesh::nearest::Finder;
 use crate::mesh::{Mesh, corners};
@@ -55,14 +55,14 @@ impl Overlay<'_> {
     }
 
     /// Draws the frames of `sketch` that lie on `figure`, and can be seen.
-    fn frames(&mut self, sketch: &Sketch, figure: &Figure) {
-        let Some(carved) = &figure.carved else { return };
+    fn frames(&mut self, sketch: &Sketch, draw_item: &DrawItem) {
+        let Some(carved) = &draw_item.carved else { return };
         let finder = Finder::new(carved);
         for &(position, arms) in &sketch.crosses {
             let length = arms.x_axis.length();
             let Some(point) = finder.nearest(position, length / 100.0) else { continue };
-            let center = point.blend(&figure.mesh, &figure.mesh.positions);
-            let arms = axes(&figure.mesh, point.triangle) * axes(carved, point.triangle).transpose() * arms;
+            let center = point.blend(&draw_item.mesh, &draw_item.mesh.positions);
+            let arms = axes(&draw_item.mesh, point.triangle) * axes(carved, point.triangle).transpose() * arms;
             if self.shows(center, length / 2.0) {
                 (0..3).rev().for_each(|axis| {
                     self.line([center - arms.col(axis), center + arms.col(axis)], AXIS_COLORS[axis], 2.0)
@@ -72,11 +72,11 @@ impl Overlay<'_> {
     }
 
     /// Draws the sketches of those `materials` that have one.
-    pub fn draw(mut self, figures: &[Figure], materials: &[Material]) {
-        for figure in figures {
-            materials[figure.material].outline.sketch.iter().for_each(|sketch| self.frames(sketch, figure));
+    pub fn draw(mut self, draw_items: &[DrawItem], materials: &[Material]) {
+        for draw_item in draw_items {
+            materials[draw_item.material].info.sketch.iter().for_each(|sketch| self.frames(sketch, draw_item));
         }
-        materials.iter().flat_map(|material| &material.outline.sketch).for_each(|sketch| self.curves(sketch));
+        materials.iter().flat_map(|material| &material.info.sketch).for_each(|sketch| self.curves(sketch));
     }
 
     /// Draws the curves of `sketch` over everything, since they may lie inside.

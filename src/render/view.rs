@@ -9,11 +9,11 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::camera::{self, Camera};
-use super::figure::{Figure, Rows, attributes};
+use super::draw_item::{DrawItem, Rows, attributes};
 use super::sketch::Overlay;
 use crate::error::Result;
 use crate::gpu::{Bindings, Draw, Geometry, Gpu, Painter, Target};
-use crate::material::{Alpha, Material, Outline};
+use crate::material::{Alpha, Material, MaterialInfo};
 use crate::mesh::{self, shapes};
 use crate::progress::Observer;
 use crate::raster::{Depth, Grid, Image, color};
@@ -73,7 +73,7 @@ impl Frame {
 }
 
 /// `in_browser`, it has no shadow maps and writes sRGB.
-pub fn shader(material: &Outline, in_browser: bool) -> Result<Shader> {
+pub fn shader(material: &MaterialInfo, in_browser: bool) -> Result<Shader> {
     let template =
         if material.function.relief.is_some() { "templates/view/relief.wgsl" } else { "templates/view/lit.wgsl" };
     Shader::generate(
@@ -83,7 +83,7 @@ pub fn shader(material: &Outline, in_browser: bool) -> Result<Shader> {
 }
 
 /// Whether it is drawn after what is opaque. The silhouette of relief is soft.
-pub fn is_blended(material: &Outline) -> bool {
+pub fn is_blended(material: &MaterialInfo) -> bool {
     material.alpha == Alpha::Blend || material.function.relief.is_some()
 }
 
@@ -92,14 +92,14 @@ fn upload(gpu: &Gpu, Rows { rows, triangles }: &Rows) -> Geometry {
 }
 
 /// The painter and the textures of each material that `figures` have. Those with the same shader share a painter.
-fn prepare(gpu: &Gpu, figures: &[Figure], materials: &[Material]) -> Result<BTreeMap<usize, (Painter, Bindings)>> {
+fn prepare(gpu: &Gpu, draw_items: &[DrawItem], materials: &[Material]) -> Result<BTreeMap<usize, (Painter, Bindings)>> {
     let mut sharing = BTreeMap::new();
-    for index in figures.iter().map(|figure| figure.material).collect::<BTreeSet<_>>() {
-        let shader = shader(&materials[index].outline, false)?;
+    for index in draw_items.iter().map(|draw_item| draw_item.material).collect::<BTreeSet<_>>() {
+        let shader = shader(&materials[index].info, false)?;
         sharing.entry(shader.wgsl.clone()).or_insert((shader, Vec::new())).1.push(index);
     }
     let compile = |(_, (shader, indices)): (String, (Shader, Vec<usize>))| {
-        let function = &materials[indices[0]].outline.function;
+        let function = &materials[indices[0]].info.function;
         let painter = gpu.painter(&shader, attributes(function) as u32, function.relief.is_some())?;
         indices.into_iter().map(|index| Ok((index, (painter.clone(), materials[index].upload(gpu, true)?)))).collect()
     };
@@ -111,9 +111,10 @@ fn plain_painter(gpu: &Gpu, template: &str) -> Result<Painter> {
 }
 
 /// Draws the shadow maps of the sun and of the sky.
-fn cast_shadows(gpu: &Gpu, figures: &[Figure], frame: &Frame) -> Result<Bindings> {
+fn cast_shadows(gpu: &Gpu, draw_items: &[DrawItem], frame: &Frame) -> Result<Bindings> {
     let painter = plain_painter(gpu, "templates/view/shadow.wgsl")?;
-    let casters: Vec<Geometry> = figures.iter().map(|figure| upload(gpu, &Rows::plain(&figure.mesh, &[]))).collect();
+    let casters: Vec<Geometry> =
+        draw_items.iter().map(|draw_item| upload(gpu, &Rows::plain(&draw_item.mesh, &[]))).collect();
     let maps = [("sun_depths", frame.to_sun, SHADOW_SIDE), ("zenith_depths", frame.to_zenith, SHADOW_SIDE / 4)];
     maps.into_iter().try_fold(Bindings::default(), |shadows, (name, matrix, side)| {
         let (target, bindings) =
@@ -157,7 +158,7 @@ fn develop(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
 /// Draws `figures`, of which there is at least one.
 pub fn render(
     gpu: &Gpu,
-    figures: &[Figure],
+    draw_items: &[DrawItem],
     materials: &[Material],
     (view, light): (&CameraSpec, &LightSpec),
     observer: &dyn Observer,
@@ -166,16 +167,16 @@ pub fn render(
     let (task, steps) = ("rendering the preview", samples.len() as u64 + 1);
     observer.progress(task, 0, steps);
     let (mut points, mut drawn) = (Vec::new(), Vec::new());
-    for figure in figures {
-        let outline = &materials[figure.material].outline;
-        let rows = Rows::of(figure, &outline.function);
-        points.extend(rows.rows.iter().step_by(attributes(&outline.function)).map(|row| row.truncate()));
-        drawn.push((is_blended(outline), figure.material, upload(gpu, &rows)));
+    for draw_item in draw_items {
+        let info = &materials[draw_item.material].info;
+        let rows = Rows::of(draw_item, &info.function);
+        points.extend(rows.rows.iter().step_by(attributes(&info.function)).map(|row| row.truncate()));
+        drawn.push((is_blended(info), draw_item.material, upload(gpu, &rows)));
     }
     drawn.sort_by_key(|(is_blended, ..)| *is_blended);
     let (camera, bounds) = (Camera::new(view, &points)?, mesh::bounds(points));
     let frame = Frame { footprint: (samples.len() as f32).sqrt().recip(), ..Frame::new(&camera, light, bounds) };
-    let (prepared, shadows) = (prepare(gpu, figures, materials)?, cast_shadows(gpu, figures, &frame)?);
+    let (prepared, shadows) = (prepare(gpu, draw_items, materials)?, cast_shadows(gpu, draw_items, &frame)?);
     let floor = (camera.eye.y > bounds[0].y && !light.unlit).then(|| floor(gpu, bounds)).transpose()?;
 
     let (target, mut sum) = (gpu.target(camera.size, true)?, Grid::filled(camera.size, Vec4::ZERO));
@@ -199,10 +200,10 @@ pub fn render(
         gpu.draw(&target, &draws)?;
         add_pass(gpu, &target, &mut sum, samples.len())?;
     }
-    if materials.iter().any(|material| material.outline.sketch.is_some()) {
+    if materials.iter().any(|material| material.info.sketch.is_some()) {
         let depths = gpu.read_texture(&target.depth, IVec2::ZERO, camera.size)?;
         Overlay { picture: &mut sum, depths: &depths, to_clip: camera.to_clip, eye: camera.eye }
-            .draw(figures, materials);
+            .draw(draw_items, materials);
     }
     observer.progress(task, steps, steps);
     Ok(develop(&sum, light))

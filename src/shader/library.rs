@@ -27,7 +27,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/material/assemble.wgsl",
     "templates/material/bindings.wgsl",
     "templates/material/blend_taps.wgsl",
-    "templates/material/finish.wgsl",
+    "templates/material/imported.wgsl",
     "templates/material/hit.wgsl",
     "templates/material/masked.wgsl",
     "templates/material/remap.wgsl",

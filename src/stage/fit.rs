@@ -7,7 +7,7 @@ use super::{Coat, Object};
 use crate::asset::Placement;
 use crate::error::Result;
 use crate::exemplar::Map;
-use crate::material::Outline;
+use crate::material::MaterialInfo;
 use crate::mesh::{Mesh, corners, shapes};
 use crate::raster::{Image, filter};
 use crate::scene::Shape;
@@ -62,13 +62,13 @@ fn displace(part: &mut Part, height: &Image, tiles: bool, metres: f32) {
 
 impl Object {
     /// Checks that the parts that wear `coat` can be fitted to it.
-    pub fn check_fit(&self, coat: usize, outline: &Outline) -> Result<()> {
+    pub fn check_fit(&self, coat: usize, info: &MaterialInfo) -> Result<()> {
         match &self.spec.displace {
             Some(displace)
                 if self.parts.iter().any(|part| part.coat == Some(coat))
-                    && !outline.formats.contains_key(&Map::Height) =>
+                    && !info.formats.contains_key(&Map::Height) =>
             {
-                let error = displace.error(format!("the material `{}` has no height map to displace by", outline.name));
+                let error = displace.error(format!("the material `{}` has no height map to displace by", info.name));
                 Err(error.with_help("give its exemplar a `height`, or remove `displace`"))
             }
             _ => Ok(()),
@@ -76,14 +76,14 @@ impl Object {
     }
 
     /// Fits the parts that wear coat `index` to it. `height` is its baked height map, if they are displaced.
-    pub fn fit(&mut self, index: usize, coat: &Coat, outline: &Outline, height: Option<&Image>) {
-        let has_normals = outline.formats.contains_key(&Map::Normal);
+    pub fn fit(&mut self, index: usize, coat: &Coat, info: &MaterialInfo, height: Option<&Image>) {
+        let has_normals = info.formats.contains_key(&Map::Normal);
         for part in self.parts.iter_mut().filter(|part| part.coat == Some(index)) {
             if let (Some(scale), None) = (coat.spec.scale, &coat.surface) {
-                scale_uvs(part, outline.span * scale, self.spec.shape);
+                scale_uvs(part, info.span * scale, self.spec.shape);
             }
             if let Some((metres, height)) = self.spec.displace.as_ref().zip(height) {
-                displace(part, height, outline.tiles, metres.0);
+                displace(part, height, info.tiles, metres.0);
                 // A normal map already holds the slopes of its height map.
                 if !has_normals {
                     part.mesh.normals = part.mesh.smooth_normals();

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::Object;
-use crate::asset::{self, Finish};
+use crate::asset::{self, ImportedMaterial};
 use crate::error::Result;
 use crate::exemplar::Map;
-use crate::material::{Content, DataTexture, Material, Outline};
+use crate::material::{Content, DataTexture, Material, MaterialInfo};
 use crate::mesh::Surface;
 use crate::raster::{Depth, Grid, Image};
 use crate::scene::File;
@@ -29,15 +29,15 @@ impl Underlay {
         mask: &File,
         kept_uvs: bool,
     ) -> Result<Self> {
-        let (mut finishes, mut ends, mut uvs) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut imported_materials, mut ends, mut uvs) = (Vec::new(), Vec::new(), Vec::new());
         for part in object.wearing(material) {
-            let mut finish =
-                Finish::read(&object.document, asset::index(&object.document.primitive(part.id)["material"]));
-            finish.maps.retain(|&map, _| map != Map::Normal || kept_uvs);
-            finishes.push(finish);
+            let mut imported =
+                ImportedMaterial::read(&object.document, asset::index(&object.document.primitive(part.id)["material"]));
+            imported.maps.retain(|&map, _| map != Map::Normal || kept_uvs);
+            imported_materials.push(imported);
             ends.push(ends.last().unwrap_or(&0) + part.mesh.triangles.len() as u32);
             let end = uvs.len() + part.mesh.positions.len();
-            uvs.extend(part.mesh.by_origin(&part.extras.finish_uvs));
+            uvs.extend(part.mesh.by_origin(&part.extras.material_uvs));
             uvs.resize(end, glam::Vec2::ZERO);
         }
         let image = |texels: Grid<glam::Vec4>, channels| {
@@ -45,12 +45,12 @@ impl Underlay {
         };
         let own = |map: Map| {
             let texels = surface.atlas.map(&surface.mesh, |(), point| {
-                finishes[ends.partition_point(|&end| end <= point.triangle)]
+                imported_materials[ends.partition_point(|&end| end <= point.triangle)]
                     .sample(map, point.blend(&surface.mesh, &uvs))
             });
             (map, image(texels, 3))
         };
-        let glows = finishes.iter().any(|finish| finish.emissive.max_element() > 0.0);
+        let glows = imported_materials.iter().any(|imported| imported.emissive.max_element() > 0.0);
         let painted = mask.load_image()?;
         let painted = painted.to_mask(painted.size);
         Ok(Self {
@@ -67,8 +67,8 @@ impl Underlay {
     }
 
     /// The outline of the material once it is masked.
-    pub fn outline(&self, mut outline: Outline) -> Result<Outline> {
-        let function = &mut outline.function;
+    pub fn info(&self, mut info: MaterialInfo) -> Result<MaterialInfo> {
+        let function = &mut info.function;
         let (prefix, maps): (_, Vec<_>) = (&function.prefix, self.maps.iter().map(|(map, _)| map.name()).collect());
         let inner = function.wgsl.replace(&format!("fn {prefix}_surface("), &format!("fn {prefix}_unmasked("));
         let constants = json!({ "prefix": prefix, "inner": inner, "textures": function.textures, "maps": maps });
@@ -76,10 +76,10 @@ impl Underlay {
         function.textures.extend(self.textures().map(|texture| texture.name));
         function.reads = function.reads.map(|reads| reads + 1 + maps.len() as u32);
         for (map, _) in &self.maps {
-            let (channels, _) = outline.formats.entry(*map).or_insert((3, Depth::U8));
+            let (channels, _) = info.formats.entry(*map).or_insert((3, Depth::U8));
             *channels += if *channels < 3 { 2 } else { 0 };
         }
-        Ok(outline)
+        Ok(info)
     }
 
     pub fn textures(&self) -> impl Iterator<Item = DataTexture> {
@@ -93,7 +93,7 @@ impl Underlay {
 
     pub fn apply(&self, material: &mut Material) -> Result<()> {
         material.textures.extend(self.textures());
-        material.outline = self.outline(material.outline.clone())?;
+        material.info = self.info(material.info.clone())?;
         Ok(())
     }
 }

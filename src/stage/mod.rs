@@ -15,7 +15,7 @@ pub use coats::Coat;
 pub use object::Object;
 
 use crate::error::Result;
-use crate::material::Outline;
+use crate::material::MaterialInfo;
 use crate::progress::Observer;
 use crate::raster::Image;
 use crate::scene::{ObjectSpec, Scene, Shape, Stretch, Triple};
@@ -57,14 +57,14 @@ impl Stage {
     }
 
     /// Fits the objects to the coats, which have `outlines`, and `heights` if any object is displaced.
-    pub fn fit(&mut self, scene: &Scene, outlines: &[&Outline], heights: &[Option<Image>]) -> Result<()> {
+    pub fn fit(&mut self, scene: &Scene, infos: &[&MaterialInfo], heights: &[Option<Image>]) -> Result<()> {
         if self.objects.is_empty() {
-            self.add_planes(scene, &outlines.iter().map(|outline| outline.span).collect::<Vec<_>>())?;
+            self.add_planes(scene, &infos.iter().map(|info| info.span).collect::<Vec<_>>())?;
         }
         for (index, coat) in self.coats.iter().enumerate() {
             for object in &mut self.objects {
-                object.check_fit(index, outlines[index])?;
-                object.fit(index, coat, outlines[index], heights[index].as_ref());
+                object.check_fit(index, infos[index])?;
+                object.fit(index, coat, infos[index], heights[index].as_ref());
             }
         }
         Ok(())

@@ -6,18 +6,18 @@ use serde_json::json;
 
 use super::Stage;
 use super::object::{Object, Part};
-use crate::asset::{self, Finish};
+use crate::asset::{self, ImportedMaterial};
 use crate::error::{Error, Result};
 use crate::exemplar::Map;
-use crate::material::{DataTexture, Function, Material, Outline, Relief};
+use crate::material::{DataTexture, Function, Material, MaterialInfo, Relief};
 use crate::mesh::Mesh;
 use crate::mesh::prism::Prism;
-use crate::render::figure::Figure;
+use crate::render::draw_item::DrawItem;
 use crate::shader::Shader;
 
 /// A model's own material, behind the same interface as a synthesized one.
-fn material_of(finish: &Finish) -> Result<Material> {
-    let textures: Vec<_> = finish
+fn material_of(imported: &ImportedMaterial) -> Result<Material> {
+    let textures: Vec<_> = imported
         .maps
         .iter()
         .map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() })
@@ -26,18 +26,18 @@ fn material_of(finish: &Finish) -> Result<Material> {
     let constants = json!({
         "prefix": "own",
         "maps": names,
-        "color": finish.color.clamp(glam::Vec4::ZERO, glam::Vec4::ONE),
-        "emissive": finish.emissive.clamp(glam::Vec3::ZERO, glam::Vec3::ONE),
-        "roughness": finish.roughness.clamp(0.0, 1.0),
-        "metallic": finish.metallic.clamp(0.0, 1.0),
-        "has_occlusion": finish.has_occlusion,
+        "color": imported.color.clamp(glam::Vec4::ZERO, glam::Vec4::ONE),
+        "emissive": imported.emissive.clamp(glam::Vec3::ZERO, glam::Vec3::ONE),
+        "roughness": imported.roughness.clamp(0.0, 1.0),
+        "metallic": imported.metallic.clamp(0.0, 1.0),
+        "has_occlusion": imported.has_occlusion,
     });
-    let wgsl = Shader::generate("templates/material/finish.wgsl", &constants)?.wgsl;
+    let wgsl = Shader::generate("templates/material/imported.wgsl", &constants)?.wgsl;
     let function = Function { prefix: "own".into(), wgsl, textures: names, ..Default::default() };
     Ok(Material {
-        outline: Outline { function, alpha: finish.alpha, ..Default::default() },
+        info: MaterialInfo { function, alpha: imported.alpha, ..Default::default() },
         textures,
-        wrap: finish.wrap,
+        wrap: imported.wrap,
     })
 }
 
@@ -78,7 +78,7 @@ impl Stage {
     }
 
     /// Every part that is shown. `materials` are those of the coats, and gain the models' own that are needed.
-    pub fn figures(&self, materials: &mut Vec<Material>) -> Result<Vec<Figure>> {
+    pub fn draw_items(&self, materials: &mut Vec<Material>) -> Result<Vec<DrawItem>> {
         let parts = self.objects.iter().flat_map(|object| &object.parts);
         let triangles: u64 = parts.map(|part| part.mesh.triangles.len() as u64 * part.shown.len() as u64).sum();
         if triangles > asset::MAX_TRIANGLES {
@@ -86,22 +86,22 @@ impl Stage {
                 format!("the preview would show {triangles} triangles, and the limit is {}", asset::MAX_TRIANGLES);
             return Err(Error::new(message).with_help("set `preview = false` under [output]"));
         }
-        let mut figures = Vec::new();
+        let mut draw_items = Vec::new();
         for object in &self.objects {
             let mut own_materials = HashMap::new();
-            let carvings = self.carvings(object, |coat| materials[coat].outline.function.by_position);
+            let carvings = self.carvings(object, |coat| materials[coat].info.function.by_position);
             for (part, carved) in object.parts.iter().zip(carvings) {
                 let mut mesh = part.mesh.clone();
                 let own = asset::index(&object.document.primitive(part.id)["material"]);
                 let material = match (part.coat, own_materials.get(&own)) {
                     (Some(material), _) | (None, Some(&material)) => material,
                     (None, None) => {
-                        materials.push(material_of(&Finish::read(&object.document, own))?);
+                        materials.push(material_of(&ImportedMaterial::read(&object.document, own))?);
                         *own_materials.entry(own).or_insert(materials.len() - 1)
                     }
                 };
                 if part.coat.is_none() {
-                    mesh.uvs = mesh.by_origin(&part.extras.finish_uvs);
+                    mesh.uvs = mesh.by_origin(&part.extras.material_uvs);
                     let is_bumpy =
                         materials[material].textures.iter().any(|texture| texture.name == Map::Normal.name());
                     if is_bumpy && mesh.tangents.is_empty() && !mesh.uvs.is_empty() {
@@ -110,14 +110,14 @@ impl Stage {
                 }
                 let colors = mesh.by_origin(&part.extras.colors);
                 for mesh in part.shown.iter().map(|placement| part.extras.pose(&mesh, placement)) {
-                    figures.push(Figure { mesh, colors: colors.clone(), material, carved: carved.clone() });
+                    draw_items.push(DrawItem { mesh, colors: colors.clone(), material, carved: carved.clone() });
                 }
             }
         }
-        if figures.is_empty() {
+        if draw_items.is_empty() {
             return Err(Error::new("no object has triangles in its default scene")
                 .with_help("set `preview = false` under [output], or export the scene that holds the mesh"));
         }
-        Ok(figures)
+        Ok(draw_items)
     }
 }

@@ -17,7 +17,7 @@ use crate::material::{Content, Material};
 use crate::progress::Observer;
 use crate::raster::{Depth, codec};
 use crate::render::camera::Camera;
-use crate::render::figure::{Figure, Rows, attributes};
+use crate::render::draw_item::{DrawItem, Rows, attributes};
 use crate::render::view::{self, Frame};
 use crate::scene::Scene;
 use crate::stage::Stage;
@@ -34,8 +34,8 @@ impl Site {
         path
     }
 
-    fn add_material(&mut self, Material { outline, textures, wrap }: &Material) -> Result<Value> {
-        let shader = view::shader(outline, true)?;
+    fn add_material(&mut self, Material { info, textures, wrap }: &Material) -> Result<Value> {
+        let shader = view::shader(info, true)?;
         let (vertex, fragment) = (shader.to_glsl(ShaderStage::Vertex)?, shader.to_glsl(ShaderStage::Fragment)?);
         let mut listed = Vec::new();
         for texture in textures {
@@ -49,18 +49,18 @@ impl Site {
         Ok(json!({
             "vertex": vertex.text,
             "fragment": fragment.text,
-            "attributes": attributes(&outline.function),
+            "attributes": attributes(&info.function),
             "textures": listed,
             "wrap": wrap,
-            "blended": view::is_blended(outline),
-            "culls": outline.function.relief.is_some(),
+            "blended": view::is_blended(info),
+            "culls": info.function.relief.is_some(),
         }))
     }
 
-    fn add_draw(&mut self, figure: &Figure, materials: &[Material]) -> Value {
-        let Rows { rows, triangles } = Rows::of(figure, &materials[figure.material].outline.function);
+    fn add_draw(&mut self, draw_item: &DrawItem, materials: &[Material]) -> Value {
+        let Rows { rows, triangles } = Rows::of(draw_item, &materials[draw_item.material].info.function);
         let [vertices, triangles] = [bytemuck::pod_collect_to_vec(&rows), bytemuck::pod_collect_to_vec(&triangles)];
-        json!({ "material": figure.material, "vertices": self.add("bin", vertices), "triangles": self.add("bin", triangles) })
+        json!({ "material": draw_item.material, "vertices": self.add("bin", vertices), "triangles": self.add("bin", triangles) })
     }
 
     /// The page for the bake in `folder`.
@@ -72,7 +72,7 @@ impl Site {
         let object = format!("[{{ mesh = {} }}]", toml::Value::from(asset.to_string_lossy().as_ref()));
         let scene = Scene::from_settings(&[("object".into(), object)])?;
         let (stage, mut materials) = (Stage::load(&scene, observer)?, Vec::new());
-        let figures = stage.figures(&mut materials)?;
+        let draw_items = stage.draw_items(&mut materials)?;
 
         let pages = [
             ("index.html", include_str!("../../templates/viewer/index.html")),
@@ -81,10 +81,10 @@ impl Site {
         let mut site = Self(pages.into_iter().map(|(path, text)| (path.into(), text.into())).collect());
         let (object, mut loaded) = (&stage.objects[0], HashMap::new());
         let parts = object.parts.iter().flat_map(|part| part.shown.iter().map(move |_| part));
-        let points: Vec<_> = figures.iter().flat_map(|figure| figure.mesh.positions.clone()).collect();
+        let points: Vec<_> = draw_items.iter().flat_map(|draw_item| draw_item.mesh.positions.clone()).collect();
         let (mut baked, mut runtime) = (Vec::new(), Vec::new());
-        for (mut figure, part) in figures.into_iter().zip(parts) {
-            baked.push(site.add_draw(&figure, &materials));
+        for (mut draw_item, part) in draw_items.into_iter().zip(parts) {
+            baked.push(site.add_draw(&draw_item, &materials));
             let own = asset::index(&object.document.primitive(part.id)["material"]).unwrap_or(usize::MAX);
             let Some(path) =
                 shipped::inside(folder, &object.document.root["materials"][own]["extras"]["texkiln"]["shader"])
@@ -95,9 +95,9 @@ impl Site {
             if !loaded.contains_key(&path) {
                 materials.push(shipped::material(&path)?);
             }
-            figure.material = *loaded.entry(path).or_insert(materials.len() - 1);
-            figure.carved = object.document.read_carving(part.id, &figure.mesh);
-            runtime.push(site.add_draw(&figure, &materials));
+            draw_item.material = *loaded.entry(path).or_insert(materials.len() - 1);
+            draw_item.carved = object.document.read_carving(part.id, &draw_item.mesh);
+            runtime.push(site.add_draw(&draw_item, &materials));
         }
 
         let (camera, bounds) = (Camera::new(&scene.camera, &points)?, mesh::bounds(points));

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::input;
-use crate::material::{Alpha, Content, DataTexture, Function, Material, Outline, Relief};
+use crate::material::{Alpha, Content, DataTexture, Function, Material, MaterialInfo, Relief};
 use crate::raster::codec;
 
 /// What is needed of `material.json`.
@@ -60,7 +60,7 @@ pub fn material(path: &Path) -> Result<Material> {
     };
     Ok(Material {
         textures: textures.collect::<Result<_>>()?,
-        outline: Outline { function, alpha: description.alpha, ..Default::default() },
+        info: MaterialInfo { function, alpha: description.alpha, ..Default::default() },
         wrap: description.sampler.wrap.each_ref().map(|mode| mode == "repeat").into(),
     })
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::error::Result;
 use crate::export::manifest::rewrite_strings;
-use crate::material::Outline;
+use crate::material::MaterialInfo;
 use crate::scene::Language;
 use crate::shader::Shader;
 use crate::store::Blob;
@@ -25,9 +25,9 @@ struct Input {
     attribute: Option<&'static str>,
 }
 
-fn inputs(outline: &Outline) -> Vec<Input> {
+fn inputs(info: &MaterialInfo) -> Vec<Input> {
     let uv = ("uv", "vec2f", "TEXCOORD_0");
-    let listed = match (outline.function.relief, outline.function.by_position) {
+    let listed = match (info.function.relief, info.function.by_position) {
         (Some(_), _) => vec![
             uv,
             ("view", "vec3f", ""),
@@ -55,9 +55,9 @@ fn inputs(outline: &Outline) -> Vec<Input> {
 }
 
 /// The shader's files, each by its ending.
-pub fn sources(outline: &Outline, languages: &[Language]) -> Result<Vec<(&'static str, Blob)>> {
+pub fn sources(info: &MaterialInfo, languages: &[Language]) -> Result<Vec<(&'static str, Blob)>> {
     let constants =
-        json!({ "material": outline.function, "relief": outline.function.relief.is_some(), "inputs": inputs(outline) });
+        json!({ "material": info.function, "relief": info.function.relief.is_some(), "inputs": inputs(info) });
     let mut files = vec![("wgsl", Shader::generate("templates/engines/core.wgsl", &constants)?.wgsl.into())];
     let entry = Shader::generate("templates/engines/entry.wgsl", &constants)?;
     for language in Language::ALL.iter().filter(|language| languages.contains(language)) {
@@ -75,11 +75,11 @@ pub fn sources(outline: &Outline, languages: &[Language]) -> Result<Vec<(&'stati
 }
 
 /// `material.json`, from the material's entry in the manifest. Its paths are relative to its own `folder`.
-pub fn description(outline: &Outline, manifest: &Value, folder: &str) -> Blob {
-    let prefix = &outline.function.prefix;
-    let mut description = json!({ "version": VERSION, "name": outline.name, "prefix": prefix, "alpha": outline.alpha });
+pub fn description(info: &MaterialInfo, manifest: &Value, folder: &str) -> Blob {
+    let prefix = &info.function.prefix;
+    let mut description = json!({ "version": VERSION, "name": info.name, "prefix": prefix, "alpha": info.alpha });
     manifest["shader"].as_object().into_iter().flatten().for_each(|(key, value)| description[key] = value.clone());
-    description["shade"] = json!({ "function": format!("{prefix}_shade"), "inputs": inputs(outline) });
+    description["shade"] = json!({ "function": format!("{prefix}_shade"), "inputs": inputs(info) });
     description["gpu_bytes"] = manifest["gpu_bytes"]["shader"].clone();
     rewrite_strings(&mut description, &|path| Some(path.strip_prefix(folder)?.strip_prefix('/')?.to_owned()));
     format!("{description:#}\n").into()

@@ -30,7 +30,7 @@ impl Sheet {
         };
         let period = if tiles { visible.as_vec2().extend(0.0) } else { Vec3::ZERO };
         let ground =
-            Ground { probes: points(visible).map(probe).collect(), period, gauge: None, low_pass: &low_pass, seed };
+            Ground { probes: points(visible).map(probe).collect(), period, mesh_maps: None, low_pass: &low_pass, seed };
         let wishes = Grid { size: visible, data: ground.wishes(spec, source)? };
 
         let field = match spec.direction.as_ref().map(|heading| &heading.value) {

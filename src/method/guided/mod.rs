@@ -18,7 +18,7 @@ use super::Synthesized;
 use crate::error::Result;
 use crate::exemplar::{self, Exemplar};
 use crate::gpu::{Bindings, Gpu};
-use crate::material::{ExemplarSheet, Outline, Remapper};
+use crate::material::{ExemplarAtlas, MaterialInfo, Remapper};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{GuidedSpec, MaterialSpec};
@@ -49,7 +49,7 @@ enum Canvas<'a> {
 }
 
 /// A material whose inputs are loaded and analysed.
-pub struct Plan<'a> {
+pub struct GuidedPlan<'a> {
     spec: GuidedSpec,
     source: Source,
     canvas: Canvas<'a>,
@@ -70,7 +70,7 @@ fn choose_reduction(exemplars: &[Exemplar], spec: &GuidedSpec, flat_size: Option
     given.unwrap_or(if has_time { usual / 2 } else { usual }).max(least)
 }
 
-impl<'a> Plan<'a> {
+impl<'a> GuidedPlan<'a> {
     pub fn new(
         material: &MaterialSpec,
         spec: &GuidedSpec,
@@ -84,7 +84,7 @@ impl<'a> Plan<'a> {
         // The coarsest patches are a quarter of the exemplar wide, and fit in what may be copied.
         let mut levels = (source.size().min_element() / 30).min(source.room() / 7).clamp(1, 16).ilog2() as usize + 1;
 
-        let (exemplar_size, sheet) = (exemplars[0].size, ExemplarSheet::new(exemplars, 0));
+        let (exemplar_size, exemplar_atlas) = (exemplars[0].size, ExemplarAtlas::new(exemplars, 0));
         let (canvas, remapper) = if let Some(surface) = surface {
             let unit = surface.exemplar_texel(exemplar_size, material.scale) * reduction as f32;
             let finest = surface.finest_level(material, unit, levels, source.size().x)?;
@@ -92,7 +92,7 @@ impl<'a> Plan<'a> {
                 levels.min(((surface.area.sqrt() / unit / 24.0) as u32).max(1).ilog2() as usize + 1).max(finest + 1);
             (
                 Canvas::Curved(Skin::new(material, spec, &source, surface, unit)?, finest),
-                Remapper::new(material, surface, sheet)?,
+                Remapper::new(material, surface, exemplar_atlas)?,
             )
         } else {
             let is_free = spec.progression.is_none() && spec.second_progression.is_none() && spec.guides.is_empty();
@@ -102,14 +102,14 @@ impl<'a> Plan<'a> {
                 .map_or(is_free && spec.direction.as_ref().is_none_or(|d| d.is_even()), |tile| **tile);
             let extent = size.as_vec2() / reduction as f32;
             let canvas = Sheet::new(spec, &source, extent, tiles, 2 << levels, material.seed)?;
-            (Canvas::Flat(canvas), Remapper::flat(material, sheet, size, extent, tiles)?)
+            (Canvas::Flat(canvas), Remapper::flat(material, exemplar_atlas, size, extent, tiles)?)
         };
         let turning = spec.direction.is_some() || material.grain.is_some();
         Ok(Self { spec: spec.clone(), source, canvas, levels, turning, seed: material.seed, remapper })
     }
 
-    pub fn outline(&self) -> &Outline {
-        &self.remapper.outline
+    pub fn info(&self) -> &MaterialInfo {
+        &self.remapper.info
     }
 
     fn follows_progression(&self) -> bool {
@@ -184,7 +184,7 @@ impl<'a> Plan<'a> {
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         let (task, count) =
-            (format!("synthesizing {}", self.outline().name), self.spec.frames.map_or(1, |frames| frames.0 as u64));
+            (format!("synthesizing {}", self.info().name), self.spec.frames.map_or(1, |frames| frames.0 as u64));
         observer.progress(&task, 0, 1);
         let mut optimizer = self.optimizer(gpu)?;
         let (source, remapper) = (&self.source, &self.remapper);
@@ -206,9 +206,9 @@ impl<'a> Plan<'a> {
             (0..count).map(frame).collect::<Result<Vec<_>>>()
         };
         let frames = match &self.canvas {
-            Canvas::Flat(sheet) => {
-                let levels = sheet.levels(self.levels);
-                run(&levels, &|outcome| sheet.material(source, &levels[levels.len() - 1], outcome, remapper))?
+            Canvas::Flat(exemplar_atlas) => {
+                let levels = exemplar_atlas.levels(self.levels);
+                run(&levels, &|outcome| exemplar_atlas.material(source, &levels[levels.len() - 1], outcome, remapper))?
             }
             Canvas::Curved(skin, finest) => {
                 let (levels, finest) = skin.levels(*finest..self.levels, self.turning);

@@ -10,8 +10,8 @@ use super::target::{Ground, Probe, load_flow};
 use super::wish::Wish;
 use crate::error::Result;
 use crate::exemplar::flow;
-use crate::material::{Lay, Material, Remapper};
-use crate::mesh::measures::Gauge;
+use crate::material::{LocalMapping, Material, Remapper};
+use crate::mesh::measures::MeshMaps;
 use crate::mesh::sites::{Site, Sites};
 use crate::mesh::{Surface, corners, field};
 use crate::raster::Grid;
@@ -84,7 +84,7 @@ impl<'a> Skin<'a> {
 
         let low_pass =
             |values| field::smooth(values, &neighborhoods, (80.0 * (unit / spacing).powi(2)).clamp(1.0, 60.0) as usize);
-        let (probes, gauge) = (
+        let (probes, mesh_maps) = (
             ground
                 .all
                 .iter()
@@ -94,9 +94,9 @@ impl<'a> Skin<'a> {
                     site: Some(site),
                 })
                 .collect(),
-            Some(Gauge::new(surface)),
+            Some(MeshMaps::new(surface)),
         );
-        let wishes = Ground { probes, period: Vec3::ZERO, gauge, low_pass: &low_pass, seed: material.seed }
+        let wishes = Ground { probes, period: Vec3::ZERO, mesh_maps, low_pass: &low_pass, seed: material.seed }
             .wishes(spec, source)?;
         let wishes = wishes.into_iter().map(|wish| Wish { direction: flow::doubled(Vec2::Y), ..wish }).collect();
         Ok(Self { surface, unit, ground, wishes, tops })
@@ -209,10 +209,10 @@ impl<'a> Skin<'a> {
             let (center, top, (at, turn)) =
                 (&patches.sites.all[elected], patches.tops[elected], outcome.patches[elected].placing());
             let offset = center.in_picture(center.step_to(site), top) / self.unit;
-            Lay {
+            LocalMapping {
                 position: (at + turn * offset) * reduction,
                 up: center.carry(top, site),
-                to_sheet: turn * (reduction / self.unit),
+                to_exemplar: turn * (reduction / self.unit),
             }
         })
     }

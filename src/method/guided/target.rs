@@ -10,7 +10,7 @@ use super::source::Source;
 use super::wish::Wish;
 use crate::error::Result;
 use crate::exemplar::flow;
-use crate::mesh::measures::Gauge;
+use crate::mesh::measures::MeshMaps;
 use crate::mesh::sites::Site;
 use crate::raster::statistics::{self, Ranks};
 use crate::raster::{Grid, Image, codec, filter};
@@ -36,7 +36,7 @@ pub struct Ground<'a> {
     pub probes: Vec<Probe<'a>>,
     /// The lengths after which positions repeat, or 0.
     pub period: Vec3,
-    pub gauge: Option<Gauge<'a>>,
+    pub mesh_maps: Option<MeshMaps<'a>>,
     /// Blurs values at the probes as the last level of a Laplacian pyramid would.
     pub low_pass: &'a (dyn Fn(Vec<f32>) -> Vec<f32> + Sync),
     pub seed: u32,
@@ -65,7 +65,7 @@ impl Ground<'_> {
 
     fn term(&self, term: &Term) -> Result<Vec<f32>> {
         let on_site = |value: &(dyn Fn(&Site) -> f32 + Sync)| self.each(|probe| probe.site.map_or(0.5, value));
-        let measured = |measure| match self.gauge.as_ref().map(|gauge| gauge.reader(measure)) {
+        let measured = |measure| match self.mesh_maps.as_ref().map(|mesh_maps| mesh_maps.reader(measure)) {
             Some(read) => on_site(&|site| read(site).x),
             None => vec![0.5; self.probes.len()],
         };

@@ -9,7 +9,7 @@ use super::source::Source;
 use super::tuning::Tuning;
 use super::{guide, landmarks, similar};
 use crate::error::Result;
-use crate::exemplar::appearance::{self, Look};
+use crate::exemplar::appearance::{self, AppearanceVector};
 use crate::exemplar::features;
 use crate::gpu::{Bindings, Gpu, Words};
 use crate::raster::{Grid, filter};
@@ -27,7 +27,7 @@ fn stacks<'a>(source: &Source, pictures: impl Iterator<Item = &'a Grid<Vec4>>, l
 }
 
 /// For each of `levels` levels and each layer, its appearance.
-pub fn looks(source: &Source, levels: usize) -> Vec<Vec<Grid<Look>>> {
+pub fn looks(source: &Source, levels: usize) -> Vec<Vec<Grid<AppearanceVector>>> {
     let mut stacks = stacks(source, source.layers.iter().map(|layer| &layer.features), levels);
     for (stack, layer) in stacks.iter_mut().zip(&source.layers).filter(|_| levels > FIRST_SHAPED_LEVEL) {
         let Some(distances) = features::shape_distances(&layer.features, source.edges.fragility(), layer.wrap) else {
@@ -57,11 +57,11 @@ pub fn tables(source: &Source, tuning: &Tuning, labels: Option<&[Grid<Vec4>]>) -
     let landmarks = (!tuning.landmarks.is_empty())
         .then(|| ("landmarks", landmarks::table(&tuning.landmarks, tuning.landmark_share, tuning.patch_size)));
     let labels = labels.map(|labels| stacks(source, labels.iter(), looks.len()));
-    let of_level = |(level, looks): (usize, &Vec<Grid<Look>>)| {
+    let of_level = |(level, looks): (usize, &Vec<Grid<AppearanceVector>>)| {
         let appearance = match &labels {
             None => Words::of_layers(looks),
             Some(labels) => {
-                let joined = |(looks, labels): (&Grid<Look>, &Vec<Grid<Vec4>>)| {
+                let joined = |(looks, labels): (&Grid<AppearanceVector>, &Vec<Grid<Vec4>>)| {
                     Grid::from_fn(looks.size, |p| [bytemuck::cast(looks[p]), [guide::pack(labels[level][p]), 0]])
                 };
                 Words::of_layers::<[[u32; 2]; 2]>(&looks.iter().zip(labels).map(joined).collect::<Vec<_>>())

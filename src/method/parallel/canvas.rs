@@ -82,7 +82,7 @@ impl Canvas {
                 .with_help("use `method = \"parallel\"`"));
         };
         let Endless { setup, frame, magnifier } = Endless::new(material, spec)?;
-        let (ship, wgsl) = (gpu.kernel(&magnifier.shipper()?)?, magnifier.outline.function.wgsl);
+        let (ship, wgsl) = (gpu.kernel(&magnifier.shipper()?)?, magnifier.info.function.wgsl);
         Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, ship, wgsl, kept: None, synthesized: 0 })
     }
 

@@ -7,15 +7,15 @@ use super::coordinates::Frame;
 use super::spot::Spot;
 use crate::error::{Error, Result};
 use crate::exemplar::{Exemplar, Orientation};
-use crate::material::{self, DataTexture, ExemplarSheet, Function, Material, Outline};
+use crate::material::{self, DataTexture, ExemplarAtlas, Function, Material, MaterialInfo};
 use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::MaterialSpec;
 use crate::shader::Shader;
 
 /// Turns coordinate maps of one frame into materials.
 pub struct Magnifier {
-    pub outline: Outline,
-    sheet: ExemplarSheet,
+    pub info: MaterialInfo,
+    exemplar_atlas: ExemplarAtlas,
     /// The bits of x and of y in a shipped coordinate.
     bits: [u32; 2],
     /// What is shipped for each layer, above those bits.
@@ -82,13 +82,13 @@ impl Magnifier {
         }
 
         let reduction = frame.reduction as f32 * scale;
-        let sheet = ExemplarSheet::new(exemplars, 2 * reduction.ceil() as i32);
+        let exemplar_atlas = ExemplarAtlas::new(exemplars, 2 * reduction.ceil() as i32);
         let prefix = material::identifier(&spec.name) + if windowed { "_canvas" } else { "" };
         let constants = json!({
             "prefix": prefix,
-            "maps": sheet.names(),
-            "maps_size": sheet.size,
-            "sources": sheet.places,
+            "maps": exemplar_atlas.names(),
+            "maps_size": exemplar_atlas.size,
+            "sources": exemplar_atlas.places,
             "size": frame.size.as_vec2() * scale,
             "coordinates_size": frame.window().size,
             "phase": frame.phase() * scale,
@@ -103,9 +103,9 @@ impl Magnifier {
             "metallic": spec.metallic,
         });
         let wgsl = Shader::generate("templates/parallel/magnify.wgsl", &constants)?.wgsl;
-        let function = Function::over_sheet(prefix, wgsl, &["coordinates"], &sheet);
-        let outline = Outline { tiles: frame.toroidal, ..sheet.outline(spec, function, size) };
-        Ok(Self { outline, sheet, bits, layer_codes })
+        let function = Function::over_exemplars(prefix, wgsl, &["coordinates"], &exemplar_atlas);
+        let info = MaterialInfo { tiles: frame.toroidal, ..exemplar_atlas.info(spec, function, size) };
+        Ok(Self { info, exemplar_atlas, bits, layer_codes })
     }
 
     pub fn material(&self, codes: &Grid<u32>) -> Material {
@@ -115,9 +115,9 @@ impl Magnifier {
         });
         let coordinates = DataTexture::of_words("coordinates", shipped);
         Material {
-            outline: self.outline.clone(),
-            textures: [coordinates].into_iter().chain(self.sheet.textures()).collect(),
-            wrap: self.sheet.wrap,
+            info: self.info.clone(),
+            textures: [coordinates].into_iter().chain(self.exemplar_atlas.textures()).collect(),
+            wrap: self.exemplar_atlas.wrap,
         }
     }
 }

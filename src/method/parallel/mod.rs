@@ -43,7 +43,7 @@ use super::{SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::{Exemplar, choose_reduction};
 use crate::gpu::Gpu;
-use crate::material::Outline;
+use crate::material::MaterialInfo;
 use crate::progress::Observer;
 use crate::raster::{Image, MAX_SIDE, filter};
 use crate::scene::{MaterialSpec, ParallelSpec, Placed, Whole};
@@ -58,7 +58,7 @@ enum Coordinates {
 }
 
 /// A material whose inputs are loaded and checked.
-pub struct Plan {
+pub struct FlatPlan {
     frame: Frame,
     coordinates: Coordinates,
     magnifier: Magnifier,
@@ -140,7 +140,7 @@ fn prepare(
     Ok((frame, setup))
 }
 
-impl Plan {
+impl FlatPlan {
     pub fn new(material: &MaterialSpec, spec: &ParallelSpec, observer: &dyn Observer) -> Result<Self> {
         let mut exemplars = Exemplar::load_all(material, observer)?;
         let (frame, coordinates) = match &spec.coordinates {
@@ -161,8 +161,8 @@ impl Plan {
         Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates, endless })
     }
 
-    pub fn outline(&self) -> &Outline {
-        &self.magnifier.outline
+    pub fn info(&self) -> &MaterialInfo {
+        &self.magnifier.info
     }
 
     /// The shaders of the synthesis.
@@ -174,7 +174,7 @@ impl Plan {
     }
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
-        let task = format!("synthesizing {}", self.outline().name);
+        let task = format!("synthesizing {}", self.info().name);
         observer.progress(&task, 0, 1);
         let map = match self.coordinates {
             Coordinates::Saved(map) => map,

@@ -7,7 +7,7 @@ use super::spot::Spot;
 use super::synthesizer::Synthesizer;
 use super::{analysis, prepare, similar, window};
 use crate::exemplar::Exemplar;
-use crate::exemplar::appearance::Look;
+use crate::exemplar::appearance::AppearanceVector;
 use crate::gpu::Gpu;
 use crate::hash;
 use crate::raster::{Grid, points};
@@ -15,7 +15,7 @@ use crate::scene::{Method, Scene, Search};
 
 struct Reference<'a> {
     setup: &'a Setup,
-    looks: Grid<Look>,
+    looks: Grid<AppearanceVector>,
     similar: Grid<u32>,
 }
 

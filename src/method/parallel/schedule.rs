@@ -91,7 +91,7 @@ pub fn files(Endless { setup, frame, magnifier }: &Endless) -> Result<Vec<(Strin
     let schedule = json!({
         "version": VERSION,
         "reduction": frame.reduction,
-        "material": { "file": "material.wgsl", "function": magnifier.outline.function.name() },
+        "material": { "file": "material.wgsl", "function": magnifier.info.function.name() },
         "passes": passes.collect::<Value>(),
         "tables": "tables.bin",
         "levels": levels,
@@ -105,7 +105,7 @@ pub fn files(Endless { setup, frame, magnifier }: &Endless) -> Result<Vec<(Strin
     let mut files = vec![
         ("schedule.json".to_owned(), format!("{schedule}\n").into_bytes()),
         ("tables.bin".to_owned(), bytes),
-        ("material.wgsl".to_owned(), magnifier.outline.function.wgsl.clone().into_bytes()),
+        ("material.wgsl".to_owned(), magnifier.info.function.wgsl.clone().into_bytes()),
     ];
     files.extend(shaders.into_iter().map(|(name, shader)| (format!("{name}.wgsl"), shader.wgsl.into_bytes())));
     Ok(files)

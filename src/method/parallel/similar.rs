@@ -5,7 +5,7 @@ use glam::IVec2;
 
 use super::source::Source;
 use super::spot::Spot;
-use crate::exemplar::appearance::Look;
+use crate::exemplar::appearance::AppearanceVector;
 use crate::raster::{Grid, points};
 
 const LEAF: usize = 16;
@@ -14,12 +14,12 @@ const BUDGET: u32 = 12;
 
 /// A k-d tree without nodes: each range of `entries` is split at its middle.
 struct Tree {
-    entries: Vec<(Look, u32)>,
+    entries: Vec<(AppearanceVector, u32)>,
     /// At the middle of each range, the axis and value of its split.
     splits: Vec<(u8, u8)>,
 }
 
-fn build(entries: &mut [(Look, u32)], splits: &mut [(u8, u8)]) {
+fn build(entries: &mut [(AppearanceVector, u32)], splits: &mut [(u8, u8)]) {
     if entries.len() <= LEAF {
         return;
     }
@@ -36,7 +36,7 @@ fn build(entries: &mut [(Look, u32)], splits: &mut [(u8, u8)]) {
 }
 
 struct Query<F> {
-    look: Look,
+    look: AppearanceVector,
     accepts: F,
     best: (i32, u32),
     budget: u32,
@@ -67,7 +67,7 @@ impl Tree {
 }
 
 /// For each layer of one level, the code of each spot's match among those with a clearance of `margin`, or its own.
-pub fn find(source: &Source, looks: &[Grid<Look>], margin: i32) -> Vec<Grid<u32>> {
+pub fn find(source: &Source, looks: &[Grid<AppearanceVector>], margin: i32) -> Vec<Grid<u32>> {
     let mut entries = Vec::new();
     for (layer, (looks, of)) in looks.iter().zip(&source.layers).enumerate() {
         entries.extend(
@@ -80,7 +80,7 @@ pub fn find(source: &Source, looks: &[Grid<Look>], margin: i32) -> Vec<Grid<u32>
     build(&mut entries, &mut splits);
     let tree = Tree { entries, splits };
 
-    let of_layer = |(layer, looks): (usize, &Grid<Look>)| {
+    let of_layer = |(layer, looks): (usize, &Grid<AppearanceVector>)| {
         let separation = (looks.size.max_element() + 19) / 20;
         let period = IVec2::select(source.layers[layer].wrap, looks.size, IVec2::ZERO);
         Grid::from_fn(looks.size, |at| {

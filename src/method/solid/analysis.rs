@@ -7,7 +7,7 @@ use super::cells::ragged;
 use super::projection::{FIXED, Projection, RANGE, Value};
 use super::source::{Layer, Source};
 use crate::error::Result;
-use crate::exemplar::appearance::Look;
+use crate::exemplar::appearance::AppearanceVector;
 use crate::gpu::{Bindings, Gpu, Texture};
 use crate::hash;
 use crate::raster::statistics::deviation;
@@ -20,7 +20,7 @@ const WIDEST_SPACING: i32 = 4;
 /// Of each texel: the codes of the next two planes in one triple and in another, and the ways to four similar texels.
 pub const ENTRIES: usize = 8;
 /// The look of a texel that may not be copied.
-pub const FORBIDDEN: Look = [255; 8];
+pub const FORBIDDEN: AppearanceVector = [255; 8];
 
 /// The code of the centre of texel `p` of a picture of `size`. See `templates/solid/voxels.wgsl`.
 pub fn code_of(p: IVec2, size: IVec2) -> u32 {
@@ -34,7 +34,7 @@ pub fn spot(code: u32, size: IVec2) -> IVec2 {
 
 pub struct Picture {
     pub values: Grid<Value>,
-    pub looks: Grid<Look>,
+    pub looks: Grid<AppearanceVector>,
 }
 
 pub struct Level {

@@ -8,7 +8,7 @@ use super::bricks::Directory;
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::hash;
-use crate::material::{ExemplarSheet, Function, identifier};
+use crate::material::{ExemplarAtlas, Function, identifier};
 use crate::raster::Depth;
 use crate::scene::{MaterialSpec, SolidSpec};
 use crate::shader::Shader;
@@ -21,11 +21,11 @@ const AGREEMENT: f32 = 0.55;
 const CONTRAST: f32 = 1.05;
 
 /// The mean of each map over the planes of `part`, in the space in which the shader blends.
-fn means(sheet: &ExemplarSheet, part: &Part) -> Value {
+fn means(exemplar_atlas: &ExemplarAtlas, part: &Part) -> Value {
     let mean = |(&map, image): (&Map, &std::sync::Arc<crate::raster::Image>)| {
         let sample = |index: u32| {
             let plane = part.source.planes[index as usize % 3];
-            let place = sheet.places[part.first_exemplar + plane.layer];
+            let place = exemplar_atlas.places[part.first_exemplar + plane.layer];
             let p = place.corner + super::analysis::spot(hash::fold(3, index), place.size);
             let value = match map {
                 Map::Color | Map::Emissive => image.color_as(p, Depth::F32).clamp(Vec4::ZERO, Vec4::splat(1e6)),
@@ -36,12 +36,12 @@ fn means(sheet: &ExemplarSheet, part: &Part) -> Value {
         };
         (map.name(), json!((0..3 * 2048).map(sample).sum::<Vec4>() / 2048.0))
     };
-    sheet.maps.iter().map(mean).collect()
+    exemplar_atlas.maps.iter().map(mean).collect()
 }
 
-fn planes<'a>(sheet: &'a ExemplarSheet, part: &'a Part) -> impl Iterator<Item = Value> + 'a {
+fn planes<'a>(exemplar_atlas: &'a ExemplarAtlas, part: &'a Part) -> impl Iterator<Item = Value> + 'a {
     part.source.planes.iter().map(|plane| {
-        let place = sheet.places[part.first_exemplar + plane.layer];
+        let place = exemplar_atlas.places[part.first_exemplar + plane.layer];
         let texels = place.size.as_vec2() / part.source.layers[plane.layer].features.size.as_vec2();
         let [right, down] = plane.axes.map(|axis: Vec3| (axis * 1e6).round() / 1e6 + 0.0);
         json!({ "right": right, "down": down, "weight": plane.weight, "corner": place.corner, "size": place.size, "texels": texels })
@@ -51,20 +51,20 @@ fn planes<'a>(sheet: &'a ExemplarSheet, part: &'a Part) -> impl Iterator<Item = 
 /// `slice` is the voxels that a flat texture spans; such a material is also looked up by UV.
 pub fn generate(
     (material, spec): (&MaterialSpec, &SolidSpec),
-    sheet: &ExemplarSheet,
+    exemplar_atlas: &ExemplarAtlas,
     parts: &[Part],
     directory: &Directory,
     voxel: f32,
     slice: Option<Vec2>,
 ) -> Result<Function> {
     let (prefix, follows_field) = (identifier(&material.name), spec.follows_field(material));
-    let is_float = sheet.maps.get(&Map::Color).is_some_and(|color| color.depth() == Depth::F32);
+    let is_float = exemplar_atlas.maps.get(&Map::Color).is_some_and(|color| color.depth() == Depth::F32);
     let mut constants = json!({
         "prefix": prefix,
-        "maps": sheet.names(),
-        "maps_size": sheet.size,
-        "planes": parts.iter().flat_map(|part| planes(sheet, part)).collect::<Value>(),
-        "means": parts.iter().map(|part| means(sheet, part)).collect::<Value>(),
+        "maps": exemplar_atlas.names(),
+        "maps_size": exemplar_atlas.size,
+        "planes": parts.iter().flat_map(|part| planes(exemplar_atlas, part)).collect::<Value>(),
+        "means": parts.iter().map(|part| means(exemplar_atlas, part)).collect::<Value>(),
         "per_metre": 1.0 / voxel,
         "facing": spec.facing.unwrap_or(true),
         "follows_field": follows_field,
@@ -78,9 +78,9 @@ pub fn generate(
     directory.constants().as_object().into_iter().flatten().for_each(|(key, value)| constants[key] = value.clone());
     let wgsl = Shader::generate("templates/solid/material.wgsl", &constants)?.wgsl;
 
-    let (maps, regions) = (sheet.maps.len() as u32, parts.len() as u32);
+    let (maps, regions) = (exemplar_atlas.maps.len() as u32, parts.len() as u32);
     let brick = 2 + 3 * u32::from(follows_field) + 8 * u32::from(regions > 1);
     let reads = [brick + 8 + maps, regions * (brick + 3 * (8 + 6 * maps))];
-    let textures = ["pages", "voxels"].into_iter().chain(sheet.names()).map(str::to_owned).collect();
+    let textures = ["pages", "voxels"].into_iter().chain(exemplar_atlas.names()).map(str::to_owned).collect();
     Ok(Function { prefix, wgsl, textures, reads, by_position: slice.is_none(), ..Default::default() })
 }

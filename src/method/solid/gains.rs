@@ -11,7 +11,7 @@ use super::analysis::{FORBIDDEN, Level, spot};
 use super::kernels::{Gains, Voxel};
 use super::projection::FIXED;
 use super::source::Source;
-use crate::exemplar::appearance::Look;
+use crate::exemplar::appearance::AppearanceVector;
 use crate::hash;
 
 const SAMPLES: u32 = 2048;
@@ -35,7 +35,7 @@ impl Moments {
         }))
     }
 
-    fn of_looks(looks: impl Iterator<Item = Look>) -> Self {
+    fn of_looks(looks: impl Iterator<Item = AppearanceVector>) -> Self {
         Self::of(looks.filter(|look| *look != FORBIDDEN).map(|look| look.map(f32::from)))
     }
 }

@@ -38,7 +38,7 @@ use super::{SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::gpu::Gpu;
-use crate::material::{ExemplarSheet, Material, Outline};
+use crate::material::{ExemplarAtlas, Material, MaterialInfo};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{Correction, MaterialSpec, SolidSpec};
@@ -64,9 +64,9 @@ struct Part {
 }
 
 /// A material whose inputs are loaded and checked, and whose work is laid out.
-pub struct Plan {
-    outline: Outline,
-    sheet: ExemplarSheet,
+pub struct SolidPlan {
+    info: MaterialInfo,
+    exemplar_atlas: ExemplarAtlas,
     parts: Vec<Part>,
     /// For each part.
     requests: Vec<(Request, Vec<Batch>)>,
@@ -101,7 +101,7 @@ fn parts(material: &MaterialSpec, spec: &SolidSpec, exemplars: &[Exemplar], meas
     Ok(parts)
 }
 
-impl Plan {
+impl SolidPlan {
     /// Plans the solid that `surface` shows, or else a flat slice of it.
     pub fn new(
         material: &MaterialSpec,
@@ -138,19 +138,20 @@ impl Plan {
         let volume = volume.transpose()?;
 
         let overreach = exemplars.iter().map(|exemplar| exemplar.size.max_element() / 16).max().unwrap_or(0);
-        let sheet = ExemplarSheet::new(exemplars, overreach);
-        let function = function::generate((material, spec), &sheet, &parts, &directory, voxel, subject.slice())?;
-        let outline = Outline {
+        let exemplar_atlas = ExemplarAtlas::new(exemplars, overreach);
+        let function =
+            function::generate((material, spec), &exemplar_atlas, &parts, &directory, voxel, subject.slice())?;
+        let info = MaterialInfo {
             tiles: subject.tiles(),
             minifies: true,
             sketch: spec.show_field.then(|| subject.sketch(&curves, &field).into()),
-            ..sheet.outline(material, function, subject.size)
+            ..exemplar_atlas.info(material, function, subject.size)
         };
-        Ok(Self { outline, sheet, parts, requests, directory, volume, field, tuning, voxel, keepsake: None })
+        Ok(Self { info, exemplar_atlas, parts, requests, directory, volume, field, tuning, voxel, keepsake: None })
     }
 
-    pub fn outline(&self) -> &Outline {
-        &self.outline
+    pub fn info(&self) -> &MaterialInfo {
+        &self.info
     }
 
     pub fn shaders(&self) -> Result<Vec<Shader>> {
@@ -186,7 +187,7 @@ impl Plan {
             if let Some((side, batches)) = volume {
                 let dense =
                     Solid { field: &Field::default(), ..solid }.synthesize(kernels, &stock, batches, progress)?;
-                files = volume::files(&self.sheet, part, &dense, *side)?;
+                files = volume::files(&self.exemplar_atlas, part, &dense, *side)?;
             }
         }
         voxels.adopt(known, &request.voxels.without(&missing));
@@ -194,7 +195,7 @@ impl Plan {
     }
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
-        let task = format!("synthesizing {}", self.outline.name);
+        let task = format!("synthesizing {}", self.info.name);
         let work = Work::of(self.requests.iter().flat_map(|(_, batches)| batches));
         let total = work.corrections + Work::of(self.volume.iter().flat_map(|(_, batches)| batches)).corrections + 1;
         let mut done = 0;
@@ -224,8 +225,8 @@ impl Plan {
             "voxels": work.voxels,
             "corrections": work.corrections,
         });
-        let textures = self.directory.textures(words).into_iter().chain(self.sheet.textures()).collect();
-        let material = Material { outline: self.outline, textures, wrap: self.sheet.wrap };
+        let textures = self.directory.textures(words).into_iter().chain(self.exemplar_atlas.textures()).collect();
+        let material = Material { info: self.info, textures, wrap: self.exemplar_atlas.wrap };
         let keepsake = bytemuck::cast_slice(&keepsake).to_vec();
         Ok(Synthesized { files, report: vec![("solid", report)], keepsake, ..material.into() })
     }

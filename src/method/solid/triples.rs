@@ -5,7 +5,7 @@ use glam::{IVec2, Vec2};
 
 use super::analysis::{ENTRIES, FORBIDDEN, Level, code_of, spot};
 use super::source::Source;
-use crate::exemplar::appearance::Look;
+use crate::exemplar::appearance::AppearanceVector;
 use crate::hash;
 use crate::raster::{Grid, filter, pack_pair};
 
@@ -22,7 +22,7 @@ type Bar = [u8; 20];
 #[derive(Clone, Copy)]
 struct Texel {
     code: u32,
-    look: Look,
+    look: AppearanceVector,
     /// Where it meets the next plane, and the one after.
     bars: [Bar; 2],
 }

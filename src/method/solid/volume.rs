@@ -13,7 +13,7 @@ use super::sparse::cube;
 use super::voxels::Voxels;
 use crate::error::Result;
 use crate::exemplar::Map;
-use crate::material::ExemplarSheet;
+use crate::material::ExemplarAtlas;
 use crate::method::SideFile;
 use crate::raster::statistics::deviation;
 use crate::raster::{Depth, Grid, filter};
@@ -22,8 +22,8 @@ use crate::raster::{Depth, Grid, filter};
 const SAMPLES: u32 = 16384;
 
 /// What `plane` shows of `map`, with a texel for each voxel. A normal becomes its tilt in the solid's axes.
-fn picture(sheet: &ExemplarSheet, part: &Part, plane: Plane, map: Map) -> Grid<Vec4> {
-    let (image, place) = (&sheet.maps[&map], sheet.places[part.first_exemplar + plane.layer]);
+fn picture(exemplar_atlas: &ExemplarAtlas, part: &Part, plane: Plane, map: Map) -> Grid<Vec4> {
+    let (image, place) = (&exemplar_atlas.maps[&map], exemplar_atlas.places[part.first_exemplar + plane.layer]);
     filter::resize(place.size, part.source.layers[plane.layer].features.size, |p| match map {
         Map::Color | Map::Emissive => image.color_as(place.corner + p, Depth::U8),
         Map::Normal => {
@@ -35,9 +35,9 @@ fn picture(sheet: &ExemplarSheet, part: &Part, plane: Plane, map: Map) -> Grid<V
 }
 
 /// The mean of the three planes, stretched about its own mean to the contrast of the exemplars.
-fn texels(sheet: &ExemplarSheet, part: &Part, voxels: &Voxels, side: i32, map: Map) -> Vec<Vec4> {
+fn texels(exemplar_atlas: &ExemplarAtlas, part: &Part, voxels: &Voxels, side: i32, map: Map) -> Vec<Vec4> {
     let planes = part.source.planes;
-    let pictures = planes.map(|plane| picture(sheet, part, plane, map));
+    let pictures = planes.map(|plane| picture(exemplar_atlas, part, plane, map));
     let blend = |codes: [u32; 3]| {
         (0..3).map(|i| pictures[i][spot(codes[i], pictures[i].size)] * planes[i].weight).sum::<Vec4>()
     };
@@ -58,7 +58,7 @@ fn texels(sheet: &ExemplarSheet, part: &Part, voxels: &Voxels, side: i32, map: M
 }
 
 /// A KTX2 file for each map of `voxels`, which are a torus of `side`.
-pub fn files(sheet: &ExemplarSheet, part: &Part, voxels: &Voxels, side: i32) -> Result<Vec<SideFile>> {
+pub fn files(exemplar_atlas: &ExemplarAtlas, part: &Part, voxels: &Voxels, side: i32) -> Result<Vec<SideFile>> {
     let file = |&map: &Map| {
         let (key, name, kind) = match map {
             Map::Color => ("volume_color", "volume_color.ktx2", Texels::Color),
@@ -70,8 +70,8 @@ pub fn files(sheet: &ExemplarSheet, part: &Part, voxels: &Voxels, side: i32) -> 
         Ok(SideFile {
             key,
             name,
-            bytes: Arc::new(ktx::encode(texels(sheet, part, voxels, side, map), side as usize, kind)?),
+            bytes: Arc::new(ktx::encode(texels(exemplar_atlas, part, voxels, side, map), side as usize, kind)?),
         })
     };
-    sheet.maps.keys().map(file).collect()
+    exemplar_atlas.maps.keys().map(file).collect()
 }

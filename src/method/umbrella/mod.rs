@@ -26,7 +26,7 @@ use super::Synthesized;
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::gpu::Gpu;
-use crate::material::{Alpha, DataTexture, Function, Material, Outline, Relief, identifier};
+use crate::material::{Alpha, DataTexture, Function, Material, MaterialInfo, Relief, identifier};
 use crate::progress::Observer;
 use crate::raster::{Depth, color};
 use crate::scene::{Form, Ground, MaterialSpec, Transition, UmbrellaSpec};
@@ -47,8 +47,8 @@ const RELIEF_BETWEEN: [f32; 2] = [24.0, 10.0];
 /// Dark soil, in sRGB.
 const USUAL_GROUND: Vec3 = Vec3::new(0.2, 0.16, 0.12);
 
-pub struct Plan {
-    outline: Outline,
+pub struct UmbrellaPlan {
+    info: MaterialInfo,
     bases: Bases,
     variants: Vec<Variant>,
     arranged: Arranged,
@@ -97,9 +97,9 @@ fn merged_levels(spec: &UmbrellaSpec, finest: f32) -> usize {
     if spec.lod == Transition::None { 0 } else { merge::pixels(finest).len() }
 }
 
-impl Plan {
+impl UmbrellaPlan {
     /// `under` is the outline of the background, if that is a material.
-    pub fn new(material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Result<Self> {
+    pub fn new(material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&MaterialInfo>) -> Result<Self> {
         let spokes = spec.vertices.map_or(32, |vertices| vertices.0 as usize / 4 * 4);
         let bases = Bases::new(cutout::load(material, spec)?, spokes);
         let variants = variant::diversify(&bases.all, spec, material.seed)?;
@@ -116,11 +116,11 @@ impl Plan {
             return Err(error.with_help("lower `count` or `coverage`, or give the elements more similar sizes"));
         }
         let layout = vertices::Layout::new(variants.len(), finest, spec.lod == Transition::Morph);
-        let (outline, constants, transition) = (Outline::default(), Value::Null, spec.lod);
+        let (info, constants, transition) = (MaterialInfo::default(), Value::Null, spec.lod);
         let mut plan =
-            Self { outline, bases, variants, arranged, grid, table, layout, transition, finest, top, constants };
+            Self { info, bases, variants, arranged, grid, table, layout, transition, finest, top, constants };
         plan.constants = plan.specialize(material, spec, under);
-        plan.outline = plan.describe(material, spec, under)?;
+        plan.info = plan.describe(material, spec, under)?;
         Ok(plan)
     }
 
@@ -134,7 +134,7 @@ impl Plan {
     }
 
     /// The constants of the templates.
-    fn specialize(&self, material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Value {
+    fn specialize(&self, material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&MaterialInfo>) -> Value {
         json!({
             "prefix": identifier(&material.name),
             "maps": self.bases.names(),
@@ -167,7 +167,12 @@ impl Plan {
         self.grid.cells.iter().map(Vec::len).max().unwrap_or(0) as u32
     }
 
-    fn describe(&self, material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&Outline>) -> Result<Outline> {
+    fn describe(
+        &self,
+        material: &MaterialSpec,
+        spec: &UmbrellaSpec,
+        under: Option<&MaterialInfo>,
+    ) -> Result<MaterialInfo> {
         let own = ["table", "vertices"].into_iter().chain(self.bases.names()).map(str::to_owned);
         let below = under.iter().flat_map(|under| &under.function.textures).map(|name| format!("under_{name}"));
         let below_reads = under.map_or([0; 2], |under| under.function.reads);
@@ -188,7 +193,7 @@ impl Plan {
             (Map::Orm, (3, Depth::U8)),
             (Map::Height, (1, Depth::U16)),
         ];
-        Ok(Outline {
+        Ok(MaterialInfo {
             name: material.name.to_string(),
             function,
             size: material.size.as_ref().map_or(IVec2::splat(2048), |size| size.0),
@@ -215,8 +220,8 @@ impl Plan {
         })
     }
 
-    pub fn outline(&self) -> &Outline {
-        &self.outline
+    pub fn info(&self) -> &MaterialInfo {
+        &self.info
     }
 
     /// The samples along the picture that the merged levels are made from.
@@ -264,7 +269,7 @@ impl Plan {
     pub fn synthesize(mut self, gpu: &Gpu, under: Option<Material>, observer: &dyn Observer) -> Result<Synthesized> {
         let own = [self.table.texture(), self.layout.texture(&self.variants, &[])];
         let textures = own.into_iter().chain(self.bases.textures()).collect();
-        let mut material = Material { outline: self.outline.clone(), textures, wrap: BVec2::FALSE };
+        let mut material = Material { info: self.info.clone(), textures, wrap: BVec2::FALSE };
         let mut report = self.report();
         if let Some(shader) = self.shaders()?.pop() {
             let picture = survey::survey(gpu, &shader, &material, self.survey_side(), observer)?;

@@ -3,7 +3,7 @@
 use glam::{DVec3, IVec2, UVec2, Vec2, Vec3, Vec4};
 use serde_json::json;
 
-use super::Plan;
+use super::UmbrellaPlan;
 use super::arrange::Instance;
 use super::dice::Dice;
 use super::star::sector;
@@ -14,7 +14,7 @@ use crate::shader::Shader;
 
 const SUN: Vec3 = Vec3::new(0.48, -0.6, 0.64);
 
-fn is_opaque(plan: &Plan, instance: &Instance, unit: Vec2) -> bool {
+fn is_opaque(plan: &UmbrellaPlan, instance: &Instance, unit: Vec2) -> bool {
     let variant = &plan.variants[instance.variant];
     let (base, (first, second, share)) = (&plan.bases.all[variant.base], sector(unit, variant.to_slot.len()));
     let in_slot = unit * (variant.to_slot[first] * (1.0 - share) + variant.to_slot[second] * share);
@@ -26,7 +26,7 @@ fn is_opaque(plan: &Plan, instance: &Instance, unit: Vec2) -> bool {
 }
 
 /// The distance to the nearest element but the `skipped` one, and its index.
-fn nearest(plan: &Plan, form: Form, origin: Vec3, direction: Vec3, skipped: usize) -> Option<(f32, usize)> {
+fn nearest(plan: &UmbrellaPlan, form: Form, origin: Vec3, direction: Vec3, skipped: usize) -> Option<(f32, usize)> {
     let mut hits = Vec::new();
     for (index, instance) in plan.arranged.instances.iter().enumerate().filter(|(index, _)| *index != skipped) {
         let to_unit = |step: Vec3| {
@@ -51,14 +51,14 @@ fn nearest(plan: &Plan, form: Form, origin: Vec3, direction: Vec3, skipped: usiz
 }
 
 /// The plan of a material of `keys`, and what its shader finds along `rays`; see `tests/shaders/rays.wgsl`.
-fn trace(keys: &str, rays: &[[Vec4; 2]]) -> (Plan, Vec<[Vec4; 2]>) {
+fn trace(keys: &str, rays: &[[Vec4; 2]]) -> (UmbrellaPlan, Vec<[Vec4; 2]>) {
     let text = format!("[material.m]\nmethod = 'umbrella'\n{keys}");
     let scene = Scene::parse("rays", &text, concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/exemplars/cutouts")).unwrap();
     let Method::Umbrella(spec) = &scene.materials[0].method else { panic!("not umbrellas") };
-    let (plan, gpu) = (|| Plan::new(&scene.materials[0], spec, None).unwrap(), Gpu::open().unwrap());
+    let (plan, gpu) = (|| UmbrellaPlan::new(&scene.materials[0], spec, None).unwrap(), Gpu::open().unwrap());
     let material = plan().synthesize(&gpu, None, &()).unwrap().material;
 
-    let constants = json!({ "material": material.outline.function, "sun": SUN });
+    let constants = json!({ "material": material.info.function, "sun": SUN });
     let kernel = gpu.kernel(&Shader::generate_for_test(include_str!("../../../tests/shaders/rays.wgsl"), &constants));
     let (hits, mut recording) = (gpu.buffer(size_of_val(rays)), Recording::default());
     let bindings = material.upload(&gpu, true).unwrap().buffer("rays", &gpu.buffer_of(rays)).buffer("hits", &hits);

@@ -16,7 +16,7 @@ const BAND: u32 = 1 << 18;
 
 /// Runs `shader`, which is `templates/umbrella/survey.wgsl` for a picture of `side`, on the textures of `material`.
 pub fn survey(gpu: &Gpu, shader: &Shader, material: &Material, side: u32, observer: &dyn Observer) -> Result<Picture> {
-    let (task, rows) = (format!("merging {}", material.outline.name), (BAND / side).min(side));
+    let (task, rows) = (format!("merging {}", material.info.name), (BAND / side).min(side));
     let buffer = gpu.buffer((side * rows) as usize * size_of::<[f16; 12]>());
     let (kernel, bindings) = rayon::join(|| gpu.kernel(shader), || material.upload(gpu, true));
     let (kernel, bindings) = (kernel?, bindings?.buffer("samples", &buffer));

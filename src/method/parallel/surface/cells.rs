@@ -7,7 +7,7 @@ use glam::IVec2;
 use super::super::choosing::{self, Cell, CellTable, DEMAND_SIDE, RIM_POINTS, RimPoint, UNDECIDED};
 use super::super::guide;
 use super::super::spot::{self, Spot};
-use super::Plan;
+use super::SurfacePlan;
 use crate::hash;
 use crate::mesh::charts::Charts;
 
@@ -45,7 +45,7 @@ fn wave(adjacent: &[BTreeSet<u32>]) -> (Vec<usize>, Vec<usize>) {
     (order, passes)
 }
 
-impl Plan<'_> {
+impl SurfacePlan<'_> {
     /// For each chart, the labels wanted at a square of points over its territory.
     fn demands(&self, charts: &Charts, extent: IVec2) -> Vec<[u32; 2]> {
         let Some(wanted) = self.wanted() else { return Vec::new() };

@@ -5,7 +5,7 @@ use glam::{IVec2, Vec3};
 use rayon::prelude::*;
 
 use super::super::guide;
-use super::Plan;
+use super::SurfacePlan;
 use crate::gpu::{Bindings, Gpu};
 use crate::mesh::charts::{Charts, Place};
 use crate::mesh::sites::{Site, Sites};
@@ -74,7 +74,7 @@ fn neighbors(sites: &Sites, own: usize, up: Vec3) -> [u32; 8] {
 }
 
 impl Level {
-    pub fn new(plan: &Plan, charts: &Charts, level: usize, coarser: Option<&Sites>) -> Self {
+    pub fn new(plan: &SurfacePlan, charts: &Charts, level: usize, coarser: Option<&Sites>) -> Self {
         // However large the exemplar is beside the surface, the surface gets some sites.
         let spacing = (plan.unit * (1 << level) as f32).min((plan.surface.area / 256.0).sqrt());
         let sites = Sites::new(&plan.surface.mesh, spacing, REACH);

@@ -3,7 +3,7 @@
 
 use glam::{IVec2, Mat2, Vec2, Vec3};
 
-use super::Plan;
+use super::SurfacePlan;
 use super::resolve::Patch;
 use crate::hash;
 use crate::material::Material;
@@ -82,7 +82,7 @@ impl Masonry {
     }
 }
 
-impl Plan<'_> {
+impl SurfacePlan<'_> {
     pub(super) fn lay_bricks(&self, masonry: &Masonry) -> Material {
         let bond = Bond { size: masonry.bond.size * self.unit, ..masonry.bond };
         let spacing = (bond.size.min_element() / SITES_ALONG).min((self.surface.area / 6000.0).sqrt());

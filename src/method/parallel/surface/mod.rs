@@ -20,7 +20,7 @@ use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
-use crate::material::{ExemplarSheet, Material, Outline, Remapper};
+use crate::material::{ExemplarAtlas, Material, MaterialInfo, Remapper};
 use crate::mesh::charts::{Charts, Settings};
 use crate::mesh::sites::Sites;
 use crate::mesh::{Surface, field};
@@ -46,7 +46,7 @@ struct Constants {
 }
 
 /// A material for one surface, whose inputs are loaded and checked.
-pub struct Plan<'a> {
+pub struct SurfacePlan<'a> {
     surface: &'a Surface,
     source: Source,
     tuning: Tuning,
@@ -63,7 +63,7 @@ pub struct Plan<'a> {
     remapper: Remapper,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> SurfacePlan<'a> {
     pub fn new(
         material: &MaterialSpec,
         spec: &ParallelSpec,
@@ -92,7 +92,7 @@ impl<'a> Plan<'a> {
         Ok(Self {
             masonry,
             labeling: labeling.transpose()?,
-            remapper: Remapper::new(material, surface, ExemplarSheet::new(exemplars, 4 * source.reduction))?,
+            remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction))?,
             grain: material.grain.clone(),
             seed: material.seed,
             surface,
@@ -103,8 +103,8 @@ impl<'a> Plan<'a> {
         })
     }
 
-    pub fn outline(&self) -> &Outline {
-        &self.remapper.outline
+    pub fn info(&self) -> &MaterialInfo {
+        &self.remapper.info
     }
 
     pub fn shaders(&self) -> Result<Vec<Shader>> {
@@ -209,7 +209,7 @@ impl<'a> Plan<'a> {
     }
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Material> {
-        let task = format!("synthesizing {}", self.outline().name);
+        let task = format!("synthesizing {}", self.info().name);
         let progress = |done| observer.progress(&task, done, 64);
         progress(0);
         let material = match &self.masonry {

@@ -3,9 +3,9 @@
 use glam::{IVec2, Mat2, Vec2};
 
 use super::super::spot::Spot;
-use super::Plan;
+use super::SurfacePlan;
 use super::level::State;
-use crate::material::{Lay, Material};
+use crate::material::{LocalMapping, Material};
 use crate::mesh::charts::{Charts, Place};
 use crate::mesh::sites::{Site, Sites};
 
@@ -23,22 +23,22 @@ struct Scratch {
     found: Vec<(Place, f32)>,
 }
 
-impl Plan<'_> {
+impl SurfacePlan<'_> {
     fn patch(&self, state: State) -> Patch {
         let Spot { at, layer } = Spot::from_code(state.code);
         let (offset, of) = (at - state.place(), &self.source.layers[layer]);
         Patch { chart: state.chart, layer, offset: IVec2::select(of.wrap, offset.rem_euclid(of.size()), offset) }
     }
 
-    pub(super) fn lay(&self, patch: Patch, place: Place) -> Lay {
+    pub(super) fn lay(&self, patch: Patch, place: Place) -> LocalMapping {
         let (layer, reduction) = (&self.source.layers[patch.layer], self.source.reduction as f32);
         let size = layer.size().as_vec2();
         let at = place.at + patch.offset.as_vec2();
         let at = Vec2::select(layer.wrap, at.rem_euclid(size), at.clamp(Vec2::ZERO, size));
         let unturn = Mat2::from_cols(layer.orientation.vector(Vec2::X), layer.orientation.vector(Vec2::Y)).transpose();
         let in_exemplar = (unturn * (at - size / 2.0) + layer.orientation.axes(size) / 2.0) * reduction;
-        let corner = self.remapper.sheet.places[layer.exemplar].corner.as_vec2();
-        Lay { position: corner + in_exemplar, up: place.up, to_sheet: unturn * (reduction / self.unit) }
+        let corner = self.remapper.exemplar_atlas.places[layer.exemplar].corner.as_vec2();
+        LocalMapping { position: corner + in_exemplar, up: place.up, to_exemplar: unturn * (reduction / self.unit) }
     }
 
     /// Each texel shows the patch that the sites around it favour, which makes the borders smooth curves.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use glam::{BVec2, IVec2};
 
-use super::{Alpha, DataTexture, Function, Outline};
+use super::{Alpha, DataTexture, Function, MaterialInfo};
 use crate::exemplar::{Exemplar, Map};
 use crate::raster::Image;
 use crate::scene::MaterialSpec;
@@ -14,37 +14,37 @@ use crate::scene::MaterialSpec;
 const GUTTER: i32 = 32;
 
 #[derive(Debug, Clone, Copy, serde::Serialize)]
-pub struct SheetPlace {
+pub struct AtlasRect {
     pub corner: IVec2,
     pub size: IVec2,
 }
 
-pub struct ExemplarSheet {
+pub struct ExemplarAtlas {
     pub maps: BTreeMap<Map, Arc<Image>>,
     pub size: IVec2,
     /// Where each exemplar is.
-    pub places: Vec<SheetPlace>,
+    pub places: Vec<AtlasRect>,
     /// The axes along which the sampler should repeat.
     pub wrap: BVec2,
 }
 
-impl ExemplarSheet {
+impl ExemplarAtlas {
     /// A single exemplar is its own sheet. Several are continued beyond their borders by at least `overreach` texels.
     pub fn new(mut exemplars: Vec<Exemplar>, overreach: i32) -> Self {
         if exemplars.len() == 1 {
             let Exemplar { size, maps, tiles, .. } = exemplars.remove(0);
             let maps = maps.into_iter().map(|(map, image)| (map, Arc::new(image))).collect();
-            return Self { maps, size, places: vec![SheetPlace { corner: IVec2::ZERO, size }], wrap: tiles };
+            return Self { maps, size, places: vec![AtlasRect { corner: IVec2::ZERO, size }], wrap: tiles };
         }
         let gutter = overreach.max(GUTTER);
         let slot = exemplars.iter().fold(IVec2::ONE, |size, exemplar| size.max(exemplar.size)) + 2 * gutter;
         let columns = (exemplars.len() as i32 - 1).isqrt() + 1;
         let size = slot * IVec2::new(columns, (exemplars.len() as i32 + columns - 1) / columns);
-        let place = |(exemplar, i): (&Exemplar, i32)| SheetPlace {
+        let place = |(exemplar, i): (&Exemplar, i32)| AtlasRect {
             corner: IVec2::new(i % columns, i / columns) * slot + gutter,
             size: exemplar.size,
         };
-        let places: Vec<SheetPlace> = exemplars.iter().zip(0..).map(place).collect();
+        let places: Vec<AtlasRect> = exemplars.iter().zip(0..).map(place).collect();
 
         let sheet_of = |(&map, first): (&Map, &Image)| {
             let image = Image::from_fn(size, first.channels, first.depth(), |p| {
@@ -66,8 +66,8 @@ impl ExemplarSheet {
     }
 
     /// The outline of a material of `size` that has this sheet's maps, and neither tiles nor minifies.
-    pub fn outline(&self, spec: &MaterialSpec, function: Function, size: IVec2) -> Outline {
-        Outline {
+    pub fn info(&self, spec: &MaterialSpec, function: Function, size: IVec2) -> MaterialInfo {
+        MaterialInfo {
             name: spec.name.to_string(),
             function,
             size,

@@ -12,7 +12,7 @@ use crate::material::Alpha;
 use crate::raster::{Depth, Image, codec, color, filter};
 
 #[derive(Debug, Clone)]
-pub struct Finish {
+pub struct ImportedMaterial {
     /// Those that could be decoded. The red of `Orm` counts only if `has_occlusion`.
     pub maps: BTreeMap<Map, Arc<Image>>,
     pub has_occlusion: bool,
@@ -43,7 +43,7 @@ fn first_slot(material: &Value) -> &Value {
     slots(material).into_iter().map(|(_, slot)| slot).find(|slot| !slot.is_null()).unwrap_or(&Value::Null)
 }
 
-impl Finish {
+impl ImportedMaterial {
     /// The UV set and the transform with which the material's first texture is sampled.
     pub(super) fn uv_source(document: &Document, material: Option<usize>) -> (usize, Affine2) {
         let slot = first_slot(properties(document, material));

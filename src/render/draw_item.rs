@@ -6,7 +6,7 @@ use crate::material::Function;
 use crate::mesh::Mesh;
 use crate::mesh::prism::{Frame, Prism};
 
-pub struct Figure {
+pub struct DrawItem {
     pub mesh: Mesh,
     /// One for each vertex, or none.
     pub colors: Vec<Vec4>,
@@ -48,7 +48,7 @@ impl Rows {
     }
 
     /// For the shader of `function`: see `templates/view/relief.wgsl` and `carved.wgsl`.
-    pub fn of(Figure { mesh, colors, carved, .. }: &Figure, function: &Function) -> Self {
+    pub fn of(DrawItem { mesh, colors, carved, .. }: &DrawItem, function: &Function) -> Self {
         if let Some(relief) = function.relief {
             let Prism { mesh, frames } = Prism::new(mesh, relief.height);
             return Self::new(&mesh, |i| {
