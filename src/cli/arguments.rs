@@ -1,4 +1,4 @@
-//! The commands.
+//! The subcommands and global flags. Their doc comments are the text of `--help`.
 
 use std::path::PathBuf;
 
@@ -12,19 +12,19 @@ use super::sheet::Sheet;
 use super::synth::{Apply, Synth};
 use super::test::Test;
 
-/// Texture synthesis by example: photos and meshes in, glTF and shaders out.
+/// Synthesizes large, seamless PBR textures from small photos, and bakes them to glTF and shaders.
 #[derive(Parser)]
-#[command(name = "texkiln", version, after_help = "To begin: texkiln init demo && texkiln bake demo/scene.toml")]
+#[command(name = "texkiln", version, after_help = "To get started: texkiln init demo && texkiln bake demo/scene.toml")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
     /// Print the result as one line of JSON
     #[arg(long, global = true)]
     pub json: bool,
-    /// Show no progress and no notes
+    /// Hide the progress bar and notes; errors are still shown
     #[arg(short, long, global = true)]
     pub quiet: bool,
-    /// Say where the time went
+    /// Print how long each step took
     #[arg(long, global = true)]
     pub timings: bool,
 }
@@ -33,15 +33,15 @@ pub struct Arguments {
 pub enum Command {
     /// Bake a scene to glTF, textures, shaders and a preview
     Bake(Bake),
-    /// Join the shards of `bake --shard` into the output of a single bake
+    /// Merge the shard files written by `bake --shard` into a complete output folder
     Merge(Merge),
     /// Write an Open Job Description template that bakes a scene in shards on a render farm
     Job(Job),
     /// Synthesize one texture from a photo, with no scene file
     Synth(Box<Synth>),
-    /// Apply a saved coordinate map to other pictures
+    /// Rearrange other images, such as a normal map, in the same way as an earlier synthesis
     Apply(Apply),
-    /// Validate a scene, its files and its shaders, with no graphics device
+    /// Check a scene, its input files and its shaders for errors, without baking
     Check {
         #[command(flatten)]
         scene: SceneFile,
@@ -49,55 +49,56 @@ pub enum Command {
         #[arg(long, value_name = "DIR")]
         shaders: Option<PathBuf>,
     },
-    /// Draw a scene from its camera, through the run-time shaders
+    /// Render a scene from its camera, using the run-time shaders
     Render {
         #[command(flatten)]
         scene: SceneFile,
-        /// The picture to write
+        /// The image file to write
         #[arg(short, long, value_name = "OUT.png")]
         output: PathBuf,
     },
-    /// Serve a page on this machine that shows a bake, with its baked or its run-time materials
+    /// View a bake in the browser, with its baked textures or its run-time shaders
     View {
         /// The output folder of a bake
         #[arg(value_name = "DIR")]
         folder: PathBuf,
-        /// The port on 127.0.0.1 [default: any that is free]
+        /// The port to serve on, at 127.0.0.1 [default: any free port]
         #[arg(long, default_value_t = 0, hide_default_value = true)]
         port: u16,
     },
     /// Compare scenes' shaders, glTF, textures and renders with stored references
     Test(Test),
-    /// Find a photo's progression and direction, for the guided method
+    /// Write a photo's progression map (such as paint to rust) and flow map, for the guided method
     Analyze {
         /// The photo
         image: PathBuf,
-        /// The folder for the pictures and analysis.json
+        /// The output folder for the maps and analysis.json
         #[arg(short, long, value_name = "DIR")]
         output: PathBuf,
-        /// Make 0 the lighter end of the progression
+        /// Invert the progression map, so that 0 stands for the lighter part of the photo
         #[arg(long)]
         invert: bool,
     },
-    /// Write a labelled contact sheet over seeds, or over the values of one key
+    /// Render a labelled contact sheet that compares several seeds, or several values of one key
     Sheet(Sheet),
-    /// Write a starter scene that bakes as it is
+    /// Create a starter scene that is ready to bake
     Init {
+        /// The folder to create it in
         #[arg(default_value = ".", value_name = "DIR")]
         folder: PathBuf,
     },
-    /// Say where the cache is and how much it holds
+    /// Show the cache's folder and size
     Cache {
-        /// Empty it
+        /// Delete everything in the cache
         #[arg(long)]
         clear: bool,
         #[command(flatten)]
         cache: CacheOptions,
     },
-    /// Print the JSON Schema of a scene, for completion in editors
+    /// Print the JSON Schema of a scene, for autocompletion in editors
     Schema,
-    /// Print the completions for a shell
+    /// Print a tab-completion script for a shell
     Completions { shell: clap_complete::Shell },
-    /// List the graphics adapters, test the one in use, and say what to install
+    /// List the graphics adapters, test the one in use, and suggest a driver if one is missing
     Doctor,
 }

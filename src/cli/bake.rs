@@ -20,7 +20,7 @@ struct Places {
     /// The output folder [default: out/SCENE]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// Where shards are kept [default: the output folder's name with .shards added]
+    /// The folder for shard files [default: the output folder's name with .shards added]
     #[arg(long, value_name = "DIR")]
     shard_folder: Option<PathBuf>,
 }
@@ -32,7 +32,7 @@ pub struct Bake {
     /// Keep running, and bake again whenever an input changes
     #[arg(long)]
     watch: bool,
-    /// Do only the Ith of N shares of the materials and tiles, counting from 1, for `texkiln merge`
+    /// Split the materials and UDIM tiles into N shards and bake only shard I, counting from 1; finish with `texkiln merge`
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with = "watch")]
     shard: Option<Shard>,
     #[command(flatten)]
@@ -43,7 +43,7 @@ pub struct Bake {
 pub struct Merge {
     #[command(flatten)]
     places: Places,
-    /// How many shards there are [default: as their files say]
+    /// The number of shards to expect [default: read from the shard files]
     #[arg(long, value_name = "N", value_parser = shard_count())]
     shards: Option<u32>,
 }
@@ -58,7 +58,7 @@ fn shard(text: &str) -> Result<Shard, String> {
     let shard = numbers.filter(|&(index, count)| (1..=count).contains(&index) && count <= MAX_SHARDS);
     shard
         .map(|(index, count)| Shard { index, count })
-        .ok_or(format!("give I/N, with I from 1 to N, and N up to {MAX_SHARDS}"))
+        .ok_or(format!("write it as I/N, such as 2/8, with I from 1 to N and N up to {MAX_SHARDS}"))
 }
 
 impl Places {

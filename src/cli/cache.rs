@@ -15,10 +15,10 @@ const USUAL_SIZE: u64 = 10_000_000_000;
 #[derive(Args)]
 #[command(next_help_heading = "Cache")]
 pub struct CacheOptions {
-    /// The cache's folder, or `off` [default: TEXKILN_CACHE, else the user's cache folder]
+    /// The cache folder, or `off` [default: $TEXKILN_CACHE if set, or else the user's cache folder]
     #[arg(long, value_name = "DIR")]
     cache: Option<PathBuf>,
-    /// The most that the cache holds, as 500MB or 20GB [default: TEXKILN_CACHE_SIZE, else 10GB]
+    /// The cache's size limit, such as 500MB or 20GB [default: $TEXKILN_CACHE_SIZE if set, or else 10GB]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     cache_size: Option<u64>,
     /// Neither read nor write the cache
@@ -33,7 +33,9 @@ fn size(text: &str) -> Result<u64, String> {
         ["k", "m", "g", "t"].iter().position(|prefix| unit.trim_end_matches('b').trim_end_matches('i') == *prefix);
     let bytes = number.trim().parse::<f64>().ok().filter(|number| *number >= 0.0).zip(power);
     let base: f64 = if unit.contains('i') { 1024.0 } else { 1000.0 };
-    bytes.map(|(number, power)| (number * base.powi(power as i32 + 1)) as u64).ok_or("write it as 500MB or 20GB".into())
+    bytes
+        .map(|(number, power)| (number * base.powi(power as i32 + 1)) as u64)
+        .ok_or("give a size with a unit, such as 500MB or 20GB".into())
 }
 
 fn variable(name: &str) -> Option<PathBuf> {
@@ -63,7 +65,7 @@ impl CacheOptions {
         Ok(self.chosen()?.into_iter().fold(Kiln::idle(), |kiln, (folder, limit)| kiln.with_cache(folder, limit)))
     }
 
-    /// Says what the cache holds, after trimming it to its limit or to nothing.
+    /// Trims the cache to its size limit, or empties it if `clear` is set, and then reports its size.
     pub fn run(&self, clear: bool) -> Result<Outcome> {
         let Some((folder, limit)) = self.chosen()? else {
             return Ok(Outcome { text: "the cache is off".into(), json: json!({ "folder": null }) });
@@ -71,7 +73,7 @@ impl CacheOptions {
         let (bytes, folder) =
             (Cache::new(&folder, limit).trim(if clear { 0 } else { limit }), folder.display().to_string());
         Ok(Outcome {
-            text: format!("{folder} holds {:.1} MB, of at most {:.0} MB", bytes as f64 / 1e6, limit as f64 / 1e6),
+            text: format!("{folder} holds {:.1} MB; its limit is {:.0} MB", bytes as f64 / 1e6, limit as f64 / 1e6),
             json: json!({ "folder": folder, "bytes": bytes, "limit": limit }),
         })
     }

@@ -1,4 +1,4 @@
-//! `doctor`: the adapters, and whether the one in use computes correctly.
+//! `doctor`: lists the graphics adapters, and checks the one in use by hashing numbers on it and on the CPU.
 
 use glam::UVec2;
 use serde_json::json;
@@ -9,6 +9,7 @@ use crate::gpu::{self, Bindings, Gpu, Recording};
 use crate::hash;
 use crate::shader::Shader;
 
+/// The number of hashes that the test shader computes.
 const PROBES: u32 = 64;
 
 fn computes_correctly(gpu: &Gpu) -> Result<bool> {
@@ -24,7 +25,8 @@ pub fn run() -> Result<Outcome> {
     let (adapters, gpu) = (gpu::adapters(), Gpu::open()?);
     let chosen = gpu.adapter();
     if !computes_correctly(&gpu)? {
-        return Err(Error::new(format!("the adapter {} gives wrong results", chosen.name)).with_help(gpu::DRIVER_HELP));
+        return Err(Error::new(format!("the graphics adapter {} gave wrong results for a test shader", chosen.name))
+            .with_help(gpu::DRIVER_HELP));
     }
     let mut lines = vec![format!("texkiln {}", env!("CARGO_PKG_VERSION"))];
     lines.extend(adapters.iter().map(|adapter| {
@@ -33,10 +35,11 @@ pub fn run() -> Result<Outcome> {
         format!("{mark} {}: {kind}, {}, {}", adapter.name, adapter.backend, adapter.driver)
     }));
     lines.push(
-        "The adapter marked * is in use, and ran a test shader correctly. WGPU_ADAPTER_NAME chooses another.".into(),
+        "The adapter marked * is in use, and ran a test shader correctly. Set WGPU_ADAPTER_NAME to choose another."
+            .into(),
     );
     if chosen.software {
-        lines.push("It runs on the CPU. If this machine has a GPU, install that GPU's Vulkan driver.".into());
+        lines.push("It is a software renderer, which runs on the CPU. If this machine has a GPU, install that GPU's Vulkan driver.".into());
     }
     Ok(Outcome { text: lines.join("\n"), json: json!({ "adapter": chosen, "adapters": adapters }) })
 }

@@ -15,15 +15,16 @@ use crate::export;
 pub struct Job {
     #[command(flatten)]
     scene: SceneFile,
-    /// The template to write
+    /// The job template file to write
     #[arg(short, long, value_name = "JOB.json")]
     output: PathBuf,
-    /// The tasks between which the work is split [default: one for each material and tile, up to 16]
+    /// The number of farm tasks to split the bake into [default: one per material and UDIM tile, up to 16]
     #[arg(long, value_name = "N", value_parser = shard_count())]
     shards: Option<u32>,
 }
 
-/// `path` from `folder`, with forward slashes. A template's defaults may not lead out of its folder.
+/// `path` relative to `folder`, with forward slashes, or `None` if it lies outside. Open Job Description does not allow
+/// a default path outside the template's folder.
 fn within(path: &Path, folder: &Path) -> Option<String> {
     let [path, folder] = [path, folder].map(|path| Path::new(".").join(path).canonicalize().ok());
     let parts = path.as_ref()?.strip_prefix(folder?).ok()?.iter().map(|part| part.to_str());
@@ -41,22 +42,28 @@ fn step(name: &str, arguments: &[String]) -> Value {
 }
 
 impl Job {
-    /// Whatever comes from the user is a parameter's value, since only those are never read as format strings.
+    /// The template's parameters. All user input goes into parameter values, the only strings in which a scheduler
+    /// does not expand `{{...}}`.
     fn parameters(&self, scene: Option<String>, shards: u32) -> Vec<Value> {
         let path = |kind: &str, flow: &str| json!({ "type": "PATH", "objectType": kind, "dataFlow": flow });
         let (text, output) = (json!({ "type": "STRING" }), format!("out/{}", super::stem(&self.scene.path).display()));
         let count = json!({ "type": "INT", "default": shards, "minValue": 1, "maxValue": crate::bake::MAX_SHARDS });
         let mut parameters = vec![
-            parameter("Scene", "The scene. Workers need the files that it names, too.", scene, path("FILE", "IN")),
+            parameter(
+                "Scene",
+                "The scene file. Workers also need the images and meshes that it refers to.",
+                scene,
+                path("FILE", "IN"),
+            ),
             parameter("Output", "The output folder.", Some(output.clone()), path("DIRECTORY", "OUT")),
             parameter(
                 "ShardFolder",
-                "A folder that all workers share.",
+                "The folder for shard files. All workers must have access to it.",
                 Some(output + ".shards"),
                 path("DIRECTORY", "INOUT"),
             ),
-            parameter("Shards", "The tasks between which the work is split.", None, count),
-            parameter("Texkiln", "The command on the workers.", Some("texkiln".into()), text.clone()),
+            parameter("Shards", "The number of tasks to split the bake into.", None, count),
+            parameter("Texkiln", "The texkiln executable on the workers.", Some("texkiln".into()), text.clone()),
         ];
         parameters.extend(self.scene.settings.iter().zip(1..).map(|((key, value), number)| {
             parameter(
@@ -100,7 +107,7 @@ impl Job {
 
         let mut outcome = Outcome::wrote(&self.output);
         let given = if relative.is_some() { String::new() } else { format!(" -p Scene={}", self.scene.path.display()) };
-        outcome.text += &format!("\nrun it here with: openjd run {}{given}", self.output.display());
+        outcome.text += &format!("\nrun it on this machine with: openjd run {}{given}", self.output.display());
         outcome.json["shards"] = shards.into();
         Ok(outcome)
     }

@@ -1,4 +1,4 @@
-//! The command line. This is the binary's entry point, and no part of the library's interface.
+//! The command line. This is the binary's entry point, and is not part of the library's interface.
 
 mod analyze;
 mod arguments;
@@ -27,7 +27,7 @@ use crate::{Kiln, Scene, export};
 use arguments::{Arguments, Command};
 use report::{Outcome, Reporter};
 
-/// Runs the command that the process was given. The status is 0 when done, 1 on failure and 2 for wrong usage.
+/// Parses the command line and runs it. The exit status is 0 on success, 1 on failure and 2 for invalid arguments.
 pub fn run() -> ExitCode {
     let arguments = Arguments::parse();
     let report_panic = std::panic::take_hook();
@@ -71,7 +71,7 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
     }
 }
 
-/// The name of a scene file as that of a folder, which it cannot lead out of.
+/// A scene file's name without its extension, for use as a folder name. Never `.` or `..`, which would escape the parent.
 fn stem(scene: &Path) -> &Path {
     let stem = scene.file_stem().filter(|stem| *stem != "." && *stem != "..");
     Path::new(stem.unwrap_or("scene".as_ref()))

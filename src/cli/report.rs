@@ -13,7 +13,7 @@ use crate::Baked;
 use crate::error::{Result, printable};
 use crate::progress::Observer;
 
-/// The result of a command, for people and for programs.
+/// The result of a command, as text and as JSON for `--json`.
 pub struct Outcome {
     pub text: String,
     pub json: Value,
@@ -61,19 +61,19 @@ impl Reporter {
         }
     }
 
-    /// Prints a line of standard error. A closed pipe is no reason to fail.
+    /// Prints a line to standard error, unless `--quiet`. Write errors, such as a closed pipe, are ignored.
     pub fn say(&self, line: &str) {
         if !self.quiet {
             self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{}", printable(line)));
         }
     }
 
-    /// Keeps the results of a command that is about to fail, for its JSON.
+    /// Stores a failing command's partial results, so that its JSON report includes them next to the error.
     pub fn attach(&self, results: Value) {
         _ = self.attached.set(results);
     }
 
-    /// Prints a result with the notes since the last one, and gives its exit status.
+    /// Prints a result, with the notes collected since the previous one, and returns its exit status.
     pub fn conclude(&self, result: Result<Outcome>) -> ExitCode {
         self.bar.finish_and_clear();
         let notes = self.notes.lock().map(|mut notes| std::mem::take(&mut *notes)).unwrap_or_default();

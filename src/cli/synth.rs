@@ -1,4 +1,4 @@
-//! `synth` and `apply`: one texture from flags, by way of a scene that is never written down.
+//! `synth` and `apply`: both build a one-material scene in memory from their flags, and bake its texture.
 
 use std::path::{Path, PathBuf};
 
@@ -17,43 +17,43 @@ pub struct Synth {
     /// The photo, or several to mix
     #[arg(required = true, value_name = "IMAGE")]
     images: Vec<PathBuf>,
-    /// The picture to write; its ending chooses the format
+    /// The image file to write; its extension selects the format
     #[arg(short, long, value_name = "OUT.png")]
     output: PathBuf,
-    /// The size in texels, at the photo's own scale; over 16384 it is written as UDIM tiles [default: twice the photo's, from 1024 to 4096]
+    /// The output size in pixels. Details keep the size they have in the photo. Above 16384, the output is written as UDIM tiles [default: twice the photo's, from 1024 to 4096]
     #[arg(long, value_name = "N|WxH", value_parser = size)]
     size: Option<[i32; 2]>,
-    /// Another number gives another arrangement
+    /// The random seed; change it to get a different result
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u32,
-    /// Make the result repeat without a seam
+    /// Make the output tileable
     #[arg(long)]
     tile: bool,
-    /// Copy only from where this picture is white; give one for each photo
+    /// Copy only from the parts of the photo where this mask is white; give one mask per photo
     #[arg(long, value_name = "IMAGE")]
     mask: Vec<PathBuf>,
-    /// Also use mirror images of the photo
+    /// Also use mirrored copies of the photo
     #[arg(long)]
     flips: bool,
-    /// Also use quarter turns of the photo
+    /// Also use copies of the photo rotated in steps of 90 degrees
     #[arg(long)]
     turns: bool,
-    /// Keep the photo, and fill in where this picture is white
+    /// Keep the photo, and fill in the areas where this mask is white
     #[arg(long, value_name = "MASK", help_heading = "Guidance")]
     inpaint: Option<PathBuf>,
-    /// Keep the photo's interior, and redo its borders so that it tiles
+    /// Make the photo itself tileable: keep its interior, and resynthesize its borders
     #[arg(long, help_heading = "Guidance")]
     make_tile: bool,
-    /// Follow the light and dark of this picture: style transfer
+    /// Arrange the texture to follow the light and dark areas of this image (style transfer)
     #[arg(long, value_name = "IMAGE", conflicts_with = "labels", help_heading = "Guidance")]
     guide: Option<PathBuf>,
-    /// Put each label of the photo where this picture has its colour: texture by numbers
+    /// An ID map of the output: each colour is filled from the area of that colour in --source-labels (texture by numbers)
     #[arg(long, value_name = "IMAGE", requires = "source_labels", help_heading = "Guidance")]
     labels: Option<PathBuf>,
-    /// The photo's regions as flat colours, or one "#rrggbb" for all of it; give one for each photo
+    /// An ID map that marks the photo's regions in flat colours, or one "#rrggbb" for the whole photo; give one per photo
     #[arg(long, value_name = "IMAGE|COLOR", requires = "labels", help_heading = "Guidance")]
     source_labels: Vec<PathBuf>,
-    /// Also write the coordinate map, for `texkiln apply`
+    /// Also write the coordinate map, which records where each pixel was copied from, for `texkiln apply`
     #[arg(long, value_name = "MAP.png")]
     save_coordinates: Option<PathBuf>,
     /// Set any other key of the material, as in --set jitter=0.5, or of the photo, as in --set exemplar.lattice=none
@@ -63,16 +63,16 @@ pub struct Synth {
 
 #[derive(Args)]
 pub struct Apply {
-    /// The coordinate map that `synth --save-coordinates` or a scene wrote
+    /// A coordinate map written by `synth --save-coordinates`, or by a scene's `save_coordinates`
     #[arg(value_name = "MAP.png")]
     coordinates: PathBuf,
-    /// A picture for each one that the map was made from, at that size or another
+    /// One image for each photo that the coordinate map was made from; the resolution may differ
     #[arg(required = true, value_name = "IMAGE")]
     images: Vec<PathBuf>,
-    /// The picture to write; its ending chooses the format
+    /// The image file to write; its extension selects the format
     #[arg(short, long, value_name = "OUT.png")]
     output: PathBuf,
-    /// What the pictures hold; normals are turned with flipped and turned patches
+    /// The kind of map that the images are; normals are corrected for mirrored and rotated patches
     #[arg(long, default_value = "color", value_parser = ["color", "normal", "orm", "height"])]
     map: String,
 }
@@ -80,14 +80,17 @@ pub struct Apply {
 fn size(text: &str) -> Result<[i32; 2], String> {
     let (width, height) = text.split_once(['x', 'X']).unwrap_or((text, text));
     let side = |text: &str| text.trim().parse().ok().filter(|side| (1..=MAX_CANVAS).contains(side));
-    side(width).zip(side(height)).map(Into::into).ok_or(format!("give N or WxH, each from 1 to {}", MAX_CANVAS))
+    side(width)
+        .zip(side(height))
+        .map(Into::into)
+        .ok_or(format!("give one number or WIDTHxHEIGHT, each from 1 to {} pixels", MAX_CANVAS))
 }
 
 fn quoted(path: &Path) -> String {
     toml::Value::from(path.to_string_lossy().as_ref()).to_string()
 }
 
-/// The keys of a scene of one material.
+/// The `KEY=VALUE` settings that define a scene with one material.
 struct Recipe {
     settings: Vec<(String, String)>,
     exemplars: usize,
@@ -131,7 +134,7 @@ impl Recipe {
     }
 }
 
-/// A scene whose one guided material has `image` for its exemplar.
+/// A scene with one guided material, whose exemplar is `image`.
 pub fn scene_of(image: &Path, invert: bool) -> Result<Scene> {
     let mut recipe = Recipe::new(&[image.to_owned()], "color");
     recipe.exemplar(0, "invert", invert.to_string());
@@ -144,9 +147,12 @@ impl Synth {
         let mut recipe = Recipe::new(&self.images, "color");
         for (flag, given) in [("--mask", &self.mask), ("--source-labels", &self.source_labels)] {
             if !given.is_empty() && given.len() != self.images.len() {
-                let error =
-                    Error::new(format!("there are {} of `{flag}` for {} photos", given.len(), self.images.len()));
-                return Err(error.with_help("give one for each photo, in the same order"));
+                let error = Error::new(format!(
+                    "`{flag}` was given {} time(s) for {} photo(s)",
+                    given.len(),
+                    self.images.len()
+                ));
+                return Err(error.with_help("give it once per photo, in the same order as the photos"));
             }
         }
         self.mask.iter().enumerate().for_each(|(index, mask)| recipe.exemplar(index, "mask", quoted(mask)));

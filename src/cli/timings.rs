@@ -1,12 +1,12 @@
-//! `--timings`: where a command's time went.
+//! `--timings`: how long each step of a command took.
 
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-/// Each moment counts toward the task that last reported its progress.
+/// Wall-clock time per task. Time is charged to whichever task reported progress most recently.
 pub struct Timings {
-    /// In the order in which they began.
+    /// Each task and its total time, in the order in which they started.
     tasks: Vec<(String, Duration)>,
     current: usize,
     since: Instant,
@@ -30,7 +30,7 @@ impl Timings {
         }
     }
 
-    /// A table for people, and the seconds of each task for programs. The count then starts anew.
+    /// Returns the timings as a text table and as JSON, and resets them.
     pub fn take(&mut self) -> (String, Value) {
         self.settle();
         let tasks = std::mem::replace(self, Self::new()).tasks;
@@ -39,7 +39,7 @@ impl Timings {
             format!("{:8.3} s {:4.0}%  {task}", time.as_secs_f64(), 100.0 * time.div_duration_f64(total))
         };
         let lines: Vec<String> =
-            tasks.iter().map(|(task, time)| line(task, *time)).chain([line("in all", total)]).collect();
+            tasks.iter().map(|(task, time)| line(task, *time)).chain([line("total", total)]).collect();
         (
             lines.join("\n"),
             tasks.iter().map(|(task, time)| json!({ "task": task, "seconds": time.as_secs_f64() })).collect(),

@@ -15,11 +15,13 @@ pub fn run(folder: &Path, port: u16, reporter: &Reporter) -> Result<Outcome> {
         TcpListener::bind((Ipv4Addr::LOCALHOST, port)).and_then(|listener| Ok((listener.local_addr()?, listener)));
     let (address, listener) = bound.map_err(|cause| {
         Error::new(format!("cannot listen on port {port}: {cause}"))
-            .with_help("leave `--port` out, to take any that is free")
+            .with_help("choose another `--port`, or omit it to use any free port")
     })?;
     let url = format!("http://{address}/");
-    reporter
-        .conclude(Ok(Outcome { text: format!("open {url} in a browser; Ctrl+C stops"), json: json!({ "url": url }) }));
+    reporter.conclude(Ok(Outcome {
+        text: format!("open {url} in a browser; press Ctrl+C to stop"),
+        json: json!({ "url": url }),
+    }));
     viewer::serve(&site, &listener);
     Err(Error::new("the server has stopped"))
 }

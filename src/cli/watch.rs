@@ -12,7 +12,7 @@ const PAUSE: Duration = Duration::from_millis(200);
 
 type Stamp = (PathBuf, input::Stamp);
 
-/// The size and time of a file, or of the files in a folder of maps.
+/// The size and modification time of a file, or of each file in a folder of maps and its `textures` subfolder.
 fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
     let path = path.as_ref().to_owned();
     let listed = [path.clone(), path.join("textures")]
@@ -26,13 +26,14 @@ fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
     files.into_iter().map(|path| (path.clone(), input::stamp(&path))).collect()
 }
 
-/// What changes when the scene or an input of it does. A scene that cannot be read has its error in their place.
+/// The stamps of the scene file and its inputs, to detect changes by. If the scene does not load, its error message
+/// is compared instead.
 fn state(file: &SceneFile) -> Result<Vec<Stamp>, String> {
     file.load().map(|scene| scene.inputs.iter().flat_map(stamps).collect()).map_err(|error| error.to_string())
 }
 
 pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporter: &Reporter) -> ! {
-    // The files that meshes name, which only a bake finds.
+    // Files that meshes refer to (buffers, textures, .mtl files). They are known only after a bake.
     let mut indirect: Vec<PathBuf> = Vec::new();
     loop {
         let direct = state(file);
@@ -44,9 +45,9 @@ pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporte
         let look = || (state(file), indirect.iter().flat_map(stamps).collect::<Vec<_>>());
         let baked = (direct, look().1);
         reporter.conclude(result);
-        reporter.say("watching for changes; Ctrl-C stops");
+        reporter.say("watching for changes; press Ctrl+C to stop");
 
-        // Wait for a change, and then for the writing to end.
+        // Debounce: wait for a change, and then for two polls in a row to agree, so that no half-saved file is read.
         let mut seen = baked.clone();
         loop {
             std::thread::sleep(PAUSE);

@@ -159,7 +159,7 @@ fn timings_name_each_step_and_stay_out_of_the_output() {
         report["timings"].as_array().unwrap().iter().map(|step| step["task"].as_str().unwrap()).collect();
     let steps = "starting, loading the objects, analysing m, synthesizing m, baking m, packing m, assembling the asset, rendering the preview, writing";
     assert_eq!(tasks.join(", "), steps);
-    assert!(String::from_utf8_lossy(&output.stderr).ends_with("100%  in all\n"));
+    assert!(String::from_utf8_lossy(&output.stderr).ends_with("100%  total\n"));
     studio.ok("bake s.toml -o plain");
     assert_eq!(studio.read("timed/manifest.json"), studio.read("plain/manifest.json"));
 }
