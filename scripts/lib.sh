@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Set-up shared by the scripts. Each step does nothing if what it provides is there already.
+# Set-up shared by the scripts. Each step does nothing if what it provides is already installed.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
@@ -39,13 +39,13 @@ need_adapter() {
             mesa-vulkan-drivers libvulkan1
 }
 
-# The second software driver, which shows that results do not depend on the driver.
+# Finds SwiftShader, the second software driver, for the tests that check that results do not depend on the driver.
 need_swiftshader() {
     export TEXKILN_SWIFTSHADER=${TEXKILN_SWIFTSHADER:-/usr/lib/chromium/vk_swiftshader_icd.json}
     [[ -f $TEXKILN_SWIFTSHADER ]] || install_packages "there is no SwiftShader driver" chromium-common libvulkan1
 }
 
-# The runner of render farm jobs, which the tests find in .venv/tests.
+# Installs the Open Job Description runner into .venv/tests, for the render farm tests.
 need_python_tools() {
     local folder=$root/.venv/tests wanted=$root/tests/requirements.txt
     if ! cmp -s "$wanted" "$folder/requirements.txt"; then

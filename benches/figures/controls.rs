@@ -9,8 +9,8 @@ use texkiln::{Kiln, Scene};
 
 use crate::rig::Rig;
 
-/// How far a texel lies inside the target's first label: a disc and a corner.
-fn wanted(p: Vec2) -> f32 {
+/// Signed distance in pixels to the border of the target's first label (a disc and a corner); positive inside.
+fn label_distance(p: Vec2) -> f32 {
     (120.0 - p.distance(Vec2::new(170.0, 190.0))).max((p.x + p.y - 780.0) * 0.707)
 }
 
@@ -20,14 +20,14 @@ pub fn labels(rig: &Rig) {
     let is_rust = |x: i32, y: i32| blurred[(x.rem_euclid(256) as u32, y.rem_euclid(256) as u32)][2] < 115;
     let color = |is_first: bool| Rgb(if is_first { [20, 20, 120] } else { [250, 200, 60] });
     let source = RgbImage::from_fn(256, 256, |x, y| color(is_rust(x as i32, y as i32)));
-    let target = RgbImage::from_fn(512, 512, |x, y| color(wanted(Vec2::new(x as f32, y as f32)) > 0.0));
+    let target = RgbImage::from_fn(512, 512, |x, y| color(label_distance(Vec2::new(x as f32, y as f32)) > 0.0));
     source.save(rig.path("source.png")).and(target.save(rig.path("target.png"))).expect("the labels can be written");
     let peer = rig.peer(&format!(
         "--out-size 512 -o labels-peer.png generate --target-guide target.png --guides source.png -- {photo}"
     ));
-    println!("the peer, guided at 512x512: {peer:.1} s\n");
+    println!("the baseline, guided at 512x512: {peer:.1} s\n");
     println!(
-        "| search | seconds | times faster | right label, over 8 texels from a border | borders copied from a border |\n|---|---|---|---|---|"
+        "| search | seconds | times faster | correct label, more than 8 pixels from a border | borders copied from a border |\n|---|---|---|---|---|"
     );
     for search in ["random-walk", "k-coherence"] {
         let arguments = format!(
@@ -36,10 +36,10 @@ pub fn labels(rig: &Rig) {
         let seconds = rig.ours(&arguments).seconds;
         rig.once(&format!("{arguments} --save-coordinates map.png"), &[]);
         let map = rig.image("map.png").into_rgb16();
-        // The map has a rim of one texel.
+        // The coordinate map has a one-pixel border.
         let depths = || {
             map.enumerate_pixels()
-                .map(|(x, y, spot)| (wanted(Vec2::new(x as f32, y as f32) - 1.0), spot.0.map(i32::from)))
+                .map(|(x, y, coord)| (label_distance(Vec2::new(x as f32, y as f32) - 1.0), coord.0.map(i32::from)))
         };
         let percent = |good: Vec<bool>| 100.0 * good.iter().filter(|&&good| good).count() as f64 / good.len() as f64;
         let right = percent(
@@ -51,12 +51,12 @@ pub fn labels(rig: &Rig) {
         let near_border =
             |[x, y, _]: [i32; 3]| (0..9).any(|i| is_rust(x + 4 * (i % 3 - 1), y + 4 * (i / 3 - 1)) != is_rust(x, y));
         let borders =
-            percent(depths().filter(|(depth, _)| depth.abs() < 1.0).map(|(_, spot)| near_border(spot)).collect());
+            percent(depths().filter(|(depth, _)| depth.abs() < 1.0).map(|(_, coord)| near_border(coord)).collect());
         println!("| {search} | {seconds:.2} | {:.0} | {right:.1}% | {borders:.0}% |", peer / seconds);
     }
 }
 
-/// The time until a canvas is ready: loading, analysis and warm pipelines, with no reduction.
+/// Times the set-up of a canvas at `reduction = 1`: loading, analysis, and creating pipelines that the driver has cached.
 pub fn analysis(rig: &Rig) {
     let kiln = Kiln::new();
     println!("| exemplar | random-walk | k-coherence |\n|---|---|---|");

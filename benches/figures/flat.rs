@@ -1,4 +1,4 @@
-//! Speed and quality of plain parallel synthesis.
+//! Speed and quality of the parallel method on flat textures.
 
 use image::imageops::FilterType;
 
@@ -7,7 +7,7 @@ use crate::rig::Rig;
 pub fn speed(rig: &Rig) {
     let (yardstick, arguments) = (rig.yardstick(), "synth @/bench/basalt_cobbles.png --size 1024 -o ours-1024.png");
     let (warm, cold) = (rig.ours(arguments), rig.once(arguments, &[("MESA_SHADER_CACHE_DISABLE", "true")]));
-    println!("the peer at 1024x1024, Y: {yardstick:.1} s");
+    println!("the baseline at 1024x1024, Y: {yardstick:.1} s");
     for (cache, cost) in [("warm", warm), ("cold", cold)] {
         println!("texkiln, driver cache {cache}: {:.2} s, {:.0} times faster", cost.seconds, yardstick / cost.seconds);
     }
@@ -18,7 +18,9 @@ pub fn quality(rig: &Rig) {
     let mut photos: Vec<String> =
         files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".png")?.to_owned())).collect();
     photos.sort();
-    println!("| photo | patch / peer's | spread / peer's | repeat | wrap with `--tile` |\n|---|---|---|---|---|");
+    println!(
+        "| photo | patch / baseline's | spread / baseline's | repeat | wrap with `--tile` |\n|---|---|---|---|---|"
+    );
     let mut logs = [0.0; 2];
     for photo in &photos {
         rig.peer(&format!("--out-size 512 -o {photo}-peer.png generate @/bench/{photo}.png"));
@@ -39,7 +41,7 @@ pub fn quality(rig: &Rig) {
     println!("| geometric mean | {patch:.2} | {spread:.2} | | |");
 }
 
-/// Writes the PBR set `cracked_rock`, enlarged, into the folder `set-SIDE`.
+/// Writes the texture set `cracked_rock`, upscaled to `side` pixels, into the folder `set-SIDE`.
 pub fn enlarge_set(rig: &Rig, side: u32) {
     std::fs::create_dir_all(rig.path(&format!("set-{side}"))).expect("a folder for the set");
     for map in ["color", "normal", "roughness", "height", "ao"] {

@@ -1,4 +1,4 @@
-//! Every method at its usual size and at ten times that, and the run-time parallel material from afar.
+//! How each method's time and memory scale, and the memory and filtering error of the run-time parallel shader.
 
 use image::RgbImage;
 use serde_json::Value;
@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::rig::Rig;
 use crate::umbrella::error;
 
-/// Ten times the texels, elements or voxels on a surface: each side is √10 times as long.
+/// Times each method at a typical size, and with ten times the pixels, elements or surface voxels (√10 times per side).
 pub fn methods(rig: &Rig) {
     let photo = "exemplar.e.color = '@/bench/basalt_cobbles.png'\noutput.preview = false";
     let bob = "object = [{ mesh = '@/meshes/bob/bob_tri.obj', material = 'm' }]";
@@ -34,7 +34,7 @@ pub fn methods(rig: &Rig) {
             ),
         ]
     };
-    println!("| Method | Usual size | Ten times that | Growth in time |\n|---|---|---|---|");
+    println!("| Method | Typical size | Ten times larger | Time ratio |\n|---|---|---|---|");
     for ((name, usual), (_, large)) in scenes(1.0).into_iter().zip(scenes(10.0)) {
         let scene = |text: &str| rig.scene("growth", &format!("{photo}\n{text}"));
         rig.once(&scene(&usual), &[]);
@@ -48,7 +48,7 @@ pub fn methods(rig: &Rig) {
     }
 }
 
-/// How much smaller the shader's data is than 8192x8192 baked maps, and how it looks through pixels of many texels.
+/// Compares the shader's GPU memory with that of 8192x8192 baked maps, and measures its colour error under minification.
 pub fn runtime(rig: &Rig) {
     crate::flat::enlarge_set(rig, 1024);
     let material = "exemplar.e.folder = 'set-1024'\nmaterial.m = { exemplar = 'e', size = 8192 }\nobject = [{ shape = 'plane', scale = 2 }]";
@@ -59,7 +59,7 @@ pub fn runtime(rig: &Rig) {
         ["baked", "shader"].map(|key| manifest["materials"]["m"]["gpu_bytes"][key].as_f64().expect(key) / 1e6);
     println!("baked {baked:.0} MB, shader {shader:.1} MB: {:.1} times smaller\n", baked / shader);
 
-    // The plane fills the picture exactly. Moved by half a pixel, it shows whether the error comes and goes.
+    // The plane exactly fills the image. Shifting it by half a pixel shows whether the error varies, which would shimmer.
     let reference = rig.image("runtime/textures/m/color.png").into_rgb8();
     println!("| Minified | Error | Moved half a pixel |\n|---|---|---|");
     for factor in [8, 32, 128] {

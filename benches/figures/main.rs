@@ -1,4 +1,5 @@
-//! The figures of `docs/performance.md`, measured beside the peer in one run. `scripts/bench` sets up and runs this.
+//! Measures the figures in `docs/performance.md`. The baseline ("peer" in the code) is texture-synthesis, timed in the
+//! same run. `scripts/bench` sets up and runs this program.
 
 #[allow(dead_code)]
 #[path = "../../tests/suite/assets.rs"]

@@ -7,13 +7,14 @@ use std::time::Instant;
 
 use serde_json::Value;
 
+/// Wall-clock time and peak resident memory of one process.
 #[derive(Clone, Copy)]
 pub struct Cost {
     pub seconds: f64,
     pub megabytes: f64,
 }
 
-/// In commands and scenes, `@` stands for the folder of real data.
+/// The benchmark harness. In commands and scenes, `@` stands for the folder of real data.
 pub struct Rig {
     folder: PathBuf,
     data: PathBuf,
@@ -60,7 +61,7 @@ impl Rig {
         self.run(env!("CARGO_BIN_EXE_texkiln"), arguments, environment).0
     }
 
-    /// The median of three runs, which also warms the driver's shader cache for two of them.
+    /// Runs texkiln three times and returns the median. The first run warms the driver's shader cache for the others.
     pub fn ours(&self, arguments: &str) -> Cost {
         let mut costs = [(); 3].map(|()| self.once(arguments, &[]));
         costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
@@ -78,14 +79,14 @@ impl Rig {
         self.run("texture-synthesis", &format!("--no-progress {arguments}"), &[]).0.seconds
     }
 
-    /// Y: the seconds that the peer takes for 1024x1024.
+    /// The unit Y: the seconds that texture-synthesis takes for a 1024x1024 output.
     pub fn yardstick(&self) -> f64 {
         *self
             .yardstick
             .get_or_init(|| self.peer("--out-size 1024 -o peer-1024.png generate @/bench/basalt_cobbles.png"))
     }
 
-    /// Runs one of the measuring tools that lie beside the data.
+    /// Runs a scoring script from the `tools` folder next to the data folder, and parses its JSON output.
     pub fn tool(&self, name: &str, arguments: &str) -> Value {
         serde_json::from_slice(&self.run("python3", &format!("-B @/../tools/{name}.py {arguments}"), &[]).1)
             .expect("the tool prints JSON")

@@ -1,4 +1,4 @@
-//! The cache, huge outputs and shards.
+//! Timings of cached bakes, very large outputs and sharded bakes.
 
 use crate::rig::{Cost, Rig};
 
@@ -64,14 +64,14 @@ fn sized(rig: &Rig, name: &str, text: &str, sizes: &[[u32; 2]]) {
     }
 }
 
-const HEADING: &str = "| material | size | time | a texel | memory |\n|---|---|---|---|---|";
+const HEADING: &str = "| material | size | time | per pixel | memory |\n|---|---|---|---|---|";
 
 pub fn huge(rig: &Rig) {
     println!("{HEADING}");
     sized(rig, "five maps", &format!("{ROCK}\nmaterial.m.exemplar = 'e'"), &[[4096; 2], [8192; 2], [16384; 2]]);
 }
 
-/// What takes the most memory besides: a small exemplar, a surface, and more texels than one picture holds.
+/// The other cases that need the most memory: a small exemplar, a mesh surface, and an output that needs UDIM tiles.
 pub fn extremes(rig: &Rig) {
     println!("{HEADING}");
     let photo = "exemplar.e.color = '@/bench/basalt_cobbles.png'\nmaterial.m.exemplar = 'e'";

@@ -1,4 +1,4 @@
-//! Synthesis on meshes.
+//! Seam visibility and speed of synthesis on meshes.
 
 use std::fmt::Write;
 

@@ -1,4 +1,4 @@
-//! The commands, their exit statuses, and what they do to the files around them.
+//! The commands, their exit statuses, and which existing files they may replace.
 
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
@@ -18,7 +18,7 @@ fn with_photo() -> Studio {
 }
 
 #[test]
-fn the_starter_scene_bakes_as_it_is_and_is_never_overwritten() {
+fn the_starter_scene_bakes_unchanged_and_is_never_overwritten() {
     let studio = Studio::new();
     studio.ok("init demo");
     studio.ok("bake demo/scene.toml");
@@ -30,7 +30,7 @@ fn the_starter_scene_bakes_as_it_is_and_is_never_overwritten() {
 }
 
 #[test]
-fn statuses_and_json_tell_what_happened() {
+fn exit_status_and_json_report_the_outcome() {
     let studio = with_photo();
     studio.scene("good", SMALL);
     studio.scene("bad", &SMALL.replace("96", "-1"));
@@ -46,7 +46,7 @@ fn statuses_and_json_tell_what_happened() {
 }
 
 #[test]
-fn with_no_adapter_check_works_and_the_rest_says_what_to_install() {
+fn without_an_adapter_check_works_and_other_commands_name_the_driver_to_install() {
     let studio = with_photo();
     studio.scene("scene", SMALL);
     let blind = |arguments| {
@@ -63,7 +63,7 @@ fn with_no_adapter_check_works_and_the_rest_says_what_to_install() {
 }
 
 #[test]
-fn synth_makes_any_size_and_tiles_on_request() {
+fn synth_makes_any_size_and_is_tileable_on_request() {
     let studio = with_photo();
     for (size, reduction) in [([333, 217], 1), ([190, 301], 1), ([250, 250], 3)] {
         studio.ok(&format!(
@@ -79,8 +79,8 @@ fn synth_makes_any_size_and_tiles_on_request() {
 }
 
 #[test]
-fn synth_copies_texels_exactly_and_keeps_the_range_of_the_photo() {
-    // A ramp is all gradual change: a synthesis that drifts to its middle loses both ends.
+fn synth_copies_texels_exactly_and_keeps_the_tonal_range_of_the_photo() {
+    // On a gradient, a synthesis that is biased toward mid tones would lose the darkest and lightest values.
     let studio = Studio::new();
     let color = |p: IVec2| [(2 * p.x) as u8, blotches(p, 256)[0], blotches(p, 256)[1]];
     studio.draw("ramp.png", [128, 128], color);
@@ -94,7 +94,7 @@ fn synth_copies_texels_exactly_and_keeps_the_range_of_the_photo() {
 }
 
 #[test]
-fn a_saved_coordinate_map_applies_to_other_pictures() {
+fn a_saved_coordinate_map_applies_to_other_images() {
     let studio = with_photo();
     studio.ok("synth photo.png -o out.png --size 150x100 --flips --save-coordinates map.png");
     studio.draw("negative.png", [64, 64], |p| blotches(p, 256).map(|value| 255 - value));
@@ -112,7 +112,7 @@ fn a_saved_coordinate_map_applies_to_other_pictures() {
 
 #[test]
 fn a_version_1_coordinate_map_opens() {
-    // Written here from the documented format, so that a change to the writer cannot hide one to the reader.
+    // Built by hand from the documented format, so that matching changes to the writer and reader cannot pass.
     let studio = with_photo();
     let header = r#"{"version":1,"size":[3,2],"origin":[0,0],"toroidal":true,"reduction":1,"exemplars":[[64,64]],"layers":[[0,0],[0,1]]}"#;
     let write = |name: &str, header: &str| {
@@ -139,7 +139,7 @@ fn a_version_1_coordinate_map_opens() {
 }
 
 #[test]
-fn a_sheet_shows_each_value_with_a_caption() {
+fn a_contact_sheet_shows_each_value_with_a_caption() {
     let studio = with_photo();
     studio.scene("scene", SMALL);
     studio.ok("sheet scene.toml -o sheet.png --seeds 4..6 --width 96");
@@ -210,7 +210,7 @@ fn only_our_own_files_are_replaced_or_removed() {
 
 #[test]
 fn the_render_shows_what_was_baked() {
-    // Seen from straight above under the sky alone, a rough plane is its colour map, times about the ambient light.
+    // From straight above with only sky light, a rough plane shows its colour map times about the ambient strength.
     let studio = with_photo();
     let view = "[camera]\nsize = 96\nfov = 1\nposition = [0, 57.2943, 0]\n[light]\nintensity = 0\nambient = 1";
     studio.bake(

@@ -1,11 +1,11 @@
-//! What bad input is told.
+//! Snapshots of the error messages for invalid scenes.
 
 use crate::support::{Studio, blotches, snapshot};
 
 const START: &str = "[exemplar.rock]\ncolor = \"rock.png\"\n\n[material.cliff]\nexemplar = \"rock\"\n";
 
 #[test]
-fn each_fault_gets_its_place_and_its_remedy() {
+fn each_error_gives_its_location_and_a_remedy() {
     let studio = Studio::new();
     studio.draw("rock.png", [64, 64], |p| blotches(p, 64));
     studio.draw("black.png", [8, 8], |_| [0; 3]);

@@ -1,4 +1,4 @@
-//! Pictures as people save them. ImageMagick writes the variants, and is the independent reader of the real ones.
+//! Image file formats. ImageMagick writes the test variants, and is the reference decoder for the real files.
 
 use std::path::Path;
 use std::process::Command;
@@ -17,7 +17,7 @@ pub fn magick(studio: &Studio, from: &Path, options: &str, to: &str) {
     succeed(command.current_dir(studio.path("")));
 }
 
-/// Pictures as texkiln reads them: a material ships its exemplar.
+/// Decodes an image with texkiln, by baking it and reading back the exemplar that is exported with the shader.
 fn as_read(studio: &Studio, kiln: &Kiln, path: &Path) -> RgbaImage {
     let text = format!(
         "output.preview = false\nexemplar.e = {{ color = '{}', equalize = false, straighten = false }}
@@ -29,7 +29,7 @@ fn as_read(studio: &Studio, kiln: &Kiln, path: &Path) -> RgbaImage {
     studio.image(&format!("out/{}", textures[1]["file"].as_str().unwrap())).into_rgba8()
 }
 
-/// The mean error of alpha, and of the colour that is not wholly transparent.
+/// The mean error in alpha and colour, ignoring the colour of fully transparent pixels.
 fn distance(a: &RgbaImage, b: &RgbaImage) -> f32 {
     assert_eq!(a.dimensions(), b.dimensions());
     let error = |(a, b): (&Rgba<u8>, &Rgba<u8>)| {
@@ -45,7 +45,7 @@ fn write_exr(path: &Path, channels: &[&str], grey: &image::GrayImage) {
     Image::from_channels((grey.width() as usize, grey.height() as usize), channels).write().to_file(path).unwrap();
 }
 
-/// Writes small pictures in many forms. Returns the name of each, the picture that it shows, and the error allowed.
+/// Writes small images in many encodings. Returns the file name, expected image and error tolerance of each.
 pub fn write_variants(studio: &Studio) -> Vec<(String, &'static str, f32)> {
     studio.draw("color.png", [45, 38], |p| blotches(p / 2, 64));
     studio.draw("grey.png", [45, 38], |p| [blotches(p, 64)[0] / 17 * 17; 3]);
@@ -87,7 +87,7 @@ pub fn write_variants(studio: &Studio) -> Vec<(String, &'static str, f32)> {
 }
 
 #[test]
-fn every_form_of_a_picture_reads_alike_under_any_ending() {
+fn every_image_encoding_decodes_the_same_under_any_extension() {
     let (studio, kiln) = (Studio::new(), Kiln::new());
     for (name, source, allowed) in write_variants(&studio) {
         let wrong = if name.ends_with("png") { "Wrong.JPG" } else { "Wrong.PNG" };
@@ -99,12 +99,12 @@ fn every_form_of_a_picture_reads_alike_under_any_ending() {
 
 #[test]
 #[ignore = "needs TEXKILN_DATA"]
-fn every_real_picture_reads_as_imagemagick_reads_it() {
+fn every_real_image_decodes_as_in_imagemagick() {
     let (studio, kiln, mut count) = (Studio::new(), Kiln::new(), 0);
     for (folder, ending, allowed) in [("formats/pngsuite", ".png", 0.51), ("formats/jpeg", ".jpg", 2.0)] {
         for name in tree(&data(folder)).into_keys().filter(|name| name.ends_with(ending)) {
             let path = data(folder).join(&name);
-            // Like browsers and engines, texkiln takes the values of a PNG as they are, whatever gamma it declares.
+            // Like browsers and engines, texkiln ignores the gamma that a PNG declares.
             let to_rgb = if ending == ".png" { "-set colorspace srgb" } else { "-colorspace srgb" };
             magick(&studio, &path, &format!("-auto-orient {to_rgb} -type truecoloralpha -depth 16"), "plain.tif");
             let error = distance(&as_read(&studio, &kiln, &path), &studio.image("plain.tif").into_rgba8());
@@ -116,7 +116,7 @@ fn every_real_picture_reads_as_imagemagick_reads_it() {
 }
 
 #[test]
-fn holes_in_a_set_of_unequal_maps_are_never_copied_as_black() {
+fn invalid_pixels_in_maps_of_different_sizes_are_never_copied_as_black() {
     let studio = Studio::new();
     let is_hole = |x: u32, y: u32, side: u32| (side / 4..side / 2).contains(&x) && y > side / 3;
     let bright = |x: u32, y: u32| blotches(IVec2::new(x as i32, y as i32), 64).map(|value| value / 2 + 100);
@@ -141,7 +141,7 @@ fn holes_in_a_set_of_unequal_maps_are_never_copied_as_black() {
 }
 
 #[test]
-fn a_file_that_is_not_what_it_seems_is_named_for_what_it_is() {
+fn the_error_for_a_file_of_the_wrong_type_says_what_it_is() {
     let studio = Studio::new();
     let (photo, pointer) = (
         std::fs::read(crate::support::project("scenes/exemplars/snapshot.jpg")).unwrap(),
@@ -166,7 +166,7 @@ fn a_file_that_is_not_what_it_seems_is_named_for_what_it_is() {
 }
 
 #[test]
-fn a_path_from_another_system_is_found_or_its_fault_is_named() {
+fn a_path_from_another_operating_system_resolves_or_gets_a_clear_error() {
     let studio = Studio::new();
     studio.draw("pie\u{300}ces/tile.PNG", [8, 8], |p| blotches(p, 8));
     let check = |path: &str| {

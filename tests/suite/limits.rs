@@ -1,11 +1,11 @@
-//! What is over a limit is refused before memory is taken for it.
+//! Input that exceeds a limit is rejected before memory is allocated for it.
 
 use serde_json::{Value, json};
 
 use crate::meshes::rich_model;
 use crate::support::Studio;
 
-/// The complaint about a scene, from a process that would abort if it took 600 MB.
+/// The error message for a scene, from a process whose memory is capped at 600 MB.
 fn refusal(studio: &Studio, text: &str) -> String {
     studio.scene("scene", text);
     let mut check = studio.under(&["sh", "-c", "ulimit -d 600000 && exec \"$0\" \"$@\""], "check scene.toml");
@@ -16,7 +16,7 @@ fn refusal(studio: &Studio, text: &str) -> String {
 }
 
 #[test]
-fn a_picture_or_file_over_its_limit_is_refused() {
+fn an_image_or_file_over_its_limit_is_refused() {
     let studio = Studio::new();
     let scene = "exemplar.e.color = 'photo'\nmaterial.m.exemplar = 'e'";
     let tga = [&[0, 0, 2][..], &[0; 9], &[0xff, 0xff, 0xff, 0xff, 32, 0]].concat();
@@ -26,7 +26,7 @@ fn a_picture_or_file_over_its_limit_is_refused() {
         studio.write("photo", header);
         assert!(refusal(&studio, scene).contains(&format!("it is {size} texels")));
     }
-    // A sparse file takes no room.
+    // A sparse file uses no disk space.
     std::fs::File::create(studio.path("photo")).unwrap().set_len(5 << 30).unwrap();
     assert!(refusal(&studio, scene).contains("larger than the limit of 4096 MiB"));
     assert!(refusal(&studio, &" ".repeat(17 << 20)).contains("larger than the limit of 16 MiB"));
@@ -37,7 +37,7 @@ fn a_picture_or_file_over_its_limit_is_refused() {
 }
 
 #[test]
-fn a_small_model_that_declares_too_much_is_refused() {
+fn a_small_model_file_that_declares_huge_counts_is_refused() {
     let studio = Studio::new();
     let zeros = |count: u64| json!({ "componentType": 5126, "type": "VEC3", "count": count, "min": [0, 0, 0], "max": [0, 0, 0] });
     let model = |count: u64, primitives: usize, nodes: Value| {

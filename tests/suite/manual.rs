@@ -1,4 +1,4 @@
-//! What describes the product to people and editors: the manual, the schema, completions and timings.
+//! The manual, the JSON Schema, shell completions and `--timings` agree with the program.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -41,7 +41,7 @@ fn every_scene_in_the_manual_is_valid() {
 }
 
 #[test]
-fn every_link_in_the_manual_leads_somewhere() {
+fn every_link_in_the_manual_resolves() {
     let anchor = |heading: &str| -> String {
         let words = heading.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-");
         words.chars().filter(|&c| c.is_alphanumeric() || "-_".contains(c)).collect()
@@ -64,7 +64,7 @@ fn every_link_in_the_manual_leads_somewhere() {
 }
 
 #[test]
-fn the_schema_takes_every_example_and_refuses_slips() {
+fn the_schema_accepts_every_example_and_rejects_mistakes() {
     let studio = Studio::new();
     studio.ok("init .");
     assert!(studio.read("scene.toml").starts_with(b"#:schema scene.schema.json\n"));
@@ -117,12 +117,12 @@ fn the_reference_has_every_key_of_the_schema_and_no_other() {
             quoted.flat_map(|code| code.split(|c: char| !c.is_alphanumeric() && c != '_')).map(String::from).collect()
         };
         let (prose, solid_page) = (words(&text), words(&std::fs::read_to_string(project("docs/solid.md")).unwrap()));
-        // A cut is an object's key, and is described with solids.
-        let is_told = |key: &String| {
+        // The keys of `cut` belong to objects, but are documented in solid.md.
+        let is_documented = |key: &String| {
             prose.contains(key) || if page == "scenes" { solid_page.contains(key) } else { common.contains(&key) }
         };
         assert_eq!(
-            known.iter().filter(|key| !is_told(key)).collect::<Vec<_>>(),
+            known.iter().filter(|key| !is_documented(key)).collect::<Vec<_>>(),
             Vec::<&String>::new(),
             "missing from {page}"
         );
@@ -139,7 +139,7 @@ fn the_reference_has_every_key_of_the_schema_and_no_other() {
 }
 
 #[test]
-fn completions_are_a_script_that_completes() {
+fn the_bash_completion_script_completes_a_flag() {
     let studio = Studio::new();
     studio.write("complete.bash", studio.run("completions bash").stdout);
     let script = "source complete.bash; COMP_WORDS=(texkiln bake --tim); COMP_CWORD=2; _texkiln texkiln --tim bake; echo $COMPREPLY >&2";

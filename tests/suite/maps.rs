@@ -1,4 +1,4 @@
-//! PBR sets: every map follows one coordinate map, at its own depth and in glTF's conventions.
+//! Texture sets: all maps share one coordinate map, keep their bit depth, and follow glTF's conventions.
 
 use glam::{IVec2, Vec2, Vec3};
 use image::{ImageBuffer, Luma, Rgb, Rgba};
@@ -10,7 +10,7 @@ pub fn encode_normal(normal: Vec3) -> [u8; 3] {
     (normal.normalize() * 127.5 + 128.0).to_array().map(|value| value as u8)
 }
 
-/// Smooth bumps that repeat after 128 texels, from 0 to 1.
+/// A smooth height field with values from 0 to 1 and a period of 128 pixels.
 fn bumps(p: Vec2) -> f32 {
     let waves = [(3.0, 1.0), (-2.0, 4.0), (5.0, -3.0), (1.0, 6.0), (7.0, 2.0)];
     0.5 + waves
@@ -20,7 +20,7 @@ fn bumps(p: Vec2) -> f32 {
         / 10.0
 }
 
-/// Writes a set whose colour is its height, and whose normals are those of that height.
+/// Writes a texture set whose colour map equals its height map, with normals derived from that height.
 pub fn write_relief(studio: &Studio, folder: &str, height: impl Fn(Vec2) -> f32 + Sync) {
     studio.draw(&format!("{folder}/color.png"), [128, 128], |p| [(height(p.as_vec2()) * 255.0) as u8; 3]);
     studio.draw(&format!("{folder}/normal.png"), [128, 128], |p| {
@@ -95,7 +95,7 @@ fn one_coordinate_map_drives_every_map_of_a_published_set() {
 }
 
 #[test]
-fn sixteen_bits_and_floats_keep_their_depth() {
+fn sixteen_bit_and_float_maps_keep_their_bit_depth() {
     let studio = Studio::new();
     let deep = |x: u32, y: u32, seed| {
         u16::from_le_bytes([
@@ -135,7 +135,7 @@ fn sixteen_bits_and_floats_keep_their_depth() {
 }
 
 #[test]
-fn normals_turn_with_flipped_and_turned_patches() {
+fn normals_follow_mirrored_and_rotated_patches() {
     let studio = Studio::new();
     write_bumps(&studio);
     studio.bake("scene", "exemplar.e = { folder = 'bumps', lattice = 'none' }\nmaterial.m = { exemplar = 'e', size = 512, flips = true, turns = true, save_coordinates = true }");
@@ -155,7 +155,7 @@ fn normals_turn_with_flipped_and_turned_patches() {
 }
 
 #[test]
-fn a_large_exemplar_is_magnified_with_all_its_detail() {
+fn a_downsampled_exemplar_keeps_its_full_detail_in_the_output() {
     let studio = Studio::new();
     let photo = |p: IVec2| [blotches(p / 8, 256)[0], noise(p, 1), noise(p, 2)];
     studio.draw("photo.png", [2048, 2048], photo);

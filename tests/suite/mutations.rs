@@ -1,4 +1,4 @@
-//! Seeded damage to the bytes of every kind of file that is read gives a result or an error, and no panic or hang.
+//! Seeded fuzzing of every input file type: corrupted bytes must give a result or an error, never a panic or a hang.
 
 use std::time::Duration;
 
@@ -11,13 +11,13 @@ use crate::meshes::rich_model;
 use crate::robustness::runner;
 use crate::support::{Studio, blotches, data, project};
 
-/// Where, which kind of damage, and a value for it.
+/// A byte position, the kind of corruption, and its parameter.
 type Mutation = (Index, u8, u8);
 
 fn mutated(original: &[u8], mutations: &[Mutation]) -> Vec<u8> {
     let mut bytes = original.to_vec();
     for &(place, kind, value) in mutations.iter().take_while(|_| !original.is_empty()) {
-        // Half of all damage is to the start, where headers are.
+        // Half of the mutations hit the start of the file, where the headers are.
         let at = place.index(if value % 2 == 0 { bytes.len() } else { bytes.len().min(200) });
         let end = (at + 1 + usize::from(value % 16)).min(bytes.len());
         let digit = bytes[at..].iter().position(u8::is_ascii_digit).map_or(at, |offset| at + offset);
@@ -34,7 +34,7 @@ fn mutated(original: &[u8], mutations: &[Mutation]) -> Vec<u8> {
     bytes
 }
 
-/// Calls `read` with each of `files` damaged in turn, `cases` times for each. `read` says whether that was accepted.
+/// Corrupts each of `files` in turn, `cases` times, and calls `read`, which returns whether the input was accepted.
 pub fn survives(studio: &Studio, files: &[String], cases: u32, read: impl Fn(&str) -> bool) {
     let (alive, watchdog) = std::sync::mpsc::channel::<String>();
     std::thread::spawn(move || {
@@ -83,10 +83,10 @@ fn damaged_scenes() {
 }
 
 #[test]
-fn damaged_pictures() {
+fn damaged_images() {
     let studio = Studio::new();
     let files: Vec<String> = write_variants(&studio).into_iter().map(|(name, ..)| name).collect();
-    // As a coordinate map's companion, a picture is decoded and not analysed.
+    // With a saved coordinate map the image is only decoded, which skips the slow analysis.
     studio.ok("synth color.png -o out.png --size 8 --save-coordinates map.png");
     let applies = |picture: &str, map: &str| {
         checks(
@@ -136,7 +136,7 @@ fn damaged_draco() {
     meshes_survive(&studio, &["Box.bin".into()], 300);
 }
 
-/// Whether a command succeeds. It must not end in any other way than that or an error.
+/// Whether a command succeeds. Panics unless it ends in success or an ordinary error.
 pub fn succeeds(command: &mut std::process::Command) -> bool {
     let output = command.output().unwrap();
     assert!(matches!(output.status.code(), Some(0 | 1)), "{}", String::from_utf8_lossy(&output.stderr));

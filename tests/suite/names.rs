@@ -1,4 +1,4 @@
-//! Names stay text, and a model reaches no file that it should not.
+//! Unusual names cannot break shaders or paths, and a model cannot read files outside its folder.
 
 use serde_json::json;
 
@@ -6,7 +6,7 @@ use crate::meshes::rich_model;
 use crate::support::{Studio, blotches, tree, validate};
 
 #[test]
-fn names_break_no_shader_or_asset_and_stay_inside_the_folder() {
+fn unusual_names_give_valid_shaders_and_assets_inside_the_output_folder() {
     let studio = Studio::new();
     studio.draw("photo.png", [32, 32], |p| blotches(p, 32));
     let names = ["fn", "9 {{ x }} {% y %}", "a';--&#%20`${b}`", "石__é", "gl_Position"];

@@ -1,4 +1,4 @@
-//! Real photos and meshes, from `TEXKILN_DATA`.
+//! Tests on real photos and meshes, from the folder in `TEXKILN_DATA`.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -63,7 +63,7 @@ fn the_fox_still_animates() {
 
 #[test]
 #[ignore = "needs TEXKILN_DATA"]
-fn stones_cross_the_seams_of_real_meshes() {
+fn stones_continue_across_the_uv_seams_of_real_meshes() {
     let studio = Studio::new();
     for mesh in ["bob/bob_tri.obj", "rock.obj", "suzanne.glb", "blub_no_uv.obj"] {
         let exemplar = format!("color = '{}'", data("exemplars/basalt_cobbles.png").display());
@@ -75,7 +75,7 @@ fn stones_cross_the_seams_of_real_meshes() {
 
 #[test]
 #[ignore = "needs TEXKILN_DATA"]
-fn every_photo_tiles_and_keeps_its_tones() {
+fn every_photo_gives_a_tileable_output_with_the_same_tones() {
     let studio = Studio::new();
     for path in
         files_under(&data("bench")).into_iter().filter(|path| path.extension().is_some_and(|ending| ending == "png"))
@@ -98,7 +98,7 @@ fn every_photo_tiles_and_keeps_its_tones() {
 
 #[test]
 #[ignore = "needs TEXKILN_DATA"]
-fn bricks_and_tiles_keep_their_courses_in_a_new_order() {
+fn shuffled_bricks_and_tiles_keep_straight_rows() {
     let studio = Studio::new();
     for (photo, course) in [("brick_mono", 512.0 / 14.0), ("marble_tiles", 128.0)] {
         std::fs::copy(data(&format!("exemplars/{photo}.png")), studio.path("photo.png")).unwrap();
@@ -107,7 +107,7 @@ fn bricks_and_tiles_keep_their_courses_in_a_new_order() {
                 .ok("synth photo.png -o out.png --size 1024 --save-coordinates map.png")
                 .contains("keeping to the lattice")
         );
-        // Straight courses make whole rows light or dark, as much as in the photo.
+        // If the joints are straight, the mean brightness of pixel rows varies as much as in the photo.
         let banding = |name: &str| {
             let image = studio.rgb(name);
             let rows: Vec<f32> = (0..image.height() as i32)
@@ -141,7 +141,7 @@ fn analysing_a_guided_output_recovers_its_targets() {
 
 #[test]
 #[ignore = "needs TEXKILN_DATA"]
-fn a_dx_normal_map_bakes_as_its_gl_twin() {
+fn directx_and_opengl_normal_maps_bake_the_same() {
     let studio = Studio::new();
     let folder = data("pbr/rubble_wall").display().to_string();
     studio.bake(

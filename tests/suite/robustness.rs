@@ -1,4 +1,4 @@
-//! Odd and damaged input gives a result or an error, and never a panic.
+//! Unusual or invalid input gives a result or an error, never a panic.
 
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
@@ -119,7 +119,7 @@ fn a_gltf_with_any_value_anywhere_is_baked_or_refused() {
 }
 
 #[test]
-fn a_scene_reads_the_same_however_it_was_saved() {
+fn a_scene_reads_the_same_in_any_text_encoding() {
     let studio = Studio::new();
     studio.draw("pièces/photo.png", [32, 32], |p| blotches(p, 32));
     let clean = "[exemplar.e]\ncolor = 'pièces/photo.png'\n[material.'mür']\nexemplar = 'e'\nsize = 48\nsearch = 'k-coherence'\n[output]\npreview = false\n";
