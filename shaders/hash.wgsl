@@ -1,12 +1,13 @@
 // Integer hashes, which give the same bits on every GPU.
 
+// The lowbias32 xorshift-multiply hash.
 fn scramble(bits: u32) -> u32 {
     var x = (bits ^ (bits >> 16u)) * 0x7feb352du;
     x = (x ^ (x >> 15u)) * 0x846ca68bu;
     return x ^ (x >> 16u);
 }
 
-// Folds `value` into `key`.
+// Combines the hash `key` with `value` into a new hash.
 fn fold(key: u32, value: u32) -> u32 {
     return scramble(key * 0x9e3779b1u + value + 0x632be5abu);
 }

@@ -17,18 +17,19 @@ struct Band {
 {% endfor %}
 {% if material.by_position %}
 
-// The point of the surface that a texel shows. The steps to the next texels are in the units of `reach`.
-struct Place {
+// The surface point under a texel. `steps` holds the packed position derivatives along x and y, in units of
+// `step_scale`.
+struct TexelGeometry {
     position: vec3f,
-    reach: f32,
+    step_scale: f32,
     steps: vec2u,
     normal: u32,
     tangent: u32,
 }
 
-@group(0) @binding(14) var<storage> places: array<Place>;
+@group(0) @binding(14) var<storage> places: array<TexelGeometry>;
 
-// Three numbers of ten bits, from -1 to 1.
+// Unpacks three 10-bit components, each from -1 to 1.
 fn direction(word: u32) -> vec3f {
     return vec3f((vec3u(word) >> vec3u(0u, 10u, 20u)) & vec3u(1023u)) / 511.0 - 1.0;
 }
@@ -42,7 +43,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
 {% if material.by_position %}
     let place = places[id.y * band.size.x + id.x];
     let tangent = vec4f(direction(place.tangent), select(1.0, -1.0, place.tangent >> 31u == 1u));
-    let surface = material(place.position, direction(place.steps.x) * place.reach, direction(place.steps.y) * place.reach, direction(place.normal), tangent);
+    let surface = material(place.position, direction(place.steps.x) * place.step_scale, direction(place.steps.y) * place.step_scale, direction(place.normal), tangent);
 {% else %}
     let texel = 1.0 / vec2f(band.canvas);
     let uv = (vec2f(band.corner + id.xy) + 0.5) * texel;

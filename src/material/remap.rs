@@ -55,7 +55,7 @@ impl Remapper {
             "repeats": repeats,
             "oriented": true,
             "framed": true,
-            "agreement": 0.5 * (size.x as f32 / extent.x).max(2.0),
+            "tap_merge_distance": 0.5 * (size.x as f32 / extent.x).max(2.0),
             "roughness": spec.roughness,
             "metallic": spec.metallic,
         });

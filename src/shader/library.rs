@@ -40,7 +40,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/parallel/layout.wgsl",
     "templates/parallel/level.wgsl",
     "templates/parallel/magnify.wgsl",
-    "templates/parallel/ship.wgsl",
+    "templates/parallel/pack.wgsl",
     "templates/parallel/spread.wgsl",
     "templates/parallel/surface/correct.wgsl",
     "templates/parallel/surface/level.wgsl",

@@ -1,32 +1,32 @@
-// The coarsest step of texkiln's parallel synthesis: which cells divide a window of the canvas, which piece of the
-// exemplar each starts from, and in which order they choose. Every choice here is exactly the baker's.
+// The layout step of texkiln's parallel synthesis: which cells divide a window of the canvas, where in the exemplar
+// each starts its search, and in which order they search. It reproduces the baker's results bit for bit.
 
 /**
  * @typedef {[number, number]} Point
  * @typedef {{ origin: Point, size: Point }} Window
- * @typedef {{ size: Point, wrap: [boolean, boolean], orientation: number }} Layer
+ * @typedef {{ size: Point, wrap: [boolean, boolean], orientation: number }} OrientedExemplar
  * @typedef {object} Cells The part of schedule.json that describes the cells. Matrices are lists of columns.
  * @property {number} seed
  * @property {[Point, Point]} steps From a cell to the next two, in 65536ths of a texel.
  * @property {[Point, Point]} to_index
  * @property {Point} anchor
- * @property {number} wobble
+ * @property {number} wobble How far cell centres are jittered, in texels.
  * @property {Point} extent
- * @property {[Point, Point][]} rim
+ * @property {[Point, Point][]} rim Boundary points: the offset from halfway to a neighbour, and the step to it.
  * @property {number} jitter
- * @property {number} reach
- * @property {number[]} strata
- * @property {Layer[]} layers
+ * @property {number} reach The search radius, in texels.
+ * @property {number[]} strata The packed centres of 256 equal parts of the exemplar.
+ * @property {OrientedExemplar[]} layers
  * @property {number} orientations
  * @property {{ basis: [Point, Point], inverse: [Point, Point], origin: Point, inset: Point } | null} pattern
  * @property {number[] | null} units
  * @property {number} unit_choices
  *
- * @typedef {{ center: Point, key: number, home: number, reach: number, jitter: number }} Cell
- * @typedef {object} Table What the layout pass reads.
+ * @typedef {{ center: Point, key: number, searchCenter: number, searchRadius: number, jitter: number }} Cell
+ * @typedef {object} CellTable What the layout pass reads.
  * @property {Int32Array} cells
  * @property {Uint32Array} choices
- * @property {{ choosers: Uint32Array, rims: Uint32Array }[]} passes
+ * @property {{ activeCells: Uint32Array, boundaries: Uint32Array }[]} passes
  * @property {Point} count
  * @property {Point} corner
  */
@@ -40,7 +40,10 @@ const NEIGHBORS = [
 	[0, -1],
 	[1, -1],
 ];
+// The cells are 3-coloured so that no neighbours share a colour, and each pass searches one colour.
 const COLORS = [0, 1, 2, 0, 1, 2];
+// From this jitter on, a cell avoids repeating or continuing its neighbours' patches.
+const FULL_JITTER = Math.fround(0.9);
 const UNDECIDED = 0x80000000;
 
 /** @type {(value: (axis: number) => number) => Point} */
@@ -52,9 +55,9 @@ export const round = (value) => Math.sign(value) * Math.round(Math.abs(value));
 /** @type {(matrix: [Point, Point], p: Point) => Point} */
 export const times = ([x, y], p) => point((axis) => x[axis] * p[0] + y[axis] * p[1]);
 /** @type {(at: Point, layer: number) => number} */
-const spot = (at, layer) => at[0] | (at[1] << 12) | (layer << 24);
+const packCoord = (at, layer) => at[0] | (at[1] << 12) | (layer << 24);
 /** @type {(code: number) => Point} */
-const spotAt = (code) => [code & 0xfff, (code >> 12) & 0xfff];
+const coordPosition = (code) => [code & 0xfff, (code >> 12) & 0xfff];
 /** @type {(p: Point) => number} */
 const packed = (p) => (p[0] & 0xffff) | (p[1] << 16);
 
@@ -72,7 +75,7 @@ export const fold = (key, value) => scramble((Math.imul(key, 0x9e3779b1) + value
 const foldAll = (key, values) =>
 	values.reduce((sum, value) => fold(fold(sum, value >>> 0), Math.floor(value / 2 ** 32) >>> 0), key);
 
-/** @type {(seed: number, index: Point) => number} One of 256 parts of the exemplar, so that blocks of cells use all. */
+/** @type {(seed: number, index: Point) => number} A cell's stratum: its Morton digits, reversed and Owen-scrambled. */
 function stratum(seed, index) {
 	const upright = [index[0] + Math.floor(index[1] / 2), index[1]];
 	let part = 0;
@@ -85,31 +88,33 @@ function stratum(seed, index) {
 }
 
 /** @type {(cells: Cells, index: Point) => Point} The lattice point of a cell. */
-function nominal({ anchor, steps }, index) {
+function latticePoint({ anchor, steps }, index) {
 	/** @type {(axis: number, step: number) => bigint} */
 	const term = (axis, step) => BigInt(steps[step][axis]) * BigInt(index[step]);
 	return point((axis) => anchor[axis] + Number((term(axis, 0) + term(axis, 1) + 32768n) >> 16n));
 }
 
-/** @type {(cells: Cells, code: number, dice: number) => number} The same texel in a random orientation. */
-function turned({ layers, orientations }, code, dice) {
-	const layer = (code >> 24) + (dice % orientations);
-	const [{ orientation }, { size }, at] = [layers[layer], layers[code >> 24], spotAt(code)];
+/** @type {(cells: Cells, code: number, random: number) => number} The same texel in a random orientation. */
+function reoriented({ layers, orientations }, code, random) {
+	const layer = (code >> 24) + (random % orientations);
+	const [{ orientation }, { size }, at] = [layers[layer], layers[code >> 24], coordPosition(code)];
 	const [x, y] = point((axis) => ((orientation >> axis) & 1 ? size[axis] - 1 - at[axis] : at[axis]));
-	return spot(orientation & 4 ? [y, x] : [x, y], layer);
+	return packCoord(orientation & 4 ? [y, x] : [x, y], layer);
 }
 
-/** @type {(cells: Cells, code: number, center: Point) => number} The nearest spot that is in step with the pattern. */
-function inStep({ pattern, layers: [{ size }] }, code, center) {
+/** @type {(cells: Cells, code: number, center: Point) => number} The nearest coordinate with the lattice phase of `center`. */
+function snapToLattice({ pattern, layers: [{ size }] }, code, center) {
 	if (!pattern) return code;
 	const { basis, inverse, origin, inset } = pattern;
-	const near = point((axis) => Math.min(Math.max(spotAt(code)[axis], inset[axis]), size[axis] - 1 - inset[axis]));
+	const near = point((axis) =>
+		Math.min(Math.max(coordPosition(code)[axis], inset[axis]), size[axis] - 1 - inset[axis]),
+	);
 	const [here, there] = [center, point((axis) => near[axis] - origin[axis])].map((p) => times(inverse, p));
 	const shift = times(
 		basis,
 		point((axis) => here[axis] - there[axis] - round(here[axis] - there[axis])),
 	);
-	return spot(
+	return packCoord(
 		point((axis) => modulo(near[axis] + round(shift[axis]), size[axis])),
 		code >> 24,
 	);
@@ -121,7 +126,7 @@ function cellAt(cells, index) {
 	const noise = [scramble(key) & 0xffff, scramble(key) >>> 16].map((bits) =>
 		Math.fround(Math.fround(bits / 32767.5) - 1),
 	);
-	const lattice = nominal(cells, index);
+	const lattice = latticePoint(cells, index);
 	const center = point((axis) => lattice[axis] + Math.trunc(Math.fround(noise[axis] * cells.wobble)));
 	const { jitter, units, layers } = cells;
 	const tiled = point((axis) => modulo(center[axis], layers[0].size[axis]));
@@ -129,20 +134,28 @@ function cellAt(cells, index) {
 	const [part, moves] = [stratum(cells.seed, index), (fold(key, 1) >>> 8) / 2 ** 24 < jitter];
 
 	if (units && moves) {
-		const home = units[Math.floor(((part * 256 + (key & 255)) * units.length) / 65536)];
-		return { center, key, home, reach: cells.unit_choices, jitter };
+		const searchCenter = units[Math.floor(((part * 256 + (key & 255)) * units.length) / 65536)];
+		return { center, key, searchCenter, searchRadius: cells.unit_choices, jitter };
 	}
 	if (units) {
 		/** @type {(unit: number) => number} */
 		const cost = (unit) =>
-			(unit >> 24) * 2 ** 32 + (spotAt(unit)[0] - tiled[0]) ** 2 + (spotAt(unit)[1] - tiled[1]) ** 2;
-		const home = wraps ? spot(tiled, 0) : units.reduce((best, unit) => (cost(unit) < cost(best) ? unit : best));
-		return { center, key, home, reach: 0, jitter: 0 };
+			(unit >> 24) * 2 ** 32 + (coordPosition(unit)[0] - tiled[0]) ** 2 + (coordPosition(unit)[1] - tiled[1]) ** 2;
+		const searchCenter = wraps
+			? packCoord(tiled, 0)
+			: units.reduce((best, unit) => (cost(unit) < cost(best) ? unit : best));
+		return { center, key, searchCenter, searchRadius: 0, jitter: 0 };
 	}
-	const [drawn, other] = [spotAt(cells.strata[part]), turned(cells, cells.strata[part], fold(key, 2))];
+	const [drawn, other] = [coordPosition(cells.strata[part]), reoriented(cells, cells.strata[part], fold(key, 2))];
 	const between = point((axis) => tiled[axis] + round(Math.fround((drawn[axis] - tiled[axis]) * jitter)));
-	const home = other >> 24 === 0 ? spot(between, 0) : moves ? other : spot(tiled, 0);
-	return { center, key, home: jitter > 0 || !wraps ? inStep(cells, home, center) : home, reach: cells.reach, jitter };
+	const searchCenter = other >> 24 === 0 ? packCoord(between, 0) : moves ? other : packCoord(tiled, 0);
+	return {
+		center,
+		key,
+		searchCenter: jitter > 0 || !wraps ? snapToLattice(cells, searchCenter, center) : searchCenter,
+		searchRadius: cells.reach,
+		jitter,
+	};
 }
 
 /** @type {(cells: Cells, area: Window, border: Point) => { first: Point, count: Point }} The cells to consider. */
@@ -151,14 +164,14 @@ function span(cells, area, border) {
 	let base = [0, 0];
 	// Far from the origin one estimate is rough, and each further one corrects what the last missed.
 	for (let estimate = 0; estimate < 4; estimate++) {
-		const [from, lattice] = [base, nominal(cells, base)];
+		const [from, lattice] = [base, latticePoint(cells, base)];
 		const step = times(
 			cells.to_index,
 			point((axis) => area.origin[axis] - lattice[axis]),
 		);
 		base = point((axis) => from[axis] + round(step[axis]));
 	}
-	const start = point((axis) => area.origin[axis] - nominal(cells, base)[axis] - border[axis]);
+	const start = point((axis) => area.origin[axis] - latticePoint(cells, base)[axis] - border[axis]);
 	const corners = [0, 1, 2, 3].map((corner) =>
 		times(
 			cells.to_index,
@@ -175,7 +188,7 @@ function span(cells, area, border) {
 	};
 }
 
-/** @type {(cells: Cells, area: Window) => Table} The cells under `area`, and all that their choices depend on. */
+/** @type {(cells: Cells, area: Window) => CellTable} The cells under `area`, and all that their choices depend on. */
 export function cellTable(cells, area) {
 	const border = point((axis) => cells.extent[axis] + (cells.extent[axis] >> 1) + 2);
 	const { first, count } = span(cells, area, border);
@@ -196,7 +209,7 @@ export function cellTable(cells, area) {
 		return { ...cell, center: point((axis) => cell.center[axis] - area.origin[axis]) };
 	});
 
-	// Three colours keep neighbours out of one another's pass. Working backward finds whom each pass needs.
+	// Walk the passes backward from the visible cells: each searching cell needs its neighbours' earlier choices.
 	const shown = [...all.keys()].filter((slot) =>
 		all[slot].center.every((at, axis) => at >= -border[axis] && at < area.size[axis] + border[axis]),
 	);
@@ -204,31 +217,36 @@ export function cellTable(cells, area) {
 	/** @type {(slot: number) => number} */
 	const color = (slot) => modulo(first[0] + place(slot)[0] - first[1] - place(slot)[1], 3);
 	/** @type {(slot: number) => number[]} */
-	const rim = (slot) =>
+	const boundary = (slot) =>
 		cells.rim.flatMap(([offset, step]) => {
 			const apart = point((axis) => all[beside(slot, step)].center[axis] - all[slot].center[axis]);
 			const here = point((axis) => (apart[axis] >> 1) + offset[axis]);
 			return [packed(here), packed(point((axis) => here[axis] - apart[axis])), owner(beside(slot, step)), 1];
 		});
-	const passes = [...COLORS].reverse().map((wanted) => {
-		const choosers = [...needed].filter((slot) => color(slot) === wanted && all[slot].reach > 0).sort((a, b) => a - b);
-		for (const slot of choosers) for (const step of NEIGHBORS) needed.add(owner(beside(slot, step)));
-		return { choosers: Uint32Array.from(choosers), rims: Uint32Array.from(choosers.flatMap(rim)) };
+	const passes = [...COLORS].reverse().map((passColor) => {
+		const activeCells = [...needed]
+			.filter((slot) => color(slot) === passColor && all[slot].searchRadius > 0)
+			.sort((a, b) => a - b);
+		for (const slot of activeCells) for (const step of NEIGHBORS) needed.add(owner(beside(slot, step)));
+		return { activeCells: Uint32Array.from(activeCells), boundaries: Uint32Array.from(activeCells.flatMap(boundary)) };
 	});
-	const rows = all.flatMap(({ center, key, home, reach, jitter }, slot) => [
+	const rows = all.flatMap(({ center, key, searchCenter, searchRadius, jitter }, slot) => [
 		...center,
 		owner(slot),
 		key,
-		home,
-		reach,
-		+(jitter >= Math.fround(0.9)),
+		searchCenter,
+		searchRadius,
+		+(jitter >= FULL_JITTER),
 		0,
 	]);
 	return {
 		cells: Int32Array.from(rows),
-		choices: Uint32Array.from(all, ({ home, reach }) => home | (reach > 0 ? UNDECIDED : 0)),
+		choices: Uint32Array.from(
+			all,
+			({ searchCenter, searchRadius }) => searchCenter | (searchRadius > 0 ? UNDECIDED : 0),
+		),
 		passes: passes.reverse(),
 		count,
-		corner: point((axis) => nominal(cells, first)[axis] - area.origin[axis]),
+		corner: point((axis) => latticePoint(cells, first)[axis] - area.origin[axis]),
 	};
 }

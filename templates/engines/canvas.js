@@ -4,18 +4,18 @@ import { cellTable, fold, point, round, times } from "./canvas-cells.js";
 
 /** @import { Cells, Point, Window } from "./canvas-cells.js" */
 /**
- * @typedef {{ size: Point, layers: number | null, format: GPUTextureFormat, offset: number, length: number }} Table
- * @typedef {object} Level
+ * @typedef {{ size: Point, layers: number | null, format: GPUTextureFormat, offset: number, length: number }} TableTexture
+ * @typedef {object} ScheduleLevel
  * @property {number} passes
  * @property {Point} padding
  * @property {number[]} settings The uniform's words from `jitter` on.
- * @property {Record<string, Table>} tables
+ * @property {Record<string, TableTexture>} tables
  * @typedef {object} Schedule The content of schedule.json.
  * @property {number} version
  * @property {number} reduction
  * @property {Record<string, { file: string, bindings: Record<string, number>, workgroup: Point }>} passes
  * @property {string} tables
- * @property {Level[]} levels From the finest.
+ * @property {ScheduleLevel[]} levels From the finest.
  * @property {number} layout_level
  * @property {number} label_weight
  * @property {Point} demand_step
@@ -23,8 +23,10 @@ import { cellTable, fold, point, round, times } from "./canvas-cells.js";
  * @property {Point[]} phases
  * @property {Cells} cells
  *
- * @typedef {Record<string, GPUBindingResource>} Resources
- * @typedef {{ window: Window, level: number, texture: GPUTexture }} Spots
+ * @typedef {Record<string, GPUBindingResource>} Resources By the binding keys of schedule.json, some of which differ
+ * from the shaders' names: `spots` is `coords`, `plan` is `uniforms`, `choosers` is `active_cells`, `rims` is
+ * `boundaries`, `demands` is `constraints`, and `tally` is `dispatch_args`.
+ * @typedef {{ window: Window, level: number, texture: GPUTexture }} LevelCoords
  */
 
 /** @type {(window: Window, padding: Point) => Window} */
@@ -46,7 +48,7 @@ const finer = ({ origin, size }, factor) => ({
 });
 
 /** The passes of one window, and the scratch memory that they need. */
-class Job {
+class WindowJob {
 	/** @param {InfiniteCanvas} canvas */
 	constructor(canvas) {
 		this.canvas = canvas;
@@ -55,7 +57,7 @@ class Job {
 		this.scratch = [];
 	}
 
-	/** @type {(words: ArrayLike<number> | number) => { buffer: GPUBuffer }} These words, or so many zeros. */
+	/** @type {(words: ArrayLike<number> | number) => { buffer: GPUBuffer }} A buffer of these 32-bit words, or of this many zeros. */
 	buffer(words) {
 		const { STORAGE, UNIFORM, INDIRECT, COPY_SRC, COPY_DST } = GPUBufferUsage;
 		const size = 4 * Math.max(typeof words === "number" ? words : words.length, 4);
@@ -78,7 +80,7 @@ class Job {
 	dispatch(name, resources, extent) {
 		const { device, pipelines, schedule } = this.canvas;
 		const { bindings, workgroup } = schedule.passes[name];
-		const entries = Object.entries(bindings).map(([wanted, binding]) => ({ binding, resource: resources[wanted] }));
+		const entries = Object.entries(bindings).map(([key, binding]) => ({ binding, resource: resources[key] }));
 		const pass = this.encoder.beginComputePass({ label: name });
 		pass.setPipeline(pipelines[name]);
 		pass.setBindGroup(0, device.createBindGroup({ layout: pipelines[name].getBindGroupLayout(0), entries }));
@@ -87,7 +89,7 @@ class Job {
 		pass.end();
 	}
 
-	/** @type {(window: Window, level: number) => Spots} Lets the cells choose their pieces, and spreads those. */
+	/** @type {(window: Window, level: number) => LevelCoords} Runs the patch search, and fills the level with the patches. */
 	layOut(window, level) {
 		const { cells, layout_level, demand_step, label_weight } = this.canvas.schedule;
 		const table = cellTable(cells, finer(window, 2 ** level));
@@ -102,11 +104,11 @@ class Job {
 			next_choices,
 			next: texture.createView(),
 		};
-		for (const [key, { choosers, rims }] of table.passes.entries()) {
-			if (choosers.length === 0) continue;
-			const plan = this.buffer([...cells.extent, choosers.length, key, ...demand_step, label_weight, 0]);
-			const own = { ...resources, plan, choosers: this.buffer(choosers), rims: this.buffer(rims) };
-			this.dispatch("layout", own, [Math.min(choosers.length, 256) * 64, Math.ceil(choosers.length / 256)]);
+		for (const [key, { activeCells, boundaries }] of table.passes.entries()) {
+			if (activeCells.length === 0) continue;
+			const uniforms = this.buffer([...cells.extent, activeCells.length, key, ...demand_step, label_weight, 0]);
+			const own = { ...resources, plan: uniforms, choosers: this.buffer(activeCells), rims: this.buffer(boundaries) };
+			this.dispatch("layout", own, [Math.min(activeCells.length, 256) * 64, Math.ceil(activeCells.length / 256)]);
 			this.encoder.copyBufferToBuffer(next_choices.buffer, 0, choices.buffer, 0, choices.buffer.size);
 		}
 		const [[a, b], [c, d]] = cells.to_index;
@@ -120,7 +122,7 @@ class Job {
 		return { window, level, texture };
 	}
 
-	/** @type {(parent: Spots, window: Window, level: number) => Spots} Upsamples, jitters and corrects. */
+	/** @type {(parent: LevelCoords, window: Window, level: number) => LevelCoords} Upsamples, jitters and corrects. */
 	refine(parent, window, level) {
 		const { levels, phases, cells } = this.canvas.schedule;
 		const [halving, key] = [parent.level - level, fold(cells.seed, level)];
@@ -133,10 +135,10 @@ class Job {
 			]);
 		const quads = point((axis) => Math.ceil(window.size[axis] / 2));
 		const [texture, next] = [this.texture(window.size, "r32uint"), this.texture(window.size, "r32uint")];
-		const tally = this.buffer([phases.length === 4 ? 8 : 32, 0, 1, 0]);
+		const dispatchArgs = this.buffer([phases.length === 4 ? 8 : 32, 0, 1, 0]);
 		const resources = {
 			...this.canvas.tables[level],
-			tally,
+			tally: dispatchArgs,
 			quads: this.buffer(quads[0] * quads[1]),
 			next: next.createView(),
 		};
@@ -147,7 +149,7 @@ class Job {
 		for (let pass = 0; pass < levels[level].passes; pass++) {
 			for (const phase of phases) {
 				const own = { ...resources, spots: texture.createView(), level: uniform(phase, fold(key, pass)) };
-				this.dispatch("correct", own, tally.buffer);
+				this.dispatch("correct", own, dispatchArgs.buffer);
 				keep();
 			}
 		}
@@ -155,7 +157,7 @@ class Job {
 	}
 }
 
-/** @type {(device: GPUDevice, table: Table, bytes: ArrayBuffer) => GPUTextureView} */
+/** @type {(device: GPUDevice, table: TableTexture, bytes: ArrayBuffer) => GPUTextureView} */
 function upload(device, { size, layers, format, offset, length }, bytes) {
 	const extent = [...size, layers ?? 1];
 	const texture = device.createTexture({
@@ -227,7 +229,9 @@ export class InfiniteCanvas {
 	window(origin, size) {
 		const fits = size.every((side) => side >= 1 && side <= 4096) && origin.every((at) => Math.abs(at) <= 2 ** 48);
 		if (!fits || ![...origin, ...size].every(Number.isInteger)) {
-			throw new RangeError(`texkiln: there is no window of ${size} at ${origin}`);
+			throw new RangeError(
+				`texkiln: cannot synthesize a window of size ${size} at ${origin}; use whole numbers, sides from 1 to 4096, and an origin within 2^48 of zero`,
+			);
 		}
 		const { levels, alignment } = this.schedule;
 		/** @type {Window} */
@@ -238,12 +242,13 @@ export class InfiniteCanvas {
 			return window;
 		});
 
-		const job = new Job(this);
+		const job = new WindowJob(this);
 		const start = job.layOut(windows[levels.length - 1], levels.length - 1);
-		const spots = windows.reduceRight((parent, window, level) => job.refine(parent, window, level), start);
+		const finest = windows.reduceRight((parent, window, level) => job.refine(parent, window, level), start);
 		const coordinates = job.texture(size, "rgba8unorm");
-		const corner = job.buffer(point((axis) => origin[axis] - spots.window.origin[axis]));
-		job.dispatch("ship", { corner, spots: spots.texture.createView(), coordinates: coordinates.createView() }, size);
+		const corner = job.buffer(point((axis) => origin[axis] - finest.window.origin[axis]));
+		// This pass crops the window and packs its coordinates for the material.
+		job.dispatch("ship", { corner, spots: finest.texture.createView(), coordinates: coordinates.createView() }, size);
 		this.device.queue.submit([job.encoder.finish()]);
 		for (const resource of job.scratch) resource.destroy();
 		return coordinates;

@@ -2,7 +2,8 @@
     let xs = vec4f(a.position.x, b.position.x, c.position.x, d.position.x);
     let ys = vec4f(a.position.y, b.position.y, c.position.y, d.position.y);
 
-    // Taps that agree are sampled once, so inside a patch the loop runs once.
+    // Taps less than this many exemplar pixels apart are merged and sampled once, so inside a patch the loop runs once.
+    let tap_merge_distance = {{ tap_merge_distance | f32 }};
 {% for map in maps %}
     var {{ map }} = vec4f(0.0);
 {% endfor %}
@@ -13,20 +14,25 @@
             tap = {{ name }};
         }
 {% endfor %}
-        let agrees = abs(xs - tap.position.x) + abs(ys - tap.position.y) < vec4f({{ agreement | f32 }});
-        let weight = dot(weights, vec4f(agrees));
-        weights = select(weights, vec4f(0.0), agrees);
+        let merged = abs(xs - tap.position.x) + abs(ys - tap.position.y) < vec4f(tap_merge_distance);
+        let weight = dot(weights, vec4f(merged));
+        weights = select(weights, vec4f(0.0), merged);
 
 {% if framed %}
-        // Sampling between texels softens; unless it magnifies, it leans toward the nearest texel to make up for that.
-        let between = fract(tap.position - 0.5);
-        let leaning = saturate(3.0 * between - 1.0);
-        let at = (tap.position + (leaning - between) * smoothstep(0.3, 0.7, length(tap.turn * step_x))) / maps_size;
+        // Sharpened bilinear filtering, against the blur of resampling: the weights ramp this many times as steeply.
+        // 1 is plain bilinear; higher nears point sampling, which is sharper and aliases more.
+        let bilinear_sharpness = 3.0;
+        // It fades in over this range of exemplar pixels per step, since under magnification it would look blocky.
+        let sharpen_from = 0.3;
+        let sharpen_to = 0.7;
+        let fraction = fract(tap.position - 0.5);
+        let sharpened = saturate(bilinear_sharpness * fraction - (bilinear_sharpness - 1.0) / 2.0);
+        let at = (tap.position + (sharpened - fraction) * smoothstep(sharpen_from, sharpen_to, length(tap.to_exemplar * step_x))) / maps_size;
 {% else %}
         let at = tap.position / maps_size;
 {% endif %}
-        let at_x = {{ "tap.turn * " if oriented }}step_x / maps_size;
-        let at_y = {{ "tap.turn * " if oriented }}step_y / maps_size;
+        let at_x = {{ "tap.to_exemplar * " if oriented }}step_x / maps_size;
+        let at_y = {{ "tap.to_exemplar * " if oriented }}step_y / maps_size;
 {% for map in maps %}
 {% if map == "normal" %}
         let slope = textureSampleGrad(normal_map, maps_sampler, at, at_x, at_y) * 2.0 - 1.0;
@@ -34,7 +40,7 @@
         normal += weight * vec4f(tap.frame * slope.xy, slope.zw);
 {% elif oriented %}
         // A normal's y points up, and the picture's points down.
-        normal += weight * vec4f((slope.xy * vec2f(1.0, -1.0)) * tap.turn * vec2f(1.0, -1.0), slope.zw);
+        normal += weight * vec4f((slope.xy * vec2f(1.0, -1.0)) * tap.to_exemplar * vec2f(1.0, -1.0), slope.zw);
 {% else %}
         normal += weight * slope;
 {% endif %}

@@ -1,4 +1,4 @@
-// A model's own material, for the preview.
+// The material imported with a model, for the preview.
 
 {% include "templates/material/surface.wgsl" %}
 

@@ -1,5 +1,5 @@
 {{ inner }}
-// The material where its mask is white, and the mesh's own where that is black.
+// Blends by the mask: the synthesized material where it is white, and the mesh's imported one where it is black.
 fn {{ prefix }}_surface(
     uv: vec2f,
     ddx: vec2f,

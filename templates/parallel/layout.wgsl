@@ -1,5 +1,5 @@
-// Layout: correction at the coarsest level, with a neighbourhood as wide as a cell. One workgroup finds, for one
-// cell, the piece of exemplar whose rim agrees best with the pieces around it.
+// The patch search: correction at the coarsest level, with a neighbourhood as wide as a cell. One workgroup finds, for
+// one cell, the patch of exemplar whose boundary best matches the patches around it.
 
 {% include "shaders/hash.wgsl" %}
 
@@ -7,20 +7,20 @@
 
 {% include "templates/parallel/cells.wgsl" %}
 
-struct Layout {
+struct LayoutUniforms {
     // How far a cell reaches from its centre.
     extent: vec2i,
     count: u32,
     // Differs between passes.
     key: u32,
-    // The distance between the points of `demands`.
-    demand_step: vec2i,
+    // The spacing of a cell's grid of constraints, in texels.
+    constraint_step: vec2i,
     label_weight: u32,
     unused: u32,
 }
 
 // A point where two cells meet, as packed offsets from the centre of each.
-struct RimPoint {
+struct BoundaryPoint {
     here: u32,
     there: u32,
     neighbor: u32,
@@ -28,15 +28,15 @@ struct RimPoint {
     weight: u32,
 }
 
-@group(0) @binding(4) var<uniform> plan: Layout;
+@group(0) @binding(4) var<uniform> uniforms: LayoutUniforms;
 // The cells that choose in this pass.
-@group(0) @binding(5) var<storage, read> choosers: array<u32>;
-// The rim of each of them.
-@group(0) @binding(6) var<storage, read> rims: array<RimPoint>;
+@group(0) @binding(5) var<storage, read> active_cells: array<u32>;
+// BOUNDARY_POINTS points for each of them.
+@group(0) @binding(6) var<storage, read> boundaries: array<BoundaryPoint>;
 @group(0) @binding(7) var<storage, read_write> next_choices: array<u32>;
 {% if labeled or retouching %}
-// For each cell, the pinned spot and the label wanted at a square of points over it. The label 0 is any.
-@group(0) @binding(8) var<storage, read> demands: array<vec2u>;
+// For each cell, the pin and the target label at each point of a square grid over it. Label 0 matches anything.
+@group(0) @binding(8) var<storage, read> constraints: array<vec2u>;
 {% endif %}
 {% if shaped %}
 // The centres of the pattern's units.
@@ -44,36 +44,76 @@ struct RimPoint {
 {% endif %}
 
 const LANES = 64u;
+const CELLS_PER_ROW = 256u;
 const ROUNDS = {{ layout_rounds }}u;
-const RIM_POINTS = {{ rim_points }}u;
+const BOUNDARY_POINTS = {{ boundary_points }}u;
 {% if labeled or retouching or masked %}
-const DEMAND_SIDE = {{ demand_side }}u;
+const CONSTRAINT_SIDE = {{ constraint_side }}u;
 {% endif %}
-// Keeps the ratio of mismatch to contrast finite on flat pieces.
-const FLATNESS = 200u * RIM_POINTS;
+// Added to the contrast, so that mismatch / contrast stays finite. Higher favours flat patches.
+const CONTRAST_FLOOR = 200u * BOUNDARY_POINTS;
 
-// The appearance that a neighbour shows at each rim point, the point's offset, and 1 if that neighbour has chosen.
-var<workgroup> shown: array<vec4u, RIM_POINTS>;
-// For six neighbours, the spot at the centre of each and the spot that would continue it here.
-var<workgroup> taken: array<vec2u, 6>;
+// Penalties are weighed against the boundary mismatch, which is 0 for a perfect match and about 1024 for an unrelated
+// patch. Raising one accepts worse joins to avoid what it penalizes.
+{% if masked %}
+// For each constraint point that is masked: two are as bad as an unrelated patch.
+const MASKED_TEXEL_COST = 512u;
+// A point counts as masked if it is nearer to the mask than this many texels.
+const MIN_MASK_DISTANCE = 2;
+{% endif %}
+{% if retouching %}
+// A pixel that retouching keeps counts as this many boundary points, since it cannot move to meet the patch.
+const PIN_WEIGHT = 2u;
+{% endif %}
+// For copying nearly the same patch as a neighbour, which would show twice side by side.
+const DUPLICATE_COST = 256u;
+{% if not runs %}
+// For continuing a neighbour's patch. That joins perfectly, so without it the output would be a plain tiling.
+const CONTINUATION_COST = 1024u;
+// Within this many texels of the exact continuation, correction would snap to it.
+const CONTINUATION_RADIUS = 6;
+{% endif %}
+{% if not shaped %}
+// A cell's extent (its radius) in the fixed point of the overlap penalty.
+const EXTENT_UNIT = 32;
+// The overlap penalty falls to 0 where the two copies are 2.5 extents apart: (2.5 * EXTENT_UNIT)^2. Higher also
+// penalizes more distant repeats, and leaves fewer patches to choose from.
+const REPEAT_RANGE_SQUARED = 6400;
+// Scales that penalty to at most 64 * 64 * 6400 >> 14 = 1600.
+const OVERLAP_SHIFT = 14u;
+{% endif %}
+{% if not shaped and not lattice %}
+// The radius of the last round, in texels. Wider can move further, but samples the best alignment less densely.
+const REFINE_RADIUS = 4;
+{% if labeled or retouching %}
+// The same for the round before it in a global search, whose samples lie far apart.
+const GLOBAL_REFINE_RADIUS = 16;
+{% endif %}
+{% endif %}
+
+// For each boundary point: the neighbour's appearance vector, the point's offset, and 1 if that neighbour has chosen.
+var<workgroup> neighbor_appearance: array<vec4u, BOUNDARY_POINTS>;
+// For six neighbours, the coordinate at the centre of each and the coordinate that would continue it here.
+var<workgroup> neighbor_coords: array<vec2u, 6>;
 var<workgroup> lowest: atomic<u32>;
 var<workgroup> winner: u32;
 
 fn gather(slot: u32, lane: u32) {
-    if lane >= RIM_POINTS {
+    if lane >= BOUNDARY_POINTS {
         return;
     }
-    let point = rims[slot * RIM_POINTS + lane];
-    let other = spot_of(choices[point.neighbor]);
-    let look = look_at(moved(other, pair_of(point.there)));
-    shown[lane] = vec4u(look.xy, point.here, point.weight * u32(choices[point.neighbor] < UNDECIDED));
-    if lane % (RIM_POINTS / 6u) == RIM_POINTS / 12u {
+    let point = boundaries[slot * BOUNDARY_POINTS + lane];
+    let other = unpack_coord(choices[point.neighbor]);
+    let vector = appearance_at(moved(other, pair_of(point.there)));
+    neighbor_appearance[lane] = vec4u(vector.xy, point.here, point.weight * u32(choices[point.neighbor] < UNDECIDED));
+    if lane % (BOUNDARY_POINTS / 6u) == BOUNDARY_POINTS / 12u {
         let continued = moved(other, pair_of(point.there) - pair_of(point.here));
-        taken[lane / (RIM_POINTS / 6u)] = vec2u(code_of(other), code_of(continued));
+        neighbor_coords[lane / (BOUNDARY_POINTS / 6u)] = vec2u(pack_coord(other), pack_coord(continued));
     }
 }
 
-// The mismatch of two looks, and the mismatch to be expected if they were unrelated.
+// For appearance vectors a and b: x is |a - b|^2, and y is the contrast |a|^2 + |b|^2, which is the expected x if they
+// are uncorrelated.
 fn compare(a: vec2u, b: vec2u) -> vec2u {
     let low = array(bytes_of(a.x) - 128, bytes_of(b.x) - 128);
     let high = array(bytes_of(a.y) - 128, bytes_of(b.y) - 128);
@@ -81,57 +121,59 @@ fn compare(a: vec2u, b: vec2u) -> vec2u {
     return vec2u(contrast - u32(2 * (dot(low[0], low[1]) + dot(high[0], high[1]))), contrast);
 }
 
-// The texels between two spots along each axis, the shorter way around. Those of two layers are far apart.
-fn between(a: vec3i, code: u32) -> vec2i {
-    let b = spot_of(code);
+// The distance in texels along each axis, the shorter way around a tileable exemplar. Different layers count as far
+// apart.
+fn wrapped_distance(a: vec3i, code: u32) -> vec2i {
+    let b = unpack_coord(code);
     let apart = abs(a.xy - b.xy);
     return select(vec2i(4096), min(apart, abs(layer_of(a).period - apart)), a.z == b.z);
 }
 
-// About 1024 for a piece that is unrelated to its surroundings, and 0 for one that fits exactly. Dividing by
-// contrast denies flat pieces the advantage that they have under a plain distance.
-fn cost(index: u32, spot: vec3i) -> u32 {
-    var sums = vec2u(0u, FLATNESS);
-    for (var i = 0u; i < RIM_POINTS; i++) {
-        let point = shown[i];
-        sums += compare(look_at(moved(spot, pair_of(point.z))).xy, point.xy) * point.w;
+// 1024 * mismatch / contrast over the boundary, plus the penalties. Dividing by contrast removes the advantage that
+// flat patches have under a plain squared distance.
+fn cost(index: u32, coord: vec3i) -> u32 {
+    var sums = vec2u(0u, CONTRAST_FLOOR);
+    for (var i = 0u; i < BOUNDARY_POINTS; i++) {
+        let point = neighbor_appearance[i];
+        sums += compare(appearance_at(moved(coord, pair_of(point.z))).xy, point.xy) * point.w;
     }
     var penalty = 0u;
 {% if labeled or retouching or masked %}
     var mislabeled = 0u;
-    for (var i = 0u; i < DEMAND_SIDE * DEMAND_SIDE; i++) {
-        let point = vec2i(vec2u(i % DEMAND_SIDE, i / DEMAND_SIDE)) - i32(DEMAND_SIDE / 2u);
-        let under = moved(spot, point * plan.demand_step);
+    for (var i = 0u; i < CONSTRAINT_SIDE * CONSTRAINT_SIDE; i++) {
+        let point = vec2i(vec2u(i % CONSTRAINT_SIDE, i / CONSTRAINT_SIDE)) - i32(CONSTRAINT_SIDE / 2u);
+        let under = moved(coord, point * uniforms.constraint_step);
 {% if masked %}
-        penalty += 512u * min(shortfall(under, 2), 1u);
+        penalty += MASKED_TEXEL_COST * min(margin_violation(under, MIN_MASK_DISTANCE), 1u);
 {% endif %}
 {% if labeled or retouching %}
-        let demand = demands[index * DEMAND_SIDE * DEMAND_SIDE + i];
-        let look = look_at(under);
+        let constraint = constraints[index * CONSTRAINT_SIDE * CONSTRAINT_SIDE + i];
+        let vector = appearance_at(under);
 {% endif %}
 {% if retouching %}
-        if demand.x != NO_SPOT {
-            sums += 2u * compare(look.xy, look_at(spot_of(demand.x)).xy);
+        if constraint.x != NO_COORD {
+            sums += PIN_WEIGHT * compare(vector.xy, appearance_at(unpack_coord(constraint.x)).xy);
         }
 {% endif %}
 {% if labeled %}
-        mislabeled += squared(bytes_of(look.z) - bytes_of(demand.y)) * min(demand.y, 1u);
+        mislabeled += squared(bytes_of(vector.z) - bytes_of(constraint.y)) * min(constraint.y, 1u);
 {% endif %}
     }
-    penalty += ((mislabeled >> 6u) * plan.label_weight) >> 8u;
+    penalty += ((mislabeled >> 6u) * uniforms.label_weight) >> 8u;
 {% endif %}
     for (var i = 0u; i < 6u * cells[index].distinct; i++) {
-        let from_center = between(spot, taken[i].x);
-        penalty += select(0u, 256u, all(from_center <= plan.extent / 2));
+        let from_center = wrapped_distance(coord, neighbor_coords[i].x);
+        penalty += select(0u, DUPLICATE_COST, all(from_center <= uniforms.extent / 2));
 {% if not runs %}
-        let from_continuation = between(spot, taken[i].y);
-        penalty += select(0u, 1024u, all(from_continuation <= vec2i(6)));
+        let from_continuation = wrapped_distance(coord, neighbor_coords[i].y);
+        penalty += select(0u, CONTINUATION_COST, all(from_continuation <= vec2i(CONTINUATION_RADIUS)));
 {% endif %}
 {% if not shaped %}
-        // What both pieces hold is seen twice, as far apart as this one is from continuing the other.
-        let overlap = max(64 - 32 * from_center / plan.extent, vec2i(0));
-        let gap = 32 * from_continuation / plan.extent;
-        penalty += u32(overlap.x * overlap.y * max(6400 - dot(gap, gap), 0)) >> 14u;
+        // Penalize neighbouring patches that copy overlapping parts of the exemplar: the overlap would show twice. The
+        // cost is the overlap's area times a falloff with the distance between the two copies on the canvas.
+        let overlap = max(2 * EXTENT_UNIT - EXTENT_UNIT * from_center / uniforms.extent, vec2i(0));
+        let gap = EXTENT_UNIT * from_continuation / uniforms.extent;
+        penalty += u32(overlap.x * overlap.y * max(REPEAT_RANGE_SQUARED - dot(gap, gap), 0)) >> OVERLAP_SHIFT;
 {% endif %}
     }
     return (sums.x << 2u) / ((sums.y >> 8u) + 1u) + penalty;
@@ -141,48 +183,48 @@ fn cost(index: u32, spot: vec3i) -> u32 {
 fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
     let hash = fold(cell.key, round * LANES + lane);
     let unit = units[((hash >> 16u) * arrayLength(&units)) >> 16u];
-    return spot_of(select(cell.home, unit, lane > 0u && i32(lane) < cell.reach));
+    return unpack_coord(select(cell.search_center, unit, lane > 0u && i32(lane) < cell.search_radius));
 }
 {% else %}
-// `spot` moved so that a cell around it lies inside its exemplar.
-fn fitted(spot: vec3i) -> vec3i {
-    let layer = layer_of(spot);
-    let inset = select(min(plan.extent, (layer.size - 1) / 2), vec2i(0), layer.period != vec2i(0));
-    return vec3i(clamp(spot.xy, inset, layer.size - 1 - inset), spot.z);
+// `coord` moved so that a cell around it lies inside its exemplar.
+fn clamp_inside(coord: vec3i) -> vec3i {
+    let layer = layer_of(coord);
+    let inset = select(min(uniforms.extent, (layer.size - 1) / 2), vec2i(0), layer.period != vec2i(0));
+    return vec3i(clamp(coord.xy, inset, layer.size - 1 - inset), coord.z);
 }
 
 {% if lattice %}
-// Candidates keep in step with the lattice, as the cell's home is.
+// Candidates are whole lattice steps from the search centre, so they keep its phase.
 fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
-    let hash = fold(fold(cell.key, plan.key), round * LANES + lane);
-    let home = spot_of(cell.home);
-    let spot = moved(home, on_lattice(offset_within(hash, {{ "layer_of(home).size / 2" if labeled or retouching else "vec2i(cell.reach)" }})));
-    return select(spot_of(winner), spot, lane > 0u && all(spot == fitted(spot)));
+    let hash = fold(fold(cell.key, uniforms.key), round * LANES + lane);
+    let search_center = unpack_coord(cell.search_center);
+    let coord = moved(search_center, on_lattice(offset_within(hash, {{ "layer_of(search_center).size / 2" if labeled or retouching else "vec2i(cell.search_radius)" }})));
+    return select(unpack_coord(winner), coord, lane > 0u && all(coord == clamp_inside(coord)));
 }
 {% else %}
-// The last round refines the best so far, and the others scatter candidates around the cell's home.
+// The last round refines the best so far, and the others scatter candidates around the cell's search centre.
 fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
-    let hash = fold(fold(cell.key, plan.key), round * LANES + lane);
+    let hash = fold(fold(cell.key, uniforms.key), round * LANES + lane);
     if round + 1u == ROUNDS || (round == 0u && lane == 0u) {
-        return fitted(moved(spot_of(winner), offset_within(hash, vec2i(select(min(cell.reach, 4), 0, lane == 0u)))));
+        return clamp_inside(moved(unpack_coord(winner), offset_within(hash, vec2i(select(min(cell.search_radius, REFINE_RADIUS), 0, lane == 0u)))));
     }
 {% if labeled or retouching %}
-    if cell.roams == 1u {
-        return fitted(select(random_spot(hash), moved(spot_of(winner), offset_within(hash, vec2i(16))), round + 2u == ROUNDS));
+    if cell.global_search == 1u {
+        return clamp_inside(select(random_coord(hash), moved(unpack_coord(winner), offset_within(hash, vec2i(GLOBAL_REFINE_RADIUS))), round + 2u == ROUNDS));
     }
 {% endif %}
-    return fitted(moved(spot_of(cell.home), offset_within(hash, vec2i(cell.reach))));
+    return clamp_inside(moved(unpack_coord(cell.search_center), offset_within(hash, vec2i(cell.search_radius))));
 }
 {% endif %}
 {% endif %}
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let slot = group.y * 256u + group.x;
-    if slot >= plan.count {
+    let slot = group.y * CELLS_PER_ROW + group.x;
+    if slot >= uniforms.count {
         return;
     }
-    let index = choosers[slot];
+    let index = active_cells[slot];
     gather(slot, lane);
     if lane == 0u {
         atomicStore(&lowest, 0xffffffffu);
@@ -191,12 +233,12 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     workgroupBarrier();
 
     for (var round = 0u; round < ROUNDS; round++) {
-        let spot = candidate(cells[index], round, lane);
-        let score = cost(index, spot) * LANES + lane;
+        let coord = candidate(cells[index], round, lane);
+        let score = cost(index, coord) * LANES + lane;
         atomicMin(&lowest, score);
         workgroupBarrier();
         if atomicLoad(&lowest) == score {
-            winner = code_of(spot);
+            winner = pack_coord(coord);
         }
         workgroupBarrier();
     }

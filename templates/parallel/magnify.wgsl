@@ -6,21 +6,21 @@
 
 {% include "templates/material/surface.wgsl" %}
 
-// A texel of the coordinate map, followed to a point `offset` texels from its corner.
+// Where in the exemplar one texel of the coordinate map puts the point being shaded.
 struct {{ prefix }}_Tap {
     // In texels of the exemplar's textures.
     position: vec2f,
 {% if oriented %}
-    // Turns a step on the material into a step on the exemplar.
-    turn: mat2x2f,
+    // Maps a step on the material to a step on the exemplar: a flip or a quarter rotation.
+    to_exemplar: mat2x2f,
 {% endif %}
 }
 
 fn {{ prefix }}_tap(coordinates: texture_2d<f32>, texel: vec2i, offset: vec2f) -> {{ prefix }}_Tap {
     let bytes = vec3u(textureLoad(coordinates, texel, 0).rgb * 255.0 + 0.5);
     let code = bytes.r | (bytes.g << 8u) | (bytes.b << 16u);
-    let spot = vec2u(code & {{ 2 ** bits[0] - 1 }}u, (code >> {{ bits[0] }}u) & {{ 2 ** bits[1] - 1 }}u);
-    var position = vec2f(spot) * {{ reduction | f32 }} + offset;
+    let coord = vec2u(code & {{ 2 ** bits[0] - 1 }}u, (code >> {{ bits[0] }}u) & {{ 2 ** bits[1] - 1 }}u);
+    var position = vec2f(coord) * {{ reduction | f32 }} + offset;
 {% if oriented or sources | length > 1 %}
     let layer = code >> {{ bits[0] + bits[1] }}u;
 {% endif %}
@@ -34,11 +34,11 @@ fn {{ prefix }}_tap(coordinates: texture_2d<f32>, texel: vec2i, offset: vec2f) -
 {% if oriented %}
     let signs = select(vec2f(1.0), vec2f(-1.0), (vec2u(layer) & vec2u(1u, 2u)) != vec2u(0u));
     let swap = f32((layer >> 2u) & 1u);
-    let turn = mat2x2f(vec2f(1.0 - swap, swap) * signs, vec2f(swap, 1.0 - swap) * signs);
+    let to_exemplar = mat2x2f(vec2f(1.0 - swap, swap) * signs, vec2f(swap, 1.0 - swap) * signs);
     let extent = ceil({{ "source.xy" if sources | length > 1 else "vec2f(" ~ sources[0].size | floats ~ ")" }} / {{ reduction | f32 }} - 0.001) * {{ reduction | f32 }};
-    position = turn * position + extent * max(-signs, vec2f(0.0));
+    position = to_exemplar * position + extent * max(-signs, vec2f(0.0));
 {% endif %}
-    return {{ prefix }}_Tap(position{{ " + source.zw" if sources | length > 1 }}{{ ", turn" if oriented }});
+    return {{ prefix }}_Tap(position{{ " + source.zw" if sources | length > 1 }}{{ ", to_exemplar" if oriented }});
 }
 
 fn {{ prefix }}_surface(
@@ -71,9 +71,10 @@ fn {{ prefix }}_surface(
     let step_x = round(ddx * size * 256.0) / 256.0;
     let step_y = round(ddy * size * 256.0) / 256.0;
 
-    // Two columns and rows of the coordinate map around p, and where they begin. They lie apart as far as the pixel is
-    // wide, so that the borders between patches are filtered too.
-    let apart = clamp(0.3 * (abs(step_x) + abs(step_y)) - {{ (reduction / 2) | f32 }}, vec2f(0.0), 0.25 * size);
+    // Four taps of the coordinate map around p. Under minification they spread by a share of the pixel's footprint
+    // each way, which antialiases the borders between patches. A larger share aliases less and blurs more.
+    let tap_spread = 0.3;
+    let apart = clamp(tap_spread * (abs(step_x) + abs(step_y)) - {{ (reduction / 2) | f32 }}, vec2f(0.0), 0.25 * size);
     let below = vec2i(floor((p - apart) / {{ reduction | f32 }} - 0.5));
     let above = vec2i(floor((p + apart) / {{ reduction | f32 }} - 0.5)) + 1;
 {% if toroidal %}

@@ -1,4 +1,5 @@
-// Fills the coarsest level: each texel takes its spot from the piece that its cell chose.
+// Fills the coarsest level: each texel finds its nearest cell, and takes its exemplar coordinate from that cell's
+// patch.
 
 {% include "shaders/hash.wgsl" %}
 
@@ -10,7 +11,7 @@
 {% include "templates/parallel/landmarks.wgsl" %}
 {% endif %}
 
-struct Spread {
+struct SpreadUniforms {
     // From a position to the cells' column and row, in 65536ths.
     to_column: vec2i,
     to_row: vec2i,
@@ -22,13 +23,13 @@ struct Spread {
     unused: i32,
 }
 
-@group(0) @binding(4) var<uniform> spread: Spread;
+@group(0) @binding(4) var<uniform> spread: SpreadUniforms;
 @group(0) @binding(5) var next: texture_storage_2d<r32uint, write>;
 {% if shaped %}
 // The signed distance from the outline of a unit of the pattern, which lies at the middle.
 @group(0) @binding(6) var outline: texture_2d<u32>;
 
-fn remoteness(offset: vec2i) -> i32 {
+fn cell_distance(offset: vec2i) -> i32 {
     let half = vec2i(textureDimensions(outline)) / 2;
     let inside = clamp(offset, -half, half);
     let beyond = abs(offset - inside);
@@ -36,7 +37,7 @@ fn remoteness(offset: vec2i) -> i32 {
 }
 {% else %}
 
-fn remoteness(offset: vec2i) -> i32 {
+fn cell_distance(offset: vec2i) -> i32 {
     return dot(offset, offset);
 }
 {% endif %}
@@ -54,18 +55,18 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     for (var i = 0; i < 16; i++) {
         let at = clamp(around + vec2i(i & 3, i >> 2u) - 1, vec2i(0), spread.count - 1);
         let cell = cells[at.x + at.y * spread.count.x];
-        let distance = remoteness(position - cell.center);
+        let distance = cell_distance(position - cell.center);
         if distance < least {
             nearest = cell;
             least = distance;
         }
     }
     let offset = position - nearest.center;
-    var spot = moved(spot_of(choices[nearest.owner]), offset);
+    var coord = moved(unpack_coord(choices[nearest.owner]), offset);
 {% if landmarks %}
     if nearest.distinct == 1u {
-        spot = thinned(spot, offset, nearest.key);
+        coord = cover_landmarks(coord, offset, nearest.key);
     }
 {% endif %}
-    textureStore(next, p, vec4u(code_of(spot)));
+    textureStore(next, p, vec4u(pack_coord(coord)));
 }

@@ -7,7 +7,8 @@
 
 {% include "templates/parallel/level.wgsl" %}
 
-struct Tally {
+// The arguments of correction's indirect dispatch, followed by the number of listed quads.
+struct CorrectionDispatch {
     // The workgroups of a correction subpass.
     groups_x: u32,
     groups_y: atomic<u32>,
@@ -15,12 +16,12 @@ struct Tally {
     quads: atomic<u32>,
 }
 
-@group(0) @binding(6) var<storage, read_write> tally: Tally;
-// In no particular order.
+@group(0) @binding(6) var<storage, read_write> dispatch_args: CorrectionDispatch;
+// The quads to correct, in no particular order.
 @group(0) @binding(7) var<storage, read_write> quads: array<u32>;
 {% if jittered %}
 {% if exemplar_randomness %}
-// The least randomness painted within a texel of this level around each spot, in 256ths.
+// The least randomness painted within a texel of this level around each coordinate, in 256ths.
 @group(0) @binding(8) var exemplar_randomness: texture_2d_array<u32>;
 {% endif %}
 {% if output_randomness %}
@@ -28,10 +29,10 @@ struct Tally {
 @group(0) @binding(9) var output_randomness: texture_2d<u32>;
 {% endif %}
 
-fn jittered(p: vec2i, spot: vec3i) -> vec3i {
+fn jittered(p: vec2i, coord: vec3i) -> vec3i {
     var amplitude = level.jitter;
 {% if exemplar_randomness %}
-    amplitude = (amplitude * i32(textureLoad(exemplar_randomness, spot.xy, spot.z, 0).x)) >> 8u;
+    amplitude = (amplitude * i32(textureLoad(exemplar_randomness, coord.xy, coord.z, 0).x)) >> 8u;
 {% endif %}
 {% if output_randomness %}
     amplitude = (amplitude * i32(textureLoad(output_randomness, p, 0).x)) >> 8u;
@@ -39,19 +40,19 @@ fn jittered(p: vec2i, spot: vec3i) -> vec3i {
     let offset = (offset_within(hash_at(p), vec2i(256)) * amplitude + 32768) >> vec2u(16u);
 {% if lattice %}
     // The two finest levels may distort the pattern.
-    let landing = moved(spot, select(on_lattice(offset), offset, level.spacing <= 2));
+    let landing = moved(coord, select(on_lattice(offset), offset, level.spacing <= 2));
 {% else %}
-    let landing = moved(spot, offset);
+    let landing = moved(coord, offset);
 {% endif %}
-    return select(spot, landing, shortfall(landing, level.margin) == 0u);
+    return select(coord, landing, margin_violation(landing, level.margin) == 0u);
 }
 {% endif %}
 
 fn near_a_border(parent: vec2i) -> bool {
-    let own = textureLoad(spots, parent, 0).x;
+    let own = textureLoad(coords, parent, 0).x;
     var differs = false;
     for (var i = 0; i < 9; i++) {
-        differs |= code_of(proposal(parent, vec2i(i % 3, i / 3) - 1, level.parent_size, 2 * level.spacing)) != own;
+        differs |= pack_coord(proposal(parent, vec2i(i % 3, i / 3) - 1, level.parent_size, 2 * level.spacing)) != own;
     }
     return differs;
 }
@@ -72,26 +73,26 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         if any(p >= level.size) {
             continue;
         }
-        let parent = textureLoad(spots, level.parent_corner + (p >> vec2u(level.halving)), 0).x;
+        let parent = textureLoad(coords, level.parent_corner + (p >> vec2u(level.halving)), 0).x;
         let offset = ((child - 1) * level.spacing + level.spacing / 2) * i32(level.halving);
-        var spot = moved(spot_of(parent), offset);
+        var coord = moved(unpack_coord(parent), offset);
 {% if jittered %}
-        spot = jittered(p, spot);
+        coord = jittered(p, coord);
 {% endif %}
-        listed |= shortfall(spot, level.margin) != 0u;
-        var code = code_of(allowed(spot));
+        listed |= margin_violation(coord, level.margin) != 0u;
+        var code = pack_coord(nearest_allowed(coord));
 {% if pinned %}
         let pin = textureLoad(pins, p, 0).x;
-        all_pinned &= pin != NO_SPOT;
-        code = select(pin, code, pin == NO_SPOT);
+        all_pinned &= pin != NO_COORD;
+        code = select(pin, code, pin == NO_COORD);
 {% endif %}
         textureStore(next, p, vec4u(code));
     }
     if listed{{ " && !all_pinned" if pinned }} {
-        let slot = atomicAdd(&tally.quads, 1u);
+        let slot = atomicAdd(&dispatch_args.quads, 1u);
         quads[slot] = id.x | (id.y << 16u);
         if slot % ROW == 0u {
-            atomicAdd(&tally.groups_y, 1u);
+            atomicAdd(&dispatch_args.groups_y, 1u);
         }
     }
 }

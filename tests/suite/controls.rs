@@ -6,14 +6,14 @@ use glam::{IVec2, Vec2};
 
 use crate::support::{Studio, at, blotches, noise, points};
 
-/// A studio with a tiling photo of 128x128, for which a coordinate is a texel.
+/// A studio with a tileable photo of 128x128, small enough not to be downsampled.
 fn with_photo() -> Studio {
     let studio = Studio::new();
     studio.draw("photo.png", [128, 128], |p| blotches(p, 128));
     studio
 }
 
-/// The coordinates of a tiling material of 384x384.
+/// The coordinates of a tileable material of 384x384.
 fn synthesize(studio: &Studio, exemplar: &str, material: &str) -> impl Fn(IVec2) -> IVec2 + use<> {
     let text = format!(
         "[exemplar.e]\ncolor = 'photo.png'\n{exemplar}\n[material.m]\nexemplar = 'e'\nsize = 384\nsave_coordinates = true\n{material}"
@@ -32,7 +32,7 @@ fn disc(center: IVec2, radius: f32) -> impl Fn(IVec2) -> bool + Copy {
 }
 
 #[test]
-fn with_no_jitter_a_tiling_exemplar_comes_back_as_its_tiling() {
+fn with_no_jitter_a_tileable_exemplar_comes_back_as_its_tiling() {
     let studio = Studio::new();
     for (set, tile) in [("cobbles", true), ("cobbles", false), ("bricks", true)] {
         studio.bake("scene", &format!("exemplar.e.folder = '@/{set}'\nmaterial.m = {{ exemplar = 'e', size = [1024, 512], jitter = 0, tile = {tile} }}"));
@@ -68,7 +68,7 @@ fn randomness_painted_over_the_output_keeps_the_tiling_where_it_is_black() {
 }
 
 #[test]
-fn protected_regions_appear_whole_and_grey_calms_the_jitter() {
+fn protected_regions_appear_whole_and_grey_reduces_the_jitter() {
     let studio = with_photo();
     let (center, inside) = (IVec2::new(50, 70), disc(IVec2::new(50, 70), 14.0));
     studio.draw("field.png", [128, 128], |p| [if inside(p) { 0 } else { 255 }; 3]);
@@ -135,11 +135,12 @@ fn a_skewed_lattice_keeps_whole_units_in_a_new_order() {
         if is_joint(p) { [0; 3] } else { [0, 1, 2].map(|c| 150 + noise(unit(p), c) / 4) }
     });
     for lattice in ["'auto'", "[[32, 0], [8, 24]]"] {
-        studio
+        let notes = studio
             .ok(&format!("synth photo.png -o out.png --size 400 --set exemplar.lattice={}", lattice.replace(' ', "")));
+        assert!(lattice == "'auto'" || !notes.contains("found a repeating pattern"), "{notes}");
         let image = studio.rgb("out.png");
-        let astray = points([400, 400]).filter(|&p| is_joint(p) != (at(&image, p) == [0; 3])).count();
-        assert!(astray < 1600, "{lattice}: {astray} texels of joint are out of place");
+        let misplaced = points([400, 400]).filter(|&p| is_joint(p) != (at(&image, p) == [0; 3])).count();
+        assert!(misplaced < 1600, "{lattice}: {misplaced} texels of joint are out of place");
 
         let inner = || points([380, 380]).filter(|&p| !is_joint(p) && p.x > 32);
         let color_of = |unit: IVec2| at(&image, IVec2::new(32 * unit.x + 8 * unit.y + 22, 24 * unit.y + 14));
@@ -158,13 +159,13 @@ fn irregular_courses_stay_straight() {
     studio.draw("photo.png", [192, 192], |p| {
         [if is_bed(p.y) || noise(IVec2::new(p.x / 2, p.y / 16), 1) < 10 { 20 } else { 160 + noise(p, 2) / 8 }; 3]
     });
-    assert!(studio.ok("synth photo.png -o out.png --size 480").contains("courses 16.0 texels apart"));
+    assert!(studio.ok("synth photo.png -o out.png --size 480").contains("rows 16.0 pixels apart"));
     let image = studio.rgb("out.png");
     assert!(points([480, 480]).filter(|p| is_bed(p.y) && at(&image, *p)[0] != 20).count() < 200);
 }
 
 #[test]
-fn both_searches_and_every_subpass_count_mend_the_borders() {
+fn both_searches_and_every_subpass_count_repair_patch_borders() {
     let studio = with_photo();
     let roughness = |material: &str| {
         let map = synthesize(&studio, "", &format!("patch_size = 40\njump_penalty = 1\n{material}"));

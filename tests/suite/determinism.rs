@@ -82,7 +82,7 @@ fn overlapping_windows_agree_anywhere() {
         let agree = |(x, y, dx, dy): (i64, i64, usize, usize)| {
             let mut canvas = canvas.borrow_mut();
             let large = canvas.window([x, y], [300, 260]).unwrap();
-            // A window far away makes the canvas forget the last.
+            // A window far away evicts the canvas's cached window.
             canvas.window([x + 9999, y], [1, 1]).unwrap();
             let small = canvas.window([x + dx as i64, y + dy as i64], [70, 60]).unwrap();
             prop_assert!(

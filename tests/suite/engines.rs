@@ -217,7 +217,7 @@ fn the_browser_and_a_programs_own_device_synthesize_the_native_coordinates() {
         material.lattice = { exemplar = 'bricks', size = 8, canvas = true, seed = 3 }
         material.mixed = { exemplar = ['photo', 'cobbles'], size = 8, canvas = true, flips = true, turns = true, jitter = [0.7, 0.2], search = 'k-coherence', subpasses = 9 }",
     );
-    assert!(studio.bake("out", text).contains("lattice: keeping to"));
+    assert!(studio.bake("out", text).contains("lattice: found a repeating pattern"));
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default())).unwrap();
     let (device, queue) = pollster::block_on(adapter.request_device(&Default::default())).unwrap();

@@ -108,9 +108,9 @@ fn a_control_that_is_not_used_is_absent_from_the_shaders() {
         ("features", "var limits"),
         ("lattice", "fn on_lattice"),
         ("search", "var similar"),
-        ("landmarks", "fn thinned"),
-        ("labels", "var wanted"),
-        ("exemplars", "turn: mat2x2f"),
+        ("landmarks", "fn cover_landmarks"),
+        ("labels", "var target_labels"),
+        ("exemplars", "to_exemplar: mat2x2f"),
         ("exemplars", "normal_map"),
     ];
     for (scene, sign) in signs {

@@ -2,43 +2,44 @@
 
 use glam::{I64Vec2, IVec2};
 
+use super::coord::ExemplarCoord;
 use super::magnify::Magnifier;
-use super::setup::Setup;
-use super::spot::Spot;
+use super::setup::ParallelSetup;
 use super::synthesizer::Synthesizer;
 use super::window::Window;
-use super::{Frame, prepare};
+use super::{CoordinateFrame, prepare};
 use crate::error::{Error, Result};
 use crate::exemplar::Exemplar;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
 use crate::raster::{Grid, MAX_SIDE};
 use crate::scene::{MaterialSpec, Method, ParallelSpec, Scene};
 
-/// The canvas is kept in whole blocks of this many texels, so that a slow pan synthesizes seldom.
+/// The cached window is rounded out to blocks of this many texels. With larger blocks a slow pan synthesizes less
+/// often, but more at once.
 const BLOCK: i32 = 64;
 
 /// The longest side of a window that stays on the device.
 const MAX_TEXTURE: u32 = 4096;
 
 /// A material as its infinite canvas needs it, whether or not it is baked to tile.
-pub(super) struct Endless {
-    pub setup: Setup,
-    pub frame: Frame,
+pub(super) struct CanvasMaterial {
+    pub setup: ParallelSetup,
+    pub frame: CoordinateFrame,
     pub magnifier: Magnifier,
 }
 
-impl Endless {
+impl CanvasMaterial {
     pub fn new(material: &MaterialSpec, spec: &ParallelSpec) -> Result<Self> {
-        let (endless, exemplars) =
+        let (infinite, exemplars) =
             (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Exemplar::load_all(material, &())?);
-        let (frame, setup) = prepare(&endless, spec, &exemplars, &())?;
+        let (frame, setup) = prepare(&infinite, spec, &exemplars, &())?;
         Ok(Self { magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
     }
 }
 
 fn checked_window(origin: [i64; 2], size: [u32; 2], longest: u32) -> Result<Window> {
     if !size.iter().all(|side| (1..=longest).contains(side)) || origin.iter().any(|at| at.unsigned_abs() > 1 << 48) {
-        let error = Error::new(format!("there is no window of {size:?} at {origin:?}"));
+        let error = Error::new(format!("cannot synthesize a window of size {size:?} at {origin:?}"));
         return Err(error.with_help(format!("keep each side from 1 to {longest}, and the origin within 2^48 of zero")));
     }
     Ok(Window { origin: I64Vec2::from(origin), size: IVec2::from(size.map(|side| side as i32)) })
@@ -60,16 +61,16 @@ pub struct Coordinate {
     pub orientation: u8,
 }
 
-/// The endless, aperiodic texture of a `parallel` material, as coordinates into its exemplars.
+/// The infinite, aperiodic texture of a `parallel` material, as coordinates into its exemplars.
 ///
 /// A texel has the same coordinate in every window that holds it. The last window is kept, so that one which
 /// overlaps it costs only the strips that are new.
 pub struct Canvas {
     synthesizer: Synthesizer,
-    frame: Frame,
-    ship: Kernel,
+    frame: CoordinateFrame,
+    pack: Kernel,
     wgsl: String,
-    kept: Option<(Window, Grid<Coordinate>)>,
+    cached: Option<(Window, Grid<Coordinate>)>,
     synthesized: u64,
 }
 
@@ -81,9 +82,9 @@ impl Canvas {
                 .error(format!("`{}` has no infinite canvas", *material.name))
                 .with_help("use `method = \"parallel\"`"));
         };
-        let Endless { setup, frame, magnifier } = Endless::new(material, spec)?;
-        let (ship, wgsl) = (gpu.kernel(&magnifier.shipper()?)?, magnifier.info.function.wgsl);
-        Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, ship, wgsl, kept: None, synthesized: 0 })
+        let CanvasMaterial { setup, frame, magnifier } = CanvasMaterial::new(material, spec)?;
+        let (pack, wgsl) = (gpu.kernel(&magnifier.packing_shader()?)?, magnifier.info.function.wgsl);
+        Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, pack, wgsl, cached: None, synthesized: 0 })
     }
 
     /// The canvas of the scene's `parallel` material of this name, on a device of yours with wgpu's default limits.
@@ -103,14 +104,14 @@ impl Canvas {
     /// Each side must be from 1 to 4096, and the origin within 2<sup>48</sup> of zero.
     pub fn texture(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<wgpu::Texture> {
         let (window, gpu) = (checked_window(origin, size, MAX_TEXTURE)?, &self.synthesizer.gpu);
-        let ((spots, corner), coordinates) =
+        let ((coords, corner), coordinates) =
             (self.synthesizer.submit(window, &|_| Ok(()))?, gpu.color_texture(window.size)?);
         let bindings = Bindings::default()
             .uniform("corner", &corner)
-            .texture("spots", &spots)
+            .texture("coords", &coords)
             .texture("coordinates", &coordinates);
         let mut passes = Recording::default();
-        passes.dispatch(&self.ship, bindings, size.into());
+        passes.dispatch(&self.pack, bindings, size.into());
         gpu.run(passes)?;
         self.synthesized += window.size.element_product() as u64;
         Ok(coordinates.into())
@@ -127,7 +128,7 @@ impl Canvas {
     }
 
     fn coordinate(&self, code: u32) -> Coordinate {
-        let Spot { at, layer } = Spot::from_code(code);
+        let ExemplarCoord { at, layer } = ExemplarCoord::from_code(code);
         let layer = &self.synthesizer.setup.source.layers[layer];
         let at = layer.orientation.source(at, layer.orientation.axes(layer.size()));
         Coordinate { x: at.x as u16, y: at.y as u16, exemplar: layer.exemplar as u8, orientation: layer.orientation.0 }
@@ -137,12 +138,12 @@ impl Canvas {
     ///
     /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
     pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
-        let wanted = checked_window(origin, size, MAX_SIDE as u32)?;
+        let requested = checked_window(origin, size, MAX_SIDE as u32)?;
         let blank = self.coordinate(0);
-        let (window, texels) = match self.kept.take() {
-            Some((window, texels)) if window.contains(wanted) => (window, texels),
+        let (window, texels) = match self.cached.take() {
+            Some((window, texels)) if window.contains(requested) => (window, texels),
             old => {
-                let window = wanted.coarser(BLOCK).finer(BLOCK);
+                let window = requested.coarser(BLOCK).finer(BLOCK);
                 let (mut texels, mut missing) = (Grid::filled(window.size, blank), vec![window]);
                 if let Some((old, old_texels)) = old.filter(|(old, _)| window.without(*old) != missing) {
                     texels.paste(&old_texels, (old.origin - window.origin).as_ivec2());
@@ -156,9 +157,9 @@ impl Canvas {
                 (window, texels)
             }
         };
-        let mut shown = Grid::filled(wanted.size, blank);
-        shown.paste(&texels, (window.origin - wanted.origin).as_ivec2());
-        self.kept = Some((window, texels));
+        let mut shown = Grid::filled(requested.size, blank);
+        shown.paste(&texels, (window.origin - requested.origin).as_ivec2());
+        self.cached = Some((window, texels));
         Ok(shown.data)
     }
 }

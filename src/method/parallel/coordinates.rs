@@ -1,10 +1,10 @@
-//! Coordinate maps, and the file in which they are saved: a 16-bit RGB PNG of x, y and layer, with the [`Frame`] as
+//! Coordinate maps, and the file in which they are saved: a 16-bit RGB PNG of x, y and layer, with the [`CoordinateFrame`] as
 //! JSON in a text chunk.
 
 use glam::{I64Vec2, IVec2, Vec2};
 use serde::{Deserialize, Serialize};
 
-use super::spot::{self, Spot};
+use super::coord::{self, ExemplarCoord};
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::exemplar::{Corrections, Orientation};
@@ -15,10 +15,10 @@ use crate::scene::{File, MAX_CANVAS};
 const KEYWORD: &str = "texkiln coordinates";
 const VERSION: u32 = 1;
 
-/// How a coordinate map relates to the output and to the exemplars.
+/// How a coordinate map relates to the output and to the exemplars. The field names are keys of the stored file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Frame {
-    /// Of the output, in its texels.
+pub struct CoordinateFrame {
+    /// The size of the output, in pixels.
     pub size: IVec2,
     /// The canvas texel at the output's top left.
     pub origin: I64Vec2,
@@ -30,7 +30,7 @@ pub struct Frame {
     pub reduction: i32,
     /// The full size of each exemplar.
     pub exemplars: Vec<IVec2>,
-    /// What was put right in each before that.
+    /// The lighting and perspective corrections applied to each exemplar.
     #[serde(default)]
     pub corrections: Vec<Corrections>,
     /// The exemplar and orientation of each layer.
@@ -38,13 +38,13 @@ pub struct Frame {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Header<F> {
+struct CoordinateHeader<F> {
     version: u32,
     #[serde(flatten)]
     frame: F,
 }
 
-impl Frame {
+impl CoordinateFrame {
     /// The coordinate texels under the output.
     pub fn visible(&self) -> Window {
         Window { origin: self.origin, size: self.size }.coarser(self.reduction)
@@ -60,12 +60,12 @@ impl Frame {
         (self.origin - self.window().finer(self.reduction).origin).as_vec2()
     }
 
-    fn holds(&self, spot: Spot) -> bool {
+    fn contains(&self, coord: ExemplarCoord) -> bool {
         let size = self
             .layers
-            .get(spot.layer)
+            .get(coord.layer)
             .and_then(|&(exemplar, orientation)| Some(orientation.axes(*self.exemplars.get(exemplar)?)));
-        size.is_some_and(|size| spot.at.cmplt(filter::div_ceil(size, self.reduction)).all())
+        size.is_some_and(|size| coord.at.cmplt(filter::div_ceil(size, self.reduction)).all())
     }
 
     fn is_sound(&self) -> bool {
@@ -82,18 +82,18 @@ impl Frame {
     }
 }
 
-/// For each texel of a frame's window, the code of the spot that it shows.
+/// The packed exemplar coordinate of each texel in a frame's window.
 #[derive(Debug, Clone, PartialEq)]
 pub struct CoordinateMap {
-    pub frame: Frame,
+    pub frame: CoordinateFrame,
     pub codes: Grid<u32>,
 }
 
 impl CoordinateMap {
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let spots = self.codes.data.iter().map(|&code| Spot::from_code(code));
-        let samples = spots.flat_map(|spot| [spot.at.x as u16, spot.at.y as u16, spot.layer as u16]).collect();
-        let header = serde_json::json!(Header { version: VERSION, frame: &self.frame }).to_string();
+        let coords = self.codes.data.iter().map(|&code| ExemplarCoord::from_code(code));
+        let samples = coords.flat_map(|coord| [coord.at.x as u16, coord.at.y as u16, coord.layer as u16]).collect();
+        let header = serde_json::json!(CoordinateHeader { version: VERSION, frame: &self.frame }).to_string();
         codec::encode_png(
             &Image { size: self.codes.size, channels: 3, samples: Samples::U16(samples) },
             Some((KEYWORD, &header)),
@@ -112,27 +112,29 @@ impl CoordinateMap {
             "save it again with `save_coordinates = true` or `synth --save-coordinates`, and do not edit it";
         let damaged = || ("it is damaged".to_owned(), save_again);
         let text = codec::png_text(bytes, KEYWORD).ok_or(("texkiln did not write it".to_owned(), save_again))?;
-        let Header::<serde_json::Value> { version, frame } = serde_json::from_str(&text).map_err(|_| damaged())?;
+        let CoordinateHeader::<serde_json::Value> { version, frame } =
+            serde_json::from_str(&text).map_err(|_| damaged())?;
         if version > VERSION {
             return Err((
                 format!("it has version {version}, and this texkiln reads up to {VERSION}"),
                 "install a newer texkiln",
             ));
         }
-        let frame = serde_json::from_value(frame).ok().filter(Frame::is_sound).ok_or_else(damaged)?;
+        let frame = serde_json::from_value(frame).ok().filter(CoordinateFrame::is_sound).ok_or_else(damaged)?;
         let Ok(Image { size, channels: 3, samples: Samples::U16(samples) }) = codec::decode(bytes, None) else {
             return Err(damaged());
         };
-        let spots = samples
+        let coords = samples
             .as_chunks()
             .0
             .iter()
-            .map(|&[x, y, layer]| Spot { at: IVec2::new(x.into(), y.into()), layer: layer.into() });
-        let is_valid =
-            |spot: Spot| frame.holds(spot) && spot.at.max_element() < spot::MAX_SIDE && spot.layer < spot::MAX_LAYERS;
-        if size != frame.window().size || !spots.clone().all(is_valid) {
+            .map(|&[x, y, layer]| ExemplarCoord { at: IVec2::new(x.into(), y.into()), layer: layer.into() });
+        let is_valid = |coord: ExemplarCoord| {
+            frame.contains(coord) && coord.at.max_element() < coord::MAX_SIDE && coord.layer < coord::MAX_LAYERS
+        };
+        if size != frame.window().size || !coords.clone().all(is_valid) {
             return Err(damaged());
         }
-        Ok(Self { codes: Grid { size, data: spots.map(Spot::code).collect() }, frame })
+        Ok(Self { codes: Grid { size, data: coords.map(ExemplarCoord::code).collect() }, frame })
     }
 }

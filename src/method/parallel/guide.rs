@@ -3,7 +3,7 @@
 
 use glam::{BVec2, IVec2, Vec3, Vec4};
 
-use super::source::Source;
+use super::source::ParallelSource;
 use crate::error::{Error, Result};
 use crate::exemplar::labels::{self, MAX_LABELS, Regions};
 use crate::exemplar::{Exemplar, Map};
@@ -11,11 +11,11 @@ use crate::raster::statistics::Ranks;
 use crate::raster::{Depth, Grid, Image, color, filter};
 use crate::scene::{File, ParallelSpec};
 
-/// Labels as four numbers from -1 to 1, on both sides.
+/// The labels of the exemplars and of the output, each encoded as four numbers from -1 to 1.
 pub struct Labeling {
-    /// For each layer.
-    pub offered: Vec<Grid<Vec4>>,
-    pub wanted: Grid<Vec4>,
+    /// The labels of each layer.
+    pub exemplar_labels: Vec<Grid<Vec4>>,
+    pub target_labels: Grid<Vec4>,
 }
 
 /// A label as four bytes.
@@ -23,8 +23,8 @@ pub fn pack(label: Vec4) -> u32 {
     u32::from_le_bytes((label * 127.0 + 128.5).to_array().map(|value| value as u8))
 }
 
-fn reoriented(source: &Source, per_exemplar: &[Grid<Vec4>]) -> Vec<Grid<Vec4>> {
-    let blurred = |layer: &super::source::Layer| {
+fn reoriented(source: &ParallelSource, per_exemplar: &[Grid<Vec4>]) -> Vec<Grid<Vec4>> {
+    let blurred = |layer: &super::source::OrientedExemplar| {
         filter::blur(&layer.orientation.apply(&per_exemplar[layer.exemplar]), 1, layer.wrap)
     };
     source.layers.iter().map(blurred).collect()
@@ -36,10 +36,10 @@ fn too_many(file: &File) -> Error {
 }
 
 impl Labeling {
-    /// `target` is the picture of `spec.labels` or `spec.guide`, which `wanted` stretches to `size`.
+    /// `target` is the picture of `spec.labels` or `spec.guide`, which `target_labels` stretches to `size`.
     pub fn new(
         exemplars: &[Exemplar],
-        source: &Source,
+        source: &ParallelSource,
         spec: &ParallelSpec,
         target: &Image,
         size: IVec2,
@@ -54,7 +54,7 @@ impl Labeling {
     /// Matches the colours of `target` with those of the exemplars' labels.
     fn by_numbers(
         exemplars: &[Exemplar],
-        source: &Source,
+        source: &ParallelSource,
         file: &File,
         target: &Image,
         size: IVec2,
@@ -81,7 +81,7 @@ impl Labeling {
             painted.push((regions, indices));
         }
         let codes = labels::codes(palette.len());
-        let offered: Vec<_> = (painted.iter().zip(source.layers.iter().step_by(source.orientations())))
+        let exemplar_labels: Vec<_> = (painted.iter().zip(source.layers.iter().step_by(source.orientations())))
             .map(|((regions, indices), layer)| {
                 regions.encode(&indices.iter().map(|&i| codes[i]).collect::<Vec<_>>(), layer.size())
             })
@@ -102,24 +102,33 @@ impl Labeling {
                 .with_help(format!("repaint it with one of {}", known.join(", ")))
             })
         };
-        let wanted = regions.encode(&regions.palette.iter().map(code).collect::<Result<Vec<_>>>()?, size);
-        Ok(Self { offered: reoriented(source, &offered), wanted: filter::blur(&wanted, 1, wrap) })
+        let target_labels = regions.encode(&regions.palette.iter().map(code).collect::<Result<Vec<_>>>()?, size);
+        Ok(Self {
+            exemplar_labels: reoriented(source, &exemplar_labels),
+            target_labels: filter::blur(&target_labels, 1, wrap),
+        })
     }
 
     /// Labels both sides with the rank of their brightness, which matches the two histograms.
-    fn by_brightness(exemplars: &[Exemplar], source: &Source, target: &Image, size: IVec2, wrap: BVec2) -> Self {
+    fn by_brightness(
+        exemplars: &[Exemplar],
+        source: &ParallelSource,
+        target: &Image,
+        size: IVec2,
+        wrap: BVec2,
+    ) -> Self {
         let brightness = |image: &Image, size: IVec2, wrap: BVec2| {
             let luma = |p| color::luma(image.color_as(p, Depth::U8));
             filter::blur(&filter::resize(image.size, size, luma), 1, wrap)
         };
-        let offered: Vec<_> = (exemplars.iter().zip(source.layers.iter().step_by(source.orientations())))
+        let exemplar_labels: Vec<_> = (exemplars.iter().zip(source.layers.iter().step_by(source.orientations())))
             .filter_map(|(exemplar, layer)| {
                 let image = exemplar.maps.get(&Map::Color).or(exemplar.maps.values().next())?;
                 Some(filter::blur(&brightness(image, layer.size(), layer.wrap), 2, layer.wrap))
             })
             .collect();
-        let wanted = ranked(&[brightness(target, size, wrap)]).remove(0);
-        Self { offered: reoriented(source, &ranked(&offered)), wanted }
+        let target_labels = ranked(&[brightness(target, size, wrap)]).remove(0);
+        Self { exemplar_labels: reoriented(source, &ranked(&exemplar_labels)), target_labels }
     }
 }
 

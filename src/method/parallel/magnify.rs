@@ -1,10 +1,11 @@
-//! A coordinate map and its exemplars as a material (Lefebvre and Hoppe 2005, §5).
+//! Synthesis magnification (Lefebvre and Hoppe 2005, §5): builds the material that follows a coordinate map into the
+//! full-size exemplars.
 
 use glam::{IVec2, Vec2};
 use serde_json::json;
 
-use super::coordinates::Frame;
-use super::spot::Spot;
+use super::coord::ExemplarCoord;
+use super::coordinates::CoordinateFrame;
 use crate::error::{Error, Result};
 use crate::exemplar::{Exemplar, Orientation};
 use crate::material::{self, DataTexture, ExemplarAtlas, Function, Material, MaterialInfo};
@@ -12,18 +13,22 @@ use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::MaterialSpec;
 use crate::shader::Shader;
 
+/// Taps less than this many exemplar pixels apart are sampled once. Those of one patch coincide, so it only absorbs
+/// rounding.
+const TAP_MERGE_DISTANCE: f64 = 0.01;
+
 /// Turns coordinate maps of one frame into materials.
 pub struct Magnifier {
     pub info: MaterialInfo,
     exemplar_atlas: ExemplarAtlas,
-    /// The bits of x and of y in a shipped coordinate.
+    /// The bits of x and of y in a texel of the exported coordinate texture.
     bits: [u32; 2],
-    /// What is shipped for each layer, above those bits.
+    /// For each layer, the value stored above those bits: its exemplar and orientation.
     layer_codes: Vec<u32>,
 }
 
 /// How many times larger `exemplars` are than those for which `frame` was made.
-fn enlargement(frame: &Frame, exemplars: &[Exemplar]) -> Result<f32> {
+fn enlargement(frame: &CoordinateFrame, exemplars: &[Exemplar]) -> Result<f32> {
     let scale = exemplars[0].size.x as f32 / frame.exemplars[0].x as f32;
     let fits = |(exemplar, size): (&Exemplar, &IVec2)| {
         exemplar.size.as_vec2().abs_diff_eq(size.as_vec2() * scale, scale.max(1.0))
@@ -34,27 +39,33 @@ fn enlargement(frame: &Frame, exemplars: &[Exemplar]) -> Result<f32> {
     let list =
         |sizes: Vec<IVec2>| sizes.iter().map(|size| format!("{}x{}", size.x, size.y)).collect::<Vec<_>>().join(" and ");
     let (made_for, given) = (list(frame.exemplars.clone()), list(exemplars.iter().map(|e| e.size).collect()));
-    Err(Error::new(format!("the coordinate map was made from {made_for} texels, and cannot be applied to {given}"))
+    Err(Error::new(format!("the coordinate map was made from {made_for} pixels, and cannot be applied to {given}"))
         .at(exemplars[0].spec.place())
         .with_help("give as many pictures as it was made from, in the same proportions"))
 }
 
 impl Magnifier {
-    pub fn new(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>) -> Result<Self> {
+    pub fn new(spec: &MaterialSpec, frame: &CoordinateFrame, exemplars: Vec<Exemplar>) -> Result<Self> {
         Self::generate(spec, frame, exemplars, false)
     }
 
-    /// One whose function takes any window of the infinite canvas as its coordinates, and spans that.
-    pub fn for_windows(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>) -> Result<Self> {
+    /// A magnifier whose function takes any window of the infinite canvas as its coordinates, with UVs from 0 to 1 over
+    /// it.
+    pub fn for_windows(spec: &MaterialSpec, frame: &CoordinateFrame, exemplars: Vec<Exemplar>) -> Result<Self> {
         Self::generate(spec, frame, exemplars, true)
     }
 
-    /// The pass that makes such coordinates out of spots.
-    pub fn shipper(&self) -> Result<Shader> {
-        Shader::generate("templates/parallel/ship.wgsl", &json!({ "bits": self.bits, "layer_codes": self.layer_codes }))
+    /// The pass that packs a synthesized window into such a coordinate texture.
+    pub fn packing_shader(&self) -> Result<Shader> {
+        Shader::generate("templates/parallel/pack.wgsl", &json!({ "bits": self.bits, "layer_codes": self.layer_codes }))
     }
 
-    fn generate(spec: &MaterialSpec, frame: &Frame, exemplars: Vec<Exemplar>, windowed: bool) -> Result<Self> {
+    fn generate(
+        spec: &MaterialSpec,
+        frame: &CoordinateFrame,
+        exemplars: Vec<Exemplar>,
+        windowed: bool,
+    ) -> Result<Self> {
         let scale = enlargement(frame, &exemplars)?;
         let size = (frame.size.as_vec2() * scale).round().max(Vec2::ONE).as_ivec2();
         let too_large = |what: &str, help: &str| {
@@ -62,7 +73,7 @@ impl Magnifier {
         };
         if size.max_element() > spec.size.as_ref().map_or(0, |size| size.0.max_element()).max(MAX_SIDE) {
             return too_large(
-                &format!("would be {}x{} texels", size.x, size.y),
+                &format!("would be {}x{} pixels", size.x, size.y),
                 "apply the coordinate map to smaller pictures",
             );
         }
@@ -78,7 +89,10 @@ impl Magnifier {
             .to_array()
             .map(|side| bits_for(side as u32 - 1));
         if bits[0] + bits[1] + bits_for(layer_codes.iter().copied().max().unwrap_or(0)) > 24 {
-            return too_large("has more exemplar texels than a coordinate can tell apart", "raise `reduction`");
+            return too_large(
+                "has more exemplar pixels than its 24-bit coordinate map can address",
+                "raise `reduction`",
+            );
         }
 
         let reduction = frame.reduction as f32 * scale;
@@ -97,7 +111,7 @@ impl Magnifier {
             "reduction": reduction,
             "oriented": oriented,
             "framed": false,
-            "agreement": 0.01,
+            "tap_merge_distance": TAP_MERGE_DISTANCE,
             "bits": bits,
             "roughness": spec.roughness,
             "metallic": spec.metallic,
@@ -109,11 +123,11 @@ impl Magnifier {
     }
 
     pub fn material(&self, codes: &Grid<u32>) -> Material {
-        let shipped = codes.map(|code| {
-            let Spot { at, layer } = Spot::from_code(code);
+        let packed = codes.map(|code| {
+            let ExemplarCoord { at, layer } = ExemplarCoord::from_code(code);
             material::word(at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0])
         });
-        let coordinates = DataTexture::of_words("coordinates", shipped);
+        let coordinates = DataTexture::of_words("coordinates", packed);
         Material {
             info: self.info.clone(),
             textures: [coordinates].into_iter().chain(self.exemplar_atlas.textures()).collect(),

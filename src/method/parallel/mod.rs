@@ -1,19 +1,20 @@
 //! The `parallel` method: parallel controllable texture synthesis (Lefebvre and Hoppe 2005), in the appearance space
 //! and with the random walk of instant texture synthesis by numbers (Panareda Busto et al. 2010).
 //!
-//! Synthesis makes a map of coordinates into reduced exemplars, and magnification follows it into the full-size maps.
+//! Synthesis makes a map of coordinates into downsampled exemplars; magnification follows it into the full-size maps.
 //! Positions on the canvas are texels of that map unless they are said to be the output's.
 
 mod analysis;
 mod canvas;
 mod cell_grid;
-mod choosing;
+mod coord;
 mod coordinates;
 mod guide;
 mod landmarks;
 mod layout;
 mod magnify;
-mod painted;
+mod output_pyramid;
+mod patch_search;
 mod pattern;
 mod pins;
 #[cfg(test)]
@@ -22,7 +23,6 @@ mod schedule;
 mod setup;
 mod similar;
 mod source;
-mod spot;
 pub mod surface;
 mod synthesizer;
 mod tuning;
@@ -30,13 +30,13 @@ mod window;
 
 use glam::IVec2;
 
-use canvas::Endless;
+use canvas::CanvasMaterial;
 pub use canvas::{Canvas, Coordinate};
-use coordinates::{CoordinateMap, Frame};
+use coordinates::{CoordinateFrame, CoordinateMap};
 use magnify::Magnifier;
 use pattern::Pattern;
-use setup::Setup;
-use source::Source;
+use setup::ParallelSetup;
+use source::ParallelSource;
 use synthesizer::Synthesizer;
 
 use super::{SideFile, Synthesized};
@@ -49,52 +49,57 @@ use crate::raster::{Image, MAX_SIDE, filter};
 use crate::scene::{MaterialSpec, ParallelSpec, Placed, Whole};
 use crate::shader::Shader;
 
-/// The texels of the largest coordinate map that can be made in one piece, as one that tiles or is guided must be.
-const MAX_PIECE: i64 = 8192 * 8192;
+/// A label or guide picture with at least this many pixels along its longer side sets the output's size. A smaller one
+/// is taken for a sketch, and sets only the aspect ratio.
+const MIN_TARGET_SIDE: i32 = 256;
 
-enum Coordinates {
-    Wanted(Box<Setup>),
+/// The most texels in a coordinate map that cannot be synthesized in chunks, as a tileable or guided one cannot. It
+/// bounds device memory: each texture of the finest level is 256 MiB at this size.
+const MAX_UNSPLIT_TEXELS: i64 = 8192 * 8192;
+
+enum CoordinateInput {
+    ToSynthesize(Box<ParallelSetup>),
     Saved(CoordinateMap),
 }
 
 /// A material whose inputs are loaded and checked.
 pub struct FlatPlan {
-    frame: Frame,
-    coordinates: Coordinates,
+    frame: CoordinateFrame,
+    coordinates: CoordinateInput,
     magnifier: Magnifier,
     save_coordinates: bool,
-    /// If its canvas is exported.
-    endless: Option<Endless>,
+    /// Present if the scene exports the infinite canvas (`canvas = true`).
+    infinite: Option<CanvasMaterial>,
 }
 
-/// The size of an output that the scene leaves open.
+/// The output's size in pixels when the scene gives no `size`.
 fn default_size(exemplar: &Exemplar, spec: &ParallelSpec, target: Option<&Image>) -> IVec2 {
     let usual = exemplar.usual_output();
     match target.map(|target| target.size) {
         _ if spec.retouches() => exemplar.size,
-        Some(size) if size.max_element() >= 256 => size,
+        Some(size) if size.max_element() >= MIN_TARGET_SIDE => size,
         Some(size) => (size * usual / size.max_element()).max(IVec2::ONE),
         None => IVec2::splat(usual),
     }
 }
 
-/// The reduction that the scene gives, or else a higher one than usual if the coordinate map of an output of `size`
-/// would be too large for a texture.
+/// The downsampling factor: the scene's `reduction`, or `None` for the default. The default is doubled until the
+/// coordinate map for an output of `size` pixels fits in a texture.
 fn reduction_for(
     material: &MaterialSpec,
     spec: &ParallelSpec,
     exemplars: &[Exemplar],
     size: IVec2,
-    in_one_piece: bool,
+    unsplit: bool,
     observer: &dyn Observer,
 ) -> Result<Option<Placed<Whole<1, 64>>>> {
-    let fits = |reduction: i32, in_one_piece: bool| {
+    let fits = |reduction: i32, unsplit: bool| {
         let coordinates = filter::div_ceil(size, reduction);
         coordinates.max_element() + 3 <= MAX_SIDE
-            && (!in_one_piece || coordinates.as_i64vec2().element_product() <= MAX_PIECE)
+            && (!unsplit || coordinates.as_i64vec2().element_product() <= MAX_UNSPLIT_TEXELS)
     };
     let usual = spec.reduction.as_ref().map_or_else(|| choose_reduction(exemplars), |given| given.0);
-    if fits(usual, in_one_piece) {
+    if fits(usual, unsplit) {
         return Ok(spec.reduction.clone());
     }
     let least = (1..).map(|power| usual << power).find(|&reduction| fits(reduction, true)).unwrap_or(usual);
@@ -105,28 +110,33 @@ fn reduction_for(
     if exemplars.iter().any(|exemplar| exemplar.size.min_element() < 4 * least) {
         let error = material.name.error(format!("`{}` is too large for an exemplar this small", *material.name));
         return Err(
-            error.with_help(format!("lower `size`, or use an exemplar of at least {} texels a side", 4 * least))
+            error.with_help(format!("lower `size`, or use an exemplar of at least {} pixels a side", 4 * least))
         );
     }
-    observer.note(&format!("{}: `reduction` is {least} and not {usual}, because of the size", *material.name));
+    observer.note(&format!("{}: the output is very large, so the exemplar is downsampled by {least} instead of {usual} for synthesis (`reduction`); the result keeps its full detail", *material.name));
     Ok(Some(Whole(least).into()))
 }
 
+/// Does all of the preparation that needs no device.
 fn prepare(
     material: &MaterialSpec,
     spec: &ParallelSpec,
     exemplars: &[Exemplar],
     observer: &dyn Observer,
-) -> Result<(Frame, Setup)> {
+) -> Result<(CoordinateFrame, ParallelSetup)> {
     let target = spec.load_target()?;
-    let tiles_unasked = spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
-    let toroidal = material.tile.as_ref().map_or(tiles_unasked, |tile| **tile);
+    let tileable_by_default =
+        spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
+    let toroidal = material.tile.as_ref().map_or(tileable_by_default, |tile| **tile);
     let size = material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0);
     let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), observer)?;
-    let mut source = Source::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
-    let pattern = Pattern::find(exemplars, spec, &mut source, toroidal)?;
-    pattern.iter().for_each(|pattern| pattern.announce(material, source.reduction, observer));
-    let frame = Frame {
+    let mut source = ParallelSource::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
+    let mut pattern = Pattern::find(exemplars, spec, &source, toroidal)?;
+    if let Some(pattern) = &mut pattern {
+        pattern.restrict_orientations(&mut source);
+        pattern.note_detection(material, source.reduction, observer);
+    }
+    let frame = CoordinateFrame {
         size,
         origin: spec.origin.as_ref().map(|origin| origin.0).unwrap_or_default(),
         toroidal,
@@ -136,7 +146,7 @@ fn prepare(
         corrections: exemplars.iter().map(|exemplar| exemplar.corrections).collect(),
         layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
     };
-    let setup = Setup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
+    let setup = ParallelSetup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
     Ok((frame, setup))
 }
 
@@ -146,19 +156,20 @@ impl FlatPlan {
         let (frame, coordinates) = match &spec.coordinates {
             Some(file) => {
                 let map = CoordinateMap::load(file)?;
-                exemplars
-                    .iter_mut()
-                    .zip(&map.frame.corrections)
-                    .try_for_each(|(exemplar, made)| exemplar.correct_as(*made))?;
-                (map.frame.clone(), Coordinates::Saved(map))
+                for (exemplar, made) in exemplars.iter_mut().zip(&map.frame.corrections) {
+                    exemplar.correct_as(*made)?;
+                }
+                (map.frame.clone(), CoordinateInput::Saved(map))
             }
             None => prepare(material, spec, &exemplars, observer)
-                .map(|(frame, setup)| (frame, Coordinates::Wanted(setup.into())))?,
+                .map(|(frame, setup)| (frame, CoordinateInput::ToSynthesize(setup.into())))?,
         };
         let magnifier = Magnifier::new(material, &frame, exemplars)?;
-        let endless = spec.canvas.then(|| Endless::new(material, spec)).transpose()?;
-        endless.iter().try_for_each(|endless| schedule::check(material, spec, &endless.setup))?;
-        Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates, endless })
+        let infinite = spec.canvas.then(|| CanvasMaterial::new(material, spec)).transpose()?;
+        if let Some(infinite) = &infinite {
+            schedule::check(material, spec, &infinite.setup)?;
+        }
+        Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates, infinite })
     }
 
     pub fn info(&self) -> &MaterialInfo {
@@ -168,8 +179,8 @@ impl FlatPlan {
     /// The shaders of the synthesis.
     pub fn shaders(&self) -> Result<Vec<Shader>> {
         match &self.coordinates {
-            Coordinates::Wanted(setup) => setup.shaders(),
-            Coordinates::Saved(_) => Ok(Vec::new()),
+            CoordinateInput::ToSynthesize(setup) => setup.shaders(),
+            CoordinateInput::Saved(_) => Ok(Vec::new()),
         }
     }
 
@@ -177,8 +188,8 @@ impl FlatPlan {
         let task = format!("synthesizing {}", self.info().name);
         observer.progress(&task, 0, 1);
         let map = match self.coordinates {
-            Coordinates::Saved(map) => map,
-            Coordinates::Wanted(setup) => {
+            CoordinateInput::Saved(map) => map,
+            CoordinateInput::ToSynthesize(setup) => {
                 let progress = |done, total| observer.progress(&task, done, total);
                 CoordinateMap {
                     codes: Synthesizer::new(gpu, *setup)?.synthesize(self.frame.window(), &progress)?,
@@ -190,7 +201,7 @@ impl FlatPlan {
         let file = |bytes: Vec<u8>| SideFile { key: "coordinates", name: "coordinates.png", bytes: bytes.into() };
         Ok(Synthesized {
             files: coordinates.map(file).into_iter().collect(),
-            canvas: self.endless.as_ref().map(schedule::files).transpose()?.unwrap_or_default(),
+            canvas: self.infinite.as_ref().map(schedule::files).transpose()?.unwrap_or_default(),
             ..self.magnifier.material(&map.codes).into()
         })
     }

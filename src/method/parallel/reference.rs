@@ -1,9 +1,9 @@
-//! A plain CPU statement of correction, against which the kernel is tested texel for texel.
+//! A plain CPU implementation of correction, against which the kernel is tested texel for texel.
 
 use glam::IVec2;
 
-use super::setup::Setup;
-use super::spot::Spot;
+use super::coord::ExemplarCoord;
+use super::setup::ParallelSetup;
 use super::synthesizer::Synthesizer;
 use super::{analysis, prepare, similar, window};
 use crate::exemplar::Exemplar;
@@ -13,54 +13,57 @@ use crate::hash;
 use crate::raster::{Grid, points};
 use crate::scene::{Method, Scene, Search};
 
-struct Reference<'a> {
-    setup: &'a Setup,
-    looks: Grid<AppearanceVector>,
+struct CpuCorrection<'a> {
+    setup: &'a ParallelSetup,
+    appearances: Grid<AppearanceVector>,
     similar: Grid<u32>,
 }
 
-impl Reference<'_> {
+impl CpuCorrection<'_> {
     fn moved(&self, at: IVec2, by: IVec2) -> IVec2 {
-        let (size, wrap) = (self.looks.size, self.setup.source.layers[0].wrap);
+        let (size, wrap) = (self.appearances.size, self.setup.source.layers[0].wrap);
         IVec2::select(wrap, (at + by).rem_euclid(size), (at + by).clamp(IVec2::ZERO, size - 1))
     }
 
-    /// The spot that correction gives texel `p` of a torus at the finest level.
-    fn corrected(&self, spots: &Grid<IVec2>, p: IVec2, key: u32) -> IVec2 {
-        let proposal = |step: IVec2| self.moved(spots[(p + step).rem_euclid(spots.size)], -step);
-        let look = |at: IVec2, diagonal: IVec2| self.looks[self.moved(at, diagonal)].map(i64::from);
-        let rate = |at: IVec2, quarters: i64| {
+    /// The coordinate that correction gives texel `p` of a torus at the finest level.
+    fn corrected(&self, coords: &Grid<IVec2>, p: IVec2, key: u32) -> IVec2 {
+        let proposal = |step: IVec2| self.moved(coords[(p + step).rem_euclid(coords.size)], -step);
+        let appearance = |at: IVec2, diagonal: IVec2| self.appearances[self.moved(at, diagonal)].map(i64::from);
+        let evaluate = |at: IVec2, quarters: i64| {
             let mut mismatch = 0;
             for diagonal in points(IVec2::splat(2)).map(|corner| 2 * corner - 1) {
                 let seen = [IVec2::ONE, IVec2::new(2, 1), IVec2::new(1, 2)]
-                    .map(|far| look(proposal(diagonal * far), diagonal));
+                    .map(|far| appearance(proposal(diagonal * far), diagonal));
                 mismatch += (0..8)
-                    .map(|i| (seen[0][i] + seen[1][i] + seen[2][i] - 3 * look(at, diagonal)[i]).pow(2))
+                    .map(|i| (seen[0][i] + seen[1][i] + seen[2][i] - 3 * appearance(at, diagonal)[i]).pow(2))
                     .sum::<i64>();
             }
-            ((2 - self.setup.source.layers[0].clearance[at]).max(0), (mismatch + 7) / 8 * quarters)
+            ((2 - self.setup.source.layers[0].mask_distance[at]).max(0), (mismatch + 7) / 8 * quarters)
         };
 
         let mut coherent: Vec<IVec2> = points(IVec2::splat(3)).map(|step| proposal(step - 1)).collect();
         coherent.sort_by_key(|at| (at.y, at.x));
-        let best = *coherent.iter().min_by_key(|&&at| (rate(at, 4), at != spots[p])).unwrap();
-        let leap = match self.setup.tuning.search {
-            Search::KCoherence => {
-                coherent.iter().map(|&at| Spot::from_code(self.similar[at]).at).min_by_key(|&at| rate(at, 4)).unwrap()
-            }
+        let best = *coherent.iter().min_by_key(|&&at| (evaluate(at, 4), at != coords[p])).unwrap();
+        let jump = match self.setup.tuning.search {
+            Search::KCoherence => coherent
+                .iter()
+                .map(|&at| ExemplarCoord::from_code(self.similar[at]).at)
+                .min_by_key(|&at| evaluate(at, 4))
+                .unwrap(),
             Search::RandomWalk => {
-                let (mut walker, mut dice) = (best, hash::fold(hash::fold(key, p.x as u32), p.y as u32));
-                let radii = std::iter::successors(Some(self.looks.size.max_element() / 2), |radius| Some(radius / 2));
+                let (mut walker, mut random) = (best, hash::fold(hash::fold(key, p.x as u32), p.y as u32));
+                let radii =
+                    std::iter::successors(Some(self.appearances.size.max_element() / 2), |radius| Some(radius / 2));
                 for radius in radii.take_while(|&radius| radius >= 2) {
-                    dice = hash::scramble(dice.wrapping_add(1));
+                    random = hash::scramble(random.wrapping_add(1));
                     let step =
-                        IVec2::new(dice as i32 & 0xffff, (dice >> 16) as i32) * (2 * radius + 1) / 65536 - radius;
-                    walker = std::cmp::min_by_key(walker, self.moved(walker, step), |&at| rate(at, 4));
+                        IVec2::new(random as i32 & 0xffff, (random >> 16) as i32) * (2 * radius + 1) / 65536 - radius;
+                    walker = std::cmp::min_by_key(walker, self.moved(walker, step), |&at| evaluate(at, 4));
                 }
                 walker
             }
         };
-        if rate(leap, (4.0 * self.setup.tuning.jump_penalty) as i64) < rate(best, 4) { leap } else { best }
+        if evaluate(jump, (4.0 * self.setup.tuning.jump_penalty) as i64) < evaluate(best, 4) { jump } else { best }
     }
 }
 
@@ -91,25 +94,28 @@ fn the_kernel_corrects_as_the_reference_does() {
             (setup.tuning.levels[0].passes, setup.tuning.levels[0].everywhere) = (passes, true);
             let synthesizer = Synthesizer::new(&gpu, setup).unwrap();
             (
-                synthesizer.synthesize(frame.window(), &|_, _| {}).unwrap().map(|code| Spot::from_code(code).at),
+                synthesizer
+                    .synthesize(frame.window(), &|_, _| {})
+                    .unwrap()
+                    .map(|code| ExemplarCoord::from_code(code).at),
                 synthesizer.setup,
             )
         };
         let ((before, setup), (after, _)) = (with_finest_passes(0), with_finest_passes(2));
 
-        let looks = analysis::looks(&setup.source, 1).remove(0);
-        let similar = similar::find(&setup.source, &looks, 2).remove(0);
-        let reference = Reference { setup: &setup, looks: looks[0].clone(), similar };
-        let (mut spots, side) = (before.clone(), setup.tuning.subpasses);
+        let appearances = analysis::appearances(&setup.source, 1).remove(0);
+        let similar = similar::find(&setup.source, &appearances, 2).remove(0);
+        let reference = CpuCorrection { setup: &setup, appearances: appearances[0].clone(), similar };
+        let (mut coords, side) = (before.clone(), setup.tuning.subpasses);
         for (pass, phase) in
             (0..2).flat_map(|pass| window::subpass_order(side).into_iter().map(move |phase| (pass, phase)))
         {
             let key = hash::fold(hash::fold(setup.seed, 0), pass);
-            spots = Grid::from_fn(spots.size, |p| {
-                if p % side == phase { reference.corrected(&spots, p, key) } else { spots[p] }
+            coords = Grid::from_fn(coords.size, |p| {
+                if p % side == phase { reference.corrected(&coords, p, key) } else { coords[p] }
             });
         }
-        let differing = |other: &Grid<IVec2>| points(spots.size).filter(|&p| spots[p] != other[p]).count();
+        let differing = |other: &Grid<IVec2>| points(coords.size).filter(|&p| coords[p] != other[p]).count();
         assert!(differing(&before) > 100, "correction did next to nothing");
         assert_eq!(differing(&after), 0, "{photo}, {search}");
     }

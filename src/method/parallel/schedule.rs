@@ -1,20 +1,20 @@
-//! The infinite canvas for a program that has no texkiln in it: the passes, their tables, and `schedule.json`, which
-//! `templates/engines/canvas.js` follows as [`super::synthesizer`] would.
+//! Exports the infinite canvas for programs that do not link texkiln: the shaders, their textures, and `schedule.json`,
+//! from which `templates/engines/canvas.js` runs the same passes as [`super::synthesizer`].
 
 use glam::{IVec2, Vec2};
 use serde_json::{Value, json};
 
-use super::canvas::Endless;
-use super::setup::{STAGES, Setup};
-use super::{choosing, synthesizer, window};
+use super::canvas::CanvasMaterial;
+use super::setup::{ParallelSetup, STAGES};
+use super::{patch_search, synthesizer, window};
 use crate::error::Result;
 use crate::gpu::Words;
 use crate::scene::{MaterialSpec, ParallelSpec};
 
 const VERSION: u32 = 1;
 
-/// Refuses what is painted over a finite output, which only the library can follow.
-pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &Setup) -> Result<()> {
+/// Refuses the controls that are painted over a finite output, which the JavaScript driver does not implement.
+pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &ParallelSetup) -> Result<()> {
     let painted = [
         ("`labels` or `guide`", setup.guide.is_some()),
         ("`randomness`", setup.randomness.is_some()),
@@ -30,9 +30,22 @@ pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &Setup) -> Res
     }
 }
 
-/// See `templates/engines/canvas-cells.js`. Floats are widened, so that they are read exactly.
-fn cells(setup: &Setup) -> Value {
-    let Setup { grid, tuning, source, .. } = setup;
+/// The key of a shader's binding in `schedule.json`. Drivers look bindings up by these, so version 1 fixes them.
+fn binding_key(name: &str) -> &str {
+    match name {
+        "coords" => "spots",
+        "uniforms" => "plan",
+        "active_cells" => "choosers",
+        "boundaries" => "rims",
+        "constraints" => "demands",
+        "dispatch_args" => "tally",
+        other => other,
+    }
+}
+
+/// See `templates/engines/canvas-cells.js`. Floats are widened to 64 bits, so that JavaScript reads the same values.
+fn cells(setup: &ParallelSetup) -> Value {
+    let ParallelSetup { grid, tuning, source, .. } = setup;
     let columns = |matrix: glam::DMat2| matrix.to_cols_array_2d();
     let layers = source
         .layers
@@ -48,12 +61,12 @@ fn cells(setup: &Setup) -> Value {
         "steps": [fixed(grid.basis.x_axis), fixed(grid.basis.y_axis)],
         "to_index": columns(grid.basis.inverse().as_dmat2()),
         "anchor": grid.anchor,
-        "wobble": f64::from(grid.wobble),
+        "wobble": f64::from(grid.center_jitter),
         "extent": grid.extent,
-        "rim": grid.rim,
+        "rim": grid.boundary,
         "jitter": f64::from(tuning.patch_jitter),
-        "reach": (tuning.reach as f32 * tuning.patch_jitter).ceil() as i32,
-        "strata": setup.strata.iter().map(|spot| spot.code()).collect::<Value>(),
+        "reach": (tuning.search_radius as f32 * tuning.patch_jitter).ceil() as i32,
+        "strata": setup.strata.iter().map(|coord| coord.code()).collect::<Value>(),
         "layers": layers.collect::<Value>(),
         "orientations": source.orientations(),
         "pattern": pattern,
@@ -63,7 +76,7 @@ fn cells(setup: &Setup) -> Value {
 }
 
 /// The files by name, the schedule first.
-pub fn files(Endless { setup, frame, magnifier }: &Endless) -> Result<Vec<(String, Vec<u8>)>> {
+pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Result<Vec<(String, Vec<u8>)>> {
     let (tuning, mut bytes) = (&setup.tuning, Vec::new());
     let mut table = |(name, words): (&str, Words)| {
         let format = ["r32uint", "rg32uint", "", "rgba32uint"][words.width - 1];
@@ -82,9 +95,10 @@ pub fn files(Endless { setup, frame, magnifier }: &Endless) -> Result<Vec<(Strin
     };
     let levels: Value = synthesizer::tables(setup).into_iter().enumerate().map(level).collect();
 
-    let shaders: Vec<_> = STAGES.into_iter().zip(setup.shaders()?).chain([("ship", magnifier.shipper()?)]).collect();
+    let shaders: Vec<_> =
+        STAGES.into_iter().zip(setup.shaders()?).chain([("ship", magnifier.packing_shader()?)]).collect();
     let passes = shaders.iter().map(|(name, shader)| {
-        let bindings: Value = shader.bindings.iter().map(|binding| (&binding.name, binding.index)).collect();
+        let bindings: Value = shader.bindings.iter().map(|binding| (binding_key(&binding.name), binding.index)).collect();
         let [x, y, _] = shader.module.entry_points[0].workgroup_size;
         (*name, json!({ "file": format!("{name}.wgsl"), "bindings": bindings, "workgroup": IVec2::new(x as i32, y as i32) }))
     });
@@ -97,7 +111,7 @@ pub fn files(Endless { setup, frame, magnifier }: &Endless) -> Result<Vec<(Strin
         "levels": levels,
         "layout_level": tuning.layout_level,
         "label_weight": tuning.levels[0].label_weight,
-        "demand_step": choosing::demand_step(setup.grid.extent),
+        "demand_step": patch_search::constraint_step(setup.grid.extent),
         "alignment": synthesizer::alignment(tuning),
         "phases": window::subpass_order(tuning.subpasses),
         "cells": cells(setup),

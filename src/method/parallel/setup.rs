@@ -1,67 +1,69 @@
-//! Everything about a synthesis that is settled without a device, and the shaders specialized to it.
+//! The part of a flat synthesis that is prepared without a device, and the shaders specialized to it.
 
 use glam::{BVec2, IVec2, Mat2};
 use serde_json::json;
 
 use super::cell_grid::CellGrid;
-use super::coordinates::Frame;
+use super::coord::ExemplarCoord;
+use super::coordinates::CoordinateFrame;
 use super::guide::{self, Labeling};
-use super::painted::Painted;
+use super::output_pyramid::OutputPyramid;
 use super::pattern::{Pattern, Shuffle};
 use super::pins::Pins;
-use super::source::Source;
-use super::spot::Spot;
-use super::tuning::Tuning;
-use super::{analysis, choosing};
+use super::source::ParallelSource;
+use super::tuning::ParallelTuning;
+use super::{analysis, patch_search};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::raster::{Grid, Image};
 use crate::scene::ParallelSpec;
 use crate::shader::Shader;
 
-pub struct Guide {
-    /// For each layer.
-    pub offered: Vec<Grid<glam::Vec4>>,
-    pub wanted: Painted<u32>,
+/// The labels that steer synthesis.
+pub struct LabelGuide {
+    /// The labels of each layer.
+    pub exemplar_labels: Vec<Grid<glam::Vec4>>,
+    pub target_labels: OutputPyramid<u32>,
 }
 
-pub struct Setup {
+pub struct ParallelSetup {
     pub seed: u32,
     /// The size of the canvas, if it is a torus.
     pub period: Option<IVec2>,
-    pub source: Source,
-    pub tuning: Tuning,
+    pub source: ParallelSource,
+    pub tuning: ParallelTuning,
     pub pattern: Option<Pattern>,
     pub grid: CellGrid,
-    pub strata: Vec<Spot>,
+    /// The stratified search centres: see [`patch_search::strata`].
+    pub strata: Vec<ExemplarCoord>,
     pub pins: Pins,
-    pub guide: Option<Guide>,
-    /// Painted over the output.
-    pub randomness: Option<Painted<f32>>,
+    pub guide: Option<LabelGuide>,
+    /// The scene's `randomness` map, which scales the jitter over the output.
+    pub randomness: Option<OutputPyramid<f32>>,
 }
 
 /// The stages, in the order in which they first run.
 pub const STAGES: [&str; 4] = ["layout", "spread", "upsample", "correct"];
 
-impl Setup {
+impl ParallelSetup {
     /// `target` is the picture of `spec.labels` or `spec.guide`.
     pub fn new(
         exemplars: &[Exemplar],
         spec: &ParallelSpec,
-        (source, pattern): (Source, Option<Pattern>),
-        frame: &Frame,
+        (source, pattern): (ParallelSource, Option<Pattern>),
+        frame: &CoordinateFrame,
         target: Option<&Image>,
         seed: u32,
     ) -> Result<Self> {
-        let tuning = Tuning::new(&source, spec, pattern.as_ref());
+        let tuning = ParallelTuning::new(&source, spec, pattern.as_ref());
         let (area, levels) = (frame.visible(), tuning.levels.len());
         let period = frame.toroidal.then_some(area.size);
         let wrap = BVec2::splat(frame.toroidal);
 
         let labeling = target.map(|target| Labeling::new(exemplars, &source, spec, target, area.size, wrap));
-        let guide = labeling.transpose()?.map(|Labeling { offered, wanted }| Guide {
-            offered,
-            wanted: Painted::new(wanted, area.origin, frame.toroidal, levels, guide::pack),
+        let guide = labeling.transpose()?.map(|Labeling { exemplar_labels, target_labels }| LabelGuide {
+            exemplar_labels,
+            target_labels: OutputPyramid::new(target_labels, area.origin, frame.toroidal, levels, guide::pack),
         });
         let randomness = spec.randomness.as_ref().map(|file| file.load_image()).transpose()?;
         Ok(Self {
@@ -69,12 +71,12 @@ impl Setup {
             period,
             grid: match &pattern {
                 Some(pattern @ Pattern { shuffle: Some(shuffle), .. }) => CellGrid::of_units(pattern, shuffle, period),
-                _ => CellGrid::honeycomb(tuning.patch_size, period),
+                _ => CellGrid::hexagonal(tuning.patch_size, period),
             },
-            strata: choosing::strata(&source),
+            strata: patch_search::strata(&source),
             pins: Pins::new(exemplars, spec, &source, period, seed, tuning.patch_jitter)?,
             randomness: randomness
-                .map(|image| Painted::new(image.to_mask(area.size), area.origin, frame.toroidal, levels, |r| r)),
+                .map(|image| OutputPyramid::new(image.to_mask(area.size), area.origin, frame.toroidal, levels, |r| r)),
             guide,
             pattern,
             tuning,

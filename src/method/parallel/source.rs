@@ -1,39 +1,38 @@
-//! The exemplars as synthesis sees them: reduced, reoriented, and marked with what may be copied.
+//! The exemplars as synthesis reads them: downsampled, in each allowed orientation, and with their masks.
 
 use glam::{BVec2, IVec2, Vec4};
 
-use super::spot::{self, Spot};
+use super::coord::{self, ExemplarCoord};
 use crate::error::{Error, Result};
 use crate::exemplar::direction::{self, Edges};
 use crate::exemplar::{Exemplar, Orientation, choose_reduction, features, nothing_to_copy};
 use crate::raster::{Grid, filter, points};
 use crate::scene::{File, ParallelSpec};
 
-/// The least clearance of a spot that may be copied. Magnification reads a little beyond each spot.
-pub const LEAST_CLEARANCE: i32 = 2;
+/// A texel may be copied if it is at least this many texels from the mask and from borders that do not wrap.
+/// Magnification reads a little beyond each coordinate, so with less, masked pixels would bleed in.
+pub const MIN_MASK_DISTANCE: i32 = 2;
 /// Painted randomness below this protects a region.
-const PROTECTED: f32 = 0.1;
+const PROTECTED_BELOW: f32 = 0.1;
 
 /// One exemplar in one orientation.
-#[derive(Clone)]
-pub struct Layer {
+pub struct OrientedExemplar {
     pub exemplar: usize,
     pub orientation: Orientation,
     pub wrap: BVec2,
     pub features: Grid<Vec4>,
-    /// Each texel's distance from the border, where that does not wrap, and from what may not be copied.
-    pub clearance: Grid<i32>,
+    /// Each texel's distance, in texels, from the nearest masked texel or border that does not wrap.
+    pub mask_distance: Grid<i32>,
 }
 
-impl Layer {
+impl OrientedExemplar {
     pub fn size(&self) -> IVec2 {
         self.features.size
     }
 }
 
-/// What is painted over one exemplar, at the reduced size.
-#[derive(Clone)]
-pub struct Paint {
+/// The masks painted over one exemplar, downsampled.
+pub struct ExemplarMasks {
     pub randomness: Option<Grid<f32>>,
     /// Regions that appear whole or not at all.
     pub protected: Option<Grid<bool>>,
@@ -42,14 +41,13 @@ pub struct Paint {
     forbidden: Option<Grid<bool>>,
 }
 
-#[derive(Clone)]
-pub struct Source {
+pub struct ParallelSource {
     pub reduction: i32,
     /// The orientations of the first exemplar, identity first, then those of the next.
-    pub layers: Vec<Layer>,
-    /// For each exemplar.
-    pub paint: Vec<Paint>,
-    /// Of the first exemplar.
+    pub layers: Vec<OrientedExemplar>,
+    /// The masks of each exemplar.
+    pub paint: Vec<ExemplarMasks>,
+    /// The edge statistics of the first exemplar.
     pub edges: Edges,
 }
 
@@ -58,15 +56,15 @@ fn union(masks: [Option<&Grid<bool>>; 3]) -> Option<Grid<bool>> {
     Some(Grid::from_fn(size, |p| masks.iter().flatten().any(|mask| mask[p])))
 }
 
-impl Paint {
+impl ExemplarMasks {
     fn load(exemplar: &Exemplar, inpaint: Option<&File>, reduction: i32) -> Result<Self> {
-        let reduced =
+        let downsampled =
             |file: Option<&File>, merge| file.map(|file| exemplar.painted(file, reduction, merge)).transpose();
         let (masked, randomness) =
-            (exemplar.forbidden(reduction)?, reduced(exemplar.spec.randomness.as_ref(), f32::min)?);
-        let protected = randomness.as_ref().map(|field| field.map(|value| value < PROTECTED));
-        // Magnification would blend in the rim of the hole, so the hole grows by a texel.
-        let hole = reduced(inpaint, f32::max)?.map(|mask| {
+            (exemplar.forbidden(reduction)?, downsampled(exemplar.spec.randomness.as_ref(), f32::min)?);
+        let protected = randomness.as_ref().map(|field| field.map(|value| value < PROTECTED_BELOW));
+        // Magnification would blend in the boundary of the hole, so the hole grows by a texel.
+        let hole = downsampled(inpaint, f32::max)?.map(|mask| {
             let grown = |p| filter::NEIGHBORS.iter().any(|&step| reduction > 1 && mask.clamped(p + step) >= 0.5);
             Grid::from_fn(mask.size, |p| mask[p] >= 0.5 || grown(p))
         });
@@ -75,27 +73,34 @@ impl Paint {
     }
 }
 
-impl Source {
+impl ParallelSource {
     pub fn new(exemplars: &[Exemplar], spec: &ParallelSpec) -> Result<Self> {
         let reduction = spec.reduction.as_ref().map_or_else(|| choose_reduction(exemplars), |given| given.0);
         let sizes = || exemplars.iter().map(|exemplar| filter::div_ceil(exemplar.size, reduction));
         let unfit =
-            sizes().find(|size| size.max_element() > spot::MAX_SIDE || (reduction > 1 && size.min_element() < 4));
+            sizes().find(|size| size.max_element() > coord::MAX_SIDE || (reduction > 1 && size.min_element() < 4));
         if let (Some(given), Some(size)) = (&spec.reduction, unfit) {
-            let message = format!("this reduction makes an exemplar {}x{} texels", size.x, size.y);
+            let message = format!("this `reduction` downsamples an exemplar to {}x{} pixels", size.x, size.y);
             return Err(given
                 .error(message)
-                .with_help(format!("choose one that leaves 4 to {} texels a side", spot::MAX_SIDE)));
+                .with_help(format!("choose one that leaves 4 to {} pixels a side", coord::MAX_SIDE)));
         }
         let orientations = Orientation::all(spec.flips, spec.turns);
-        if exemplars.len() * orientations.len() > spot::MAX_LAYERS {
-            let message = format!("a material can have {} exemplars, counting each flip and turn", spot::MAX_LAYERS);
-            return Err(Error::new(message).at(exemplars[0].spec.place()).with_help("use fewer exemplars"));
+        if exemplars.len() * orientations.len() > coord::MAX_LAYERS {
+            let message = format!(
+                "a material can have at most {} exemplars, counting each flipped or rotated copy",
+                coord::MAX_LAYERS
+            );
+            return Err(Error::new(message)
+                .at(exemplars[0].spec.place())
+                .with_help("use fewer exemplars, or switch off `flips` or `turns`"));
         }
 
         let inpaint = |index| spec.inpaint.as_ref().filter(|_| index == 0);
-        let paint =
-            exemplars.iter().enumerate().map(|(index, exemplar)| Paint::load(exemplar, inpaint(index), reduction));
+        let paint = exemplars
+            .iter()
+            .enumerate()
+            .map(|(index, exemplar)| ExemplarMasks::load(exemplar, inpaint(index), reduction));
         let paint = paint.collect::<Result<Vec<_>>>()?;
         let known: Vec<_> = paint.iter().map(|paint| paint.hole.as_ref().map(|hole| hole.map(|hole| !hole))).collect();
         let mut features = features::extract(exemplars, &orientations, reduction, &known).into_iter();
@@ -103,13 +108,13 @@ impl Source {
         let mut layers = Vec::new();
         for (exemplar, size) in sizes().enumerate() {
             let wrap = exemplars[exemplar].tiles | size.cmplt(IVec2::splat(4));
-            let clearance = filter::clearance(paint[exemplar].forbidden.as_ref(), size, wrap);
-            layers.extend(orientations.iter().zip(&mut features).map(|(&orientation, features)| Layer {
+            let mask_distance = filter::clearance(paint[exemplar].forbidden.as_ref(), size, wrap);
+            layers.extend(orientations.iter().zip(&mut features).map(|(&orientation, features)| OrientedExemplar {
                 exemplar,
                 orientation,
                 wrap: orientation.axes(wrap),
                 features,
-                clearance: orientation.apply(&clearance),
+                mask_distance: orientation.apply(&mask_distance),
             }));
         }
         let edges = direction::edges(&layers[0].features.map(|features| features.x), layers[0].wrap);
@@ -135,36 +140,50 @@ impl Source {
         self.layers.len() / self.paint.len()
     }
 
-    /// A spot of an exemplar as it was given, in the orientation that `dice` picks.
-    pub fn turned(&self, spot: Spot, dice: u32) -> Spot {
-        let layer = spot.layer + dice as usize % self.orientations();
-        Spot { at: self.layers[layer].orientation.destination(spot.at, self.layers[spot.layer].size()), layer }
+    /// Maps a coordinate of an exemplar's original orientation to the same texel in the orientation that `random`
+    /// picks.
+    pub fn reoriented(&self, coord: ExemplarCoord, random: u32) -> ExemplarCoord {
+        let layer = coord.layer + random as usize % self.orientations();
+        ExemplarCoord {
+            at: self.layers[layer].orientation.destination(coord.at, self.layers[coord.layer].size()),
+            layer,
+        }
     }
 
-    /// The spots that may be copied, in the exemplars as they were given.
-    pub fn usable(&self) -> impl Iterator<Item = Spot> + Clone {
-        self.layers.iter().enumerate().step_by(self.orientations()).flat_map(|(layer, Layer { clearance, .. })| {
-            points(clearance.size).filter(|&at| clearance[at] >= LEAST_CLEARANCE).map(move |at| Spot { at, layer })
-        })
+    /// The coordinates that may be copied, in each exemplar's original orientation.
+    pub fn usable(&self) -> impl Iterator<Item = ExemplarCoord> + Clone {
+        self.layers.iter().enumerate().step_by(self.orientations()).flat_map(
+            |(layer, OrientedExemplar { mask_distance, .. })| {
+                points(mask_distance.size)
+                    .filter(|&at| mask_distance[at] >= MIN_MASK_DISTANCE)
+                    .map(move |at| ExemplarCoord { at, layer })
+            },
+        )
     }
 
-    /// For each spot, its clearance and the code of the nearest spot that may be copied.
+    /// For each texel of each layer: its distance from the mask or border, and the nearest coordinate that may be
+    /// copied, packed.
     pub fn limits(&self) -> Vec<Grid<[u32; 2]>> {
-        let fallback = self.usable().next().map_or(0, Spot::code);
-        let of_layer = |(layer, Layer { clearance, wrap, .. }): (usize, &Layer)| {
-            let nearest = filter::nearest_seeds(&clearance.map(|clearance| clearance >= LEAST_CLEARANCE), *wrap);
+        let fallback = self.usable().next().map_or(0, ExemplarCoord::code);
+        let of_layer = |(layer, OrientedExemplar { mask_distance, wrap, .. }): (usize, &OrientedExemplar)| {
+            let nearest =
+                filter::nearest_seeds(&mask_distance.map(|mask_distance| mask_distance >= MIN_MASK_DISTANCE), *wrap);
             let code = |p: IVec2| {
-                if nearest[p].distance == i32::MAX { fallback } else { Spot { at: nearest[p].seed, layer }.code() }
+                if nearest[p].distance == i32::MAX {
+                    fallback
+                } else {
+                    ExemplarCoord { at: nearest[p].seed, layer }.code()
+                }
             };
-            Grid::from_fn(clearance.size, |p| [clearance[p] as u32, code(p)])
+            Grid::from_fn(mask_distance.size, |p| [mask_distance[p] as u32, code(p)])
         };
         self.layers.iter().enumerate().map(of_layer).collect()
     }
 
-    /// The minimum mip of the painted randomness at `spacing` (Lefebvre and Hoppe 2005, §4.2), in 256ths. Like the
-    /// Gaussian stack, it keeps every texel.
-    pub fn least_randomness(&self, spacing: i32) -> Vec<Grid<u32>> {
-        let of_layer = |layer: &Layer| {
+    /// The minimum of the painted randomness within `spacing` texels of each texel, in 256ths (Lefebvre and Hoppe 2005,
+    /// §4.2). Like the Gaussian stack, it is not subsampled.
+    pub fn min_randomness(&self, spacing: i32) -> Vec<Grid<u32>> {
+        let of_layer = |layer: &OrientedExemplar| {
             let Some(field) = &self.paint[layer.exemplar].randomness else { return Grid::filled(layer.size(), 256) };
             let along = |grid: &Grid<u32>, axis: IVec2| {
                 Grid::from_fn(grid.size, |p| {

@@ -67,7 +67,8 @@ pub fn subpass_order(side: i32) -> Vec<IVec2> {
     order.iter().map(|index| IVec2::new(index % side, index / side)).collect()
 }
 
-/// How far away a texel can be whose value before `passes` passes affects another's after them.
+/// The radius of influence of `passes` correction passes of `side` by `side` subpasses, in texels: the padding that a
+/// window needs to be unaffected by its own border.
 pub fn influence(side: i32, passes: i32) -> IVec2 {
     let stencil =
         points(IVec2::splat(5)).map(|p| p - 2).filter(|p| p.abs().max_element() < 2 || p.abs().min_element() == 1);

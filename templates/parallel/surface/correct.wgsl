@@ -11,13 +11,13 @@
 @group(0) @binding(6) var<storage, read> neighbors: array<u32>;
 {% if labeled %}
 // The label that each site should have.
-@group(0) @binding(8) var<storage, read> wanted: array<u32>;
+@group(0) @binding(8) var<storage, read> target_labels: array<u32>;
 {% endif %}
 
 alias Texel = u32;
 
-var<private> site: Site;
-var<private> state: State;
+var<private> site: SiteCharts;
+var<private> state: SiteState;
 
 fn adjacent(p: Texel, step: vec2i) -> Texel {
     let slot = u32(3 * step.y + step.x + 4);
@@ -34,7 +34,7 @@ fn neighbor(p: Texel, step: vec2i) -> Texel {
 }
 
 fn proposed(p: Texel, step: vec2i) -> vec3i {
-    return spot_of(continued(states[neighbor(p, step)], site, state).code);
+    return unpack_coord(continued(states[neighbor(p, step)], site, state).code);
 }
 
 fn hash_at(p: Texel) -> u32 {
@@ -42,8 +42,8 @@ fn hash_at(p: Texel) -> u32 {
 }
 {% if labeled %}
 
-fn wanted_at(p: Texel, step: vec2i) -> u32 {
-    return wanted[adjacent(p, step)];
+fn target_label_at(p: Texel, step: vec2i) -> u32 {
+    return target_labels[adjacent(p, step)];
 }
 {% endif %}
 
@@ -58,8 +58,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     site = sites[p];
     state = states[p];
 
-    // A spot that a neighbour proposed comes with that neighbour's chart.
-    var best = State(corrected(p, state.code), state.chart, state.place);
+    // A coordinate that a neighbour proposed comes with that neighbour's chart.
+    var best = SiteState(corrected(p, state.code), state.chart, state.place);
     for (var slot = 0u; slot < 8u && best.code != state.code; slot++) {
         let offer = continued(states[neighbors[8u * p + slot]], site, state);
         if offer.code == best.code {

@@ -1,4 +1,4 @@
-// Upsampling on a surface: each site continues the patch of the nearest site of the level above, or else the piece
+// Upsampling on a surface: each site continues the patch of the nearest site of the level above, or else the patch
 // that its own chart chose.
 
 {% include "shaders/hash.wgsl" %}
@@ -11,7 +11,7 @@
 {% include "templates/parallel/landmarks.wgsl" %}
 {% endif %}
 
-// For each chart, the code of the spot at its centre.
+// For each chart, the packed coordinate at its centre.
 @group(0) @binding(6) var<storage, read> choices: array<u32>;
 @group(0) @binding(7) var<storage, read> parents: array<u32>;
 
@@ -22,13 +22,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let site = sites[index];
-    let center = State(choices[site.charts.x], site.charts.x, 0u);
+    let center = SiteState(choices[site.charts.x], site.charts.x, 0u);
     var state = continued(center, site, center);
 {% if landmarks %}
-    state.code = code_of(thinned(spot_of(state.code), pair_of(state.place), state.chart));
+    state.code = pack_coord(cover_landmarks(unpack_coord(state.code), pair_of(state.place), state.chart));
 {% endif %}
     if level.inherits == 1u {
         state = continued(states[parents[index]], site, state);
     }
-    next[index] = State(code_of(allowed(spot_of(state.code))), state.chart, state.place);
+    next[index] = SiteState(pack_coord(nearest_allowed(unpack_coord(state.code))), state.chart, state.place);
 }

@@ -4,15 +4,15 @@
 use glam::{IVec2, Mat2, Vec2, Vec3};
 
 use super::SurfacePlan;
-use super::resolve::Patch;
+use super::resolve::ChartPatch;
 use crate::hash;
 use crate::material::Material;
 use crate::mesh::charts::Place;
 use crate::mesh::courses::{self, Bond, Courses};
 use crate::mesh::sites::Sites;
+use crate::method::parallel::coord::ExemplarCoord;
 use crate::method::parallel::pattern::Pattern;
-use crate::method::parallel::source::{Layer, Source};
-use crate::method::parallel::spot::Spot;
+use crate::method::parallel::source::{OrientedExemplar, ParallelSource};
 use crate::raster::points;
 use crate::scene::Grain;
 
@@ -24,17 +24,17 @@ const ROUGHEST_JOINT: f32 = 0.5;
 const SITES_ALONG: f32 = 3.5;
 const MOST_SITES: f32 = 400_000.0;
 
-/// A pattern of rectangles in courses. Lengths are in texels of the reduced exemplar.
+/// A pattern of rectangles in courses. Lengths are in texels of the downsampled exemplar.
 pub struct Masonry {
     /// Turns a step in a brick that lies level into one in the exemplar.
     turn: Mat2,
     bond: Bond,
-    units: Vec<Spot>,
+    pub units: Vec<ExemplarCoord>,
 }
 
 impl Masonry {
     /// The pattern's courses, if its units are rectangles between joints, and not too many for `area`.
-    pub fn of(Pattern { basis, shuffle, .. }: &Pattern, source: &Source, area: f32) -> Option<Self> {
+    pub fn of(Pattern { basis, shuffle, .. }: &Pattern, source: &ParallelSource, area: f32) -> Option<Self> {
         let (shuffle, [a, b]) = (shuffle.as_ref()?, [basis.x_axis, basis.y_axis]);
         let rated = |(along, next): (Vec2, Vec2)| {
             let along = along * along.x.signum();
@@ -55,7 +55,7 @@ impl Masonry {
     }
 
     /// Whether the mean unit is even along its top and bottom, so that courses can slide there. A weave is not.
-    fn has_joints(&self, layer: &Layer) -> bool {
+    fn has_joints(&self, layer: &OrientedExemplar) -> bool {
         const STEPS: i32 = 32;
         let units = || self.units.iter().filter(|unit| unit.layer == 0).take(64);
         let tone = |p: IVec2| -> f32 {
@@ -71,11 +71,11 @@ impl Masonry {
     }
 
     /// For each brick, a unit that none of its `neighbors` has, if there are enough.
-    fn deal(&self, neighbors: &[Vec<u32>], seed: u32) -> Vec<Spot> {
-        let mut dealt: Vec<Spot> = Vec::new();
+    fn deal(&self, neighbors: &[Vec<u32>], seed: u32) -> Vec<ExemplarCoord> {
+        let mut dealt: Vec<ExemplarCoord> = Vec::new();
         for (neighbors, brick) in neighbors.iter().zip(0..) {
             let draw = |attempt| self.units[hash::fold(hash::fold(seed, brick), attempt) as usize % self.units.len()];
-            let is_new = |unit: &Spot| neighbors.iter().all(|&other| dealt.get(other as usize) != Some(unit));
+            let is_new = |unit: &ExemplarCoord| neighbors.iter().all(|&other| dealt.get(other as usize) != Some(unit));
             dealt.push((0..16).map(draw).find(is_new).unwrap_or(draw(0)));
         }
         dealt
@@ -90,7 +90,7 @@ impl SurfacePlan<'_> {
         let neighborhoods = sites.neighborhoods();
         let mut tops =
             courses::directions(self.grain.as_ref().unwrap_or(&Grain::Axis(Vec3::Y)), &sites, &neighborhoods);
-        self.turn_to_tops(&mut tops, &sites, masonry.turn);
+        self.grain_to_up_vectors(&mut tops, &sites, masonry.turn);
         let courses = Courses::new(sites, &neighborhoods, &tops, bond);
         let units = masonry.deal(&courses.neighbors, self.seed);
         self.remapper.material(self.surface, |found, site| {
@@ -102,7 +102,7 @@ impl SurfacePlan<'_> {
                 up: laid.up.cross(site.normal) * top.x - laid.up * top.y,
                 ..Default::default()
             };
-            self.lay(Patch { chart: 0, layer: unit.layer, offset: unit.at }, place)
+            self.lay(ChartPatch { chart: 0, layer: unit.layer, offset: unit.at }, place)
         })
     }
 }

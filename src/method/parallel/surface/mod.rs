@@ -13,9 +13,9 @@ use glam::{BVec2, Mat2, Vec2, Vec3, Vec4};
 
 use super::guide::Labeling;
 use super::pattern::Pattern;
-use super::source::Source;
-use super::tuning::Tuning;
-use super::{analysis, choosing};
+use super::source::ParallelSource;
+use super::tuning::ParallelTuning;
+use super::{analysis, patch_search};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
@@ -28,13 +28,38 @@ use crate::progress::Observer;
 use crate::raster::Grid;
 use crate::scene::{Grain, MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
-use level::{Level, State};
+use level::{SiteLevel, SiteState};
 use masonry::Masonry;
+
+/// Chart sites along a chart's radius. More flatten a curved surface more accurately, at a quadratic cost in time.
+const SITES_PER_RADIUS: f32 = 5.0;
+/// The widest spacing of chart sites, in exemplar texels, so that large charts stay accurate too.
+const MAX_SITE_SPACING: f32 = 6.0;
+/// About the fewest chart sites on a surface, so that its shape is resolved even under a very large exemplar.
+const MIN_CHART_SITES: f32 = 6000.0;
+/// About the most, which bounds time and memory at the cost of accuracy.
+const MAX_CHART_SITES: f32 = 300_000.0;
+/// The radius of a chart site's neighbourhood, in site spacings. Wider is smoother, and slower.
+const CHART_NEIGHBOR_RADIUS: f32 = 2.0;
+/// How far a chart may deviate from the direction field, in radians, if the exemplar has a clear grain. Less follows
+/// the field more closely, with smaller charts and so more seams.
+const DIRECTIONAL_TOLERANCE: f32 = 0.3;
+/// The same for an exemplar with no clear grain.
+const ISOTROPIC_TOLERANCE: f32 = 0.6;
+/// How far a chart extends past its own cell, as a share of its radius. More lets correction move borders further, and
+/// takes longer.
+const OVERLAP_SHARE: f32 = 0.5;
+/// The least such overlap, in exemplar texels.
+const MIN_OVERLAP: f32 = 8.0;
+/// Target labels are resampled to at least this many texels a side, so that their blur stays narrow.
+const MIN_LABEL_SIDE: i32 = 256;
+/// And to at most this many, which trades fine label detail for time and memory.
+const MAX_LABEL_SIDE: i32 = 1024;
 
 /// See `templates/parallel/surface/level.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Constants {
+struct SiteLevelUniforms {
     count: u32,
     phase: u32,
     spacing: i32,
@@ -48,15 +73,15 @@ struct Constants {
 /// A material for one surface, whose inputs are loaded and checked.
 pub struct SurfacePlan<'a> {
     surface: &'a Surface,
-    source: Source,
-    tuning: Tuning,
-    /// `wanted` is in the space of the painted UVs.
+    source: ParallelSource,
+    tuning: ParallelTuning,
+    /// Its target labels are indexed by the mesh's painted UVs.
     labeling: Option<Labeling>,
     /// If the exemplar is laid brick by brick.
     masonry: Option<Masonry>,
     grain: Option<Grain>,
     seed: u32,
-    /// The metres that a texel of the reduced exemplar covers.
+    /// The metres that a texel of the downsampled exemplar covers.
     unit: f32,
     /// The finest level that is synthesized.
     finest: usize,
@@ -71,24 +96,24 @@ impl<'a> SurfacePlan<'a> {
         observer: &dyn Observer,
     ) -> Result<Self> {
         let exemplars = Exemplar::load_all(material, observer)?;
-        let source = Source::new(&exemplars, spec)?;
-        let tuning = Tuning::new(&source, spec, None);
+        let mut source = ParallelSource::new(&exemplars, spec)?;
+        let tuning = ParallelTuning::new(&source, spec, None);
         let labeling = spec.load_target()?.map(|target| {
-            let size = target.size.clamp(glam::IVec2::splat(256), glam::IVec2::splat(1024));
+            let size = target.size.clamp(glam::IVec2::splat(MIN_LABEL_SIDE), glam::IVec2::splat(MAX_LABEL_SIDE));
             Labeling::new(&exemplars, &source, spec, &target, size, BVec2::FALSE)
         });
 
         let size = exemplars[0].size;
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
         let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
-        let mut aligned = source.clone();
-        let pattern = Pattern::find(&exemplars, spec, &mut aligned, false)?.filter(|_| !spec.is_guided());
-        let masonry = pattern.as_ref().and_then(|pattern| Masonry::of(pattern, &aligned, surface.area / (unit * unit)));
-        pattern
-            .iter()
-            .filter(|_| masonry.is_some())
-            .for_each(|pattern| pattern.announce(material, source.reduction, observer));
-        let source = if masonry.is_some() { aligned } else { source };
+        let pattern = if spec.is_guided() { None } else { Pattern::find(&exemplars, spec, &source, false)? };
+        let mut masonry =
+            pattern.as_ref().and_then(|pattern| Masonry::of(pattern, &source, surface.area / (unit * unit)));
+        if let (Some(mut pattern), Some(masonry)) = (pattern, &mut masonry) {
+            pattern.restrict_orientations(&mut source);
+            pattern.note_detection(material, source.reduction, observer);
+            masonry.units = pattern.shuffle.map(|shuffle| shuffle.units).unwrap_or_default();
+        }
         Ok(Self {
             masonry,
             labeling: labeling.transpose()?,
@@ -114,33 +139,40 @@ impl<'a> SurfacePlan<'a> {
         stages.into_iter().filter(|_| self.masonry.is_none()).map(generate).collect()
     }
 
-    fn wanted(&self) -> Option<&Grid<Vec4>> {
-        self.labeling.as_ref().map(|labeling| &labeling.wanted)
+    fn target_labels(&self) -> Option<&Grid<Vec4>> {
+        self.labeling.as_ref().map(|labeling| &labeling.target_labels)
     }
 
-    /// Turns the directions of the grain into those of the top of a picture that lies in the exemplar by `turn`.
-    fn turn_to_tops(&self, directions: &mut [Vec3], sites: &Sites, turn: Mat2) {
+    /// Converts grain directions to the exemplar's up vector at each site, so that the exemplar's own grain follows
+    /// them. `rotation` maps the frame being laid out to the exemplar.
+    fn grain_to_up_vectors(&self, directions: &mut [Vec3], sites: &Sites, rotation: Mat2) {
         let edges = self.source.edges;
-        let along =
-            turn.transpose() * if self.grain.is_some() && edges.is_directional() { edges.along } else { Vec2::NEG_Y };
-        directions
-            .iter_mut()
-            .zip(&sites.all)
-            .for_each(|(top, site)| *top = site.normal.cross(*top) * along.x - *top * along.y);
+        let along = rotation.transpose()
+            * if self.grain.is_some() && edges.is_directional() { edges.along } else { Vec2::NEG_Y };
+        for (top, site) in directions.iter_mut().zip(&sites.all) {
+            *top = site.normal.cross(*top) * along.x - *top * along.y;
+        }
     }
 
     fn charts(&self) -> Charts {
         let (area, radius) = (self.surface.area, self.tuning.patch_size as f32 / 2.0);
-        let spacing = (self.unit * (radius / 5.0).min(6.0)).min((area / 6000.0).sqrt()).max((area / 300_000.0).sqrt());
-        let sites = Sites::new(&self.surface.mesh, spacing, 2.0);
+        let spacing = (self.unit * (radius / SITES_PER_RADIUS).min(MAX_SITE_SPACING))
+            .min((area / MIN_CHART_SITES).sqrt())
+            .max((area / MAX_CHART_SITES).sqrt());
+        let sites = Sites::new(&self.surface.mesh, spacing, CHART_NEIGHBOR_RADIUS);
         let neighborhoods = sites.neighborhoods();
 
         let mut tops = field::follow(self.grain.as_ref().unwrap_or(&Grain::Axis(Vec3::Y)), &sites, &neighborhoods);
-        self.turn_to_tops(&mut tops, &sites, Mat2::IDENTITY);
+        self.grain_to_up_vectors(&mut tops, &sites, Mat2::IDENTITY);
 
-        let tolerance = if self.source.edges.is_directional() { 0.3 } else { 0.6 };
-        let settings =
-            Settings { unit: self.unit, radius, overlap: (radius / 2.0).max(8.0), tolerance, seed: self.seed };
+        let tolerance = if self.source.edges.is_directional() { DIRECTIONAL_TOLERANCE } else { ISOTROPIC_TOLERANCE };
+        let settings = Settings {
+            unit: self.unit,
+            radius,
+            overlap: (radius * OVERLAP_SHARE).max(MIN_OVERLAP),
+            tolerance,
+            seed: self.seed,
+        };
         Charts::new(sites, neighborhoods, &tops, &settings)
     }
 
@@ -150,12 +182,12 @@ impl<'a> SurfacePlan<'a> {
         gpu: &Gpu,
         [upsample, correct]: [&Kernel; 2],
         bindings: Bindings,
-        (index, level): (usize, &Level),
+        (index, level): (usize, &SiteLevel),
         states: Option<&Buffer>,
     ) -> Result<Buffer> {
         let (settings, count, key) =
             (&self.tuning.levels[index], level.records.len() as u32, hash::fold(self.seed, index as u32));
-        let constants = Constants {
+        let constants = SiteLevelUniforms {
             count,
             phase: 0,
             spacing: 1 << index,
@@ -165,32 +197,32 @@ impl<'a> SurfacePlan<'a> {
             label_weight: settings.label_weight,
             walk_radius: settings.walk_radius,
         };
-        let [current, next] = [(); 2].map(|()| gpu.buffer(count as usize * size_of::<State>()));
+        let [current, next] = [(); 2].map(|()| gpu.buffer(count as usize * size_of::<SiteState>()));
         let (bindings, mut passes) = (level.upload(gpu, bindings).buffer("next", &next), Recording::default());
-        let mut record = |kernel, states: &Buffer, constants: Constants, count| {
+        let mut record = |kernel, states: &Buffer, constants: SiteLevelUniforms, count| {
             passes.dispatch_list(kernel, bindings.clone().buffer("states", states).uniform("level", &constants), count);
             passes.copy_buffer(&next, &current);
         };
         record(upsample, states.unwrap_or(&current), constants, count);
         for step in 0..4 * settings.passes as u32 {
             let constants =
-                Constants { phase: [0, 2, 1, 3][step as usize % 4], key: hash::fold(key, step), ..constants };
+                SiteLevelUniforms { phase: [0, 2, 1, 3][step as usize % 4], key: hash::fold(key, step), ..constants };
             record(correct, &current, constants, count.div_ceil(4));
         }
         gpu.run(passes).map(|()| current)
     }
 
-    /// Lets the charts choose their pieces, and corrects those from coarse to fine.
-    fn grow_patches(&self, gpu: &Gpu, progress: &dyn Fn(u64)) -> Result<Material> {
-        let offered = self.labeling.as_ref().map(|labeling| &labeling.offered[..]);
+    /// Runs the patch search on the charts, then upsamples and corrects from coarse to fine.
+    fn synthesize_patches(&self, gpu: &Gpu, progress: &dyn Fn(u64)) -> Result<Material> {
+        let exemplar_labels = self.labeling.as_ref().map(|labeling| &labeling.exemplar_labels[..]);
         let prepare = || -> Result<_> {
-            let tables = || analysis::tables(&self.source, &self.tuning, offered);
+            let tables = || analysis::tables(&self.source, &self.tuning, exemplar_labels);
             Ok((gpu.kernels(&self.shaders()?)?, analysis::upload(gpu, tables())?))
         };
         let (prepared, charts) = rayon::join(prepare, || self.charts());
         let ([layout, upsample, correct], exemplar) = prepared?;
 
-        let (table, mut passes) = (self.cell_table(&charts, &choosing::strata(&self.source)), Recording::default());
+        let (table, mut passes) = (self.cell_table(&charts, &patch_search::strata(&self.source)), Recording::default());
         let bindings = exemplar[self.tuning.layout_level].clone();
         let chosen = table.choose(gpu, &layout, bindings, self.tuning.levels[0].label_weight, &mut passes);
         gpu.run(passes)?;
@@ -198,13 +230,14 @@ impl<'a> SurfacePlan<'a> {
         let mut above: Option<(Sites, Buffer)> = None;
         for index in (self.finest..self.tuning.levels.len()).rev() {
             let (sites, states) = above.as_ref().map(|(sites, states)| (sites, states)).unzip();
-            let (level, bindings) = (Level::new(self, &charts, index, sites), chosen.clone().and(&exemplar[index]));
+            let (level, bindings) = (SiteLevel::new(self, &charts, index, sites), chosen.clone().and(&exemplar[index]));
             let states = self.refine(gpu, [&upsample, &correct], bindings, (index, &level), states)?;
             above = Some((level.sites, states));
             progress(32 >> (index - self.finest).min(5));
         }
         let (sites, states) = above.expect("there is at least one level");
-        let states = gpu.read_buffer(&states, sites.all.len() * size_of::<State>(), bytemuck::pod_collect_to_vec)?;
+        let states =
+            gpu.read_buffer(&states, sites.all.len() * size_of::<SiteState>(), bytemuck::pod_collect_to_vec)?;
         Ok(self.resolve(&charts, &sites, &states))
     }
 
@@ -214,7 +247,7 @@ impl<'a> SurfacePlan<'a> {
         progress(0);
         let material = match &self.masonry {
             Some(masonry) => self.lay_bricks(masonry),
-            None => self.grow_patches(gpu, &progress)?,
+            None => self.synthesize_patches(gpu, &progress)?,
         };
         progress(64);
         Ok(material)

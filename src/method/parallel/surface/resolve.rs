@@ -1,50 +1,56 @@
-//! From the patches of the finest sites to the texels of the atlas.
+//! Resolves the patches of the finest sites into the texels of the UV atlas.
 
 use glam::{IVec2, Mat2, Vec2};
 
-use super::super::spot::Spot;
+use super::super::coord::ExemplarCoord;
 use super::SurfacePlan;
-use super::level::State;
+use super::level::SiteState;
 use crate::material::{LocalMapping, Material};
 use crate::mesh::charts::{Charts, Place};
 use crate::mesh::sites::{Site, Sites};
 
 /// One chart at one offset into one layer.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Patch {
+pub struct ChartPatch {
     pub chart: u32,
     pub layer: usize,
     pub offset: IVec2,
 }
 
 #[derive(Default)]
-struct Scratch {
-    votes: Vec<(Patch, f32)>,
+struct ResolveScratch {
+    votes: Vec<(ChartPatch, f32)>,
     found: Vec<(Place, f32)>,
 }
 
 impl SurfacePlan<'_> {
-    fn patch(&self, state: State) -> Patch {
-        let Spot { at, layer } = Spot::from_code(state.code);
+    fn patch(&self, state: SiteState) -> ChartPatch {
+        let ExemplarCoord { at, layer } = ExemplarCoord::from_code(state.code);
         let (offset, of) = (at - state.place(), &self.source.layers[layer]);
-        Patch { chart: state.chart, layer, offset: IVec2::select(of.wrap, offset.rem_euclid(of.size()), offset) }
+        ChartPatch { chart: state.chart, layer, offset: IVec2::select(of.wrap, offset.rem_euclid(of.size()), offset) }
     }
 
-    pub(super) fn lay(&self, patch: Patch, place: Place) -> LocalMapping {
+    /// The mapping into the exemplar atlas at a point of `patch`'s chart.
+    pub(super) fn lay(&self, patch: ChartPatch, place: Place) -> LocalMapping {
         let (layer, reduction) = (&self.source.layers[patch.layer], self.source.reduction as f32);
         let size = layer.size().as_vec2();
         let at = place.at + patch.offset.as_vec2();
         let at = Vec2::select(layer.wrap, at.rem_euclid(size), at.clamp(Vec2::ZERO, size));
-        let unturn = Mat2::from_cols(layer.orientation.vector(Vec2::X), layer.orientation.vector(Vec2::Y)).transpose();
-        let in_exemplar = (unturn * (at - size / 2.0) + layer.orientation.axes(size) / 2.0) * reduction;
+        let to_original =
+            Mat2::from_cols(layer.orientation.vector(Vec2::X), layer.orientation.vector(Vec2::Y)).transpose();
+        let in_exemplar = (to_original * (at - size / 2.0) + layer.orientation.axes(size) / 2.0) * reduction;
         let corner = self.remapper.exemplar_atlas.places[layer.exemplar].corner.as_vec2();
-        LocalMapping { position: corner + in_exemplar, up: place.up, to_exemplar: unturn * (reduction / self.unit) }
+        LocalMapping {
+            position: corner + in_exemplar,
+            up: place.up,
+            to_exemplar: to_original * (reduction / self.unit),
+        }
     }
 
-    /// Each texel shows the patch that the sites around it favour, which makes the borders smooth curves.
-    pub(super) fn resolve(&self, charts: &Charts, sites: &Sites, states: &[State]) -> Material {
-        let patches: Vec<Patch> = states.iter().map(|&state| self.patch(state)).collect();
-        self.remapper.material(self.surface, |Scratch { votes, found }, site: &Site| {
+    /// Each texel takes the patch that wins a weighted vote of the sites around it, which makes borders smooth curves.
+    pub(super) fn resolve(&self, charts: &Charts, sites: &Sites, states: &[SiteState]) -> Material {
+        let patches: Vec<ChartPatch> = states.iter().map(|&state| self.patch(state)).collect();
+        self.remapper.material(self.surface, |ResolveScratch { votes, found }, site: &Site| {
             sites.poll(site, &patches, votes);
             for &(patch, _) in votes.iter() {
                 charts.locate(site, |chart| chart == patch.chart, found);
@@ -52,7 +58,7 @@ impl SurfacePlan<'_> {
                     return self.lay(patch, place);
                 }
             }
-            // A speck of surface that no site is near shows some allowed spot, whole.
+            // No patch's chart covers this texel, as on a tiny detached part. It takes the nearest site's coordinate.
             let any = sites.nearest(site).unwrap_or(0) as usize;
             let place = Place {
                 at: states[any].place().as_vec2(),

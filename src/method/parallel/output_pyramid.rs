@@ -1,4 +1,4 @@
-//! Pictures painted over the output, at every level of the pyramid.
+//! Mip pyramids of the pictures painted over the output: target labels and randomness.
 
 use glam::{BVec2, I64Vec2, IVec2};
 
@@ -6,14 +6,14 @@ use super::window::Window;
 use crate::raster::Grid;
 use crate::raster::filter::{self, Blend};
 
-/// A picture that covers `area` of the finest level. Beyond it, it repeats on a torus and else continues its edge.
-pub struct Painted<T> {
+/// A picture that covers `area` of the finest level. Outside that it wraps on a torus, and is clamped otherwise.
+pub struct OutputPyramid<T> {
     area: Window,
     toroidal: bool,
     levels: Vec<Grid<T>>,
 }
 
-impl<T: Copy + Send + Sync> Painted<T> {
+impl<T: Copy + Send + Sync> OutputPyramid<T> {
     /// Builds `levels` mips of `picture`, blurred like the Gaussian stack, and stores each texel as `pack` makes it.
     pub fn new<S: Blend>(
         mut picture: Grid<S>,
