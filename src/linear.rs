@@ -6,7 +6,10 @@ use glam::Vec4;
 
 use crate::raster::filter::Blend;
 
-/// What is solved for at each node.
+/// Iteration stops when the preconditioned squared residual `r · M⁻¹ r` is below this.
+const CONVERGED: f32 = 1e-6;
+
+/// The unknown at each node: a scalar, or several that share one matrix.
 pub trait Unknown: Blend + Sub<Output = Self> {
     fn dot(self, other: Self) -> f32;
 }
@@ -23,31 +26,40 @@ impl Unknown for Vec4 {
     }
 }
 
-/// Improves the guess `values` of what the positive definite `matrix` takes to `wanted`, by at most `iterations` of
-/// conjugate gradients. `diagonal` need only be near that of the matrix.
+/// Solves `A x = b` by conjugate gradients with a Jacobi preconditioner, in at most `iterations` steps.
+///
+/// `multiply` computes `A v`, and `A` must be symmetric positive definite. `diagonal` approximates the diagonal of `A`.
+/// `x` holds the first guess.
 pub fn conjugate_gradients<T: Unknown>(
-    matrix: impl Fn(&[T]) -> Vec<T>,
+    multiply: impl Fn(&[T]) -> Vec<T>,
     diagonal: &[f32],
-    wanted: &[T],
-    mut values: Vec<T>,
+    b: &[T],
+    mut x: Vec<T>,
     iterations: usize,
 ) -> Vec<T> {
-    let dot = |a: &[T], b: &[T]| a.iter().zip(b).map(|(&a, &b)| f64::from(a.dot(b))).sum::<f64>() as f32;
-    let eased = |rest: &[T]| rest.iter().zip(diagonal).map(|(&rest, own)| rest * own.recip()).collect::<Vec<_>>();
-    let mut rest: Vec<T> = wanted.iter().zip(matrix(&values)).map(|(&wanted, now)| wanted - now).collect();
-    let mut direction = eased(&rest);
-    let mut error = dot(&rest, &direction);
+    let dot = |u: &[T], v: &[T]| u.iter().zip(v).map(|(&u, &v)| f64::from(u.dot(v))).sum::<f64>() as f32;
+    let precondition = |residual: &[T]| {
+        residual.iter().zip(diagonal).map(|(&residual, pivot)| residual * pivot.recip()).collect::<Vec<_>>()
+    };
+    let mut residual: Vec<T> = b.iter().zip(multiply(&x)).map(|(&b, ax)| b - ax).collect();
+    let mut direction = precondition(&residual);
+    let mut error = dot(&residual, &direction);
     for _ in 0..iterations {
-        if error < 1e-6 {
+        if error < CONVERGED {
             break;
         }
-        let change = matrix(&direction);
-        let step = error / dot(&direction, &change);
-        values.iter_mut().zip(&direction).for_each(|(value, &direction)| *value = *value + direction * step);
-        rest.iter_mut().zip(change).for_each(|(rest, change)| *rest = *rest - change * step);
-        let (next, before) = (eased(&rest), error);
-        error = dot(&rest, &next);
-        direction.iter_mut().zip(next).for_each(|(direction, next)| *direction = next + *direction * (error / before));
+        let a_direction = multiply(&direction);
+        let alpha = error / dot(&direction, &a_direction);
+        for i in 0..x.len() {
+            x[i] = x[i] + direction[i] * alpha;
+            residual[i] = residual[i] - a_direction[i] * alpha;
+        }
+        let (preconditioned, previous_error) = (precondition(&residual), error);
+        error = dot(&residual, &preconditioned);
+        let beta = error / previous_error;
+        for (direction, preconditioned) in direction.iter_mut().zip(preconditioned) {
+            *direction = preconditioned + *direction * beta;
+        }
     }
-    values
+    x
 }

@@ -1,4 +1,5 @@
-// Shows that an adapter runs a shader, and hashes as the host does.
+// The test shader of `texkiln doctor`: checks that the adapter runs compute shaders, and that its hashes match the
+// CPU's.
 
 {% include "shaders/hash.wgsl" %}
 

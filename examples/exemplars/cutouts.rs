@@ -1,4 +1,4 @@
-//! Leaves and berries with transparent surroundings.
+//! Leaves and berries on a transparent background.
 
 use std::error::Error;
 use std::path::Path;
@@ -7,7 +7,7 @@ use glam::{Vec2, Vec3, Vec4};
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{Rgba, RgbaImage};
 
-use crate::noise::{cell, fractal, step};
+use crate::noise::{cell, fractal, smoothstep};
 
 /// The distance from `p` to the segment from `a` to `b`, and how far along that the nearest point is.
 fn to_segment(p: Vec2, a: Vec2, b: Vec2) -> (f32, f32) {
@@ -43,9 +43,9 @@ fn oak(p: Vec2) -> (f32, f32) {
 fn maple(p: Vec2) -> (f32, f32) {
     let lobe = |(degrees, length): (f32, f32)| {
         let local = Vec2::from_angle(degrees.to_radians()).rotate(p - Vec2::Y * 0.2) / length;
-        let teeth = |y: f32| 0.045 * (y * 6.0).fract() * step(0.3, 0.5, y) * step(1.0, 0.9, y);
+        let teeth = |y: f32| 0.045 * (y * 6.0).fract() * smoothstep(0.3, 0.5, y) * smoothstep(1.0, 0.9, y);
         let (inside, vein) =
-            blade(local, |y| 0.23 * sine(y).min(2.2 * (1.0 - y)) + 0.1 * step(0.4, 0.0, y) + teeth(y), 6.0);
+            blade(local, |y| 0.23 * sine(y).min(2.2 * (1.0 - y)) + 0.1 * smoothstep(0.4, 0.0, y) + teeth(y), 6.0);
         (inside * length, vein * length, (local.x / local.y.max(1e-3)).abs())
     };
     let lobes = [(0.0, 0.8), (44.0, 0.68), (-44.0, 0.68), (94.0, 0.44), (-94.0, 0.44)].map(lobe);
@@ -58,24 +58,29 @@ fn leaf(at: Vec2, shape: fn(Vec2) -> (f32, f32), colors: [Vec3; 2], seed: u32) -
     let p = Vec2::new(at.x - 0.5, 0.84 - at.y) / 0.82;
     let p = p + Vec2::new(0.05 * (p.y - 0.4).powi(2) + 0.008 * fractal(at, [5; 2], 2, seed), 0.0);
     let ((inside, vein), (to_stalk, _)) = (shape(p), to_segment(p, Vec2::new(0.025, -0.16), Vec2::new(0.0, 0.2)));
-    let blush =
-        step(-0.5, 0.7, fractal(at, [3; 2], 4, seed + 1) + 0.6 * step(0.08, 0.0, inside) - 0.3 * step(0.03, 0.0, vein));
+    let blush = smoothstep(
+        -0.5,
+        0.7,
+        fractal(at, [3; 2], 4, seed + 1) + 0.6 * smoothstep(0.08, 0.0, inside) - 0.3 * smoothstep(0.03, 0.0, vein),
+    );
     let net = cell(at, [34; 2], 0.05, seed).depth;
-    let spot = cell(at, [9; 2], 0.1, seed + 2);
-    let decay = step(0.2, 0.02, spot.from_center.length() / spot.dice.x.powi(3).max(0.05)) * 0.6;
-    let flesh =
-        colors[0].lerp(colors[1], blush) * (0.9 + 0.1 * step(0.0, 0.14, net)) * (0.9 + 0.1 * step(0.0, 0.05, vein));
-    let color = flesh.lerp(Vec3::new(0.33, 0.2, 0.09), decay.max(0.45 * step(0.012, 0.0, inside)));
-    let color = color.lerp(colors[0] * 0.62 + Vec3::new(0.08, 0.02, 0.0), 0.8 * step(0.008, 0.002, vein));
+    let blemish = cell(at, [9; 2], 0.1, seed + 2);
+    let decay = smoothstep(0.2, 0.02, blemish.from_center.length() / blemish.random.x.powi(3).max(0.05)) * 0.6;
+    let flesh = colors[0].lerp(colors[1], blush)
+        * (0.9 + 0.1 * smoothstep(0.0, 0.14, net))
+        * (0.9 + 0.1 * smoothstep(0.0, 0.05, vein));
+    let color = flesh.lerp(Vec3::new(0.33, 0.2, 0.09), decay.max(0.45 * smoothstep(0.012, 0.0, inside)));
+    let color = color.lerp(colors[0] * 0.62 + Vec3::new(0.08, 0.02, 0.0), 0.8 * smoothstep(0.008, 0.002, vein));
     if inside > 0.0 { color.extend(1.0) } else { (colors[1] * 0.6).extend(f32::from(to_stalk < 0.009)) }
 }
 
 /// A berry seen from above, with the remains of its flower at `eye`.
 fn berry(at: Vec2, colors: [Vec3; 2], eye: Vec2, seed: u32) -> Vec4 {
     let p = (at - 0.5) / 0.47;
-    let bloom = step(-0.7, 0.6, fractal(at, [3; 2], 4, seed));
+    let bloom = smoothstep(-0.7, 0.6, fractal(at, [3; 2], 4, seed));
     let star = 0.17 + 0.035 * (5.0 * (p - eye).to_angle()).cos();
-    let crown = step(star + 0.03, star - 0.02, p.distance(eye)) * (0.6 + 0.4 * step(0.04, 0.11, p.distance(eye)));
+    let crown =
+        smoothstep(star + 0.03, star - 0.02, p.distance(eye)) * (0.6 + 0.4 * smoothstep(0.04, 0.11, p.distance(eye)));
     colors[0].lerp(colors[1], bloom).lerp(colors[0] * 0.3 + 0.02, crown).extend(f32::from(p.length() < 1.0))
 }
 

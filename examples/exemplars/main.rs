@@ -63,8 +63,8 @@ fn save_set(folder: &Path, relief: f32, material: fn(Vec2) -> Texel) -> Result<(
     let at = |p: IVec2| texels[p.rem_euclid(IVec2::splat(SIDE)).dot(IVec2::new(1, SIDE)) as usize];
     let openness = |p: IVec2| {
         let rise = |i: i32| {
-            let step = (Vec2::from_angle(i as f32 * 2.4) * (2.0 + i as f32 * 0.5)).as_ivec2();
-            ((at(p + step).height - at(p).height) * relief / step.as_vec2().length().max(1.0)).clamp(0.0, 1.0)
+            let offset = (Vec2::from_angle(i as f32 * 2.4) * (2.0 + i as f32 * 0.5)).as_ivec2();
+            ((at(p + offset).height - at(p).height) * relief / offset.as_vec2().length().max(1.0)).clamp(0.0, 1.0)
         };
         (1.0 - 1.5 * (0..24).map(rise).sum::<f32>() / 24.0).max(0.2)
     };

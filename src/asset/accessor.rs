@@ -2,12 +2,16 @@
 
 use serde_json::{Value, json};
 
-use super::{Document, Fault, index};
+use super::{Document, ModelError, index};
 
+/// The `componentType` values of an accessor.
 pub const FLOAT: u64 = 5126;
 pub const UNSIGNED_INT: u64 = 5125;
 pub const UNSIGNED_SHORT: u64 = 5123;
-/// The targets of a buffer view.
+const SHORT: u64 = 5122;
+const UNSIGNED_BYTE: u64 = 5121;
+const BYTE: u64 = 5120;
+/// The `target` values of a buffer view: ARRAY_BUFFER and ELEMENT_ARRAY_BUFFER.
 pub const VERTICES: u64 = 34962;
 pub const INDICES: u64 = 34963;
 
@@ -16,7 +20,7 @@ pub const MAX_COUNT: usize = 3 * super::limits::MAX_TRIANGLES as usize;
 
 /// The elements of an accessor, tightly packed in their own component type.
 #[derive(Debug, Clone)]
-pub struct Elements {
+pub struct AccessorData {
     pub bytes: Vec<u8>,
     pub component: u64,
     /// Components in one element.
@@ -24,25 +28,24 @@ pub struct Elements {
     pub normalized: bool,
 }
 
-fn component_size(component: u64) -> Result<usize, Fault> {
+fn component_size(component: u64) -> Result<usize, ModelError> {
     match component {
-        5120 | 5121 => Ok(1),
-        5122 | UNSIGNED_SHORT => Ok(2),
+        BYTE | UNSIGNED_BYTE => Ok(1),
+        SHORT | UNSIGNED_SHORT => Ok(2),
         UNSIGNED_INT | FLOAT => Ok(4),
-        _ => Err(format!("{component} is not a component type")),
+        _ => Err(format!("an accessor has the unknown componentType {component}")),
     }
 }
 
 const TYPES: [(&str, usize); 5] = [("SCALAR", 1), ("VEC2", 2), ("VEC3", 3), ("VEC4", 4), ("MAT4", 16)];
 
-impl Elements {
-    /// No elements, of the kind that `accessor` has.
-    pub fn like(accessor: &Value) -> Result<Self, Fault> {
+impl AccessorData {
+    /// Empty data with the element type of `accessor`.
+    pub fn like(accessor: &Value) -> Result<Self, ModelError> {
         let component = accessor["componentType"].as_u64().unwrap_or(0);
         component_size(component)?;
         let known = TYPES.iter().find(|(name, _)| accessor["type"] == *name);
-        let (_, width) =
-            *known.ok_or_else(|| format!("an accessor of type {} cannot be read here", accessor["type"]))?;
+        let (_, width) = *known.ok_or_else(|| format!("accessors of type {} are not supported", accessor["type"]))?;
         Ok(Self { bytes: Vec::new(), component, width, normalized: accessor["normalized"] == true })
     }
 
@@ -75,9 +78,9 @@ impl Elements {
     /// Every component, as stored.
     fn stored(&self) -> impl Iterator<Item = f64> {
         self.bytes.chunks_exact(self.stride() / self.width).map(|b| match self.component {
-            5120 => f64::from(b[0] as i8),
-            5121 => f64::from(b[0]),
-            5122 => f64::from(i16::from_le_bytes([b[0], b[1]])),
+            BYTE => f64::from(b[0] as i8),
+            UNSIGNED_BYTE => f64::from(b[0]),
+            SHORT => f64::from(i16::from_le_bytes([b[0], b[1]])),
             UNSIGNED_SHORT => f64::from(u16::from_le_bytes([b[0], b[1]])),
             UNSIGNED_INT => f64::from(u32::from_le_bytes([b[0], b[1], b[2], b[3]])),
             _ => f64::from(f32::from_le_bytes([b[0], b[1], b[2], b[3]])),
@@ -88,11 +91,14 @@ impl Elements {
         self.stored().map(|value| value as u32).collect()
     }
 
-    /// Each element as `N` floats, with 1 for any that it lacks.
+    /// Each element as `N` floats, with normalized integers decoded. Missing components are 1.
     pub fn vectors<const N: usize, V: From<[f32; N]>>(&self) -> Vec<V> {
-        let one = [127.0, 255.0, 32767.0, 65535.0].get(self.component as usize - 5120).filter(|_| self.normalized);
-        let values: Vec<f32> =
-            self.stored().map(|value| one.map_or(value, |one| (value / one).max(-1.0)) as f32).collect();
+        let full_scale =
+            [127.0, 255.0, 32767.0, 65535.0].get((self.component - BYTE) as usize).filter(|_| self.normalized);
+        let values: Vec<f32> = self
+            .stored()
+            .map(|value| full_scale.map_or(value, |full_scale| (value / full_scale).max(-1.0)) as f32)
+            .collect();
         values
             .chunks_exact(self.width)
             .map(|element| std::array::from_fn(|i| element.get(i).copied().unwrap_or(1.0)).into())
@@ -109,8 +115,8 @@ impl Elements {
 }
 
 impl Document {
-    /// `count` elements of `size` bytes from the view and offset that `source` names.
-    fn strided(&self, source: &Value, count: usize, size: usize) -> Result<Vec<u8>, Fault> {
+    /// Reads `count` elements of `size` bytes from the `bufferView` and `byteOffset` of `source`.
+    fn strided(&self, source: &Value, count: usize, size: usize) -> Result<Vec<u8>, ModelError> {
         let Some(view) = index(&source["bufferView"]) else {
             super::limits::at_most((count * size) as u64, 1 << 30, "bytes in an accessor with no data")?;
             return Ok(vec![0; count * size]);
@@ -124,33 +130,34 @@ impl Document {
     }
 
     /// The elements of the accessor that `reference` indexes, or `None` if it is null.
-    pub(super) fn read(&self, reference: &Value) -> Result<Option<Elements>, Fault> {
+    pub(super) fn read(&self, reference: &Value) -> Result<Option<AccessorData>, ModelError> {
         let Some(accessor) = index(reference).map(|accessor| &self.root["accessors"][accessor]) else {
             return Ok(None);
         };
-        let counted = |value: &Value| {
+        let checked_count = |value: &Value| {
             index(&value["count"])
                 .filter(|&count| count <= MAX_COUNT)
                 .ok_or(format!("accessor {reference} has over {MAX_COUNT} elements"))
         };
-        let mut elements = Elements::like(accessor)?;
+        let mut elements = AccessorData::like(accessor)?;
         let size = elements.stride();
-        elements.bytes = self.strided(accessor, counted(accessor)?, size)?;
+        elements.bytes = self.strided(accessor, checked_count(accessor)?, size)?;
         if let Some(sparse) = accessor.get("sparse") {
-            let mut places =
-                Elements::like(&json!({ "type": "SCALAR", "componentType": sparse["indices"]["componentType"] }))?;
-            places.bytes = self.strided(&sparse["indices"], counted(sparse)?, places.stride())?;
-            let values = self.strided(&sparse["values"], counted(sparse)?, size)?;
-            for (place, value) in places.indices().into_iter().zip(values.chunks_exact(size)) {
-                let slot = elements.bytes.chunks_exact_mut(size).nth(place as usize);
+            let mut sparse_indices =
+                AccessorData::like(&json!({ "type": "SCALAR", "componentType": sparse["indices"]["componentType"] }))?;
+            sparse_indices.bytes = self.strided(&sparse["indices"], checked_count(sparse)?, sparse_indices.stride())?;
+            let values = self.strided(&sparse["values"], checked_count(sparse)?, size)?;
+            for (element, value) in sparse_indices.indices().into_iter().zip(values.chunks_exact(size)) {
+                let slot = elements.bytes.chunks_exact_mut(size).nth(element as usize);
                 slot.ok_or(format!("a sparse index of accessor {reference} is out of range"))?.copy_from_slice(value);
             }
         }
         Ok(Some(elements))
     }
 
-    /// Adds an accessor with a view of its own for `target`, and returns its index.
-    pub(super) fn write(&mut self, elements: &Elements, target: u64, with_bounds: bool) -> Value {
+    /// Adds an accessor with its own buffer view, and returns its index. Vertex data is padded to four bytes, as glTF
+    /// requires.
+    pub(super) fn write(&mut self, elements: &AccessorData, target: u64, with_bounds: bool) -> Value {
         let (size, mut view) = (elements.stride(), json!({ "target": target }));
         let mut bytes = elements.bytes.clone();
         if target == VERTICES && !size.is_multiple_of(4) {

@@ -5,16 +5,17 @@ use meshoptimizer_rs::Workspace;
 use meshoptimizer_rs::codec::{Filter, Mode, decode_buffer_view};
 use serde_json::Value;
 
-use super::accessor::{self, Elements};
+use super::accessor::{self, AccessorData};
 use super::limits::MAX_TRIANGLES;
-use super::{Document, Fault, index, items};
+use super::{Document, ModelError, index, items};
 
 pub const DRACO: &str = "KHR_draco_mesh_compression";
 
 /// The content of a buffer view whose meshopt extension has `settings`.
-pub fn decode_meshopt(settings: &Value, packed: &[u8]) -> Result<Vec<u8>, Fault> {
-    let count =
-        index(&settings["count"]).filter(|&count| count <= accessor::MAX_COUNT).ok_or("a meshopt view is too large")?;
+pub fn decode_meshopt(settings: &Value, packed: &[u8]) -> Result<Vec<u8>, ModelError> {
+    let count = index(&settings["count"])
+        .filter(|&count| count <= accessor::MAX_COUNT)
+        .ok_or("a meshopt-compressed buffer view is too large")?;
     let decode = || {
         let mode = Mode::parse(settings["mode"].as_str().unwrap_or(""))?;
         let filter = Filter::parse(settings["filter"].as_str().unwrap_or("NONE"))?;
@@ -31,7 +32,7 @@ pub fn decode_meshopt(settings: &Value, packed: &[u8]) -> Result<Vec<u8>, Fault>
 }
 
 impl Document {
-    pub(super) fn decode_draco(&mut self) -> Result<(), Fault> {
+    pub(super) fn decode_draco(&mut self) -> Result<(), ModelError> {
         for mesh in 0..self.list("meshes").len() {
             for slot in 0..items(&self.root["meshes"][mesh]["primitives"]).len() {
                 let mut primitive = self.root["meshes"][mesh]["primitives"][slot].take();
@@ -47,7 +48,7 @@ impl Document {
         Ok(())
     }
 
-    fn decode_primitive(&mut self, primitive: &mut Value, settings: &Value) -> Result<(), Fault> {
+    fn decode_primitive(&mut self, primitive: &mut Value, settings: &Value) -> Result<(), ModelError> {
         let packed =
             index(&settings["bufferView"]).and_then(|view| self.views.get(view)).ok_or("it has no buffer view")?;
         let mut mesh = draco_core::Mesh::new();
@@ -59,8 +60,9 @@ impl Document {
         for (name, id) in settings["attributes"].as_object().into_iter().flatten() {
             let missing = || format!("the attribute {name} is missing or of another type");
             let attribute = index(id).and_then(|id| mesh.attribute_by_unique_id(id as u32)).ok_or_else(missing)?;
-            let mut elements =
-                Elements::like(&self.root["accessors"][index(&primitive["attributes"][name]).ok_or_else(missing)?])?;
+            let mut elements = AccessorData::like(
+                &self.root["accessors"][index(&primitive["attributes"][name]).ok_or_else(missing)?],
+            )?;
             let size = elements.stride();
             elements.bytes = vec![0; mesh.num_points() * size];
             let mut points = elements.bytes.chunks_exact_mut(size).zip(0..);
@@ -73,7 +75,7 @@ impl Document {
             primitive["attributes"][name] = self.write(&elements, accessor::VERTICES, name == "POSITION");
         }
         let indices: Vec<u32> = mesh.faces().iter().flatten().map(|point| point.0).collect();
-        primitive["indices"] = self.write(&Elements::of_indices(&indices), accessor::INDICES, false);
+        primitive["indices"] = self.write(&AccessorData::of_indices(&indices), accessor::INDICES, false);
         primitive["mode"] = 4.into();
         Ok(())
     }

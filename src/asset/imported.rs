@@ -1,4 +1,4 @@
-//! A model's own material, as far as core glTF describes it.
+//! The material that a model was imported with, limited to core glTF's metallic-roughness properties.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,9 +11,12 @@ use crate::exemplar::Map;
 use crate::material::Alpha;
 use crate::raster::{Depth, Image, codec, color, filter};
 
+/// glTF's value for a sampler that does not repeat.
+const CLAMP_TO_EDGE: u32 = 33071;
+
 #[derive(Debug, Clone)]
 pub struct ImportedMaterial {
-    /// Those that could be decoded. The red of `Orm` counts only if `has_occlusion`.
+    /// The textures that could be decoded. The red channel of `Orm` is occlusion only if `has_occlusion`.
     pub maps: BTreeMap<Map, Arc<Image>>,
     pub has_occlusion: bool,
     /// Linear factors.
@@ -54,23 +57,23 @@ impl ImportedMaterial {
         (set, Affine2::from_scale_angle_translation(pair("scale", Vec2::ONE), -angle, pair("offset", Vec2::ZERO)))
     }
 
-    /// A part with no material is plain grey.
+    /// Reads the material with the index `material`. `None` gives a matte grey.
     pub fn read(document: &Document, material: Option<usize>) -> Self {
         let source = properties(document, material);
         let pbr = &source["pbrMetallicRoughness"];
-        let follow =
+        let lookup =
             |list: &str, reference: &Value| index(reference).map_or(&Value::Null, |item| &document.root[list][item]);
         let image = |slot: &Value| {
-            let texture = follow("textures", &slot["index"]);
+            let texture = lookup("textures", &slot["index"]);
             let source = texture.get("source").unwrap_or(&texture["extensions"]["EXT_texture_webp"]["source"]);
-            codec::decode(document.views[index(&follow("images", source)["bufferView"])?].head(), None)
+            codec::decode(document.views[index(&lookup("images", source)["bufferView"])?].head(), None)
                 .ok()
                 .map(Arc::new)
         };
-        let factor = |key: &str, plain: f32| {
-            pbr[key].as_f64().map_or(if material.is_some() { 1.0 } else { plain }, |value| value as f32)
+        let factor = |key: &str, fallback: f32| {
+            pbr[key].as_f64().map_or(if material.is_some() { 1.0 } else { fallback }, |value| value as f32)
         };
-        let sampler = follow("samplers", &follow("textures", &first_slot(source)["index"])["sampler"]);
+        let sampler = lookup("samplers", &lookup("textures", &first_slot(source)["index"])["sampler"]);
         Self {
             maps: slots(source).into_iter().filter_map(|(map, slot)| Some((map, image(slot)?))).collect(),
             has_occlusion: source["occlusionTexture"]["index"] == pbr["metallicRoughnessTexture"]["index"],
@@ -83,17 +86,18 @@ impl ImportedMaterial {
                 Some("BLEND") => Alpha::Blend,
                 _ => Alpha::Opaque,
             },
-            wrap: BVec2::new(sampler["wrapS"] != 33071, sampler["wrapT"] != 33071),
+            wrap: BVec2::new(sampler["wrapS"] != CLAMP_TO_EDGE, sampler["wrapT"] != CLAMP_TO_EDGE),
         }
     }
 
     /// The value of `map` at `uv` with its factors applied, encoded as an 8-bit map holds it.
     pub fn sample(&self, map: Map, uv: Vec2) -> Vec4 {
         let texel = self.maps.get(&map).map(|image| {
-            let place = |p: glam::IVec2| {
+            let address = |p: glam::IVec2| {
                 glam::IVec2::select(self.wrap, p.rem_euclid(image.size), p.clamp(glam::IVec2::ZERO, image.size - 1))
             };
-            let texel = |p| if map.is_color() { image.color_as(place(p), Depth::U8) } else { image.texel(place(p)) };
+            let texel =
+                |p| if map.is_color() { image.color_as(address(p), Depth::U8) } else { image.texel(address(p)) };
             filter::bilinear((uv * image.size.as_vec2()).clamp(Vec2::splat(-1e9), Vec2::splat(1e9)), texel)
         });
         let tinted = |factor: Vec4| {

@@ -1,29 +1,30 @@
-//! How much a model may hold. Each count is checked as the file declares it, before anything is made of it.
+//! Size limits for models. The counts that a file declares are checked before any memory is allocated for them.
 
 use serde_json::Value;
 
-use super::{Document, Fault, MESHOPT, index};
+use super::{Document, MESHOPT, ModelError, index};
 use crate::input::MAX_FILE;
 
-/// Of one object, and of one preview.
+/// The most triangles in one object, and in one preview.
 pub const MAX_TRIANGLES: u64 = 20_000_000;
-/// Copies of meshes that one model places.
+/// The most nodes and GPU instances in one model.
 pub(super) const MAX_COPIES: u64 = 2_000_000;
-/// Ancestors of one node.
+/// The deepest node hierarchy.
 pub(super) const MAX_DEPTH: u64 = 1000;
 
-/// Fails if `count` of `what` are over `limit`.
-pub fn at_most(count: u64, limit: u64, what: &str) -> Result<(), Fault> {
+/// Fails if `count` exceeds `limit`. `what` names the things counted, for the message.
+pub fn at_most(count: u64, limit: u64, what: &str) -> Result<(), ModelError> {
     if count > limit { Err(format!("it has {count} {what}, and the limit is {limit}")) } else { Ok(()) }
 }
 
-/// Sums what a file declares, which may be anything.
+/// A saturating sum, since a file may declare any count.
 pub(super) fn total(counts: impl IntoIterator<Item = u64>) -> u64 {
     counts.into_iter().fold(0, u64::saturating_add)
 }
 
-/// Views may overlap or be compressed, so a small file can declare much.
-pub(super) fn check_views(views: &[Value]) -> Result<(), Fault> {
+/// Checks the total decoded size of the buffer views. They may overlap or be compressed, so it can far exceed the
+/// file's size.
+pub(super) fn check_views(views: &[Value]) -> Result<(), ModelError> {
     let number = |value: &Value| value.as_u64().unwrap_or(0);
     let bytes = |view: &Value| match MESHOPT.iter().find_map(|name| view["extensions"].get(name)) {
         Some(settings) => number(&settings["count"]).saturating_mul(number(&settings["byteStride"])),
@@ -33,13 +34,13 @@ pub(super) fn check_views(views: &[Value]) -> Result<(), Fault> {
 }
 
 impl Document {
-    /// The elements of the accessor that `reference` indexes.
+    /// The declared element count of the accessor that `reference` indexes.
     pub(super) fn declared(&self, reference: &Value) -> Option<u64> {
         self.root["accessors"][index(reference)?]["count"].as_u64()
     }
 
     /// Checks the size of `meshes`, each counted as often as it is listed.
-    pub fn check_size(&self, meshes: impl Iterator<Item = usize> + Clone) -> Result<(), Fault> {
+    pub fn check_size(&self, meshes: impl Iterator<Item = usize> + Clone) -> Result<(), ModelError> {
         let primitives = || meshes.clone().flat_map(|mesh| self.primitives(mesh)).map(|id| self.primitive(id));
         let vertices = |primitive: &Value| self.declared(&primitive["attributes"]["POSITION"]).unwrap_or(0);
         let triangles = |primitive: &Value| {

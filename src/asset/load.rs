@@ -1,4 +1,4 @@
-//! Model files to documents: glTF with its buffers and images from wherever they are, or OBJ.
+//! Loading model files: glTF with its embedded or external buffers and images, or OBJ.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -7,17 +7,18 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::compressed::{self, DRACO};
+use super::linked_files::{LinkedFiles, mime_type};
 use super::references::each;
-use super::surroundings::{Surroundings, mime_type};
-use super::{Document, Fault, HOISTED, MESHOPT, index, items, limits, obj};
+use super::{Document, HOISTED, MESHOPT, ModelError, index, items, limits, obj};
 use crate::error::{Error, Result};
 use crate::input;
 use crate::progress::Observer;
 use crate::scene::{File, decode_text};
 use crate::store::Blob;
 
-/// Extensions that pass through, because they hold no index or `references` knows the ones that they hold.
-fn is_carried(name: &str) -> bool {
+/// Whether an extension is kept in the output. That is safe if it holds no indices, or only those listed in
+/// `references.rs`.
+fn is_preserved(name: &str) -> bool {
     let others = [
         "KHR_lights_punctual",
         "KHR_mesh_quantization",
@@ -48,8 +49,8 @@ pub(super) fn each_extensions(value: &mut Value, visit: &mut dyn FnMut(&mut serd
     }
 }
 
-/// The JSON of a glTF file, of a shape that can be relied on, and its binary chunk.
-fn parse(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), Fault> {
+/// Parses a glTF or GLB file into JSON that matches glTF's schema, and its binary chunk.
+fn parse(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), ModelError> {
     let (text, binary) = if bytes.starts_with(b"glTF") {
         let declared =
             bytes.get(8..12).map_or(0, |length| u32::from_le_bytes([length[0], length[1], length[2], length[3]]));
@@ -67,14 +68,15 @@ fn parse(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), Fault> {
         return Err("it is not glTF 2.0".into());
     }
     each(&mut root, "scenes/*", &mut |scene| {
-        _ = scene.as_object_mut().map(|scene| scene.entry("nodes").or_insert(json!([])))
+        if let Some(scene) = scene.as_object_mut() {
+            scene.entry("nodes").or_insert(json!([]));
+        }
     });
-    // A channel with no node belongs to an extension that is not carried.
+    // A channel with no target node belongs to an extension that is dropped.
     each(&mut root, "animations/*/channels", &mut |channels| {
-        channels
-            .as_array_mut()
-            .into_iter()
-            .for_each(|channels| channels.retain(|channel| channel["target"].get("node").is_some()));
+        if let Some(channels) = channels.as_array_mut() {
+            channels.retain(|channel| channel["target"].get("node").is_some());
+        }
     });
     if let Some(Value::Array(animations)) = root.get_mut("animations") {
         animations.retain(|animation| !items(&animation["channels"]).is_empty());
@@ -87,23 +89,24 @@ fn parse(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), Fault> {
     if all_objects {
         Ok((root, binary))
     } else {
-        Err("it is not valid glTF: a list stands where an object should".into())
+        Err("it is not valid glTF: it has an array where an object is expected".into())
     }
 }
 
-fn take_views(root: &mut Value, mut binary: Option<Vec<u8>>, files: &mut Surroundings) -> Result<Vec<Blob>, Fault> {
+fn take_views(root: &mut Value, mut binary: Option<Vec<u8>>, files: &mut LinkedFiles) -> Result<Vec<Blob>, ModelError> {
     limits::check_views(items(&root["bufferViews"]))?;
     let buffer = |buffer: &Value| {
         buffer["uri"].as_str().map_or_else(|| Ok(binary.take().unwrap_or_default()), |uri| files.uri(uri))
     };
     let buffers: Vec<_> = items(&root["buffers"].take()).iter().map(buffer).collect();
     let slice = |range: &Value| {
-        let buffer =
-            index(&range["buffer"]).and_then(|buffer| buffers.get(buffer)).ok_or("a buffer view names no buffer")?;
+        let buffer = index(&range["buffer"])
+            .and_then(|buffer| buffers.get(buffer))
+            .ok_or("a buffer view refers to a buffer that does not exist")?;
         let rest = buffer.as_ref().map_err(Clone::clone)?.get(index(&range["byteOffset"]).unwrap_or(0)..);
         rest.zip(index(&range["byteLength"]))
             .and_then(|(rest, length)| rest.get(..length))
-            .ok_or_else(|| Fault::from("a buffer is cut short"))
+            .ok_or_else(|| ModelError::from("a buffer is shorter than the file says; its .bin file may be incomplete"))
     };
     let view = |view: &Value| match MESHOPT.iter().find_map(|name| view["extensions"].get(name)) {
         Some(settings) => compressed::decode_meshopt(settings, slice(settings)?),
@@ -117,26 +120,28 @@ impl Document {
     pub fn load(file: &File, trusted: bool, inputs: &mut Vec<PathBuf>, observer: &dyn Observer) -> Result<Self> {
         let path = file.path();
         let bytes = input::read_asset(path).map_err(|error| error.at(file.place.as_ref()))?;
-        let mut files = Surroundings::of(path, trusted);
-        let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let loaded = match ending.to_str() {
+        let mut files = LinkedFiles::of(path, trusted);
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        let loaded = match extension.to_str() {
             _ if bytes.starts_with(b"glTF") => Self::from_gltf(&bytes, &mut files),
             Some("gltf" | "glb") => Self::from_gltf(&bytes, &mut files),
             Some("obj") => obj::load(&bytes, &mut files),
-            _ => Err("its format is not known".into()),
+            _ => Err("it is not a .glb, .gltf or .obj file".into()),
         };
-        files.warnings.iter().for_each(|warning| observer.note(&format!("{}: {warning}", path.display())));
+        for warning in &files.warnings {
+            observer.note(&format!("{}: {warning}", path.display()));
+        }
         inputs.append(&mut files.read);
-        loaded.map_err(|fault| Self::unreadable(file, fault))
+        loaded.map_err(|reason| Self::unreadable(file, reason))
     }
 
-    /// The error for a `fault` of the model in `file`.
-    pub fn unreadable(file: &File, fault: Fault) -> Error {
-        let error = Error::file("read the mesh", file.path(), fault).at(file.place.as_ref());
+    /// The error to report when the model in `file` cannot be read for `reason`.
+    pub fn unreadable(file: &File, reason: ModelError) -> Error {
+        let error = Error::file("read the mesh", file.path(), reason).at(file.place.as_ref());
         error.with_help("export it again as .glb, .gltf or .obj, with the files that it needs beside it")
     }
 
-    fn from_gltf(bytes: &[u8], files: &mut Surroundings) -> Result<Self, Fault> {
+    fn from_gltf(bytes: &[u8], files: &mut LinkedFiles) -> Result<Self, ModelError> {
         let (mut root, binary) = parse(bytes)?;
         for (list, extension) in HOISTED {
             let hoisted = root.pointer_mut(&format!("/extensions/{extension}/{list}")).map(Value::take);
@@ -156,7 +161,7 @@ impl Document {
             };
             let file = files.uri(&uri)?;
             document.root["images"][image]["mimeType"] =
-                mime_type(&file).ok_or(format!("image {image} is of no known format"))?.into();
+                mime_type(&file).ok_or(format!("image {image} is in an unknown format"))?.into();
             document.root["images"][image]["bufferView"] = document.add_view(file, json!({})).into();
         }
 
@@ -164,10 +169,10 @@ impl Document {
             document.list("extensionsUsed").iter().filter_map(|name| Some(name.as_str()?.to_owned())).collect();
         each_extensions(&mut document.root, &mut |extensions| {
             dropped.extend(extensions.keys().cloned());
-            extensions.retain(|name, _| is_carried(name));
+            extensions.retain(|name, _| is_preserved(name));
         });
         for name in
-            dropped.iter().filter(|name| !is_carried(name) && *name != DRACO && !MESHOPT.contains(&name.as_str()))
+            dropped.iter().filter(|name| !is_preserved(name) && *name != DRACO && !MESHOPT.contains(&name.as_str()))
         {
             files.warnings.push(format!("the extension {name} cannot be carried over, and is left out"));
         }

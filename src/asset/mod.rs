@@ -6,12 +6,12 @@ mod accessor;
 mod compressed;
 mod imported;
 mod limits;
+mod linked_files;
 mod load;
 mod nodes;
 mod obj;
 mod primitive;
 mod references;
-mod surroundings;
 mod write;
 
 use serde_json::{Value, json};
@@ -31,12 +31,12 @@ pub struct Document {
     views: Vec<Blob>,
 }
 
-/// What is wrong with a document, to be completed with the name of its file.
-type Fault = String;
+/// Why a model cannot be read, as a clause that follows the name of its file in the error.
+type ModelError = String;
 
 /// The names of meshopt's extension.
 const MESHOPT: [&str; 2] = ["EXT_meshopt_compression", "KHR_meshopt_compression"];
-/// The top-level lists that extensions hold, with the extension of each.
+/// Lists that glTF stores inside an extension, each with that extension. In memory they are moved to the top level.
 const HOISTED: [(&str, &str); 2] = [("lights", "KHR_lights_punctual"), ("variants", "KHR_materials_variants")];
 
 /// The items of a JSON array, or none.
@@ -86,7 +86,7 @@ impl Document {
 
     /// Adds a PNG or JPEG file as a texture, and returns the texture's index.
     pub fn add_texture(&mut self, name: &str, file: Blob, sampler: Option<usize>) -> usize {
-        let mime = surroundings::mime_type(file.head()).unwrap_or("image/png");
+        let mime = linked_files::mime_type(file.head()).unwrap_or("image/png");
         let known = self.views.iter().position(|view| view.is(&file));
         let view = known.unwrap_or_else(|| self.add_view(file, json!({})));
         let mut texture =
@@ -102,7 +102,7 @@ impl Document {
         index(&self.root["scene"]).unwrap_or(0)
     }
 
-    /// Adds a mesh of one primitive on a new root node.
+    /// Adds a mesh with one primitive, under a new root node.
     fn add_model(&mut self, name: &str, primitive: Value) {
         let mesh = self.add("meshes", json!({ "name": name, "primitives": [primitive] }));
         let node = self.add("nodes", json!({ "name": name, "mesh": mesh }));

@@ -1,12 +1,12 @@
-//! The node hierarchy: where in the world each mesh stands.
+//! The node hierarchy, and the world transform of each mesh.
 
 use glam::{Mat4, Quat, Vec3, Vec4};
 use serde_json::Value;
 
 use super::limits::{MAX_COPIES, MAX_DEPTH, at_most, total};
-use super::{Document, Fault, floats, index, items};
+use super::{Document, ModelError, floats, index, items};
 
-/// Where one copy of a mesh stands.
+/// The world transform of one copy of a mesh.
 #[derive(Debug, Clone)]
 pub enum Placement {
     Rigid(Mat4),
@@ -21,9 +21,9 @@ pub struct Instance {
     pub mesh: usize,
     /// The names of the node and of its ancestors, nearest first.
     pub names: Vec<String>,
-    /// Whether it is in the main scene.
+    /// Whether it is in the default scene.
     pub shown: bool,
-    /// At least one.
+    /// One for each GPU instance, or a single one.
     pub placements: Vec<Placement>,
 }
 
@@ -42,8 +42,8 @@ impl Document {
         items(&self.root["nodes"][node]["children"]).iter().filter_map(index)
     }
 
-    /// The parent of each node, and the nodes in an order in which parents come first.
-    fn family(&self) -> Result<(Vec<Option<usize>>, Vec<usize>), Fault> {
+    /// The parent of each node, and the nodes in topological order, parents first.
+    fn hierarchy(&self) -> Result<(Vec<Option<usize>>, Vec<usize>), ModelError> {
         let mut parents = vec![None; self.list("nodes").len()];
         for node in 0..parents.len() {
             if let Some(child) = self.children(node).find(|&child| parents[child].replace(node).is_some()) {
@@ -61,12 +61,14 @@ impl Document {
         if order.len() < parents.len() { Err("a node is its own ancestor".into()) } else { Ok((parents, order)) }
     }
 
-    /// Checks that the nodes form trees, and gives a document with no scene one that shows them all.
-    pub(super) fn check_hierarchy(&mut self) -> Result<(), Fault> {
+    /// Checks that the nodes form trees. A document without nodes or scenes gets ones that show all its meshes.
+    pub(super) fn check_hierarchy(&mut self) -> Result<(), ModelError> {
         if self.list("nodes").is_empty() {
-            (0..self.list("meshes").len()).for_each(|mesh| _ = self.add("nodes", serde_json::json!({ "mesh": mesh })));
+            for mesh in 0..self.list("meshes").len() {
+                self.add("nodes", serde_json::json!({ "mesh": mesh }));
+            }
         }
-        let (parents, _) = self.family()?;
+        let (parents, _) = self.hierarchy()?;
         if self.list("scenes").is_empty() {
             let roots: Vec<usize> = (0..parents.len()).filter(|&node| parents[node].is_none()).collect();
             self.add("scenes", serde_json::json!({ "nodes": roots }));
@@ -74,13 +76,13 @@ impl Document {
         Ok(())
     }
 
-    fn placements(&self, node: usize, worlds: &[Mat4]) -> Result<Vec<Placement>, Fault> {
+    fn placements(&self, node: usize, worlds: &[Mat4]) -> Result<Vec<Placement>, ModelError> {
         let properties = &self.root["nodes"][node];
         if let Some(skin) = index(&properties["skin"]).map(|skin| &self.root["skins"][skin]) {
-            let binds: Vec<[f32; 16]> =
-                self.read(&skin["inverseBindMatrices"])?.map_or(Vec::new(), |binds| binds.vectors());
+            let inverse_binds: Vec<[f32; 16]> =
+                self.read(&skin["inverseBindMatrices"])?.map_or(Vec::new(), |inverse_binds| inverse_binds.vectors());
             let joint = |(slot, joint): (usize, usize)| {
-                worlds[joint] * binds.get(slot).map_or(Mat4::IDENTITY, Mat4::from_cols_array)
+                worlds[joint] * inverse_binds.get(slot).map_or(Mat4::IDENTITY, Mat4::from_cols_array)
             };
             return Ok(vec![Placement::Skinned(
                 items(&skin["joints"]).iter().filter_map(index).enumerate().map(joint).collect(),
@@ -88,7 +90,7 @@ impl Document {
         }
         let copies = &properties["extensions"]["EXT_mesh_gpu_instancing"]["attributes"];
         let read = |name: &str| {
-            Ok::<Vec<Vec4>, Fault>(self.read(&copies[name])?.map_or(Vec::new(), |values| values.vectors()))
+            Ok::<Vec<Vec4>, ModelError>(self.read(&copies[name])?.map_or(Vec::new(), |values| values.vectors()))
         };
         let (scales, rotations, translations) = (read("SCALE")?, read("ROTATION")?, read("TRANSLATION")?);
         let copy = |i: usize| {
@@ -103,19 +105,19 @@ impl Document {
         Ok((0..scales.len().max(rotations.len()).max(translations.len()).max(1)).map(copy).collect())
     }
 
-    /// Every node that has a mesh, in a world where the document stands at `transform`. Those shown come first.
-    pub fn instances(&self, transform: Mat4) -> Result<Vec<Instance>, Fault> {
-        let (parents, order) = self.family()?;
+    /// Every node that has a mesh, with `transform` applied to the document's roots. Nodes of the default scene come
+    /// first.
+    pub fn instances(&self, transform: Mat4) -> Result<Vec<Instance>, ModelError> {
+        let (parents, order) = self.hierarchy()?;
         let copies = |node: &Value| {
             let attributes = node["extensions"]["EXT_mesh_gpu_instancing"]["attributes"].as_object();
             attributes.into_iter().flatten().filter_map(|(_, accessor)| self.declared(accessor)).max().unwrap_or(1)
         };
         at_most(total(self.list("nodes").iter().map(copies)), MAX_COPIES, "nodes and instances")?;
         let (mut worlds, mut shown) = (vec![transform; parents.len()], vec![false; parents.len()]);
-        items(&self.root["scenes"][self.main_scene()]["nodes"])
-            .iter()
-            .filter_map(index)
-            .for_each(|root| shown[root] = true);
+        for root in items(&self.root["scenes"][self.main_scene()]["nodes"]).iter().filter_map(index) {
+            shown[root] = true;
+        }
         for &node in &order {
             worlds[node] =
                 parents[node].map_or(transform, |parent| worlds[parent]) * local_transform(&self.root["nodes"][node]);
@@ -124,9 +126,9 @@ impl Document {
         let mut instances = Vec::new();
         for (node, mesh) in order.into_iter().filter_map(|node| Some((node, index(&self.root["nodes"][node]["mesh"])?)))
         {
-            let lineage = std::iter::successors(Some(node), |&node| parents[node]);
+            let ancestors = std::iter::successors(Some(node), |&node| parents[node]);
             let names =
-                lineage.filter_map(|node| Some(self.root["nodes"][node]["name"].as_str()?.to_owned())).collect();
+                ancestors.filter_map(|node| Some(self.root["nodes"][node]["name"].as_str()?.to_owned())).collect();
             instances.push(Instance {
                 node,
                 mesh,

@@ -6,22 +6,22 @@ use std::collections::HashMap;
 use glam::{Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
-use super::surroundings::{Surroundings, mime_type};
-use super::{Document, Fault, limits};
+use super::linked_files::{LinkedFiles, mime_type};
+use super::{Document, ModelError, limits};
 use crate::mesh::{Mesh, polygon};
 use crate::raster::{Depth, codec};
 use crate::scene::decode_text;
 
 /// Edges sharper than this, in degrees, stay sharp in a file with no normals.
-const CREASE: f32 = 50.0;
+const CREASE_DEGREES: f32 = 50.0;
 
-/// Names may be in any code page, and the numbers do not mind.
+/// Decodes the text, lossily if it is in a legacy code page. That can only affect names.
 fn text_of(bytes: &[u8]) -> String {
     decode_text(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned()).replace('\r', "\n")
 }
 
-/// A line of a material library, if it is one that is used. The parser panics at a colour of under three numbers,
-/// although one alone means grey.
+/// Filters a line of an MTL file, keeping only the statements that are used. `Kd` with one number, a grey, is expanded
+/// to three, because `tobj` panics on fewer.
 fn statement(line: &str) -> Option<String> {
     match line.split_whitespace().collect::<Vec<_>>()[..] {
         ["Kd", grey] => Some(format!("Kd {grey} {grey} {grey}\n")),
@@ -31,11 +31,11 @@ fn statement(line: &str) -> Option<String> {
 }
 
 /// The mesh of one group, and the colour of each source vertex if it has any.
-fn mesh_of(source: &tobj::Mesh) -> Result<(Mesh, Option<Vec<Vec4>>), Fault> {
+fn mesh_of(source: &tobj::Mesh) -> Result<(Mesh, Option<Vec<Vec4>>), ModelError> {
     let corners = source.indices.len();
     let (has_uvs, has_normals) = (source.texcoord_indices.len() == corners, source.normal_indices.len() == corners);
-    fn get<const N: usize>(values: &[f32], index: u32) -> Result<[f32; N], Fault> {
-        let value = values.as_chunks().0.get(index as usize).ok_or("a face names a vertex that is not there")?;
+    fn get<const N: usize>(values: &[f32], index: u32) -> Result<[f32; N], ModelError> {
+        let value = values.as_chunks().0.get(index as usize).ok_or("a face refers to a vertex that does not exist")?;
         if value.iter().all(|v| v.is_finite()) { Ok(*value) } else { Err("a vertex is not a finite number".into()) }
     }
 
@@ -64,15 +64,15 @@ fn mesh_of(source: &tobj::Mesh) -> Result<(Mesh, Option<Vec<Vec4>>), Fault> {
     let mut rest = &vertices[..];
     let all_triangles = if source.face_arities.is_empty() { corners / 3 } else { 0 };
     for arity in source.face_arities.iter().copied().chain(std::iter::repeat_n(3, all_triangles)) {
-        let face = rest.split_off(..arity as usize).ok_or("a face is cut short")?;
+        let face = rest.split_off(..arity as usize).ok_or("a face has missing vertices")?;
         mesh.triangles.extend(polygon::triangulate(face, &mesh.positions));
     }
     let colors = (colors.len() == mesh.positions.len()).then_some(colors);
-    mesh.complete_normals(CREASE);
+    mesh.complete_normals(CREASE_DEGREES);
     Ok((mesh, colors))
 }
 
-fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Surroundings) {
+fn add_material(document: &mut Document, source: &tobj::Material, files: &mut LinkedFiles) {
     // Options such as `-s 1 1 1` come before the file's name.
     let name = |line: &str| line.rsplit(' ').next().filter(|_| line.starts_with('-')).unwrap_or(line).to_owned();
     let file = source.diffuse_texture.as_deref().map(name).map(|name| {
@@ -81,18 +81,22 @@ fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Su
             return Ok((name, file));
         }
         let image = codec::decode(&file, image::ImageFormat::from_path(&name).ok())?;
-        let narrow = image.converted(Depth::U8, true);
-        Ok((name, codec::encode(&narrow).map_err(|error| error.to_string())?))
+        let eight_bit = image.converted(Depth::U8, true);
+        Ok((name, codec::encode(&eight_bit).map_err(|error| error.to_string())?))
     });
-    let warn =
-        |fault: Fault| files.warnings.push(format!("the material `{}` loses its colour map: {fault}", source.name));
+    let warn = |reason: ModelError| {
+        files
+            .warnings
+            .push(format!("the material `{}` is imported without its base colour texture: {reason}", source.name))
+    };
     let texture = file
         .and_then(|file| file.map_err(warn).ok())
         .map(|(name, file)| document.add_texture(&name, file.into(), None));
 
-    let unit = |value: f32| if value.is_finite() { value.clamp(0.0, 1.0) } else { 1.0 };
-    let [r, g, b] = source.diffuse.filter(|_| texture.is_none()).unwrap_or([1.0; 3]).map(unit);
-    let roughness = unit((2.0 / (source.shininess.unwrap_or(2.0) + 2.0)).sqrt().sqrt());
+    let saturate = |value: f32| if value.is_finite() { value.clamp(0.0, 1.0) } else { 1.0 };
+    let [r, g, b] = source.diffuse.filter(|_| texture.is_none()).unwrap_or([1.0; 3]).map(saturate);
+    // Phong exponent to microfacet alpha, `sqrt(2 / (Ns + 2))`, and glTF's roughness is the root of that.
+    let roughness = saturate((2.0 / (source.shininess.unwrap_or(2.0) + 2.0)).sqrt().sqrt());
     let mut pbr = json!({ "baseColorFactor": [r, g, b, 1.0], "metallicFactor": 0.0, "roughnessFactor": roughness });
     if let Some(texture) = texture {
         pbr["baseColorTexture"] = json!({ "index": texture });
@@ -100,12 +104,12 @@ fn add_material(document: &mut Document, source: &tobj::Material, files: &mut Su
     document.add("materials", json!({ "name": source.name, "pbrMetallicRoughness": pbr }));
 }
 
-pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
+pub fn load(bytes: &[u8], files: &mut LinkedFiles) -> Result<Document, ModelError> {
     let text = text_of(bytes);
     let triangles = |face: &str| face.split_ascii_whitespace().count().saturating_sub(3) as u64;
     let faces = text.lines().filter(|line| line.trim_start().starts_with('f'));
     limits::at_most(faces.map(triangles).sum(), limits::MAX_TRIANGLES, "triangles")?;
-    // A material that no library defines still has a name by which the scene can replace it.
+    // A material that no MTL file defines is kept by name, so that the scene can replace it.
     let mut used: Vec<&str> =
         text.lines().filter_map(|line| Some(line.trim().strip_prefix("usemtl")?.trim())).collect();
     used.sort_unstable();
@@ -114,11 +118,15 @@ pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
     for name in text.lines().filter_map(|line| Some(line.trim().strip_prefix("mtllib")?.trim())) {
         match files.file(name) {
             Ok(bytes) => library.extend(text_of(&bytes).lines().filter_map(statement)),
-            Err(fault) => files.warnings.push(format!("its materials are plain: {fault}")),
+            Err(reason) => {
+                files.warnings.push(format!("its materials are imported without colours or textures: {reason}"))
+            }
         }
     }
     let (mut materials, mut names) = tobj::load_mtl_buf(&mut library.as_bytes()).unwrap_or_else(|cause| {
-        files.warnings.push(format!("its materials are plain, because their library cannot be read: {cause}"));
+        files
+            .warnings
+            .push(format!("its .mtl file cannot be read, so its materials have no colours or textures: {cause}"));
         Default::default()
     });
     for name in used {
@@ -135,7 +143,9 @@ pub fn load(bytes: &[u8], files: &mut Surroundings) -> Result<Document, Fault> {
     let (models, _) = loaded.map_err(|cause| format!("it is not valid OBJ: {cause}"))?;
 
     let mut document = Document::default();
-    materials.iter().for_each(|material| add_material(&mut document, material, files));
+    for material in &materials {
+        add_material(&mut document, material, files);
+    }
     for model in &models {
         let (mesh, colors) = mesh_of(&model.mesh)?;
         if !mesh.triangles.is_empty() {

@@ -1,11 +1,11 @@
-//! Primitives to meshes and back.
+//! Converting glTF primitives to and from [`Mesh`].
 
 use glam::{Mat4, Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
-use super::accessor::{self, Elements, FLOAT};
+use super::accessor::{self, AccessorData, FLOAT};
 use super::references::each;
-use super::{Document, Fault, ImportedMaterial, Placement, index, items};
+use super::{Document, ImportedMaterial, ModelError, Placement, index, items};
 use crate::mesh::Mesh;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,25 +14,25 @@ pub struct PrimitiveId {
     pub slot: usize,
 }
 
-/// What a primitive's vertices have beyond a [`Mesh`], by their index in the file. Each is empty if it is absent.
+/// The vertex attributes that a [`Mesh`] lacks, indexed as in the source file. A missing attribute is empty.
 #[derive(Debug, Clone, Default)]
 pub struct Extras {
     pub colors: Vec<Vec4>,
     /// The first UV set, before any change.
     pub uvs: Vec<Vec2>,
-    /// Where the primitive's own material is sampled.
+    /// The UVs of the primitive's imported material, with its texture transform applied.
     pub material_uvs: Vec<Vec2>,
     joints: Vec<Vec4>,
     weights: Vec<Vec4>,
 }
 
-/// The attributes that say where a vertex lies in a solid texture.
-const CARVING: [&str; 3] = ["_SOLID_POSITION", "_SOLID_NORMAL", "_SOLID_TANGENT"];
+/// The custom attributes that hold a vertex's position, normal and tangent in the space of a solid texture.
+const SOLID_ATTRIBUTES: [&str; 3] = ["_SOLID_POSITION", "_SOLID_NORMAL", "_SOLID_TANGENT"];
 
 /// How a mesh differs from the primitive that it was read from.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Edits {
-    /// Positions and normals.
+    /// Whether its vertices were displaced.
     pub moved: bool,
     pub new_uvs: bool,
     /// Whether it gets tangents even if it had none.
@@ -40,7 +40,7 @@ pub struct Edits {
 }
 
 impl Extras {
-    /// `mesh` in the world.
+    /// Transforms `mesh` into world space, by one matrix or by linear blend skinning.
     pub fn pose(&self, mesh: &Mesh, placement: &Placement) -> Mesh {
         mesh.transformed(|vertex| match placement {
             Placement::Rigid(matrix) => *matrix,
@@ -49,14 +49,15 @@ impl Extras {
                 let Some((slots, weights)) = self.joints.get(origin).zip(self.weights.get(origin)) else {
                     return Mat4::IDENTITY;
                 };
-                let share = |i: usize| *joints.get(slots[i] as usize).unwrap_or(&Mat4::IDENTITY) * weights[i];
-                (share(0) + share(1) + share(2) + share(3)) * (1.0 / weights.element_sum().max(1e-6))
+                let weighted_joint = |i: usize| *joints.get(slots[i] as usize).unwrap_or(&Mat4::IDENTITY) * weights[i];
+                (weighted_joint(0) + weighted_joint(1) + weighted_joint(2) + weighted_joint(3))
+                    * (1.0 / weights.element_sum().max(1e-6))
             }
         })
     }
 }
 
-fn vectors<const N: usize, V: From<[f32; N]>>(elements: Option<Elements>) -> Vec<V> {
+fn vectors<const N: usize, V: From<[f32; N]>>(elements: Option<AccessorData>) -> Vec<V> {
     elements.map_or(Vec::new(), |elements| elements.vectors())
 }
 
@@ -87,7 +88,7 @@ impl Document {
         (0..items(&self.root["meshes"][mesh]["primitives"]).len()).map(move |slot| PrimitiveId { mesh, slot })
     }
 
-    fn read_extras(&self, primitive: &Value) -> Result<Extras, Fault> {
+    fn read_extras(&self, primitive: &Value) -> Result<Extras, ModelError> {
         let read = |name: &str| self.read(&primitive["attributes"][name]);
         let (set, transform) = ImportedMaterial::uv_source(self, index(&primitive["material"]));
         let transformed = |uvs: Vec<Vec2>| uvs.into_iter().map(|uv| transform.transform_point2(uv)).collect::<Vec<_>>();
@@ -106,7 +107,7 @@ impl Document {
     }
 
     /// The primitive's triangles, with normals, or `None` if it has no triangle.
-    pub fn read_mesh(&self, id: PrimitiveId) -> Result<Option<(Mesh, Extras)>, Fault> {
+    pub fn read_mesh(&self, id: PrimitiveId) -> Result<Option<(Mesh, Extras)>, ModelError> {
         let primitive = self.primitive(id);
         let attributes = &primitive["attributes"];
         let Some(positions) = self.read(&attributes["POSITION"])? else { return Ok(None) };
@@ -116,12 +117,12 @@ impl Document {
             .clone()
             .find(|(_, accessor)| index(accessor).is_none_or(|a| self.root["accessors"][a]["count"] != count))
         {
-            return Err(format!("{name} of mesh {} has another count than POSITION", id.mesh));
+            return Err(format!("{name} of mesh {} has a different number of vertices than POSITION", id.mesh));
         }
         let corners =
             self.read(&primitive["indices"])?.map_or_else(|| (0..count as u32).collect(), |indices| indices.indices());
         if corners.iter().any(|&corner| corner as usize >= count) {
-            return Err(format!("mesh {} has an index beyond its vertices", id.mesh));
+            return Err(format!("mesh {} has a face that refers to a vertex that does not exist", id.mesh));
         }
         let mut triangles = triangles(primitive["mode"].as_u64().unwrap_or(4), &corners);
         triangles.retain(|[a, b, c]| a != b && b != c && a != c);
@@ -150,29 +151,28 @@ impl Document {
 
     pub fn write_floats<V: bytemuck::Pod>(&mut self, values: &[V], with_bounds: bool) -> Value {
         self.write(
-            &Elements::of_floats(bytemuck::cast_slice(values), size_of::<V>() / 4),
+            &AccessorData::of_floats(bytemuck::cast_slice(values), size_of::<V>() / 4),
             accessor::VERTICES,
             with_bounds,
         )
     }
 
-    /// Gives a primitive the place that each of its vertices has in a solid texture.
+    /// Stores the vertices of `carved` as the primitive's solid texture coordinates.
     pub fn write_carving(&mut self, id: PrimitiveId, carved: &Mesh) {
         let accessors = [
             self.write_floats(&carved.positions, false),
             self.write_floats(&carved.normals, false),
             self.write_floats(&carved.tangents, false),
         ];
-        CARVING
-            .into_iter()
-            .zip(accessors)
-            .for_each(|(name, accessor)| self.primitive_mut(id)["attributes"][name] = accessor);
+        for (name, accessor) in SOLID_ATTRIBUTES.into_iter().zip(accessors) {
+            self.primitive_mut(id)["attributes"][name] = accessor;
+        }
     }
 
-    /// What [`Self::write_carving`] wrote, for the vertices of `mesh`.
+    /// Reads what [`Self::write_carving`] stored, for the vertices of `mesh`.
     pub fn read_carving(&self, id: PrimitiveId, mesh: &Mesh) -> Option<Mesh> {
         let [positions, normals, tangents] =
-            CARVING.map(|name| self.read(&self.primitive(id)["attributes"][name]).ok().flatten());
+            SOLID_ATTRIBUTES.map(|name| self.read(&self.primitive(id)["attributes"][name]).ok().flatten());
         let carved = Mesh {
             positions: mesh.by_origin(&positions?.vectors()),
             normals: mesh.by_origin(&normals?.vectors()),
@@ -186,10 +186,11 @@ impl Document {
     }
 
     fn write_indices(&mut self, mesh: &Mesh) -> Value {
-        self.write(&Elements::of_indices(mesh.triangles.as_flattened()), accessor::INDICES, false)
+        self.write(&AccessorData::of_indices(mesh.triangles.as_flattened()), accessor::INDICES, false)
     }
 
-    /// Adds the data of a primitive, and returns the primitive. `colors` are by the vertices' origins.
+    /// Writes the accessors of `mesh`, and returns a primitive that uses them. `colors` is indexed by
+    /// [`Mesh::origins`].
     pub(super) fn new_primitive(&mut self, mesh: &Mesh, colors: Option<&[Vec4]>) -> Value {
         let mut attributes = json!({ "POSITION": self.write_floats(&mesh.positions, true), "NORMAL": self.write_floats(&mesh.normals, false) });
         if !mesh.uvs.is_empty() {
@@ -201,11 +202,17 @@ impl Document {
         json!({ "attributes": attributes, "indices": self.write_indices(mesh) })
     }
 
-    /// Replaces a primitive's geometry by `mesh`, which was read from it. Every other attribute and every morph
-    /// target follows the vertices, and UVs that were replaced become the last set.
-    pub fn write_mesh(&mut self, id: PrimitiveId, mesh: &Mesh, extras: &Extras, edits: Edits) -> Result<(), Fault> {
+    /// Replaces a primitive's geometry by `mesh`, which was read from it. All other attributes and morph targets are
+    /// reindexed to match, and replaced UVs are kept as the last UV set.
+    pub fn write_mesh(
+        &mut self,
+        id: PrimitiveId,
+        mesh: &Mesh,
+        extras: &Extras,
+        edits: Edits,
+    ) -> Result<(), ModelError> {
         let mut primitive = self.primitive(id).clone();
-        let mut fault = None;
+        let mut reason = None;
         for path in ["attributes", "targets/*"] {
             each(&mut primitive, path, &mut |attributes| {
                 for (name, accessor) in attributes.as_object_mut().into_iter().flatten() {
@@ -214,12 +221,12 @@ impl Document {
                             *accessor =
                                 self.write(&elements.gathered(&mesh.origins), accessor::VERTICES, name == "POSITION")
                         }
-                        other => fault = other.err(),
+                        other => reason = other.err(),
                     }
                 }
             });
         }
-        fault.map_or(Ok(()), Err)?;
+        reason.map_or(Ok(()), Err)?;
 
         let attributes = &mut primitive["attributes"];
         if edits.moved {
@@ -238,7 +245,9 @@ impl Document {
             attributes["TANGENT"] = self.write_floats(&mesh.tangents, false);
         }
         primitive["indices"] = self.write_indices(mesh);
-        primitive.as_object_mut().map(|primitive| primitive.shift_remove("mode"));
+        if let Some(primitive) = primitive.as_object_mut() {
+            primitive.shift_remove("mode");
+        }
         *self.primitive_mut(id) = primitive;
         Ok(())
     }

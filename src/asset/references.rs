@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{Document, Fault, index, items, push};
+use super::{Document, ModelError, index, items, push};
 
 /// A path into the document, and the list that it indexes. `*` is any child, and `**` any texture slot at any depth.
 const REFERENCES: [(&str, &str); 27] = [
@@ -67,7 +67,11 @@ pub(super) fn each(value: &mut Value, path: &str, visit: &mut dyn FnMut(&mut Val
                 each(child, if key.ends_with("Texture") { rest } else { path }, visit);
             }
         }
-        (key, Value::Object(children)) => children.get_mut(key).into_iter().for_each(|child| each(child, rest, visit)),
+        (key, Value::Object(children)) => {
+            if let Some(child) = children.get_mut(key) {
+                each(child, rest, visit);
+            }
+        }
         _ => {}
     }
 }
@@ -79,18 +83,18 @@ impl Document {
         }
     }
 
-    /// Checks that every index names an item, so that the rest of the crate need not.
-    pub(super) fn check_references(&mut self) -> Result<(), Fault> {
-        let mut fault = None;
+    /// Checks that every index is in range, so that the rest of the crate can index without checking.
+    pub(super) fn check_references(&mut self) -> Result<(), ModelError> {
+        let mut reason = None;
         for list in LISTS.into_iter().chain(["scenes"]) {
             let count = self.list(list).len();
             self.each_reference(list, &mut |path, reference| {
                 if index(reference).is_none_or(|index| index >= count) {
-                    fault = Some(format!("`{path}` is {reference}, but there are {count} {list}"));
+                    reason = Some(format!("`{path}` is {reference}, but there are {count} {list}"));
                 }
             });
         }
-        fault.map_or(Ok(()), Err)
+        reason.map_or(Ok(()), Err)
     }
 
     /// Moves all of `other` into this document. The roots of its main scene join this one's, under `parent` if that
@@ -114,15 +118,15 @@ impl Document {
             parent["children"] = roots.into();
             Value::from(self.add("nodes", parent))
         });
-        let lifted = |nodes: &Value| {
-            let lift = |node: &Value| parent.as_ref().filter(|_| roots.contains(node)).unwrap_or(node).clone();
-            items(nodes).iter().map(lift).filter_map(|node| index(&node)).collect::<BTreeSet<_>>()
+        let reparented = |nodes: &Value| {
+            let reparent = |node: &Value| parent.as_ref().filter(|_| roots.contains(node)).unwrap_or(node).clone();
+            items(nodes).iter().map(reparent).filter_map(|node| index(&node)).collect::<BTreeSet<_>>()
         };
         for (_, scene) in other.list("scenes").iter().enumerate().filter(|(scene, _)| *scene != other.main_scene()) {
             let added = self.add("scenes", scene.clone());
-            self.root["scenes"][added]["nodes"] = json!(lifted(&scene["nodes"]));
+            self.root["scenes"][added]["nodes"] = json!(reparented(&scene["nodes"]));
         }
-        for root in lifted(&main["nodes"]) {
+        for root in reparented(&main["nodes"]) {
             push(&mut self.root["scenes"][0]["nodes"], root.into());
         }
         for name in other.list("extensionsRequired") {
@@ -130,9 +134,9 @@ impl Document {
                 self.add("extensionsRequired", name.clone());
             }
         }
-        merge_notes(&mut self.root["scenes"][0], main, &["name", "extras"]);
-        merge_notes(&mut self.root["asset"], &other.root["asset"], &["copyright", "extras"]);
-        merge_notes(&mut self.root, &other.root, &["extras"]);
+        merge_metadata(&mut self.root["scenes"][0], main, &["name", "extras"]);
+        merge_metadata(&mut self.root["asset"], &other.root["asset"], &["copyright", "extras"]);
+        merge_metadata(&mut self.root, &other.root, &["extras"]);
     }
 
     /// Removes the items of `list` to which nothing refers, if `removable` agrees.
@@ -162,13 +166,16 @@ impl Document {
     }
 }
 
-/// Carries `keys` over. Where both sides have one, tables are united and copyrights joined; else the first stays.
-fn merge_notes(into: &mut Value, from: &Value, keys: &[&str]) {
+/// Merges the metadata under `keys`. If both sides have a value, objects are merged, copyrights are joined, and
+/// anything else keeps the value in `into`.
+fn merge_metadata(into: &mut Value, from: &Value, keys: &[&str]) {
     for (key, value) in keys.iter().filter_map(|&key| Some((key, from.get(key)?))) {
         match (&mut into[key], value) {
             (slot @ Value::Null, _) => *slot = value.clone(),
             (Value::Object(ours), Value::Object(theirs)) => {
-                theirs.iter().for_each(|(key, value)| _ = ours.entry(key).or_insert(value.clone()));
+                for (key, value) in theirs {
+                    ours.entry(key).or_insert(value.clone());
+                }
             }
             (Value::String(ours), Value::String(theirs)) if key == "copyright" && !ours.contains(theirs) => {
                 *ours = format!("{ours}; {theirs}");

@@ -33,8 +33,8 @@ fn remove_empty(value: &mut Value) {
 }
 
 impl Document {
-    /// The finished JSON, and the one buffer that it refers to.
-    fn finish(mut self) -> (Value, Blob) {
+    /// Packs all buffer views into one buffer, and returns the final JSON with that buffer.
+    fn pack(mut self) -> (Value, Blob) {
         let (mut parts, mut offset) = (Vec::new(), 0);
         for (view, bytes) in self.views.into_iter().enumerate() {
             let (view, length) = (&mut self.root["bufferViews"][view], bytes.len());
@@ -62,7 +62,7 @@ impl Document {
     }
 
     pub fn into_glb(self) -> Result<Blob> {
-        let (root, buffer) = self.finish();
+        let (root, buffer) = self.pack();
         let mut text = root.to_string().into_bytes();
         text.resize(text.len().next_multiple_of(4), b' ');
         let length = u32::try_from(28 + text.len() as u64 + buffer.len()).map_err(|_| {
@@ -82,18 +82,18 @@ impl Document {
         each(&mut self.root, "images/*", &mut |image| {
             let Some(view) = index(&image["bufferView"].take()) else { return };
             let known = existing.iter().find(|(_, bytes)| bytes.is(&views[view])).map(|(path, _)| path.clone());
-            let ending = ["jpeg", "webp", "ktx2", "avif"]
+            let extension = ["jpeg", "webp", "ktx2", "avif"]
                 .into_iter()
-                .find(|ending| image["mimeType"] == format!("image/{ending}"));
+                .find(|extension| image["mimeType"] == format!("image/{extension}"));
             image["uri"] = uri(&known.unwrap_or_else(|| {
-                let path = format!("images/{}.{}", files.len(), ending.unwrap_or("png"));
+                let path = format!("images/{}.{}", files.len(), extension.unwrap_or("png"));
                 files.push((path.clone(), views[view].clone()));
                 path
             }));
         });
         remove_empty(&mut self.root["images"]);
         self.prune("bufferViews", |_| true);
-        let (mut root, buffer) = self.finish();
+        let (mut root, buffer) = self.pack();
         root["buffers"][0]["uri"] = uri(&format!("{name}.bin"));
         files.push((format!("{name}.bin"), buffer));
         files.push((format!("{name}.gltf"), format!("{root:#}\n").into()));

@@ -4,19 +4,19 @@ use bytemuck::Pod;
 use glam::IVec2;
 use wgpu::TextureUsages;
 
-use super::recording::Interface;
-use super::resource::Shape;
+use super::recording::PipelineInterface;
+use super::resource::TextureShape;
 use super::{Bindings, Format, Gpu, Texture};
 use crate::error::Result;
 use crate::shader::Shader;
 
-const COLOR: Format = Format::Rgba16Float;
-const DEPTH: Format = Format::Depth32Float;
+const COLOR_FORMAT: Format = Format::Rgba16Float;
+const DEPTH_FORMAT: Format = Format::Depth32Float;
 
 /// A compiled vertex stage, with a fragment stage unless it draws depth alone.
 #[derive(Clone)]
 pub struct Painter {
-    interface: Interface,
+    interface: PipelineInterface,
     pipeline: wgpu::RenderPipeline,
 }
 
@@ -32,15 +32,15 @@ pub struct Draw<'a> {
     pub geometry: &'a Geometry,
 }
 
-/// A depth texture, where nearer is greater, and optionally four half floats of premultiplied colour.
+/// A reversed-Z depth texture, and optionally an RGBA16F texture of premultiplied colour.
 pub struct Target {
     pub color: Option<Texture>,
     pub depth: Texture,
 }
 
 impl Gpu {
-    /// Compiles `shader` for vertices of `attributes` times `vec4f`. Unless it `culls`, it draws the backs of triangles too.
-    pub fn painter(&self, shader: &Shader, attributes: u32, culls: bool) -> Result<Painter> {
+    /// Compiles `shader` for vertices of `attributes` `vec4f` values each.
+    pub fn painter(&self, shader: &Shader, attributes: u32, cull_back_faces: bool) -> Result<Painter> {
         let module = self.module(shader);
         let attribute = |i| wgpu::VertexAttribute {
             format: wgpu::VertexFormat::Float32x4,
@@ -53,8 +53,10 @@ impl Gpu {
             attributes: &(0..attributes).map(attribute).collect::<Vec<_>>(),
         };
         let blend = Some(wgpu::BlendState::PREMULTIPLIED_ALPHA_BLENDING);
-        let targets = [Some(wgpu::ColorTargetState { format: COLOR, blend, write_mask: wgpu::ColorWrites::ALL })];
-        let shaded = shader.module.entry_points.iter().any(|entry| entry.stage == naga::ShaderStage::Fragment);
+        let targets =
+            [Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend, write_mask: wgpu::ColorWrites::ALL })];
+        let has_fragment_stage =
+            shader.module.entry_points.iter().any(|entry| entry.stage == naga::ShaderStage::Fragment);
         let pipeline = self.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
             label: Some(&shader.name),
             layout: None,
@@ -64,16 +66,19 @@ impl Gpu {
                 compilation_options: Default::default(),
                 buffers: &[Some(layout)],
             },
-            primitive: wgpu::PrimitiveState { cull_mode: culls.then_some(wgpu::Face::Back), ..Default::default() },
+            primitive: wgpu::PrimitiveState {
+                cull_mode: cull_back_faces.then_some(wgpu::Face::Back),
+                ..Default::default()
+            },
             depth_stencil: Some(wgpu::DepthStencilState {
-                format: DEPTH,
+                format: DEPTH_FORMAT,
                 depth_write_enabled: Some(true),
                 depth_compare: Some(wgpu::CompareFunction::Greater),
                 stencil: Default::default(),
                 bias: Default::default(),
             }),
             multisample: Default::default(),
-            fragment: shaded.then(|| wgpu::FragmentState {
+            fragment: has_fragment_stage.then(|| wgpu::FragmentState {
                 module: &module,
                 entry_point: None,
                 compilation_options: Default::default(),
@@ -85,7 +90,7 @@ impl Gpu {
         self.check()?;
         let layout = pipeline.get_bind_group_layout(0);
         Ok(Painter {
-            interface: Interface { name: shader.name.clone(), bindings: shader.bindings.clone(), layout },
+            interface: PipelineInterface { name: shader.name.clone(), bindings: shader.bindings.clone(), layout },
             pipeline,
         })
     }
@@ -100,8 +105,8 @@ impl Gpu {
 
     pub fn target(&self, size: IVec2, color: bool) -> Result<Target> {
         let usage = TextureUsages::RENDER_ATTACHMENT | TextureUsages::TEXTURE_BINDING | TextureUsages::COPY_SRC;
-        let create = |format| self.create_texture(Shape::plain(size, format), usage);
-        Ok(Target { color: color.then(|| create(COLOR)).transpose()?, depth: create(DEPTH)? })
+        let create = |format| self.create_texture(TextureShape::plain(size, format), usage);
+        Ok(Target { color: color.then(|| create(COLOR_FORMAT)).transpose()?, depth: create(DEPTH_FORMAT)? })
     }
 
     /// Clears `target` to transparent and farthest, and submits `draws` in order.

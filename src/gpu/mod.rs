@@ -1,7 +1,8 @@
 //! The one place that talks to wgpu.
 //!
 //! An algorithm records labelled passes into a [`Recording`], naming resources as its WGSL does, and [`Gpu::run`]
-//! carries them out. Faults of the device are collected and surface as errors at the next wait.
+//! executes them. wgpu reports device errors through callbacks; the first is stored, and returned by the next call that
+//! checks.
 
 mod draw;
 mod recording;
@@ -25,7 +26,8 @@ pub const DRIVER_HELP: &str = "install your GPU's Vulkan driver, or the software
   Arch:           sudo pacman -S vulkan-swrast vulkan-icd-loader
 If WGPU_BACKEND, WGPU_ADAPTER_NAME or VK_ICD_FILENAMES is set, check it too";
 
-/// How the panic begins with which wgpu answers a wait on a lost device. [`Gpu::wait`] turns that into an error.
+/// The start of the message with which wgpu panics when a lost device is polled. [`Gpu::wait`] turns that panic into an
+/// error.
 pub const LOST_PANIC: &str = "Error in Device::poll";
 
 /// An open device.
@@ -33,10 +35,10 @@ pub const LOST_PANIC: &str = "Error in Device::poll";
 pub struct Gpu {
     device: wgpu::Device,
     queue: wgpu::Queue,
-    fault: Arc<Mutex<Option<String>>>,
+    first_error: Arc<Mutex<Option<String>>>,
 }
 
-/// An adapter, described for people.
+/// A description of an adapter, for reports.
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
 pub struct Adapter {
     pub name: String,
@@ -57,7 +59,7 @@ impl From<wgpu::AdapterInfo> for Adapter {
 }
 
 fn instance() -> wgpu::Instance {
-    // No flags: checking indirect calls would compile a pipeline of wgpu's own at every start.
+    // No flags: validating indirect calls would compile an extra pipeline at every start.
     let flags = wgpu::InstanceFlags::empty();
     wgpu::Instance::new(
         wgpu::InstanceDescriptor { flags, ..wgpu::InstanceDescriptor::new_without_display_handle() }.with_env(),
@@ -72,11 +74,11 @@ pub fn adapters() -> Vec<Adapter> {
 
 fn choose_adapter() -> Result<wgpu::Adapter> {
     let instance = instance();
-    if let Ok(wanted) = std::env::var("WGPU_ADAPTER_NAME") {
+    if let Ok(requested) = std::env::var("WGPU_ADAPTER_NAME") {
         let all = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
-        let named = all.into_iter().find(|a| a.get_info().name.to_lowercase().contains(&wanted.to_lowercase()));
+        let named = all.into_iter().find(|a| a.get_info().name.to_lowercase().contains(&requested.to_lowercase()));
         return named.ok_or_else(|| {
-            Error::new(format!("no adapter is named `{wanted}`, which WGPU_ADAPTER_NAME asks for"))
+            Error::new(format!("no adapter is named `{requested}`, which WGPU_ADAPTER_NAME asks for"))
                 .with_help("`texkiln doctor` lists the adapters")
         });
     }
@@ -102,29 +104,33 @@ impl Gpu {
             Error::new(format!("cannot open the adapter {}: {cause}", adapter.get_info().name)).with_help(DRIVER_HELP)
         })?;
 
-        let fault = Arc::new(Mutex::new(None));
-        let keep_first = |fault: Arc<Mutex<Option<String>>>| {
-            move |text: String| drop(fault.lock().map(|mut first| first.get_or_insert(text).len()))
+        let first_error = Arc::new(Mutex::new(None));
+        let keep_first = |first_error: Arc<Mutex<Option<String>>>| {
+            move |text: String| {
+                if let Ok(mut first) = first_error.lock() {
+                    first.get_or_insert(text);
+                }
+            }
         };
-        let (on_error, on_loss) = (keep_first(fault.clone()), keep_first(fault.clone()));
+        let (on_error, on_loss) = (keep_first(first_error.clone()), keep_first(first_error.clone()));
         device.on_uncaptured_error(Arc::new(move |error| on_error(error.to_string())));
         device.set_device_lost_callback(move |_, reason| on_loss(format!("the device was lost: {reason}")));
-        Ok(Self { device, queue, fault })
+        Ok(Self { device, queue, first_error })
     }
 
-    /// A device of the caller's. Its faults go to the caller's own handlers.
+    /// Wraps a device that the caller owns. Its errors go to the caller's handlers.
     pub fn borrow(device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
-        Self { device: device.clone(), queue: queue.clone(), fault: Arc::default() }
+        Self { device: device.clone(), queue: queue.clone(), first_error: Arc::default() }
     }
 
     pub fn adapter(&self) -> Adapter {
         self.device.adapter_info().into()
     }
 
-    /// Fails if the device has reported a fault.
+    /// Fails if the device has reported an error.
     fn check(&self) -> Result<()> {
-        match self.fault.lock().map_or(None, |fault| fault.clone()) {
-            Some(fault) => Err(failure(fault)),
+        match self.first_error.lock().map_or(None, |error| error.clone()) {
+            Some(error) => Err(failure(error)),
             None => Ok(()),
         }
     }

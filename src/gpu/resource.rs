@@ -22,22 +22,23 @@ pub struct Texture {
 #[derive(Clone)]
 pub struct Sampler(pub(super) wgpu::Sampler);
 
-/// A picture with more texels is uploaded in bands, so that memory never holds two more copies of it.
+/// An image with more texels than this is uploaded in bands, which avoids a full converted copy and a full staging
+/// copy.
 const BAND_TEXELS: i32 = 1 << 23;
 
 const BUFFER_USES: BufferUsages =
     BufferUsages::STORAGE.union(BufferUsages::INDIRECT).union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
 
-/// The shape of a texture to be made. With `layers` it is bound as an array, even of one.
+/// The dimensions and format of a texture. With `layers` it is bound as an array, even if there is one layer.
 #[derive(Clone, Copy)]
-pub(super) struct Shape {
+pub(super) struct TextureShape {
     pub size: IVec2,
     pub format: Format,
     pub layers: Option<u32>,
     pub mips: u32,
 }
 
-impl Shape {
+impl TextureShape {
     pub fn plain(size: IVec2, format: Format) -> Self {
         Self { size, format, layers: None, mips: 1 }
     }
@@ -47,7 +48,7 @@ fn extent(size: IVec2, layers: u32) -> wgpu::Extent3d {
     wgpu::Extent3d { width: size.x as u32, height: size.y as u32, depth_or_array_layers: layers }
 }
 
-/// The unsigned integer format whose texel has so many words.
+/// The unsigned integer format with `words` 32-bit channels.
 fn word_format(words: usize) -> Format {
     match words {
         1 => Format::R32Uint,
@@ -60,7 +61,7 @@ fn word_format(words: usize) -> Format {
 #[derive(Clone)]
 pub struct Words {
     pub size: IVec2,
-    /// If it is an array.
+    /// The layer count, if it is an array texture.
     pub layers: Option<u32>,
     /// The words in a texel: one, two or four.
     pub width: usize,
@@ -72,7 +73,7 @@ impl Words {
         Self { layers: None, ..Self::of_layers(std::slice::from_ref(grid)) }
     }
 
-    /// An array that is large enough for every layer.
+    /// An array texture of the largest layer's size. Smaller layers are padded with zeros.
     pub fn of_layers<T: Pod + Send + Sync>(layers: &[Grid<T>]) -> Self {
         let (size, mut data) = (layers.iter().fold(IVec2::ONE, |size, layer| size.max(layer.size)), Vec::new());
         for layer in layers {
@@ -114,10 +115,10 @@ impl Gpu {
         buffer
     }
 
-    pub(super) fn create_texture(&self, shape: Shape, usage: TextureUsages) -> Result<Texture> {
+    pub(super) fn create_texture(&self, shape: TextureShape, usage: TextureUsages) -> Result<Texture> {
         let (size, limit) = (shape.size, self.device.limits().max_texture_dimension_2d);
         if size.max_element() as u32 > limit {
-            let message = format!("a texture of {}x{} is needed, but the adapter's limit is {limit}", size.x, size.y);
+            let message = format!("a {}x{} texture is needed, but the GPU's limit is {limit} a side", size.x, size.y);
             return Err(Error::new(message).with_help("use a smaller `size` or smaller exemplars"));
         }
         let texture = self.device.create_texture(&wgpu::TextureDescriptor {
@@ -136,7 +137,7 @@ impl Gpu {
         self.check().map(|()| Texture { texture, view })
     }
 
-    fn input_texture(&self, shape: Shape) -> Result<Texture> {
+    fn input_texture(&self, shape: TextureShape) -> Result<Texture> {
         self.create_texture(shape, TextureUsages::TEXTURE_BINDING | TextureUsages::COPY_DST)
     }
 
@@ -163,17 +164,18 @@ impl Gpu {
     pub fn scratch_texture<T>(&self, size: IVec2) -> Result<Texture> {
         let copy = TextureUsages::COPY_SRC | TextureUsages::COPY_DST;
         let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | copy;
-        self.create_texture(Shape::plain(size, word_format(size_of::<T>() / 4)), usage)
+        self.create_texture(TextureShape::plain(size, word_format(size_of::<T>() / 4)), usage)
     }
 
     /// An RGBA8 texture that a kernel writes, for any use after that.
     pub fn color_texture(&self, size: IVec2) -> Result<Texture> {
         let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | TextureUsages::COPY_SRC;
-        self.create_texture(Shape::plain(size, Format::Rgba8Unorm), usage)
+        self.create_texture(TextureShape::plain(size, Format::Rgba8Unorm), usage)
     }
 
     pub fn words(&self, Words { size, layers, width, data }: &Words) -> Result<Texture> {
-        let texture = self.input_texture(Shape { layers: *layers, ..Shape::plain(*size, word_format(*width)) })?;
+        let texture =
+            self.input_texture(TextureShape { layers: *layers, ..TextureShape::plain(*size, word_format(*width)) })?;
         for (layer, words) in (0..).zip(data.chunks(size.element_product() as usize * width)) {
             self.write(&texture, 0, [0, layer], *size, bytemuck::cast_slice(words));
         }
@@ -182,7 +184,7 @@ impl Gpu {
 
     /// Uploads one, two or four words a texel.
     pub fn word_texture<T: Pod>(&self, grid: &Grid<T>) -> Result<Texture> {
-        let texture = self.input_texture(Shape::plain(grid.size, word_format(size_of::<T>() / 4)))?;
+        let texture = self.input_texture(TextureShape::plain(grid.size, word_format(size_of::<T>() / 4)))?;
         self.write(&texture, 0, [0, 0], grid.size, bytemuck::cast_slice(&grid.data));
         Ok(texture)
     }
@@ -192,7 +194,8 @@ impl Gpu {
         self.words(&Words::of_layers(layers))
     }
 
-    /// Uploads an image with as much of its depth as the adapter can filter. A colour image samples as linear.
+    /// Uploads an image at the highest bit depth, up to its own, that the adapter can filter. A colour image is sampled
+    /// as linear.
     pub fn image_texture(&self, image: &Image, is_color: bool, mips: bool) -> Result<Texture> {
         let features = self.device.features();
         let single = image.channels == 1 && !is_color;
@@ -209,7 +212,7 @@ impl Gpu {
         };
         let format = formats[usize::from(single)];
         let mips = if mips { image.size.max_element().ilog2() + 1 } else { 1 };
-        let texture = self.input_texture(Shape { mips, ..Shape::plain(image.size, format) })?;
+        let texture = self.input_texture(TextureShape { mips, ..TextureShape::plain(image.size, format) })?;
 
         let texel = |p| if is_color { image.color_as(p, depth) } else { image.texel(p) };
         let channels = if single { 1 } else { 4 };
@@ -231,7 +234,7 @@ impl Gpu {
         let mut level = Image::from_fn(image.size, channels, depth, texel);
         for mip in 0..mips {
             if mip > 0 {
-                level = halved(&level, format == Format::Rgba8UnormSrgb);
+                level = next_mip(&level, format == Format::Rgba8UnormSrgb);
             }
             self.write_image(&texture, mip, 0, &level);
         }
@@ -289,14 +292,16 @@ impl Gpu {
         self.read_back(stride * size.y as usize, copy, |bytes| {
             let mut data = vec![T::zeroed(); size.x as usize * size.y as usize];
             let rows = bytemuck::cast_slice_mut::<T, u8>(&mut data).chunks_exact_mut(row);
-            rows.zip(bytes.chunks_exact(stride)).for_each(|(to, from)| to.copy_from_slice(&from[..row]));
+            for (to, from) in rows.zip(bytes.chunks_exact(stride)) {
+                to.copy_from_slice(&from[..row]);
+            }
             Grid { size, data }
         })
     }
 }
 
 /// The next mip of `image`. 8-bit sRGB is averaged in linear light.
-fn halved(image: &Image, srgb: bool) -> Image {
+fn next_mip(image: &Image, srgb: bool) -> Image {
     let size = (image.size / 2).max(IVec2::ONE);
     if !srgb {
         return image.resized(size);

@@ -7,13 +7,13 @@ use glam::IVec2;
 use super::*;
 use crate::{Kiln, Observer, Scene};
 
-/// Loses the device at one report of progress.
-struct Saboteur<'a> {
+/// Destroys the device after a given number of progress reports.
+struct DeviceDestroyer<'a> {
     gpu: &'a Gpu,
     reports_left: AtomicU32,
 }
 
-impl Observer for Saboteur<'_> {
+impl Observer for DeviceDestroyer<'_> {
     fn progress(&self, task: &str, done: u64, total: u64) {
         // By the time of writing, all has been read back.
         if done < total && task != "writing" && self.reports_left.fetch_sub(1, Ordering::Relaxed) == 0 {
@@ -28,9 +28,9 @@ fn a_device_that_is_lost_at_any_step_fails_the_bake_and_writes_nothing() {
     let (scene, folder) = (Scene::parse("scene", text, ".").unwrap(), tempfile::tempdir().unwrap());
     let fails = |step: &u32| {
         let kiln = Kiln::new();
-        let saboteur = Saboteur { gpu: kiln.gpu().unwrap(), reports_left: (*step).into() };
-        let Err(error) = kiln.bake(&scene, &folder, &saboteur) else {
-            assert!(saboteur.reports_left.into_inner() <= *step, "the loss at step {step} went unnoticed");
+        let destroyer = DeviceDestroyer { gpu: kiln.gpu().unwrap(), reports_left: (*step).into() };
+        let Err(error) = kiln.bake(&scene, &folder, &destroyer) else {
+            assert!(destroyer.reports_left.into_inner() <= *step, "the loss at step {step} went unnoticed");
             return false;
         };
         assert!(error.message().starts_with("the graphics device failed"), "{error}");
@@ -41,7 +41,7 @@ fn a_device_that_is_lost_at_any_step_fails_the_bake_and_writes_nothing() {
 }
 
 #[test]
-fn memory_that_cannot_be_had_is_an_error() {
+fn running_out_of_memory_is_an_error() {
     let gpu = Gpu::open().unwrap();
     let buffer = gpu.buffer(1 << 46);
     assert!(gpu.read_buffer(&buffer, 16, |_| ()).unwrap_err().message().starts_with("the graphics device failed"));

@@ -1,8 +1,9 @@
-//! Overlapping charts: pieces of a surface, each laid flat in the plane of an exemplar.
+//! Overlapping charts: local parameterizations that flatten parts of a surface into the plane of an exemplar.
 //!
-//! A chart grows from its centre by integrating steps over the surface, and bends gently after a direction field. It
-//! ends where it would stretch or stray from the field, so charts are large on calm surfaces and small on busy ones.
-//! Unlike those of a UV atlas they ignore seams, and a texture copied through one is smooth and of even scale.
+//! Each chart is a discrete exponential map (Schmidt et al. 2006): it grows outward from its centre in Dijkstra order,
+//! accumulating tangent-plane steps, and rotates slowly to follow a direction field. It ends where it would distort or
+//! deviate from the field, so charts are large on flat surfaces and small on curved ones. Unlike UV islands they ignore
+//! seams, so a texture copied through one is continuous and of uniform scale.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
@@ -12,23 +13,39 @@ use glam::{Vec2, Vec3};
 use super::sites::{Near, Site, Sites};
 use crate::hash;
 
-/// A chart's rim lies this far around a bend, in radians, at most. It then cannot meet itself.
-const MOST_BEND: f32 = 1.6;
-/// By how much the steps that lead to a site may disagree, as a share of their length.
-const MOST_STRAIN: f32 = 0.12;
+/// The largest angle between the normals at a chart's centre and at its boundary, in radians. About a right angle, so
+/// that a chart cannot wrap around and overlap itself.
+const MAX_BEND: f32 = 1.6;
+/// The largest standard deviation of the positions that a site's neighbours predict for it, in site spacings. More
+/// gives larger charts with more distortion.
+const MAX_STRAIN: f32 = 0.12;
+
+/// How far a chart may rotate toward the field over its radius, in radians. More follows the field better, and shears
+/// the texture.
+const MAX_ROTATION: f32 = 0.25;
+/// The most that distortion adds to a site's normalized distance in one step, so that a small bump does not end a
+/// chart.
+const MAX_DISTORTION_STEP: f32 = 0.35;
+/// A chart stops growing at this normalized distance. The part beyond 1 overlaps its neighbours, and gives synthesis
+/// room to move the patch boundary.
+const MAX_NORMALIZED_DISTANCE: f32 = 1.7;
+/// Bounds the time and memory of one chart.
+const MAX_CHART_SITES: usize = 1 << 16;
+/// Added to every neighbour's weight, so that a site with only distant neighbours still gets a position.
+const MIN_NEIGHBOR_WEIGHT: f32 = 0.02;
 
 pub struct Settings {
-    /// The length of surface that one unit of a chart covers.
+    /// The size of one chart unit on the surface, in metres.
     pub unit: f32,
-    /// How far a chart's own territory reaches, and how much further it is laid out, in units.
+    /// The radius of a chart's core, and the width of the overlap around that, in chart units.
     pub radius: f32,
     pub overlap: f32,
-    /// How far a chart may stray from the field, in radians.
+    /// The largest angle between a chart's up direction and the field, in radians.
     pub tolerance: f32,
     pub seed: u32,
 }
 
-/// A place on the surface, as one chart has it.
+/// A point of the surface in the coordinates of one chart.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Place {
     pub chart: u32,
@@ -36,14 +53,15 @@ pub struct Place {
     pub at: Vec2,
     /// The tangent toward the top of the chart.
     pub up: Vec3,
-    /// 0 at the centre and 1 at the edge of its territory. A place belongs to the chart where this is least.
+    /// 0 at the chart's centre and 1 at the boundary of its core: the larger of distance over radius, and distortion
+    /// over its limit. A point belongs to the chart in which this is smallest.
     pub remoteness: f32,
 }
 
 pub struct Charts {
     pub sites: Sites,
     pub neighborhoods: Vec<Vec<Near>>,
-    /// For each site, its places in the charts that reach it, least remote first. There is at least one.
+    /// For each site, its coordinates in every chart that covers it, by increasing normalized distance. Never empty.
     pub places: Vec<Vec<Place>>,
     pub count: usize,
     pub unit: f32,
@@ -55,7 +73,8 @@ fn angle_to_line(from: Vec3, line: Vec3, normal: Vec3) -> f32 {
 }
 
 impl Charts {
-    /// Covers the sites with charts whose tops point along `field`.
+    /// Covers the sites with charts whose up direction follows `field`. Sites are visited in random order, and each
+    /// that lies in no chart's core starts a new chart.
     pub fn new(sites: Sites, neighborhoods: Vec<Vec<Near>>, field: &[Vec3], settings: &Settings) -> Self {
         let mut order: Vec<u32> = (0..sites.all.len() as u32).collect();
         order.sort_by_cached_key(|&site| hash::fold(settings.seed, site));
@@ -69,57 +88,62 @@ impl Charts {
                 charts.count += 1;
             }
         }
-        charts.places.iter_mut().for_each(|places| places.sort_by(|a, b| a.remoteness.total_cmp(&b.remoteness)));
+        for places in &mut charts.places {
+            places.sort_by(|a, b| a.remoteness.total_cmp(&b.remoteness));
+        }
         charts
     }
 
-    /// Lays out the chart around `center`, nearest sites first, each from the neighbours laid out before it.
+    /// Flattens the chart around `center`, nearest sites first. A site's position is the weighted mean of those that
+    /// its already flattened neighbours predict.
     fn grow(&self, center: u32, field: &[Vec3], settings: &Settings) -> Vec<(u32, Place)> {
         let Self { sites, neighborhoods, .. } = self;
         let step_length = sites.spacing / settings.unit;
-        let least_radius = (2.5 * step_length).max(0.2 * settings.radius);
-        // Of the two ways along the field, take the one that charts already here take.
+        let min_radius = (2.5 * step_length).max(0.2 * settings.radius);
+        // The field has no sign. Choose the one that agrees with a chart that already covers the centre.
         let agreement = self.places[center as usize].first().map_or(1.0, |place| place.up.dot(field[center as usize]));
         let first =
             Place { chart: self.count as u32, up: field[center as usize] * agreement.signum(), ..Default::default() };
 
-        let (mut done, mut laid): (HashMap<u32, Place>, _) = (HashMap::new(), Vec::new());
+        let (mut done, mut flattened): (HashMap<u32, Place>, _) = (HashMap::new(), Vec::new());
         let mut queued = std::collections::HashSet::from([center]);
         let mut queue = BinaryHeap::from([Reverse((0, center))]);
         while let Some(Reverse((_, index))) = queue.pop() {
             let site = &sites.all[index as usize];
             let known = neighborhoods[index as usize].iter().filter_map(|near| Some((near, done.get(&near.index)?)));
-            let (mut sum, mut squares, mut up, mut before, mut total) = (Vec2::ZERO, 0.0, Vec3::ZERO, 0.0, 0.0);
-            let mut pivot = None;
+            let (mut sum, mut squares, mut up, mut inherited, mut total) = (Vec2::ZERO, 0.0, Vec3::ZERO, 0.0, 0.0);
+            let mut reference = None;
             for (near, place) in known {
-                let (from, weight) = (&sites.all[near.index as usize], near.weight + 0.02);
+                let (from, weight) = (&sites.all[near.index as usize], near.weight + MIN_NEIGHBOR_WEIGHT);
                 let at = place.at + from.in_picture(from.step_to(site), place.up) / settings.unit;
-                let at = at - *pivot.get_or_insert(at);
+                let at = at - *reference.get_or_insert(at);
                 (sum, squares) = (sum + at * weight, squares + at.length_squared() * weight);
-                (up, before, total) =
-                    (up + from.carry(place.up, site) * weight, before + place.remoteness * weight, total + weight);
+                (up, inherited, total) =
+                    (up + from.carry(place.up, site) * weight, inherited + place.remoteness * weight, total + weight);
             }
-            let place = pivot.map_or(first, |pivot| {
-                let (at, up) = (pivot + sum / total, up.normalize_or(field[index as usize]));
-                let stray = angle_to_line(up, field[index as usize], site.normal);
-                let most_turn = 0.25 * step_length / settings.radius;
-                let (sin, cos) = libm::sincosf(stray.clamp(-most_turn, most_turn));
+            let place = reference.map_or(first, |reference| {
+                let (at, up) = (reference + sum / total, up.normalize_or(field[index as usize]));
+                let deviation = angle_to_line(up, field[index as usize], site.normal);
+                let max_rotation = MAX_ROTATION * step_length / settings.radius;
+                let (sin, cos) = libm::sincosf(deviation.clamp(-max_rotation, max_rotation));
                 let strain = (squares / total - (sum / total).length_squared()).max(0.0).sqrt() / step_length;
                 let bend = libm::acosf(site.normal.dot(sites.all[center as usize].normal).clamp(-1.0, 1.0));
-                let fault = (stray.abs() / settings.tolerance).max(strain / MOST_STRAIN).max(bend / MOST_BEND);
-                // Faults count gradually, so that a bump does not end a chart, and never shrink it to nothing.
-                let fault =
-                    (before / total + (fault - before / total).clamp(0.0, 0.35)).min(at.length() / least_radius);
+                let distortion = (deviation.abs() / settings.tolerance).max(strain / MAX_STRAIN).max(bend / MAX_BEND);
+                // Distortion accumulates gradually, and never ends a chart within `min_radius`.
+                let distortion = (inherited / total + (distortion - inherited / total).clamp(0.0, MAX_DISTORTION_STEP))
+                    .min(at.length() / min_radius);
                 Place {
                     at,
                     up: up * cos + site.normal.cross(up) * sin,
-                    remoteness: fault.max(at.length() / settings.radius),
+                    remoteness: distortion.max(at.length() / settings.radius),
                     ..first
                 }
             });
             done.insert(index, place);
-            laid.push((index, place));
-            if place.remoteness < 1.7 && place.at.length() < settings.radius + settings.overlap && laid.len() < 1 << 16
+            flattened.push((index, place));
+            if place.remoteness < MAX_NORMALIZED_DISTANCE
+                && place.at.length() < settings.radius + settings.overlap
+                && flattened.len() < MAX_CHART_SITES
             {
                 for near in neighborhoods[index as usize].iter().filter(|near| queued.insert(near.index)) {
                     let at = place.at
@@ -128,34 +152,35 @@ impl Charts {
                 }
             }
         }
-        laid
+        flattened
     }
 
-    /// The places of any point of the surface in the charts that `wanted` accepts, in `found`, each with the share of
-    /// the sites around that it is known at. They vary smoothly with the point.
-    pub fn locate(&self, point: &Site, wanted: impl Fn(u32) -> bool, found: &mut Vec<(Place, f32)>) {
+    /// Interpolates the coordinates of any surface point in the charts that `accept` selects, into `found`. Each comes
+    /// with its coverage: the weighted fraction of the nearby sites that are in that chart.
+    pub fn locate(&self, point: &Site, accept: impl Fn(u32) -> bool, found: &mut Vec<(Place, f32)>) {
         found.clear();
         let mut total = 0.0;
         self.sites.visit(point, |Near { index, weight }| {
             let site = &self.sites.all[index as usize];
             let step = site.step_to(point) / self.unit;
             total += weight;
-            for place in self.places[index as usize].iter().filter(|place| wanted(place.chart)) {
+            for place in self.places[index as usize].iter().filter(|place| accept(place.chart)) {
                 let slot = found.iter().position(|(known, _)| known.chart == place.chart).unwrap_or_else(|| {
                     found.push((Place { chart: place.chart, ..Default::default() }, 0.0));
                     found.len() - 1
                 });
-                let (sum, share) = &mut found[slot];
+                let (sum, coverage) = &mut found[slot];
                 sum.at += (place.at + site.in_picture(step, place.up)) * weight;
                 sum.up += site.carry(place.up, point) * weight;
                 sum.remoteness += place.remoteness * weight;
-                *share += weight;
+                *coverage += weight;
             }
         });
-        found.retain(|(_, share)| *share > 1e-12);
-        for (place, share) in found {
+        found.retain(|(_, coverage)| *coverage > 1e-12);
+        for (place, coverage) in found {
             place.up = place.up.try_normalize().unwrap_or_else(|| point.normal.any_orthonormal_vector());
-            (place.at, place.remoteness, *share) = (place.at / *share, place.remoteness / *share, *share / total);
+            (place.at, place.remoteness, *coverage) =
+                (place.at / *coverage, place.remoteness / *coverage, *coverage / total);
         }
     }
 }

@@ -1,8 +1,9 @@
-//! Courses of bricks or tiles on a surface, as a mason would lay them.
+//! Courses (rows) of bricks or tiles on a surface.
 //!
-//! Each site gets two phases (after Knöppel et al. 2015, *Stripe Patterns on Surfaces*): how far it lies across its
-//! course, and along its brick. Bricks stretch a little so that courses close. Where one course is longer than the
-//! next, they slide along their joint, and no brick is broken.
+//! Each site gets two periodic coordinates, or phases, after *Stripe Patterns on Surfaces* (Knöppel et al. 2015): one
+//! across its course and one along its brick. One period is one brick. Bricks stretch slightly so that a closed course
+//! holds a whole number of them. Where a course is longer than the next, the two slide along their joint, so no brick
+//! is broken.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -16,31 +17,41 @@ use super::sites::{Near, Site, Sites};
 use crate::linear::conjugate_gradients;
 use crate::scene::Grain;
 
-/// How many spacings apart sites must find each other, to bridge the widest gap between their grids.
+/// The neighbour search radius, in site spacings. It bridges the widest gap between the sampling grids of two faces.
 pub const REACH: f32 = 2.9;
-/// The cosine of the greatest angle between the directions of two sites whose courses go on from one to the other.
+/// Courses continue between two sites if the cosine of the angle between their up directions exceeds this.
 const AGREEMENT: f32 = 0.7;
-/// The same for the normals of two sites with no crease between, and for their directions if there is one.
+/// Two sites have a crease between them unless the cosine of the angle between their normals exceeds this.
 const SMOOTH: f32 = 0.75;
+/// Replaces `AGREEMENT` across a crease.
 const AGREEMENT_AT_CREASE: f32 = 0.97;
-/// How much the height of a course counts beside its direction, and the bond of two courses beside a brick's length.
+/// The weight of a course's height, relative to its direction. Less keeps courses level and lets their height vary.
 const HEIGHT_WEIGHT: f32 = 0.3;
+/// The weight of the offset between courses, relative to a brick's length. Less lets courses slide instead of
+/// stretching bricks.
 const BOND_WEIGHT: f32 = 0.01;
+
+/// Rounds of diffusion after the first guess. More cancels singularities that lie further apart, and takes longer.
+const DIFFUSION_ROUNDS: usize = 48;
+/// Rounds of least squares on the phases. Each rewraps the residuals, and then runs `SOLVER_ITERATIONS` of conjugate
+/// gradients.
+const REFINEMENTS: usize = 3;
+const SOLVER_ITERATIONS: usize = 100;
 
 /// The pattern, in metres.
 #[derive(Debug, Clone, Copy)]
 pub struct Bond {
     /// The length and the height of a brick, with its joints.
     pub size: Vec2,
-    /// The share of a brick by which the course below lies further right.
+    /// How far the course below is offset to the right, as a fraction of a brick's length.
     pub shift: f32,
 }
 
-/// The way from a site to a neighbour.
+/// An edge of the site graph, measured in bricks.
 #[derive(Clone, Copy)]
-struct Link {
+struct CourseEdge {
     to: usize,
-    /// -1 if the neighbour's top points the other way.
+    /// -1 if the neighbour's up direction is opposite, else 1.
     sign: f32,
     /// In bricks: right and down.
     step: Vec2,
@@ -49,76 +60,87 @@ struct Link {
     weight: f32,
 }
 
-/// What a link asks of one phase: the neighbour's is `sign * (own + step)`, but for whole turns.
+/// A constraint on one phase along an edge: `neighbour = sign * (own + step)`, modulo 1.
 #[derive(Clone, Copy)]
-struct Tie {
+struct PhaseConstraint {
     to: usize,
     sign: f32,
     step: f32,
-    /// The step backward, as a complex number.
-    back: Vec2,
+    /// `exp(-2πi step)`.
+    inverse_rotation: Vec2,
     weight: f32,
 }
 
+/// A phase wrapped to the range from -0.5 to 0.5.
 fn wrapped(turns: f32) -> f32 {
     turns - turns.round()
 }
 
-/// The phases that the neighbours' `waves` ask for, summed as complex numbers.
-fn asked(ties: &[Tie], waves: &[Vec2]) -> Vec2 {
-    let of_tie = |tie: &Tie| tie.back.rotate(waves[tie.to] * Vec2::new(1.0, tie.sign));
-    ties.iter().map(|tie| of_tie(tie) * tie.weight).sum()
+/// The weighted sum of the phasors, `exp(2πi phase)`, that a site's neighbours predict for it.
+fn predicted_phasor(constraints: &[PhaseConstraint], phasors: &[Vec2]) -> Vec2 {
+    let prediction = |constraint: &PhaseConstraint| {
+        constraint.inverse_rotation.rotate(phasors[constraint.to] * Vec2::new(1.0, constraint.sign))
+    };
+    constraints.iter().map(|constraint| prediction(constraint) * constraint.weight).sum()
 }
 
-/// A first guess, which spreads from site to site, soonest over the strongest ties.
-fn spread(ties: &[Vec<Tie>], seeds: &[usize]) -> Vec<Vec2> {
-    let mut waves = vec![Vec2::ZERO; ties.len()];
+/// A first guess of the phasors, propagated from `seeds` in Dijkstra order, with strong constraints as short edges.
+fn propagate(constraints: &[Vec<PhaseConstraint>], seeds: &[usize]) -> Vec<Vec2> {
+    let mut phasors = vec![Vec2::ZERO; constraints.len()];
     for &seed in seeds {
         let mut queue = BinaryHeap::from([Reverse((0, seed))]);
         while let Some(Reverse((cost, site))) = queue.pop() {
-            if waves[site] == Vec2::ZERO {
-                waves[site] = asked(&ties[site], &waves).normalize_or(Vec2::X);
-                let open = ties[site].iter().filter(|tie| waves[tie.to] == Vec2::ZERO);
-                queue.extend(open.map(|tie| Reverse((cost + (16.0 / tie.weight) as u64, tie.to))));
+            if phasors[site] == Vec2::ZERO {
+                phasors[site] = predicted_phasor(&constraints[site], &phasors).normalize_or(Vec2::X);
+                let open = constraints[site].iter().filter(|constraint| phasors[constraint.to] == Vec2::ZERO);
+                queue.extend(open.map(|constraint| Reverse((cost + (16.0 / constraint.weight) as u64, constraint.to))));
             }
         }
     }
-    waves
+    phasors
 }
 
-/// The phases, from -0.5 to 0.5, that strain `ties` least.
-fn solve(ties: &[Vec<Tie>], seeds: &[usize]) -> Vec<f32> {
-    let mut waves = spread(ties, seeds);
-    // Where two fronts met, diffusion mends the seam, and lets whirls cancel.
-    for _ in 0..48 {
-        let diffused = |(ties, own): (&Vec<Tie>, &Vec2)| {
-            (asked(ties, &waves) + own * 1e-3) / (ties.iter().map(|tie| tie.weight).sum::<f32>() + 1e-3)
+/// The phases, from -0.5 to 0.5, that minimize the weighted squared error of `constraints`.
+fn solve(constraints: &[Vec<PhaseConstraint>], seeds: &[usize]) -> Vec<f32> {
+    let mut phasors = propagate(constraints, seeds);
+    // Diffusion smooths the discontinuities where two fronts met, and lets opposite singularities cancel.
+    for _ in 0..DIFFUSION_ROUNDS {
+        let diffused = |(constraints, own): (&Vec<PhaseConstraint>, &Vec2)| {
+            (predicted_phasor(constraints, &phasors) + own * 1e-3)
+                / (constraints.iter().map(|constraint| constraint.weight).sum::<f32>() + 1e-3)
         };
-        waves = ties.par_iter().zip(&waves).map(diffused).collect();
+        phasors = constraints.par_iter().zip(&phasors).map(diffused).collect();
     }
-    let mut phases: Vec<f32> = waves.iter().map(|wave| wave.to_angle() / TAU).collect();
-    let each = |value: &(dyn Fn(usize, &Tie) -> f32 + Sync)| -> Vec<f32> {
-        let of_site = |(site, ties): (usize, &Vec<Tie>)| ties.iter().map(|tie| tie.weight * value(site, tie)).sum();
-        ties.par_iter().enumerate().with_min_len(1024).map(of_site).collect()
-    };
-    let diagonal: Vec<f32> = each(&|_, _| 1.0).into_iter().map(|weight| weight + 1e-4).collect();
-    for _ in 0..3 {
-        let pulls = each(&|site, tie| wrapped(tie.sign * phases[tie.to] - phases[site] - tie.step));
-        let apply = |moves: &[f32]| {
-            let around = each(&|_, tie| tie.sign * moves[tie.to]);
-            moves.iter().zip(&diagonal).zip(around).map(|((own, weight), around)| own * weight - around).collect()
+    let mut phases: Vec<f32> = phasors.iter().map(|phasor| phasor.to_angle() / TAU).collect();
+    let weighted_sums = |value: &(dyn Fn(usize, &PhaseConstraint) -> f32 + Sync)| -> Vec<f32> {
+        let of_site = |(site, constraints): (usize, &Vec<PhaseConstraint>)| {
+            constraints.iter().map(|constraint| constraint.weight * value(site, constraint)).sum()
         };
-        let moves = conjugate_gradients(apply, &diagonal, &pulls, vec![0.0; pulls.len()], 100);
-        phases.iter_mut().zip(moves).for_each(|(phase, change)| *phase = wrapped(*phase + change));
+        constraints.par_iter().enumerate().with_min_len(1024).map(of_site).collect()
+    };
+    let diagonal: Vec<f32> = weighted_sums(&|_, _| 1.0).into_iter().map(|weight| weight + 1e-4).collect();
+    for _ in 0..REFINEMENTS {
+        let residuals = weighted_sums(&|site, constraint| {
+            wrapped(constraint.sign * phases[constraint.to] - phases[site] - constraint.step)
+        });
+        let apply = |corrections: &[f32]| {
+            let around = weighted_sums(&|_, constraint| constraint.sign * corrections[constraint.to]);
+            corrections.iter().zip(&diagonal).zip(around).map(|((own, weight), around)| own * weight - around).collect()
+        };
+        let corrections =
+            conjugate_gradients(apply, &diagonal, &residuals, vec![0.0; residuals.len()], SOLVER_ITERATIONS);
+        for (phase, change) in phases.iter_mut().zip(corrections) {
+            *phase = wrapped(*phase + change);
+        }
     }
     phases
 }
 
-/// A place in a brick.
+/// A point in the coordinates of its brick.
 #[derive(Debug, Clone, Copy)]
 pub struct Laid {
     pub brick: u32,
-    /// From its centre, in shares of its size: right and down.
+    /// The offset from the brick's centre, right and down, as fractions of its size.
     pub at: Vec2,
     /// The tangent toward its top.
     pub up: Vec3,
@@ -127,7 +149,7 @@ pub struct Laid {
 pub struct Courses {
     sites: Sites,
     bond: Bond,
-    /// One for each site. All those of a brick agree on its top.
+    /// One for each site. All sites of a brick have the same sign of `up`.
     laid: Vec<Laid>,
     /// For each brick, those that touch it.
     pub neighbors: Vec<Vec<u32>>,
@@ -142,55 +164,62 @@ pub fn directions(grain: &Grain, sites: &Sites, neighborhoods: &[Vec<Near>]) -> 
     field::follow(grain, sites, &neighborhoods.par_iter().zip(&sites.all).map(on_face).collect::<Vec<_>>())
 }
 
-/// -1 or 1 if the courses of `site` go on to `other`, by whether their tops agree.
+/// 1 if the courses at `site` continue to `other`, -1 if they continue upside down, and `None` if they end.
 fn sign_between((site, top): (&Site, Vec3), (other, other_top): (&Site, Vec3)) -> Option<f32> {
-    // Courses turn a wall's corner, but the roof's have nothing to do with the wall's.
+    // Courses continue around a wall's corner, but not from a wall onto a roof.
     let is_smooth = site.normal.dot(other.normal) > SMOOTH;
-    let (top, least) = if is_smooth { (site.carry(top, other), AGREEMENT) } else { (top, AGREEMENT_AT_CREASE) };
+    let (top, min_cosine) = if is_smooth { (site.carry(top, other), AGREEMENT) } else { (top, AGREEMENT_AT_CREASE) };
     let agreement = top.dot(other_top);
-    (agreement.abs() > least).then_some(agreement.signum())
+    (agreement.abs() > min_cosine).then_some(agreement.signum())
 }
 
-fn links(sites: &Sites, neighborhoods: &[Vec<Near>], tops: &[Vec3], bond: Bond) -> Vec<Vec<Link>> {
+fn edges(sites: &Sites, neighborhoods: &[Vec<Near>], tops: &[Vec3], bond: Bond) -> Vec<Vec<CourseEdge>> {
     let of_site = |(index, near): (usize, &Vec<Near>)| {
         let (site, top) = (&sites.all[index], tops[index]);
-        let link = |near: &Near| {
+        let edge = |near: &Near| {
             let (to, other) = (near.index as usize, &sites.all[near.index as usize]);
             let sign = sign_between((site, top), (other, tops[to]))?;
             let both =
                 site.in_picture(site.step_to(other), top) - other.in_picture(other.step_to(site), tops[to]) * sign;
             let lean = site.in_picture(other.carry(tops[to], site) * sign, top).x;
             let taper = -lean * bond.size.y / bond.size.x;
-            Some(Link { to, sign, step: both / 2.0 / bond.size, taper, weight: near.weight + 0.2 })
+            Some(CourseEdge { to, sign, step: both / 2.0 / bond.size, taper, weight: near.weight + 0.2 })
         };
-        near.iter().filter_map(link).collect()
+        near.iter().filter_map(edge).collect()
     };
     neighborhoods.par_iter().enumerate().map(of_site).collect()
 }
 
 /// The phase of each site along its brick and across its course.
-fn phases(links: &[Vec<Link>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
-    let tied = |tie: &(dyn Fn(usize, &Link) -> (f32, f32) + Sync)| -> Vec<Vec<Tie>> {
-        let of_link = |site: usize, link: &Link| {
-            let (step, share) = tie(site, link);
-            Tie { to: link.to, sign: link.sign, step, back: Vec2::from_angle(-TAU * step), weight: link.weight * share }
+fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
+    let constrain = |constraint: &(dyn Fn(usize, &CourseEdge) -> (f32, f32) + Sync)| -> Vec<Vec<PhaseConstraint>> {
+        let of_edge = |site: usize, edge: &CourseEdge| {
+            let (step, share) = constraint(site, edge);
+            PhaseConstraint {
+                to: edge.to,
+                sign: edge.sign,
+                step,
+                inverse_rotation: Vec2::from_angle(-TAU * step),
+                weight: edge.weight * share,
+            }
         };
-        links
+        edges
             .par_iter()
             .enumerate()
-            .map(|(site, links)| links.iter().map(|link| of_link(site, link)).collect())
+            .map(|(site, edges)| edges.iter().map(|edge| of_edge(site, edge)).collect())
             .collect()
     };
-    let steepness = |link: &Link| (link.step * bond.size).normalize_or_zero().y.powi(2);
-    let across = solve(&tied(&|_, link| (link.step.y, 1.0 - (1.0 - HEIGHT_WEIGHT) * steepness(link).sqrt())), seeds);
+    let steepness = |edge: &CourseEdge| (edge.step * bond.size).normalize_or_zero().y.powi(2);
+    let across =
+        solve(&constrain(&|_, edge| (edge.step.y, 1.0 - (1.0 - HEIGHT_WEIGHT) * steepness(edge).sqrt())), seeds);
     let along = solve(
-        &tied(&|site, link| {
-            let courses = (across[site] + link.step.y - link.sign * across[link.to]).round();
+        &constrain(&|site, edge| {
+            let courses = (across[site] + edge.step.y - edge.sign * across[edge.to]).round();
             if courses == 0.0 {
                 // Bricks are measured along the middle of their course, so that those in a bend are wedges.
-                (link.step.x - link.taper * (across[site] + link.step.y / 2.0), 1.0)
+                (edge.step.x - edge.taper * (across[site] + edge.step.y / 2.0), 1.0)
             } else {
-                (link.step.x - courses * bond.shift, BOND_WEIGHT)
+                (edge.step.x - courses * bond.shift, BOND_WEIGHT)
             }
         }),
         seeds,
@@ -201,11 +230,11 @@ fn phases(links: &[Vec<Link>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
 impl Courses {
     /// Lays courses at right angles to `tops`. Sites must be at most a third of a brick's shorter side apart.
     pub fn new(sites: Sites, neighborhoods: &[Vec<Near>], tops: &[Vec3], bond: Bond) -> Self {
-        let links = links(&sites, neighborhoods, tops, bond);
-        // Laying begins on the most upright wall.
-        let mut seeds: Vec<usize> = (0..links.len()).collect();
+        let edges = edges(&sites, neighborhoods, tops, bond);
+        // Start on the most vertical wall.
+        let mut seeds: Vec<usize> = (0..edges.len()).collect();
         seeds.sort_by_key(|&site| (sites.all[site].normal.y.abs() * 16.0) as u32);
-        let phases = phases(&links, &seeds, bond);
+        let phases = phases(&edges, &seeds, bond);
         let mut laid: Vec<Laid> = phases.iter().zip(tops).map(|(&at, &up)| Laid { brick: u32::MAX, at, up }).collect();
         let mut neighbors: Vec<Vec<u32>> = Vec::new();
         for seed in seeds {
@@ -216,21 +245,24 @@ impl Courses {
             while let Some((site, sign)) = open.pop() {
                 if laid[site].brick == u32::MAX {
                     laid[site] = Laid { brick, at: phases[site] * sign, up: tops[site] * sign };
-                    let stays =
-                        |link: &&Link| (phases[site] + link.step - phases[link.to] * link.sign).round() == Vec2::ZERO;
-                    open.extend(links[site].iter().filter(stays).map(|link| (link.to, sign * link.sign)));
-                    touching.extend(links[site].iter().map(|link| laid[link.to].brick).filter(|&other| other < brick));
+                    let stays = |edge: &&CourseEdge| {
+                        (phases[site] + edge.step - phases[edge.to] * edge.sign).round() == Vec2::ZERO
+                    };
+                    open.extend(edges[site].iter().filter(stays).map(|edge| (edge.to, sign * edge.sign)));
+                    touching.extend(edges[site].iter().map(|edge| laid[edge.to].brick).filter(|&other| other < brick));
                 }
             }
             touching.sort_unstable();
             touching.dedup();
-            touching.iter().for_each(|&other| neighbors[other as usize].push(brick));
+            for &other in &touching {
+                neighbors[other as usize].push(brick);
+            }
             neighbors.push(touching);
         }
         Self { sites, bond, laid, neighbors }
     }
 
-    /// Where any `point` of the surface lies. `found` is scratch space.
+    /// The brick that contains `point`, and the position within it. `found` is scratch space.
     pub fn locate(&self, point: &Site, found: &mut Vec<(Laid, f32)>) -> Laid {
         found.clear();
         self.sites.visit(point, |near| {
@@ -240,30 +272,31 @@ impl Courses {
             let weight = near.weight * if site.normal.dot(point.normal) > SMOOTH { 1.0 } else { 1e-6 };
             found.push((Laid { at, up: site.carry(laid.up, point), ..laid }, weight));
         });
-        let heaviest = |counts: &dyn Fn(&Laid) -> bool| {
-            found.iter().filter(|(laid, _)| counts(laid)).max_by(|a, b| a.1.total_cmp(&b.1)).map(|(laid, _)| *laid)
+        let heaviest = |include: &dyn Fn(&Laid) -> bool| {
+            found.iter().filter(|(laid, _)| include(laid)).max_by(|a, b| a.1.total_cmp(&b.1)).map(|(laid, _)| *laid)
         };
         let Some(nearest) = heaviest(&|_| true) else {
             return Laid { brick: 0, at: Vec2::ZERO, up: point.normal.any_orthonormal_vector() };
         };
-        // The mean of a phase, as `own` has it, over the sites that it `counts`.
-        let mean = |own: Laid, axis: usize, counts: &dyn Fn(&Laid) -> bool| {
-            let others = found.iter().filter(|(laid, _)| laid.up.dot(own.up).abs() > AGREEMENT && counts(laid));
-            let lead = |laid: &Laid| wrapped(laid.at[axis] * laid.up.dot(own.up).signum() - own.at[axis]);
-            let sum: Vec2 = others.map(|(laid, weight)| Vec2::new(lead(laid), 1.0) * *weight).sum();
+        // The weighted mean of one phase over the sites that `include` selects, in the orientation of `own`.
+        let mean = |own: Laid, axis: usize, include: &dyn Fn(&Laid) -> bool| {
+            let others = found.iter().filter(|(laid, _)| laid.up.dot(own.up).abs() > AGREEMENT && include(laid));
+            let difference = |laid: &Laid| wrapped(laid.at[axis] * laid.up.dot(own.up).signum() - own.at[axis]);
+            let sum: Vec2 = others.map(|(laid, weight)| Vec2::new(difference(laid), 1.0) * *weight).sum();
             own.at[axis] + sum.x / sum.y.max(1e-30)
         };
-        // Whether a site's own course or brick holds the point, whose `phase` is as `own` has it.
-        let holds = |laid: &Laid, own: Laid, axis: usize, phase: f32| {
+        // Whether a site's course (axis 1) or brick (axis 0) contains the point, whose `phase` is in the orientation of
+        // `own`.
+        let contains = |laid: &Laid, own: Laid, axis: usize, phase: f32| {
             (laid.at[axis] * laid.up.dot(own.up).signum() - wrapped(phase)).abs() < 0.5
         };
         let across = mean(nearest, 1, &|_| true);
-        let in_course = |laid: &Laid| holds(laid, nearest, 1, across);
-        let mate = heaviest(&in_course).unwrap_or(nearest);
-        let along = mean(mate, 0, &in_course);
-        let own = heaviest(&|laid| in_course(laid) && holds(laid, mate, 0, along)).unwrap_or(mate);
-        let turned = |phase: f32, from: Laid| wrapped(phase) * from.up.dot(own.up).signum();
-        Laid { at: Vec2::new(turned(along, mate), turned(across, nearest)), ..own }
+        let in_course = |laid: &Laid| contains(laid, nearest, 1, across);
+        let course_site = heaviest(&in_course).unwrap_or(nearest);
+        let along = mean(course_site, 0, &in_course);
+        let own = heaviest(&|laid| in_course(laid) && contains(laid, course_site, 0, along)).unwrap_or(course_site);
+        let oriented = |phase: f32, from: Laid| wrapped(phase) * from.up.dot(own.up).signum();
+        Laid { at: Vec2::new(oriented(along, course_site), oriented(across, nearest)), ..own }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Slicing a mesh with a plane, and closing the wound.
+//! Clipping a mesh against a plane, and capping the cut.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -20,46 +20,57 @@ pub struct Piece {
     pub tags: Vec<usize>,
 }
 
-/// The outline of a cut does not close, and ends here.
+/// The contour of a cut is not closed, because the mesh has a hole. Holds the position where the contour ends.
 #[derive(Debug)]
 pub struct Leak(pub Vec3);
 
-/// The two vertices between which a new one lies, or twice the one that it copies.
-type Key = [u32; 2];
+/// Vertices closer to the plane than this fraction of the mesh's longest side count as on it, which avoids slivers.
+const SNAP_DISTANCE: f32 = 2e-5;
 
-/// Builds what lies behind a plane.
+/// Identifies an output vertex by the source edge that it splits, or by a source vertex repeated.
+type SplitEdge = [u32; 2];
+
+/// Builds the part of a mesh behind a plane, by Sutherland-Hodgman clipping of each triangle.
 struct Clipper<'a> {
     source: &'a Mesh,
-    /// For each vertex of the source, the first at the same place, and its height over the plane.
-    places: Vec<u32>,
+    /// For each source vertex, its welded index and its signed distance from the plane.
+    weld_indices: Vec<u32>,
     heights: Vec<f32>,
-    /// The vertex that was made between two of the source's, or from one.
-    made: HashMap<Key, u32>,
-    /// For each vertex made, the like key of its place, if that is on the plane.
-    on_plane: Vec<Option<Key>>,
+    /// The index of each output vertex.
+    output_vertices: HashMap<SplitEdge, u32>,
+    /// For each output vertex that lies on the plane, its key in welded indices.
+    on_plane: Vec<Option<SplitEdge>>,
     piece: Piece,
 }
 
 impl<'a> Clipper<'a> {
     fn new(source: &'a Mesh, plane: Plane) -> Self {
-        let (places, [low, high]) = (source.welded(), bounds(source.positions.iter().copied()));
-        // Vertices that are all but on the plane are taken to be on it, which avoids slivers.
-        let near = 2e-5 * (high - low).max_element() + 4.0 * f32::EPSILON * low.abs().max(high.abs()).max_element();
-        let height = |&place: &u32| (source.positions[place as usize] - plane.point).dot(plane.normal);
-        let heights = places.iter().map(height).map(|height| if height.abs() < near { 0.0 } else { height }).collect();
-        Self { source, places, heights, made: HashMap::new(), on_plane: Vec::new(), piece: Piece::default() }
+        let (weld_indices, [low, high]) = (source.welded(), bounds(source.positions.iter().copied()));
+        let tolerance =
+            SNAP_DISTANCE * (high - low).max_element() + 4.0 * f32::EPSILON * low.abs().max(high.abs()).max_element();
+        let height = |&welded_index: &u32| (source.positions[welded_index as usize] - plane.point).dot(plane.normal);
+        let heights =
+            weld_indices.iter().map(height).map(|height| if height.abs() < tolerance { 0.0 } else { height }).collect();
+        Self {
+            source,
+            weld_indices,
+            heights,
+            output_vertices: HashMap::new(),
+            on_plane: Vec::new(),
+            piece: Piece::default(),
+        }
     }
 
     /// The vertex where the plane meets the edge from `back` to `front`; or, if they are the same, its copy.
     fn vertex(&mut self, back: u32, front: u32) -> u32 {
-        *self.made.entry([back, front]).or_insert_with(|| {
+        *self.output_vertices.entry([back, front]).or_insert_with(|| {
             let (from, to, mesh, source) = (back as usize, front as usize, &mut self.piece.mesh, self.source);
-            let share = if from == to { 0.0 } else { self.heights[from] / (self.heights[from] - self.heights[to]) };
-            let ends = [self.places[from], self.places[to]];
-            let [start, end] = ends.map(|place| source.positions[place as usize]);
-            mesh.positions.push(start + (end - start) * share);
-            mesh.normals.push(source.normals[from].lerp(source.normals[to], share).normalize_or(source.normals[from]));
-            mesh.uvs.push(source.uvs[from].lerp(source.uvs[to], share));
+            let t = if from == to { 0.0 } else { self.heights[from] / (self.heights[from] - self.heights[to]) };
+            let ends = [self.weld_indices[from], self.weld_indices[to]];
+            let [start, end] = ends.map(|welded_index| source.positions[welded_index as usize]);
+            mesh.positions.push(start + (end - start) * t);
+            mesh.normals.push(source.normals[from].lerp(source.normals[to], t).normalize_or(source.normals[from]));
+            mesh.uvs.push(source.uvs[from].lerp(source.uvs[to], t));
             self.on_plane.push((from != to || self.heights[from] == 0.0).then_some(ends));
             mesh.positions.len() as u32 - 1
         })
@@ -86,11 +97,11 @@ impl<'a> Clipper<'a> {
         }
     }
 
-    /// The loops of edges on the plane that have a triangle on one side only, each with the tag of such a triangle.
-    /// They run against their triangles, as the edges of a cap must.
-    fn rims(&self) -> Result<Vec<(Vec<Vec3>, usize)>, Leak> {
+    /// The closed loops of boundary edges on the plane, each with the tag of an adjacent triangle. They run opposite to
+    /// those triangles' edges, which is the winding that the cap needs.
+    fn contours(&self) -> Result<Vec<(Vec<Vec3>, usize)>, Leak> {
         let Piece { mesh, tags } = &self.piece;
-        let mut edges: BTreeMap<Key, Vec<(Key, Vec3, usize)>> = BTreeMap::new();
+        let mut edges: BTreeMap<SplitEdge, Vec<(SplitEdge, Vec3, usize)>> = BTreeMap::new();
         for (&[a, b, c], &tag) in mesh.triangles.iter().zip(tags) {
             for (start, end) in [(b, a), (c, b), (a, c)] {
                 let (Some(from), Some(to)) = (self.on_plane[start as usize], self.on_plane[end as usize]) else {
@@ -98,25 +109,28 @@ impl<'a> Clipper<'a> {
                 };
                 let opposite = edges.get_mut(&to).and_then(|list| Some((list.iter().position(|e| e.0 == from)?, list)));
                 match opposite {
-                    Some((index, list)) => _ = list.remove(index),
+                    Some((index, list)) => {
+                        list.remove(index);
+                    }
                     None if from != to => edges.entry(from).or_default().push((to, mesh.positions[end as usize], tag)),
                     None => {}
                 }
             }
         }
-        let mut rims = Vec::new();
+        let mut contours = Vec::new();
         for first in edges.keys().copied().collect::<Vec<_>>() {
             while let Some((mut at, position, tag)) = edges.get_mut(&first).and_then(Vec::pop) {
-                let mut rim = vec![position];
+                let mut contour = vec![position];
                 while at != first {
-                    let (next, position, _) = edges.get_mut(&at).and_then(Vec::pop).ok_or(Leak(rim[rim.len() - 1]))?;
-                    rim.push(position);
+                    let (next, position, _) =
+                        edges.get_mut(&at).and_then(Vec::pop).ok_or(Leak(contour[contour.len() - 1]))?;
+                    contour.push(position);
                     at = next;
                 }
-                rims.push((rim, tag));
+                contours.push((contour, tag));
             }
         }
-        Ok(rims)
+        Ok(contours)
     }
 }
 
@@ -141,16 +155,16 @@ impl Piece {
         self.tags.resize(self.mesh.triangles.len(), tag);
     }
 
-    /// What lies behind `plane`, closed by caps. A cap has the tag of a triangle at its rim.
+    /// The part behind `plane`, closed by caps. A cap gets the tag of a triangle at its boundary.
     pub fn behind(&self, plane: Plane) -> Result<Self, Leak> {
         let mut clipper = Clipper::new(&self.mesh, plane);
-        self.mesh
-            .triangles
-            .iter()
-            .zip(&self.tags)
-            .for_each(|(&triangle, &tag)| clipper.clip(triangle, tag, plane.normal));
-        let (rims, mut piece) = (clipper.rims()?, clipper.piece);
-        cap::fill(&rims, plane.point, plane.normal).iter().for_each(|(cap, tag)| piece.append(cap, *tag));
+        for (&triangle, &tag) in self.mesh.triangles.iter().zip(&self.tags) {
+            clipper.clip(triangle, tag, plane.normal);
+        }
+        let (contours, mut piece) = (clipper.contours()?, clipper.piece);
+        for (cap, tag) in cap::fill(&contours, plane.point, plane.normal) {
+            piece.append(&cap, tag);
+        }
         Ok(piece)
     }
 
@@ -187,8 +201,8 @@ mod tests {
     }
 
     fn is_closed(Piece { mesh, .. }: &Piece) -> bool {
-        let (places, mut balance) = (mesh.welded(), HashMap::new());
-        for [a, b, c] in mesh.triangles.iter().map(|&triangle| corners(&places, triangle)) {
+        let (weld_indices, mut balance) = (mesh.welded(), HashMap::new());
+        for [a, b, c] in mesh.triangles.iter().map(|&triangle| corners(&weld_indices, triangle)) {
             for (from, to) in [(a, b), (b, c), (c, a)] {
                 *balance.entry((from.min(to), from.max(to))).or_insert(0) += from.cmp(&to) as i32;
             }
@@ -213,7 +227,7 @@ mod tests {
     }
 
     #[test]
-    fn a_sheet_leaks_at_its_edge() {
+    fn an_open_mesh_reports_where_the_contour_ends() {
         let Leak(at) = whole(Shape::Plane, 2).behind(Plane { point: Vec3::X * 0.1, normal: Vec3::X }).unwrap_err();
         assert!(at.abs().abs_diff_eq(Vec3::new(0.1, 0.0, 0.5), 1e-6), "{at}");
     }

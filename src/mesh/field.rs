@@ -1,6 +1,6 @@
 //! Smooth direction fields on a surface.
 //!
-//! A direction has no sign, so directions are averaged as tensors: each is its outer product with itself.
+//! A direction `d` has no sign, so it is averaged as the tensor `d dᵀ`, which is the same for `-d`.
 
 use glam::{Mat3, Vec3};
 use rayon::prelude::*;
@@ -8,18 +8,29 @@ use rayon::prelude::*;
 use super::sites::{Near, Site, Sites};
 use crate::scene::Grain;
 
+/// Rounds of smoothing for each source of directions. More gives a calmer field that follows its source less closely.
+/// Curvature is the noisiest source.
+const AXIS_SMOOTHING: usize = 8;
+const CURVATURE_SMOOTHING: usize = 40;
+const CURVE_SMOOTHING: usize = 2;
+const GUIDE_SMOOTHING: usize = 4;
+/// The distance at which a curve's weight falls to a quarter, in site spacings. More blends neighbouring curves.
+const CURVE_SOFTNESS: f32 = 4.0;
+/// Jacobi iterations toward the harmonic field between curves. More spreads their direction further, and takes longer.
+const HARMONIC_ROUNDS: usize = 100;
+
 fn tensor(direction: Vec3) -> Mat3 {
     Mat3::from_cols(direction * direction.x, direction * direction.y, direction * direction.z)
 }
 
-/// The tangent along which `tensor` is greatest.
-fn strongest(tensor: Mat3, normal: Vec3) -> Vec3 {
+/// The principal eigenvector of `tensor` in the tangent plane of `normal`.
+fn principal_direction(tensor: Mat3, normal: Vec3) -> Vec3 {
     let (u, v) = normal.any_orthonormal_pair();
     let (sin, cos) = libm::sincosf(libm::atan2f(2.0 * u.dot(tensor * v), u.dot(tensor * u) - v.dot(tensor * v)) / 2.0);
     u * cos + v * sin
 }
 
-/// Averages each site's value with its neighbours', `rounds` times.
+/// Laplacian smoothing: averages each site's value with its neighbours', `rounds` times.
 pub fn smooth<T>(mut values: Vec<T>, neighborhoods: &[Vec<Near>], rounds: usize) -> Vec<T>
 where
     T: Copy + Send + Sync + std::ops::Add<Output = T> + std::ops::Mul<f32, Output = T>,
@@ -45,77 +56,87 @@ fn squared_distance((from, step): (Vec3, Vec3), position: Vec3) -> f32 {
     )
 }
 
-/// The tangents of the nearest parts of `curves`, as a tensor and as a vector.
+/// The inverse-distance weighted mean tangent of `curves` at `position`: as a tensor, and as a vector that gives its
+/// sign. A segment at distance `d` weighs `1 / (1 + (d / softness)²)²`.
 fn along_curves(curves: &[Vec<Vec3>], position: Vec3, softness: f32) -> (Mat3, Vec3) {
-    let (mut sum, mut heading, mut total) = (Mat3::ZERO, Vec3::ZERO, 1e-30);
+    let (mut sum, mut signed_direction, mut total) = (Mat3::ZERO, Vec3::ZERO, 1e-30);
     for (from, step) in segments(curves) {
         let weight = 1.0 / (squared_distance((from, step), position) / (softness * softness) + 1.0).powi(2);
         let tangent = step.normalize_or_zero();
-        (sum, heading, total) = (sum + tensor(tangent) * weight, heading + tangent * weight, total + weight);
+        (sum, signed_direction, total) =
+            (sum + tensor(tangent) * weight, signed_direction + tangent * weight, total + weight);
     }
-    (sum * (1.0 / total), heading)
+    (sum * (1.0 / total), signed_direction)
 }
 
-/// A unit tangent for each site. Where the grain has a heading, the tangents point that way.
+/// A unit tangent along `grain` for each site. Its sign follows the grain's axis or curves.
 pub fn follow(grain: &Grain, sites: &Sites, neighborhoods: &[Vec<Near>]) -> Vec<Vec3> {
-    // On a surface that faces straight along an axis, this second axis decides.
+    // Where the normal is parallel to the axis, the axis has no tangent part, and this second axis decides.
     let fallback = |axis: Vec3| if axis.z.abs() < 0.7 { Vec3::NEG_Z } else { Vec3::Y };
     let by_axis = |axis: Vec3, site: &Site| {
         let steepness = axis.dot(site.normal);
         let tangent = (axis - site.normal * steepness) + fallback(axis) * 0.05 * steepness;
         (tensor(tangent.reject_from_normalized(site.normal)), tangent)
     };
-    let wish = |(site, near): (&Site, &Vec<Near>)| match grain {
+    let initial = |(site, near): (&Site, &Vec<Near>)| match grain {
         Grain::Axis(axis) => by_axis(*axis, site),
-        Grain::Curves(curves) => along_curves(curves, site.point.position, 4.0 * sites.spacing),
-        // The normal turns least along a limb or a crease.
+        Grain::Curves(curves) => along_curves(curves, site.point.position, CURVE_SOFTNESS * sites.spacing),
+        // The direction of least curvature, which runs along a limb or a crease.
         Grain::Curvature => {
-            let turns = near.iter().map(|near| tensor(site.normal.cross(sites.all[near.index as usize].normal)));
-            let (upright, heading) = by_axis(Vec3::Y, site);
-            (turns.sum::<Mat3>() + upright * 1e-4, heading)
+            let bend_axes = near.iter().map(|near| tensor(site.normal.cross(sites.all[near.index as usize].normal)));
+            let (upright, signed_direction) = by_axis(Vec3::Y, site);
+            (bend_axes.sum::<Mat3>() + upright * 1e-4, signed_direction)
         }
     };
-    let (tensors, headings): (Vec<Mat3>, Vec<Vec3>) = sites.all.par_iter().zip(neighborhoods).map(wish).unzip();
+    let (tensors, signed_directions): (Vec<Mat3>, Vec<Vec3>) =
+        sites.all.par_iter().zip(neighborhoods).map(initial).unzip();
     let tensors = match grain {
-        Grain::Axis(_) => smooth(tensors, neighborhoods, 8),
-        Grain::Curvature => smooth(tensors, neighborhoods, 40),
-        Grain::Curves(curves) => smooth(harmonic(tensors, curves, sites, neighborhoods), neighborhoods, 2),
+        Grain::Axis(_) => smooth(tensors, neighborhoods, AXIS_SMOOTHING),
+        Grain::Curvature => smooth(tensors, neighborhoods, CURVATURE_SMOOTHING),
+        Grain::Curves(curves) => {
+            smooth(harmonic(tensors, curves, sites, neighborhoods), neighborhoods, CURVE_SMOOTHING)
+        }
     };
-    tangents(tensors, headings, sites)
+    tangents(tensors, signed_directions, sites)
 }
 
-/// Relaxes `tensors` toward the harmonic field that keeps the values of the sites that the curves pass.
+/// Relaxes `tensors` toward a harmonic field, with the sites along the curves fixed.
 fn harmonic(mut tensors: Vec<Mat3>, curves: &[Vec<Vec3>], sites: &Sites, neighborhoods: &[Vec<Near>]) -> Vec<Mat3> {
-    let gap = |site: &Site| {
+    let curve_distance = |site: &Site| {
         segments(curves).map(|segment| squared_distance(segment, site.point.position)).fold(f32::MAX, f32::min).sqrt()
     };
-    let gaps: Vec<f32> = sites.all.par_iter().map(gap).collect();
-    // A curve that floats above the surface holds the sites below it.
-    let reach = gaps.iter().copied().fold(f32::MAX, f32::min) + 2.0 * sites.spacing;
-    let held: Vec<(usize, Mat3)> =
-        (0..gaps.len()).filter(|&site| gaps[site] <= reach).map(|site| (site, tensors[site])).collect();
-    for _ in 0..100 {
+    let distances: Vec<f32> = sites.all.par_iter().map(curve_distance).collect();
+    // Measure from the closest site, so that a curve above the surface still constrains the sites below it.
+    let max_distance = distances.iter().copied().fold(f32::MAX, f32::min) + 2.0 * sites.spacing;
+    let fixed: Vec<(usize, Mat3)> = (0..distances.len())
+        .filter(|&site| distances[site] <= max_distance)
+        .map(|site| (site, tensors[site]))
+        .collect();
+    for _ in 0..HARMONIC_ROUNDS {
         tensors = smooth(tensors, neighborhoods, 1);
-        held.iter().for_each(|&(site, tensor)| tensors[site] = tensor);
+        for &(site, tensor) in &fixed {
+            tensors[site] = tensor;
+        }
     }
     tensors
 }
 
-/// A smooth unit tangent for each site, near the given one, which may be zero.
+/// Smooths one direction per site into unit tangents. A direction may be zero, and is then filled in from its
+/// neighbours.
 pub fn smoothed(directions: Vec<Vec3>, sites: &Sites, neighborhoods: &[Vec<Near>]) -> Vec<Vec3> {
     tangents(
-        smooth(directions.iter().map(|&direction| tensor(direction)).collect(), neighborhoods, 4),
+        smooth(directions.iter().map(|&direction| tensor(direction)).collect(), neighborhoods, GUIDE_SMOOTHING),
         directions,
         sites,
     )
 }
 
-fn tangents(tensors: Vec<Mat3>, headings: Vec<Vec3>, sites: &Sites) -> Vec<Vec3> {
-    let direction = |((tensor, heading), site): ((Mat3, Vec3), &Site)| {
-        let tangent = strongest(tensor, site.normal);
-        tangent * tangent.dot(heading).signum()
+fn tangents(tensors: Vec<Mat3>, signed_directions: Vec<Vec3>, sites: &Sites) -> Vec<Vec3> {
+    let direction = |((tensor, signed_direction), site): ((Mat3, Vec3), &Site)| {
+        let tangent = principal_direction(tensor, site.normal);
+        tangent * tangent.dot(signed_direction).signum()
     };
-    tensors.into_iter().zip(headings).zip(&sites.all).map(direction).collect()
+    tensors.into_iter().zip(signed_directions).zip(&sites.all).map(direction).collect()
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! What can be measured on a surface: its position, height, normal, curvature, ambient occlusion and thickness.
+//! Mesh maps: position, height, normal, curvature, ambient occlusion and thickness over a surface.
 
 use std::sync::OnceLock;
 
@@ -14,44 +14,58 @@ use crate::hash;
 use crate::raster::{Depth, Image};
 use crate::scene::Measure;
 
-/// Curvature, occlusion and thickness are measured at about this many sites, and interpolated.
-const MOST_SITES: f32 = 120_000.0;
+/// Curvature, occlusion and thickness are computed at about this many sites at most, and interpolated. More resolves
+/// finer detail, and takes longer.
+const MAX_SITES: f32 = 120_000.0;
+/// Rays per site. More gives less noise, and takes longer.
 const OCCLUSION_RAYS: u32 = 24;
 const THICKNESS_RAYS: u32 = 9;
 
-struct Tracer {
+/// The sine of the half-angle of the occlusion rays' cone. Just under a hemisphere, as grazing rays hit their own
+/// surface.
+const OCCLUSION_CONE: f32 = 0.98;
+/// The same for thickness. A wider cone is steadier, and blurs thin parts into thick ones.
+const THICKNESS_CONE: f32 = 0.4;
+/// How far from the surface rays start, as a fraction of the bounding box's diagonal, against self-intersection.
+const RAY_OFFSET: f32 = 2e-4;
+/// The curvature, times the bounding box's diagonal, that maps to 0.75; its negative maps to 0.25. Less gives more
+/// contrast on gentle bends, and saturates sooner on sharp ones.
+const HALF_RANGE_CURVATURE: f32 = 12.0;
+
+struct RayCaster {
     triangles: Vec<Triangle>,
-    tree: Bvh2,
+    bvh: Bvh2,
 }
 
-impl Tracer {
+impl RayCaster {
     fn new(mesh: &Mesh) -> Self {
-        let (triangles, tree) = super::nearest::tree(mesh);
-        Self { triangles: tree.primitive_indices.iter().map(|&index| triangles[index as usize]).collect(), tree }
+        let (triangles, bvh) = super::nearest::build_bvh(mesh);
+        Self { triangles: bvh.primitive_indices.iter().map(|&index| triangles[index as usize]).collect(), bvh }
     }
 
     fn distance(&self, from: Vec3, direction: Vec3, limit: f32) -> Option<f32> {
         let (ray, mut hit) = (Ray::new(from.into(), direction.into(), 0.0, limit), RayHit::none());
-        self.tree.ray_traverse(ray, &mut hit, |ray, index| self.triangles[index].intersect(ray)).then_some(hit.t)
+        self.bvh.ray_traverse(ray, &mut hit, |ray, index| self.triangles[index].intersect(ray)).then_some(hit.t)
     }
 }
 
-/// `count` directions around `axis`, cosine-weighted within a cone whose half-angle has the sine `spread`.
-fn fan(axis: Vec3, spread: f32, count: u32, key: u32) -> impl Iterator<Item = Vec3> {
-    let ((u, v), dice) = (axis.any_orthonormal_pair(), hash::signed_pair(hash::scramble(key)) * 0.5 + 0.5);
+/// `count` directions on a Fibonacci spiral around `axis`, cosine-weighted within a cone whose half-angle has the sine
+/// `spread`. `key` seeds the jitter.
+fn cone_directions(axis: Vec3, spread: f32, count: u32, key: u32) -> impl Iterator<Item = Vec3> {
+    let ((u, v), jitter) = (axis.any_orthonormal_pair(), hash::signed_pair(hash::scramble(key)) * 0.5 + 0.5);
     (0..count).map(move |i| {
-        let radius = spread * ((i as f32 + dice.x) / count as f32).sqrt();
-        let (sin, cos) = libm::sincosf((i as f32 * 0.618_034 + dice.y) * std::f32::consts::TAU);
+        let radius = spread * ((i as f32 + jitter.x) / count as f32).sqrt();
+        let (sin, cos) = libm::sincosf((i as f32 * 0.618_034 + jitter.y) * std::f32::consts::TAU);
         (u * cos + v * sin) * radius + axis * (1.0 - radius * radius).max(0.0).sqrt()
     })
 }
 
-/// Measures one surface. Each measure runs from 0 to 1, and is computed when it is first asked for.
+/// The mesh maps of one surface. Each runs from 0 to 1, and is computed on first use.
 pub struct MeshMaps<'a> {
     surface: &'a Surface,
     bounds: [Vec3; 2],
     sites: OnceLock<(Sites, Vec<Vec<Near>>)>,
-    tracer: OnceLock<Tracer>,
+    caster: OnceLock<RayCaster>,
     /// Curvature, occlusion and thickness at the sites.
     sampled: [OnceLock<Vec<f32>>; 3],
 }
@@ -59,12 +73,12 @@ pub struct MeshMaps<'a> {
 impl<'a> MeshMaps<'a> {
     pub fn new(surface: &'a Surface) -> Self {
         let bounds = bounds(surface.mesh.positions.iter().copied());
-        Self { surface, bounds, sites: OnceLock::new(), tracer: OnceLock::new(), sampled: Default::default() }
+        Self { surface, bounds, sites: OnceLock::new(), caster: OnceLock::new(), sampled: Default::default() }
     }
 
     fn sites(&self) -> &(Sites, Vec<Vec<Near>>) {
         self.sites.get_or_init(|| {
-            let spacing = (self.surface.area / MOST_SITES).sqrt().max(2.0 * self.surface.atlas.texel_length);
+            let spacing = (self.surface.area / MAX_SITES).sqrt().max(2.0 * self.surface.atlas.texel_length);
             let sites = Sites::new(&self.surface.mesh, spacing, 2.0);
             let neighborhoods = sites.neighborhoods();
             (sites, neighborhoods)
@@ -74,42 +88,45 @@ impl<'a> MeshMaps<'a> {
     fn sample(&self, measure: Measure) -> Vec<f32> {
         let (sites, neighborhoods) = self.sites();
         let extent = self.bounds[0].distance(self.bounds[1]);
-        let tracer =
-            (measure != Measure::Curvature).then(|| self.tracer.get_or_init(|| Tracer::new(&self.surface.mesh)));
+        let caster =
+            (measure != Measure::Curvature).then(|| self.caster.get_or_init(|| RayCaster::new(&self.surface.mesh)));
         let at_site = |(index, site): (usize, &Site)| {
-            let Some(tracer) = tracer else {
+            let Some(caster) = caster else {
+                // Mean curvature, as the least-squares fit of `Δnormal = curvature * Δposition`.
                 let others = neighborhoods[index].iter().map(|near| &sites.all[near.index as usize]);
-                let (turn, length) = others.fold((0.0, 1e-20), |(turn, length), other| {
+                let (normal_change, length) = others.fold((0.0, 1e-20), |(normal_change, length), other| {
                     let chord = other.point.position - site.point.position;
-                    (turn + (other.normal - site.normal).dot(chord), length + chord.length_squared())
+                    (normal_change + (other.normal - site.normal).dot(chord), length + chord.length_squared())
                 });
-                return turn / length * extent;
+                return normal_change / length * extent;
             };
-            let lift = site.normal * extent * 2e-4;
+            let offset = site.normal * extent * RAY_OFFSET;
             if measure == Measure::Occlusion {
-                let open = |direction| tracer.distance(site.point.position + lift, direction, extent / 2.0).is_none();
-                return fan(site.normal, 0.98, OCCLUSION_RAYS, index as u32).filter(|&ray| open(ray)).count() as f32
+                let open = |direction| caster.distance(site.point.position + offset, direction, extent / 2.0).is_none();
+                return cone_directions(site.normal, OCCLUSION_CONE, OCCLUSION_RAYS, index as u32)
+                    .filter(|&ray| open(ray))
+                    .count() as f32
                     / OCCLUSION_RAYS as f32;
             }
-            // The shape diameter: the median length of a cone of rays into the solid.
-            let rays = fan(-site.normal, 0.4, THICKNESS_RAYS, index as u32);
+            // The shape diameter function: the median length of a cone of rays into the solid.
+            let rays = cone_directions(-site.normal, THICKNESS_CONE, THICKNESS_RAYS, index as u32);
             let mut lengths: Vec<f32> =
-                rays.filter_map(|ray| tracer.distance(site.point.position - lift, ray, extent)).collect();
+                rays.filter_map(|ray| caster.distance(site.point.position - offset, ray, extent)).collect();
             lengths.sort_by(f32::total_cmp);
             lengths
                 .get(lengths.len() / 2)
                 .map_or(0.0, |length| length / (self.bounds[1] - self.bounds[0]).max_element())
         };
         let values = field::smooth(sites.all.par_iter().enumerate().map(at_site).collect(), neighborhoods, 2);
-        // A bend whose radius is a twelfth of the surface's extent is halfway to the end of the range.
-        if tracer.is_some() {
+        // Curvature is unbounded, so compress it: 0.5 is flat, less is concave, and more is convex.
+        if caster.is_some() {
             values
         } else {
-            values.iter().map(|bend| 0.5 + 0.5 * bend / (12.0 + bend.abs())).collect()
+            values.iter().map(|bend| 0.5 + 0.5 * bend / (HALF_RANGE_CURVATURE + bend.abs())).collect()
         }
     }
 
-    /// A function that gives `measure` anywhere on the surface, in x alone unless it has three channels.
+    /// A function that evaluates `measure` anywhere on the surface. A scalar is repeated in all three components.
     pub fn reader(&self, measure: Measure) -> impl Fn(&Site) -> Vec3 + Sync {
         let slot =
             [Measure::Curvature, Measure::Occlusion, Measure::Thickness].iter().position(|&other| other == measure);
@@ -126,7 +143,7 @@ impl<'a> MeshMaps<'a> {
         }
     }
 
-    /// `measure` over the atlas, in 16 bits.
+    /// Bakes `measure` into a 16-bit image in the atlas's UVs.
     pub fn picture(&self, measure: Measure) -> Image {
         let (read, mesh) = (self.reader(measure), &self.surface.mesh);
         let values = self.surface.atlas.map(mesh, |(), point| read(&Site::at(mesh, point)));
@@ -142,18 +159,18 @@ mod tests {
     use crate::scene::Shape;
     use glam::{IVec2, Mat4};
 
-    fn mean(mut mesh: Mesh, measure: Measure, wanted: impl Fn(&Site) -> bool) -> f32 {
+    fn mean(mut mesh: Mesh, measure: Measure, include: impl Fn(&Site) -> bool) -> f32 {
         mesh.uvs.iter_mut().for_each(|uv| *uv /= 3.0);
         let surface = Surface::new(mesh.clone(), mesh.uvs.clone(), IVec2::splat(128));
-        let gauge = MeshMaps::new(&surface);
-        let read = gauge.reader(measure);
+        let maps = MeshMaps::new(&surface);
+        let read = maps.reader(measure);
         let values: Vec<f32> =
-            gauge.sites().0.all.iter().filter(|site| wanted(site)).map(|site| read(site).x).collect();
+            maps.sites().0.all.iter().filter(|site| include(site)).map(|site| read(site).x).collect();
         values.iter().sum::<f32>() / values.len() as f32
     }
 
     #[test]
-    fn a_sphere_measures_as_geometry_says() {
+    fn a_sphere_has_its_analytic_curvature_occlusion_and_thickness() {
         let sphere = || shapes::build(Shape::Sphere, None);
         let bend = 2.0 * 3f32.sqrt();
         assert!((mean(sphere(), Measure::Curvature, |_| true) - (0.5 + 0.5 * bend / (12.0 + bend))).abs() < 0.005);

@@ -1,6 +1,6 @@
 //! Triangle meshes: shapes, normals and tangents, unwrapping, atlases, and what is computed on a surface.
 //!
-//! UVs are glTF's: v runs down the picture. Triangles wind anticlockwise seen from outside.
+//! UVs follow glTF: v runs down the image. Triangles wind anticlockwise seen from outside.
 
 pub mod atlas;
 mod cap;
@@ -26,7 +26,12 @@ use glam::{Mat3, Mat4, Vec2, Vec3, Vec4};
 
 pub use surface::Surface;
 
-/// `uvs` and `tangents` may be empty.
+/// Added before quantizing, so that round values do not fall on a cell's boundary.
+const GRID_OFFSET: f32 = 0.37;
+/// The cell size for welding, as a fraction of the mesh's longest side: a few float rounding errors.
+const WELD_TOLERANCE: f32 = 2e-6;
+
+/// An indexed triangle mesh. `uvs` and `tangents` may be empty.
 #[derive(Debug, Clone, Default)]
 pub struct Mesh {
     pub positions: Vec<Vec3>,
@@ -34,7 +39,7 @@ pub struct Mesh {
     pub uvs: Vec<Vec2>,
     pub tangents: Vec<Vec4>,
     pub triangles: Vec<[u32; 3]>,
-    /// For each vertex, the one in the file that it is a copy of.
+    /// For each vertex, its index in the source file. Vertices that were split share one.
     pub origins: Vec<u32>,
 }
 
@@ -47,18 +52,18 @@ fn gather<T: Copy>(attribute: &[T], vertices: &[u32]) -> Vec<T> {
     vertices.iter().filter_map(|&vertex| attribute.get(vertex as usize).copied()).collect()
 }
 
-/// The corners of the box around `points`.
+/// The minimum and maximum of the bounding box of `points`.
 pub fn bounds(points: impl IntoIterator<Item = Vec3>) -> [Vec3; 2] {
     points.into_iter().fold([Vec3::MAX, Vec3::MIN], |[low, high], p| [low.min(p), high.max(p)])
 }
 
 impl Mesh {
-    /// An attribute of the file's vertices, for this mesh's.
+    /// Reorders an attribute of the source file's vertices to match this mesh's vertices.
     pub fn by_origin<T: Copy>(&self, attribute: &[T]) -> Vec<T> {
         gather(attribute, &self.origins)
     }
 
-    /// The triangle's normal, as long as twice its area.
+    /// The cross product of two edges: the triangle's normal times twice its area.
     pub fn cross(&self, triangle: [u32; 3]) -> Vec3 {
         let [a, b, c] = corners(&self.positions, triangle);
         (b - a).cross(c - a)
@@ -78,17 +83,17 @@ impl Mesh {
         self.triangles.iter().map(|&triangle| f64::from(self.uv_area_of(triangle))).sum::<f64>() as f32
     }
 
-    /// For each vertex, the first one at the same place.
+    /// Welds by position: for each vertex, the first vertex in the same cell of a fine grid.
     pub fn welded(&self) -> Vec<u32> {
         let [low, high] = bounds(self.positions.iter().copied());
-        let grain = (high - low).max_element().max(1e-20) * 2e-6;
+        let cell_size = (high - low).max_element().max(1e-20) * WELD_TOLERANCE;
         let mut first = HashMap::with_capacity(self.positions.len());
-        let key = |p: &Vec3| ((p - low) / grain + 0.37).as_ivec3();
+        let key = |p: &Vec3| ((p - low) / cell_size + GRID_OFFSET).as_ivec3();
         self.positions.iter().zip(0..).map(|(p, vertex)| *first.entry(key(p)).or_insert(vertex)).collect()
     }
 
-    /// Gives each corner its one of `values`, splitting the vertices whose corners differ by `key`. Returns the value
-    /// of each vertex; vertices with no corner are dropped.
+    /// Turns the per-corner `values` into per-vertex values, splitting each vertex whose corners differ in `key`.
+    /// Unused vertices are dropped.
     pub fn split<T: Copy, K: Hash + Eq>(&mut self, values: &[T], key: impl Fn(T) -> K) -> Vec<T> {
         let (mut known, mut sources, mut kept) = (HashMap::with_capacity(self.positions.len()), Vec::new(), Vec::new());
         for (corner, &value) in self.triangles.as_flattened_mut().iter_mut().zip(values) {
@@ -106,14 +111,15 @@ impl Mesh {
         kept
     }
 
-    /// The mesh of these of its `triangles`, without the vertices that they do not use.
+    /// The submesh of `triangles`, without unused vertices.
     pub fn with_triangles(&self, triangles: Vec<[u32; 3]>) -> Self {
         let mut mesh = Self { triangles, ..self.clone() };
         mesh.split(&vec![(); 3 * mesh.triangles.len()], |()| ());
         mesh
     }
 
-    /// The mesh with each vertex moved by its own matrix. A mirrored mesh still faces outward.
+    /// Transforms each vertex by its own matrix, and normals by its cofactor matrix. A mirroring transform also
+    /// reverses the winding, so the mesh still faces outward.
     pub fn transformed(&self, matrix: impl Fn(usize) -> Mat4) -> Self {
         let mut moved = self.clone();
         for vertex in 0..self.positions.len() {
@@ -128,7 +134,9 @@ impl Mesh {
             }
         }
         if matrix(0).determinant() < 0.0 {
-            moved.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
+            for triangle in &mut moved.triangles {
+                triangle.swap(1, 2);
+            }
         }
         moved
     }

@@ -1,4 +1,4 @@
-//! The point of a mesh that is nearest to a point in space.
+//! Closest-point queries on a mesh, through a bounding volume hierarchy (BVH).
 
 use glam::{Vec3, Vec3A};
 use obvhs::bvh2::{Bvh2, builder::build_bvh2_from_tris};
@@ -9,18 +9,18 @@ use super::{Mesh, corners};
 
 pub struct Finder<'a> {
     pub mesh: &'a Mesh,
-    tree: Bvh2,
+    bvh: Bvh2,
 }
 
-/// The triangles of `mesh`, and a tree of their boxes.
-pub(super) fn tree(mesh: &Mesh) -> (Vec<Triangle>, Bvh2) {
+/// The triangles of `mesh`, and their BVH.
+pub(super) fn build_bvh(mesh: &Mesh) -> (Vec<Triangle>, Bvh2) {
     let triangle = |&triangle: &[u32; 3]| {
         let [v0, v1, v2] = corners(&mesh.positions, triangle).map(Into::into);
         Triangle { v0, v1, v2 }
     };
     let triangles: Vec<Triangle> = mesh.triangles.iter().map(triangle).collect();
-    let tree = build_bvh2_from_tris(&triangles, BvhBuildParams::fastest_build(), &mut Default::default());
-    (triangles, tree)
+    let bvh = build_bvh2_from_tris(&triangles, BvhBuildParams::fastest_build(), &mut Default::default());
+    (triangles, bvh)
 }
 
 /// The barycentric weights of the point of a triangle that is nearest to the origin.
@@ -32,41 +32,46 @@ fn nearest_weights(corners @ [a, b, c]: [Vec3; 3]) -> Vec3 {
     }
     let on_edge = |(from, to): (usize, usize)| {
         let along = corners[to] - corners[from];
-        let share = (-corners[from].dot(along) / along.length_squared().max(1e-30)).clamp(0.0, 1.0);
-        ((corners[from] + along * share).length_squared(), Vec3::AXES[from].lerp(Vec3::AXES[to], share))
+        let t = (-corners[from].dot(along) / along.length_squared().max(1e-30)).clamp(0.0, 1.0);
+        ((corners[from] + along * t).length_squared(), Vec3::AXES[from].lerp(Vec3::AXES[to], t))
     };
     [(0, 1), (1, 2), (2, 0)].map(on_edge).into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Vec3::X, |best| best.1)
 }
 
 impl<'a> Finder<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
-        Self { mesh, tree: tree(mesh).1 }
+        Self { mesh, bvh: build_bvh(mesh).1 }
     }
 
-    /// The point nearest to `p`, if there is one within `limit`.
+    /// The point of the mesh closest to `p`, if one lies within the distance `limit`.
     pub fn nearest(&self, p: Vec3, limit: f32) -> Option<Point> {
-        let gap = |node: u32| {
-            let (bounds, p) = (self.tree.nodes[node as usize].aabb(), Vec3A::from(p));
+        let box_distance_squared = |node: u32| {
+            let (bounds, p) = (self.bvh.nodes[node as usize].aabb(), Vec3A::from(p));
             p.distance_squared(p.max(bounds.min).min(bounds.max))
         };
-        let (mut best, mut least) = (None, limit * limit);
-        let mut stack: Vec<u32> = (0..self.tree.nodes.len().min(1) as u32).collect();
+        let (mut best, mut best_distance_squared) = (None, limit * limit);
+        let mut stack: Vec<u32> = (0..self.bvh.nodes.len().min(1) as u32).collect();
         while let Some(index) = stack.pop() {
-            let node = &self.tree.nodes[index as usize];
-            if gap(index) > least {
+            let node = &self.bvh.nodes[index as usize];
+            if box_distance_squared(index) > best_distance_squared {
                 continue;
             }
             let first = node.first_index;
             if !node.is_leaf() {
-                stack.extend(if gap(first) < gap(first + 1) { [first + 1, first] } else { [first, first + 1] });
+                stack.extend(if box_distance_squared(first) < box_distance_squared(first + 1) {
+                    [first + 1, first]
+                } else {
+                    [first, first + 1]
+                });
                 continue;
             }
-            for &triangle in &self.tree.primitive_indices[first as usize..][..node.prim_count as usize] {
+            for &triangle in &self.bvh.primitive_indices[first as usize..][..node.prim_count as usize] {
                 let [a, b, c] = corners(&self.mesh.positions, self.mesh.triangles[triangle as usize]).map(|q| q - p);
                 let weights = nearest_weights([a, b, c]);
                 let offset = a * weights.x + b * weights.y + c * weights.z;
-                if offset.length_squared() <= least {
-                    (best, least) = (Some(Point { triangle, weights, position: p + offset }), offset.length_squared());
+                if offset.length_squared() <= best_distance_squared {
+                    (best, best_distance_squared) =
+                        (Some(Point { triangle, weights, position: p + offset }), offset.length_squared());
                 }
             }
         }
@@ -81,7 +86,7 @@ mod tests {
     use crate::scene::Shape;
 
     #[test]
-    fn distances_to_a_cube_are_those_of_algebra() {
+    fn distances_to_a_cube_match_its_distance_function() {
         let cube = shapes::build(Shape::Cube, Some(3));
         let finder = Finder::new(&cube);
         for index in 0..500 {

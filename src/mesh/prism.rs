@@ -1,8 +1,8 @@
 //! The prism of a mesh: its surface extruded along the normals, for a shader that marches rays through relief.
 //!
-//! Its triangles face inward. So each pixel gets the place where its ray leaves the prism, which on the surface itself
-//! is the usual texture coordinate, and a camera may stand inside. A shader can follow a curved surface only so far
-//! from there, so the prism of one is cut into several *slabs*, one above the other.
+//! Its triangles face inward, so each pixel gets the point where its ray exits the prism. On the base surface that is
+//! the usual texture coordinate, and the camera may be inside the prism. The shader approximates a curved surface by a
+//! quadric at that point, which holds only nearby, so a curved prism is split into stacked *slabs*.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -11,25 +11,28 @@ use glam::{Vec2, Vec3, Vec4};
 
 use super::{Mesh, corners};
 
-/// Stands for a side of the UVs along which there is no wall.
+/// The UV bound on a side that has no wall.
 const UNBOUNDED: f32 = 1e6;
 
-/// The greatest thickness of a prism and of a slab, over the mean radius of curvature. Thicker relief is pressed down.
-const THICKEST: [f32; 2] = [0.35, 0.09];
+/// The largest thickness of a prism, as a fraction of the mean radius of curvature. Thicker relief is flattened to
+/// this.
+const MAX_THICKNESS: f32 = 0.35;
+/// The same for one slab. Less follows curvature better, and costs more triangles and overdraw.
+const MAX_SLAB_THICKNESS: f32 = 0.09;
 /// Slabs are not added beyond this many triangles.
-const MOST_TRIANGLES: usize = 2_000_000;
+const MAX_PRISM_TRIANGLES: usize = 2_000_000;
 
-/// What a vertex needs to take a ray into texture space, where heights are in units of UV too.
+/// The vertex attributes that transform a ray into texture space, where heights are also in UV units.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 pub struct Frame {
     /// The gradient of u, and the vertex's height.
     pub u_axis: Vec4,
-    /// The gradient of v, and the units of height in a metre.
+    /// The gradient of v, and the height units per metre.
     pub v_axis: Vec4,
     /// The surface drops from its tangent plane by `x·du² + y·du·dv + z·dv²`.
     pub bend: Vec4,
-    /// The least and the greatest UV between walls.
+    /// The minimum (xy) and maximum (zw) UV within the walls.
     pub bounds: Vec4,
     /// The heights of its slab's floor and ceiling.
     pub slab: Vec4,
@@ -42,33 +45,36 @@ pub struct Prism {
     pub frames: Vec<Frame>,
 }
 
-/// The change of `attribute` with u and with v at each vertex.
-fn slopes(mesh: &Mesh, attribute: &[Vec3]) -> Vec<[Vec3; 2]> {
+/// The derivatives of `attribute` with respect to u and v at each vertex, averaged by UV area.
+fn uv_derivatives(mesh: &Mesh, attribute: &[Vec3]) -> Vec<[Vec3; 2]> {
     let mut sums = vec![([Vec3::ZERO; 2], 1e-30); attribute.len()];
     for &triangle in &mesh.triangles {
         let ([a, b, c], [p, q, r]) = (corners(&mesh.uvs, triangle), corners(attribute, triangle));
         let (s, t) = (b - a, c - a);
         let area = s.perp_dot(t);
         for vertex in triangle {
-            let ([along_u, along_v], total) = &mut sums[vertex as usize];
-            *along_u += ((q - p) * t.y - (r - p) * s.y) * area.signum();
-            *along_v += ((r - p) * s.x - (q - p) * t.x) * area.signum();
+            let ([d_du, d_dv], total) = &mut sums[vertex as usize];
+            *d_du += ((q - p) * t.y - (r - p) * s.y) * area.signum();
+            *d_dv += ((r - p) * s.x - (q - p) * t.x) * area.signum();
             *total += area.abs();
         }
     }
-    sums.into_iter().map(|(slopes, total)| slopes.map(|slope| slope / total)).collect()
+    sums.into_iter().map(|(uv_derivatives, total)| uv_derivatives.map(|derivative| derivative / total)).collect()
 }
 
 /// The edges at which the surface ends or has a crease.
 fn open_edges(mesh: &Mesh) -> Vec<[u32; 2]> {
-    let places = mesh.welded();
-    let key = |vertex: u32| (places[vertex as usize], (mesh.normals[vertex as usize] * 8.0 + 0.37).floor().as_ivec3());
+    let weld_indices = mesh.welded();
+    let key = |vertex: u32| {
+        (weld_indices[vertex as usize], (mesh.normals[vertex as usize] * 8.0 + super::GRID_OFFSET).floor().as_ivec3())
+    };
     let edges = || mesh.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]);
     let all: HashSet<_> = edges().map(|edge| edge.map(key)).collect();
     edges().filter(|&[a, b]| !all.contains(&[key(b), key(a)])).collect()
 }
 
-/// For each vertex, the sides of the box around its island of UVs that a wall runs along.
+/// For each vertex, the UV bounding box of its island, with `UNBOUNDED` on each side that has no wall. Islands are
+/// found by union-find.
 fn bounds(mesh: &Mesh, walls: &[[u32; 2]]) -> Vec<Vec4> {
     let mut parents: Vec<u32> = (0..mesh.positions.len() as u32).collect();
     let root = |parents: &mut Vec<u32>, mut vertex: u32| {
@@ -80,7 +86,9 @@ fn bounds(mesh: &Mesh, walls: &[[u32; 2]]) -> Vec<Vec4> {
     };
     for &triangle in &mesh.triangles {
         let roots = triangle.map(|vertex| root(&mut parents, vertex));
-        roots.iter().for_each(|&other| parents[other as usize] = roots[0]);
+        for other in roots {
+            parents[other as usize] = roots[0];
+        }
     }
     let islands: Vec<u32> = (0..parents.len() as u32).map(|vertex| root(&mut parents, vertex)).collect();
 
@@ -100,19 +108,21 @@ fn bounds(mesh: &Mesh, walls: &[[u32; 2]]) -> Vec<Vec4> {
     islands.iter().map(|island| boxes[island].1 * Vec4::new(-1.0, -1.0, 1.0, 1.0)).collect()
 }
 
-/// The frames of `mesh`, which lies at `height`.
+/// The frame of each vertex of `mesh`, which is the surface offset to `height`.
 fn frames(mesh: &Mesh, height: f32, units_per_metre: f32, bounds: &[Vec4]) -> Vec<Frame> {
-    let (steps, turns) = (slopes(mesh, &mesh.positions), slopes(mesh, &mesh.normals));
+    let (position_derivatives, normal_derivatives) =
+        (uv_derivatives(mesh, &mesh.positions), uv_derivatives(mesh, &mesh.normals));
     let frame = |vertex: usize| {
-        let ([along_u, along_v], [turn_u, turn_v], normal) = (steps[vertex], turns[vertex], mesh.normals[vertex]);
-        let area = along_u.cross(along_v).dot(normal);
+        let ([d_du, d_dv], [dn_du, dn_dv], normal) =
+            (position_derivatives[vertex], normal_derivatives[vertex], mesh.normals[vertex]);
+        let area = d_du.cross(d_dv).dot(normal);
         let (u_axis, v_axis) = match area.abs() * units_per_metre.powi(2) > 1e-4 {
-            true => (along_v.cross(normal) / area, normal.cross(along_u) / area),
+            true => (d_dv.cross(normal) / area, normal.cross(d_du) / area),
             false => {
                 (normal.any_orthonormal_pair().0 * units_per_metre, normal.any_orthonormal_pair().1 * units_per_metre)
             }
         };
-        let bend = Vec3::new(turn_u.dot(along_u), turn_u.dot(along_v) + turn_v.dot(along_u), turn_v.dot(along_v));
+        let bend = Vec3::new(dn_du.dot(d_du), dn_du.dot(d_dv) + dn_dv.dot(d_du), dn_dv.dot(d_dv));
         Frame {
             u_axis: u_axis.extend(height),
             v_axis: v_axis.extend(units_per_metre),
@@ -124,7 +134,7 @@ fn frames(mesh: &Mesh, height: f32, units_per_metre: f32, bounds: &[Vec4]) -> Ve
     (0..mesh.positions.len()).map(frame).collect()
 }
 
-/// The mean over the surface of its greater curvature, roughly, in turns of one radian a metre.
+/// An estimate of the larger principal curvature, averaged by area, in radians per metre.
 fn curvature(mesh: &Mesh) -> f32 {
     let weighted = |&triangle: &[u32; 3]| {
         let (positions, normals) = (corners(&mesh.positions, triangle), corners(&mesh.normals, triangle));
@@ -137,29 +147,34 @@ fn curvature(mesh: &Mesh) -> f32 {
 }
 
 impl Prism {
-    /// The prism of `mesh`, which has UVs, for relief of `height` units of UV. With none, it is the surface alone.
+    /// The prism of `mesh`, which must have UVs, for relief that is `height` UV units high. A height of 0 gives the
+    /// surface alone.
     pub fn new(mesh: &Mesh, height: f32) -> Self {
         let (base, curvature) = (Mesh { tangents: Vec::new(), ..mesh.clone() }, curvature(mesh));
         let units_per_metre =
-            (base.uv_area() / base.area().max(1e-20)).sqrt().max(height * curvature / THICKEST[0]).max(1e-9);
+            (base.uv_area() / base.area().max(1e-20)).sqrt().max(height * curvature / MAX_THICKNESS).max(1e-9);
         let walls = open_edges(&base);
         let bounds = bounds(&base, &walls);
         let face = |level: f32, slab: Vec2| {
             let mut mesh = base.clone();
-            mesh.positions.iter_mut().zip(&base.normals).for_each(|(p, normal)| *p += normal * level / units_per_metre);
+            for (p, normal) in mesh.positions.iter_mut().zip(&base.normals) {
+                *p += normal * level / units_per_metre;
+            }
             let mut frames = frames(&mesh, level, units_per_metre, &bounds);
-            frames.iter_mut().for_each(|frame| frame.slab = slab.extend(0.0).extend(0.0));
+            for frame in &mut frames {
+                frame.slab = slab.extend(0.0).extend(0.0);
+            }
             Self { mesh, frames }
         };
         if height == 0.0 {
             return face(0.0, Vec2::ZERO);
         }
 
-        let wanted = (height / units_per_metre * curvature / THICKEST[1]).ceil() as usize;
-        let slabs = wanted.min(MOST_TRIANGLES / (2 * base.triangles.len())).max(1);
+        let needed = (height / units_per_metre * curvature / MAX_SLAB_THICKNESS).ceil() as usize;
+        let slabs = needed.min(MAX_PRISM_TRIANGLES / (2 * base.triangles.len())).max(1);
         let (mut prism, count) = (Self::default(), base.positions.len() as u32);
         let slab = |index: usize| Vec2::new(index as f32, index as f32 + 1.0) * height / slabs as f32;
-        // From back to front, as soft edges are blended: ceilings are seen on the far side, and floors on the near.
+        // Ordered back to front for alpha blending: ceilings are visible on the far side, and floors on the near side.
         for index in (0..slabs).rev() {
             let (mut ceiling, first) = (face(slab(index).y, slab(index)), prism.frames.len() as u32);
             ceiling.mesh.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
@@ -170,7 +185,9 @@ impl Prism {
                 .triangles
                 .extend(walls.iter().flat_map(|&[a, b]| [[floor(b), floor(a), top(a)], [floor(b), top(a), top(b)]]));
         }
-        (0..slabs).for_each(|index| prism.append(&face(slab(index).x, slab(index))));
+        for index in 0..slabs {
+            prism.append(&face(slab(index).x, slab(index)));
+        }
         prism
     }
 

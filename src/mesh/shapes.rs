@@ -1,5 +1,5 @@
-//! The built-in shapes. Each is a metre across, is centred on the origin, and has UVs in which one repeat of a tiling
-//! texture is about a metre square and closes around it.
+//! The built-in shapes. Each is one metre across and centred on the origin. One UV tile covers about a square metre,
+//! and a whole number of tiles wraps around a closed shape, so a tileable texture has no seam there.
 
 use std::f32::consts::{PI, TAU};
 
@@ -10,7 +10,7 @@ use crate::raster::points;
 use crate::scene::Shape;
 
 /// A grid of quads. `vertex` takes a point of the unit square, with y down, to a position, a normal and a UV.
-fn sheet(segments: IVec2, vertex: impl Fn(Vec2) -> (Vec3, Vec3, Vec2)) -> Mesh {
+fn quad_grid(segments: IVec2, vertex: impl Fn(Vec2) -> (Vec3, Vec3, Vec2)) -> Mesh {
     let mut mesh = Mesh::default();
     for (position, normal, uv) in points(segments + 1).map(|p| vertex(p.as_vec2() / segments.as_vec2())) {
         mesh.positions.push(position);
@@ -20,30 +20,33 @@ fn sheet(segments: IVec2, vertex: impl Fn(Vec2) -> (Vec3, Vec3, Vec2)) -> Mesh {
     for p in points(segments) {
         let [a, b, c, d] = [IVec2::ZERO, IVec2::Y, IVec2::ONE, IVec2::X]
             .map(|step| (p + step).dot(IVec2::new(1, segments.x + 1)) as u32);
-        let proper = [[a, b, c], [a, c, d]].into_iter().filter(|&triangle| mesh.cross(triangle).length() > 1e-12);
-        mesh.triangles.extend(proper.collect::<Vec<_>>());
+        let non_degenerate =
+            [[a, b, c], [a, c, d]].into_iter().filter(|&triangle| mesh.cross(triangle).length() > 1e-12);
+        mesh.triangles.extend(non_degenerate.collect::<Vec<_>>());
     }
     mesh
 }
 
 fn face(segments: i32, normal: Vec3, up: Vec3, height: f32) -> Mesh {
-    sheet(IVec2::splat(segments), |p| (normal * height + up.cross(normal) * (p.x - 0.5) - up * (p.y - 0.5), normal, p))
+    quad_grid(IVec2::splat(segments), |p| {
+        (normal * height + up.cross(normal) * (p.x - 0.5) - up * (p.y - 0.5), normal, p)
+    })
 }
 
-/// The horizontal direction a fraction of the way around, starting at the back.
-fn around(turns: f32) -> Vec3 {
-    let (sin, cos) = libm::sincosf(turns.fract() * TAU);
+/// The horizontal unit vector at `fraction` of a full circle, starting at -z.
+fn around(fraction: f32) -> Vec3 {
+    let (sin, cos) = libm::sincosf(fraction.fract() * TAU);
     Vec3::new(-sin, 0.0, -cos)
 }
 
 fn cap(segments: i32, side: f32) -> Mesh {
-    sheet(IVec2::new(segments, 1), |p| {
-        let rim = around(p.x) * if side > 0.0 { p.y } else { 1.0 - p.y } / 2.0;
-        (rim + Vec3::Y * side / 2.0, Vec3::Y * side, Vec2::new(rim.x, rim.z * side) + 0.5)
+    quad_grid(IVec2::new(segments, 1), |p| {
+        let radial = around(p.x) * if side > 0.0 { p.y } else { 1.0 - p.y } / 2.0;
+        (radial + Vec3::Y * side / 2.0, Vec3::Y * side, Vec2::new(radial.x, radial.z * side) + 0.5)
     })
 }
 
-/// How many repeats span a shape's UVs along the axes where they close on themselves, and 0 along the others.
+/// The number of UV tiles around a shape along each axis on which it is closed, and 0 along the others.
 pub fn laps(shape: Shape) -> Vec2 {
     match shape {
         Shape::Plane | Shape::Cube => Vec2::ZERO,
@@ -55,31 +58,33 @@ pub fn laps(shape: Shape) -> Vec2 {
 pub fn build(shape: Shape, segments: Option<i32>) -> Mesh {
     let (flat, round) = (segments.unwrap_or(1), segments.unwrap_or(96).max(4));
     let half = IVec2::new(round, (round / 2).max(3));
-    let sheets = match shape {
+    let parts = match shape {
         Shape::Plane => vec![face(flat, Vec3::Y, Vec3::NEG_Z, 0.0)],
         Shape::Cube => {
             let sides = [Vec3::Z, Vec3::X, Vec3::NEG_Z, Vec3::NEG_X].map(|normal| (normal, Vec3::Y));
             let ends = [(Vec3::Y, Vec3::NEG_Z), (Vec3::NEG_Y, Vec3::Z)];
             sides.into_iter().chain(ends).map(|(normal, up)| face(flat, normal, up, 0.5)).collect()
         }
-        Shape::Sphere => vec![sheet(half, |p| {
+        Shape::Sphere => vec![quad_grid(half, |p| {
             let normal = around(p.x) * libm::sinf(p.y.min(1.0 - p.y) * PI) + Vec3::Y * libm::cosf(p.y * PI);
             (normal / 2.0, normal, p * Vec2::new(3.0, 1.5))
         })],
         Shape::Cylinder => {
-            let wall = sheet(IVec2::new(round, flat), |p| {
+            let wall = quad_grid(IVec2::new(round, flat), |p| {
                 (around(p.x) / 2.0 + Vec3::Y * (0.5 - p.y), around(p.x), p * Vec2::new(3.0, 1.0))
             });
             vec![wall, cap(round, 1.0), cap(round, -1.0)]
         }
-        Shape::Torus => vec![sheet(half, |p| {
+        Shape::Torus => vec![quad_grid(half, |p| {
             let (sin, cos) = libm::sincosf(p.y.fract() * TAU);
             let normal = Vec3::Y * sin - around(p.x) * cos;
             (around(p.x) * 0.34 + normal * 0.16, normal, p * laps(shape))
         })],
     };
     let mut mesh = Mesh::default();
-    sheets.iter().for_each(|sheet| mesh.append(sheet));
+    for part in &parts {
+        mesh.append(part);
+    }
     mesh.origins = (0..mesh.positions.len() as u32).collect();
     mesh
 }

@@ -1,7 +1,7 @@
-//! Evenly spaced points on a surface, and their neighbourhoods.
+//! Sites: evenly spaced sample points on a surface, and their neighbourhoods.
 //!
-//! Sites are found by their place in space, so a neighbourhood continues across UV seams, open edges and separate
-//! pieces alike, and depends neither on the atlas nor on how the surface is cut into triangles.
+//! Neighbours are found by position, in a spatial hash. So a neighbourhood continues across UV seams, open edges and
+//! disconnected parts, and depends neither on the UVs nor on the triangulation.
 
 use glam::{IVec3, Vec2, Vec3};
 use rayon::prelude::*;
@@ -10,6 +10,14 @@ use super::atlas::{self, Point};
 use super::{Mesh, corners};
 use crate::hash;
 
+/// A site's weight is 0 where the cosine between the two normals is below minus this, and rises to full over
+/// `FACING_RAMP`. That keeps the two sides of a thin wall apart.
+const OPPOSITE_COSINE: f32 = 0.7;
+const FACING_RAMP: f32 = 0.4;
+/// A thin triangle gets extra sites where the nearest is further than this, in site spacings.
+const MAX_GAP: f32 = 1.2;
+
+/// A point on a surface, with its unit normal.
 #[derive(Debug, Clone, Copy)]
 pub struct Site {
     pub point: Point,
@@ -24,32 +32,32 @@ impl Site {
     /// The step from this site to `other`, unfolded into this site's tangent plane about the line where the two
     /// tangent planes meet. That is exact across a crease.
     pub fn step_to(&self, other: &Site) -> Vec3 {
-        let (chord, agreement) = (other.point.position - self.point.position, self.normal.dot(other.normal));
+        let (chord, cosine) = (other.point.position - self.point.position, self.normal.dot(other.normal));
         let rise = chord.dot(self.normal);
         let step =
-            chord - self.normal * rise - (other.normal - self.normal * agreement) * (rise / (1.0 + agreement).max(0.3));
+            chord - self.normal * rise - (other.normal - self.normal * cosine) * (rise / (1.0 + cosine).max(0.3));
         let (flat, full) = (step.length_squared(), chord.length_squared());
         if flat < full && flat > 0.0 { step * (full / flat).sqrt() } else { step }
     }
 
-    /// A tangent of this site, carried to `other` by the smallest turn.
+    /// Parallel transport: rotates a tangent of this site by the smallest rotation that takes its normal to `other`'s.
     pub fn carry(&self, tangent: Vec3, other: &Site) -> Vec3 {
-        let turned = tangent
+        let rotated = tangent
             - (self.normal + other.normal)
                 * (tangent.dot(other.normal) / (1.0 + self.normal.dot(other.normal)).max(0.1));
-        turned
+        rotated
             .reject_from_normalized(other.normal)
             .try_normalize()
             .unwrap_or_else(|| other.normal.any_orthonormal_vector())
     }
 
-    /// `step` in the picture whose top is toward the tangent `up`: x right, y down, as seen from outside.
+    /// The 2-D coordinates of `step` in the tangent plane: x right and y down, seen from outside with `up` at the top.
     pub fn in_picture(&self, step: Vec3, up: Vec3) -> Vec2 {
         Vec2::new(step.dot(up.cross(self.normal)), -step.dot(up))
     }
 }
 
-/// Each triangle is sampled on a grid in the coordinate plane that it faces most.
+/// Samples each triangle on a regular grid, projected along the dominant axis of its normal.
 fn scatter(mesh: &Mesh, spacing: f32) -> Vec<Site> {
     let corner = super::bounds(mesh.positions.iter().copied())[0];
     let of_triangle = |(index, &triangle): (usize, &[u32; 3])| {
@@ -74,7 +82,7 @@ fn scatter(mesh: &Mesh, spacing: f32) -> Vec<Site> {
     mesh.triangles.par_iter().enumerate().flat_map_iter(of_triangle).collect()
 }
 
-/// A site near a place, and how much it counts there: 1 at the place, falling smoothly to 0 at the radius.
+/// A site found by a radius search. Its weight is 1 at the query point, and falls smoothly to 0 at the radius.
 #[derive(Debug, Clone, Copy)]
 pub struct Near {
     pub index: u32,
@@ -87,18 +95,19 @@ pub struct Sites {
     pub spacing: f32,
     pub radius: f32,
     corner: Vec3,
-    /// Where each bucket of the hash of cells begins in `all`.
+    /// The index in `all` at which each bucket of the spatial hash begins.
     starts: Vec<u32>,
-    /// The position of each site, compactly.
+    /// A copy of the sites' positions, for cache-friendly searches.
     positions: Vec<Vec3>,
 }
 
 impl Sites {
-    /// Sites `spacing` apart, to be searched within `reach` times that. Every triangle has one within reach.
+    /// Places sites `spacing` metres apart, with a search radius of `reach` spacings. Every triangle has a site within
+    /// that radius.
     pub fn new(mesh: &Mesh, spacing: f32, reach: f32) -> Self {
         let sites = Self::index(scatter(mesh, spacing), spacing, reach * spacing);
-        // Pieces thinner than the spacing may have been missed.
-        let lonely = |(index, &triangle): (usize, &[u32; 3])| {
+        // The grid can miss parts thinner than the spacing, so sample those along their longest edge.
+        let fill_gaps = |(index, &triangle): (usize, &[u32; 3])| {
             let [p, q, r] = corners(&mesh.positions, triangle);
             let longest = p.distance(q).max(q.distance(r)).max(r.distance(p));
             let is_thin = mesh.cross(triangle).length() < 2.0 * spacing * longest;
@@ -118,10 +127,10 @@ impl Sites {
                 let site = Site::at(mesh, Point { triangle: index as u32, weights, position });
                 let mut closest = 0.0f32;
                 sites.visit(&site, |near| closest = closest.max(near.weight));
-                (closest < kernel((1.2 / reach).powi(2))).then_some(site)
+                (closest < kernel((MAX_GAP / reach).powi(2))).then_some(site)
             })
         };
-        let mut extra: Vec<Site> = mesh.triangles.par_iter().enumerate().flat_map_iter(lonely).collect();
+        let mut extra: Vec<Site> = mesh.triangles.par_iter().enumerate().flat_map_iter(fill_gaps).collect();
         let mut taken = std::collections::HashSet::new();
         extra.retain(|site| {
             taken.insert(((site.point.position / spacing).floor().as_ivec3(), (site.normal * 1.2).round().as_ivec3()))
@@ -136,8 +145,12 @@ impl Sites {
         let bucket = |site: &Site| sites.bucket(sites.cell(site.point.position).floor().as_ivec3());
         all.par_sort_by_cached_key(bucket);
         let buckets: Vec<usize> = all.iter().map(bucket).collect();
-        buckets.iter().for_each(|&bucket| sites.starts[bucket + 1] += 1);
-        (1..sites.starts.len()).for_each(|bucket| sites.starts[bucket] += sites.starts[bucket - 1]);
+        for bucket in buckets {
+            sites.starts[bucket + 1] += 1;
+        }
+        for bucket in 1..sites.starts.len() {
+            sites.starts[bucket] += sites.starts[bucket - 1];
+        }
         Self { positions: all.iter().map(|site| site.point.position).collect(), all, ..sites }
     }
 
@@ -146,24 +159,25 @@ impl Sites {
         ((position - self.corner) / (2.0 * self.radius)).clamp(Vec3::splat(-1e9), Vec3::splat(1e9))
     }
 
-    /// Blocks of cells stay together, which keeps sites that are close in space close in memory.
+    /// Hashes blocks of 4x4x4 cells, so that sites that are close in space are close in memory.
     fn bucket(&self, cell: IVec3) -> usize {
         let block = hash::fold(hash::fold((cell.x >> 2) as u32, (cell.y >> 2) as u32), (cell.z >> 2) as u32);
         (block as usize + (cell & 3).dot(IVec3::new(1, 4, 16)) as usize) & (self.starts.len() - 2)
     }
 
-    /// Visits the sites within the radius of `place` that are on its side of the surface.
-    pub fn visit(&self, place: &Site, mut visit: impl FnMut(Near)) {
-        let first = (self.cell(place.point.position) - 0.5).floor().as_ivec3();
+    /// Visits the sites within the radius of `query` that are on its side of the surface.
+    pub fn visit(&self, query: &Site, mut visit: impl FnMut(Near)) {
+        let first = (self.cell(query.point.position) - 0.5).floor().as_ivec3();
         let buckets: [usize; 8] =
             std::array::from_fn(|i| self.bucket(first + IVec3::new(i as i32 & 1, i as i32 >> 1 & 1, i as i32 >> 2)));
         let scale = 1.0 / (self.radius * self.radius);
         for (_, &bucket) in buckets.iter().enumerate().filter(|(i, bucket)| !buckets[..*i].contains(bucket)) {
             for index in self.starts[bucket]..self.starts[bucket + 1] {
-                let squared = self.positions[index as usize].distance_squared(place.point.position) * scale;
+                let squared = self.positions[index as usize].distance_squared(query.point.position) * scale;
                 if squared < 1.0 {
                     // Faces at right angles count in full, so that weights are continuous across a box's edge.
-                    let facing = ((self.all[index as usize].normal.dot(place.normal) + 0.7) / 0.4).min(1.0);
+                    let facing =
+                        ((self.all[index as usize].normal.dot(query.normal) + OPPOSITE_COSINE) / FACING_RAMP).min(1.0);
                     if facing > 0.0 {
                         visit(Near { index, weight: facing * kernel(squared) });
                     }
@@ -172,17 +186,22 @@ impl Sites {
         }
     }
 
-    /// The site that counts most at `place`.
-    pub fn nearest(&self, place: &Site) -> Option<u32> {
+    /// The site with the largest weight at `query`.
+    pub fn nearest(&self, query: &Site) -> Option<u32> {
         let mut best: Option<Near> = None;
-        self.visit(place, |near| best = best.filter(|best| best.weight >= near.weight).or(Some(near)));
+        self.visit(query, |near| {
+            if best.is_none_or(|best| best.weight < near.weight) {
+                best = Some(near);
+            }
+        });
         best.map(|near| near.index)
     }
 
-    /// Fills `votes` with the distinct `choices` of the sites near `place`, and their weights, the heaviest first.
-    pub fn poll<T: Copy + PartialEq>(&self, place: &Site, choices: &[T], votes: &mut Vec<(T, f32)>) {
+    /// A weighted vote among the sites near `query`: fills `votes` with each distinct value of `choices` and its total
+    /// weight, largest first.
+    pub fn poll<T: Copy + PartialEq>(&self, query: &Site, choices: &[T], votes: &mut Vec<(T, f32)>) {
         votes.clear();
-        self.visit(place, |Near { index, weight }| {
+        self.visit(query, |Near { index, weight }| {
             match votes.iter_mut().find(|(known, _)| *known == choices[index as usize]) {
                 Some((_, sum)) => *sum += weight,
                 None => votes.push((choices[index as usize], weight)),
@@ -191,10 +210,10 @@ impl Sites {
         votes.sort_by(|a, b| b.1.total_cmp(&a.1));
     }
 
-    /// The weighted mean of the `values` of the sites near `place`, or the default if there are none.
-    pub fn interpolate<T: crate::raster::filter::Blend>(&self, values: &[T], place: &Site) -> T {
+    /// The weighted mean of the `values` of the sites near `query`, or the default if there are none.
+    pub fn interpolate<T: crate::raster::filter::Blend>(&self, values: &[T], query: &Site) -> T {
         let (mut sum, mut total) = (T::default(), 1e-20);
-        self.visit(place, |Near { index, weight }| {
+        self.visit(query, |Near { index, weight }| {
             (sum, total) = (sum + values[index as usize] * weight, total + weight)
         });
         sum * (1.0 / total)
@@ -204,14 +223,18 @@ impl Sites {
     pub fn neighborhoods(&self) -> Vec<Vec<Near>> {
         let of_site = |(own, site): (usize, &Site)| {
             let mut found = Vec::new();
-            self.visit(site, |near| found.extend((near.index as usize != own).then_some(near)));
+            self.visit(site, |near| {
+                if near.index as usize != own {
+                    found.push(near);
+                }
+            });
             found
         };
         self.all.par_iter().enumerate().map(of_site).collect()
     }
 }
 
-/// The weight at a squared distance, in units of the radius.
+/// The poly6 kernel `(1 - r²)³`, where `squared` is r² and r is in units of the search radius.
 fn kernel(squared: f32) -> f32 {
     (1.0 - squared).powi(3)
 }

@@ -1,4 +1,4 @@
-//! A piece of an object that gets a texture of its own.
+//! The part of an object that gets its own texture set.
 
 use std::sync::Arc;
 
@@ -10,20 +10,27 @@ use crate::error::Result;
 use crate::raster::{Grid, filter};
 use crate::scene::MaterialSpec;
 
-/// The finest level of a synthesis has at most about this many sites.
-const MOST_SITES: f32 = 800_000.0;
+/// The finest level of a synthesis has about this many sites at most. More gives finer patches, for more time and
+/// memory.
+const MAX_SITES: f32 = 800_000.0;
+
+/// Without a `scale`, the surface is at least this many times the exemplar's area. More gives smaller features.
+const MIN_EXEMPLAR_AREAS: f32 = 3.0;
+/// The smallest site spacing, in atlas texels. The atlas could not show anything finer.
+const MIN_SITE_SPACING: f32 = 0.7;
 
 pub struct Surface {
-    /// In the world, with UVs that do not overlap, and tangents.
+    /// In world space, with tangents and non-overlapping UVs.
     pub mesh: Mesh,
-    /// For each vertex, the UV to which pictures that the artist painted refer.
+    /// For each vertex, its UV before any unwrapping. Painted masks and guides are sampled with these.
     pub painted_uvs: Vec<Vec2>,
     pub size: IVec2,
     pub atlas: Atlas,
     pub area: f32,
-    /// The texels that are baked along one of the atlas.
+    /// The baked texture's resolution divided by the atlas's.
     pub magnification: f32,
-    /// For a solid, all the objects that are carved from it, in the world and uncut; and which of them this is of.
+    /// For a solid texture: the uncut world-space meshes of all objects that share it, and this surface's index among
+    /// them.
     pub bodies: Arc<[Mesh]>,
     pub body: usize,
 }
@@ -42,19 +49,19 @@ impl Surface {
         }
     }
 
-    /// The metres that a texel of an exemplar of `size` covers. Without a `scale`, that is a texel of the atlas, or
-    /// less if the surface would then show less than the exemplar three times.
+    /// The size on the surface, in metres, of one texel of an exemplar of `size`. `scale` is the exemplar's width in
+    /// metres. Without it, one exemplar texel is one baked texel, or less as `MIN_EXEMPLAR_AREAS` requires.
     pub fn exemplar_texel(&self, size: IVec2, scale: Option<f32>) -> f32 {
-        let thrice = (self.area / (3.0 * size.element_product() as f32)).sqrt();
-        scale.map_or((self.atlas.texel_length / self.magnification).min(thrice), |scale| scale / size.x as f32)
+        let largest = (self.area / (MIN_EXEMPLAR_AREAS * size.element_product() as f32)).sqrt();
+        scale.map_or((self.atlas.texel_length / self.magnification).min(largest), |scale| scale / size.x as f32)
     }
 
-    /// The first of `levels` levels whose sites, `unit` metres apart at level 0 and twice that at each next, are neither
-    /// too many nor finer than the atlas. `width` is that of the exemplar of `material` in units.
+    /// The finest of `levels` pyramid levels whose sites respect `MAX_SITES` and `MIN_SITE_SPACING`. Sites at level `k`
+    /// are `unit * 2^k` metres apart. `width` is the exemplar's width in the same units, for the error message.
     pub fn finest_level(&self, material: &MaterialSpec, unit: f32, levels: usize, width: i32) -> Result<usize> {
-        let least = (self.area / MOST_SITES).sqrt().max(0.7 * self.atlas.texel_length);
-        (0..levels).find(|level| unit * (1 << level) as f32 >= least).ok_or_else(|| {
-            let scale = 1.01 * least * width as f32 / (1 << (levels - 1)) as f32;
+        let min_spacing = (self.area / MAX_SITES).sqrt().max(MIN_SITE_SPACING * self.atlas.texel_length);
+        (0..levels).find(|level| unit * (1 << level) as f32 >= min_spacing).ok_or_else(|| {
+            let scale = 1.01 * min_spacing * width as f32 / (1 << (levels - 1)) as f32;
             let error = material
                 .name
                 .error(format!("at this `scale` the texture of `{}` is too fine for its atlas", *material.name));
@@ -64,13 +71,13 @@ impl Surface {
         })
     }
 
-    /// Where `point` lies in the pictures that the artist painted.
+    /// The UV of `point` in painted images, wrapped into the unit square.
     pub fn painted_uv(&self, point: &Point) -> Vec2 {
         let uv = point.blend(&self.mesh, &self.painted_uvs);
         Vec2::select(uv.cmpeq(Vec2::ONE), uv, uv - uv.floor())
     }
 
-    /// What a picture painted in UV space shows at `point`.
+    /// Samples an image painted in the original UVs at `point`, bilinearly.
     pub fn painted<T: filter::Blend>(&self, picture: &Grid<T>, point: &Point) -> T {
         filter::bilinear(self.painted_uv(point) * picture.size.as_vec2(), |p| picture.clamped(p))
     }

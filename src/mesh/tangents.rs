@@ -5,18 +5,18 @@ use glam::{Vec3, Vec4};
 
 use super::Mesh;
 
-struct Corners<'a> {
+struct MikkGeometry<'a> {
     mesh: &'a Mesh,
     tangents: Vec<Vec4>,
 }
 
-impl Corners<'_> {
+impl MikkGeometry<'_> {
     fn vertex(&self, face: usize, corner: usize) -> usize {
         self.mesh.triangles[face][corner] as usize
     }
 }
 
-impl Geometry for Corners<'_> {
+impl Geometry for MikkGeometry<'_> {
     fn num_faces(&self) -> usize {
         self.mesh.triangles.len()
     }
@@ -47,7 +47,7 @@ impl Geometry for Corners<'_> {
 impl Mesh {
     /// Computes tangents from the UVs, and splits the vertices that need several.
     pub fn compute_tangents(&mut self) {
-        let mut corners = Corners { mesh: self, tangents: vec![Vec4::W; 3 * self.triangles.len()] };
+        let mut corners = MikkGeometry { mesh: self, tangents: vec![Vec4::W; 3 * self.triangles.len()] };
         // Where it fails, as on degenerate triangles, the fallback below gives some valid tangent.
         _ = bevy_mikktspace::generate_tangents(&mut corners);
         let valid = |(tangent, &vertex): (&Vec4, &u32)| {
@@ -67,7 +67,7 @@ mod tests {
     use crate::scene::Shape;
 
     #[test]
-    fn the_bitangent_points_up_the_picture_even_when_mirrored() {
+    fn the_bitangent_points_up_the_image_even_when_mirrored() {
         for mirror in [1.0, -1.0] {
             // The plane's picture has its top toward -z.
             let mut plane = shapes::build(Shape::Plane, None);

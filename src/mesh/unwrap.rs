@@ -1,4 +1,4 @@
-//! Judging whether a mesh's UVs can hold a texture of its own, and making new ones.
+//! Checking whether a mesh's UVs can hold a unique texture, and unwrapping it if not.
 
 use glam::{IVec2, Vec2};
 use uvunwrap::{Density, MeshInput, Options};
@@ -6,15 +6,19 @@ use uvunwrap::{Density, MeshInput, Options};
 use super::{Mesh, atlas, corners};
 use crate::raster::Grid;
 
-/// The side of the picture on which overlaps are counted.
-const PROBE: i32 = 512;
-/// The share of a surface that may overlap or have no UV area.
+/// The resolution at which UVs are rasterized to find overlaps.
+const OVERLAP_RESOLUTION: i32 = 512;
+/// The fraction of a surface that may overlap or be collapsed in UV space before it is unwrapped.
 const TOLERANCE: f32 = 0.01;
 
-/// About the most triangles in a chart.
-const CHART_TRIANGLES: f32 = 2500.0;
+/// A triangle counts as collapsed if its UV area is this many times too small: a fiftieth of the mean texel density.
+const COLLAPSED_AREA_RATIO: f32 = 2500.0;
+/// UVs that fill less of the unit square than this waste too much of the texture.
+const MIN_UV_AREA: f32 = 0.02;
+/// The approximate limit of triangles in a UV island. More gives fewer seams, and slower unwrapping.
+const ISLAND_TRIANGLES: f32 = 2500.0;
 
-/// Why the UVs of `mesh` cannot be kept, if they cannot.
+/// Why `mesh` needs new UVs, as a clause for a message, or `None` if its own are usable.
 pub fn objection(mesh: &Mesh) -> Option<String> {
     if mesh.uvs.len() != mesh.positions.len() {
         return Some("it has no UVs".into());
@@ -27,33 +31,33 @@ pub fn objection(mesh: &Mesh) -> Option<String> {
     {
         return Some("its UVs overlap".into());
     }
-    // A triangle with a fiftieth of the mean resolution shows no texture.
-    let starved = mesh.triangles.iter().map(|&t| (mesh.cross(t).length() / 2.0, mesh.uv_area_of(t)));
-    let starved: f32 = starved.filter(|(own, uv)| uv * area <= own * uv_area / 2500.0).map(|(own, _)| own).sum();
-    if starved > TOLERANCE * area || uv_area < 0.02 {
-        return Some("its UVs leave much of it without texels".into());
+    let areas = mesh.triangles.iter().map(|&t| (mesh.cross(t).length() / 2.0, mesh.uv_area_of(t)));
+    let collapsed: f32 =
+        areas.filter(|(own, uv)| uv * area <= own * uv_area / COLLAPSED_AREA_RATIO).map(|(own, _)| own).sum();
+    if collapsed > TOLERANCE * area || uv_area < MIN_UV_AREA {
+        return Some("its UVs are collapsed, or use too little of the texture".into());
     }
 
-    let mut hits = Grid::filled(IVec2::splat(PROBE), 0u8);
+    let mut hits = Grid::filled(IVec2::splat(OVERLAP_RESOLUTION), 0u8);
     for &triangle in &mesh.triangles {
         atlas::cover(atlas::in_texels(mesh, triangle, hits.size), -1e-3, i32::MIN..i32::MAX, |p, _| {
             let p = p.rem_euclid(hits.size);
             hits[p] = hits[p].saturating_add(1);
         });
     }
-    let count = |least: u8| hits.data.iter().filter(|&&hits| hits >= least).count() as f32;
+    let count = |minimum: u8| hits.data.iter().filter(|&&hits| hits >= minimum).count() as f32;
     let overlap = count(2) / count(1).max(1.0);
     (overlap > TOLERANCE).then(|| format!("{:.0}% of its UVs overlap", 100.0 * overlap))
 }
 
 /// New UVs for an atlas of `size`: one for each corner of each triangle.
 pub fn unwrap(mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
-    // Charts may run across the splits that old UVs and normals made.
-    let places = mesh.welded();
-    let indices: Vec<u32> = mesh.triangles.as_flattened().iter().map(|&vertex| places[vertex as usize]).collect();
+    // Weld first, so that islands can cross the old UV seams and hard edges.
+    let weld_indices = mesh.welded();
+    let indices: Vec<u32> = mesh.triangles.as_flattened().iter().map(|&vertex| weld_indices[vertex as usize]).collect();
     let page_size = size.min_element().clamp(256, 2048) as u32;
-    // Flattening a chart takes far more than linear time in its triangles, and seams cost nothing here.
-    let max_chart_area = mesh.area() * (CHART_TRIANGLES / mesh.triangles.len() as f32).min(1.0);
+    // Flattening time is superlinear in an island's triangles, and synthesis hides seams, so keep islands small.
+    let max_chart_area = mesh.area() * (ISLAND_TRIANGLES / mesh.triangles.len() as f32).min(1.0);
     let options = Options {
         density: Density::Auto { page_size },
         padding: (page_size / 256).max(2),
@@ -63,7 +67,7 @@ pub fn unwrap(mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
     let input = MeshInput::new(bytemuck::cast_slice(&mesh.positions), &indices);
     let atlas = uvunwrap::generate(&[input], &options).map_err(|cause| cause.to_string())?;
     if atlas.page_count > 1 {
-        return Err("it has more separate pieces than fit in the atlas".into());
+        return Err("it has more UV islands than fit in one texture".into());
     }
     let unwrapped = &atlas.meshes[0];
     Ok(unwrapped.indices.iter().map(|&vertex| Vec2::from(unwrapped.vertices[vertex as usize].uv)).collect())

@@ -10,7 +10,9 @@ use super::{Depth, Image, MAX_SIDE, stream};
 use crate::error::{Error, Result};
 use crate::input::read_asset;
 
-/// The endings of the image files that can be read.
+/// From 1 to 100. More gives fewer artefacts and larger files.
+const JPEG_QUALITY: u8 = 92;
+/// The extensions of the image files that can be read.
 pub const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "tga", "tif", "tiff", "webp", "bmp", "exr", "hdr"];
 
 pub fn load(path: &Path) -> Result<Image> {
@@ -20,7 +22,7 @@ pub fn load(path: &Path) -> Result<Image> {
     })
 }
 
-/// The ending of the format that [`encode`] gives an image of `depth`.
+/// The file extension of the format that [`encode`] uses at `depth`.
 pub fn extension(depth: Depth) -> &'static str {
     if depth == Depth::F32 { "exr" } else { "png" }
 }
@@ -30,11 +32,11 @@ pub fn encode(image: &Image) -> Result<Vec<u8>> {
     encode_as(image, if image.depth() == Depth::F32 { ImageFormat::OpenExr } else { ImageFormat::Png }, false)
 }
 
-/// The format that the ending of `path` asks for.
+/// The format that the extension of `path` selects.
 pub fn format_of(path: &Path) -> Result<ImageFormat> {
     ImageFormat::from_path(path).ok().filter(ImageFormat::writing_enabled).ok_or_else(|| {
-        Error::file("write", path, "its ending names no picture format")
-            .with_help(format!("end it in one of .{}", EXTENSIONS.join(", .")))
+        Error::file("write", path, "its extension is not that of a supported image format")
+            .with_help(format!("use one of .{}", EXTENSIONS.join(", .")))
     })
 }
 
@@ -56,7 +58,7 @@ pub fn encode_as(image: &Image, format: ImageFormat, is_color: bool) -> Result<V
     let color = [[Rgb8, Rgba8], [Rgb16, Rgba16], [Rgb32F, Rgba32F]][depth as usize][usize::from(alpha)];
     let (mut out, size) = (Cursor::new(Vec::new()), image.size.as_uvec2());
     let written = match format {
-        ImageFormat::Jpeg => image::codecs::jpeg::JpegEncoder::new_with_quality(&mut out, 92).encode(
+        ImageFormat::Jpeg => image::codecs::jpeg::JpegEncoder::new_with_quality(&mut out, JPEG_QUALITY).encode(
             full.bytes(),
             size.x,
             size.y,
@@ -68,7 +70,7 @@ pub fn encode_as(image: &Image, format: ImageFormat, is_color: bool) -> Result<V
     Ok(out.into_inner())
 }
 
-/// Like [`encode`], but slowly and into fewer bytes.
+/// Like [`encode`], with slower and stronger compression.
 pub fn encode_small(image: &Image) -> Result<Vec<u8>> {
     if image.depth() == Depth::F32 { encode(image) } else { png_of(image, None, png::Compression::Balanced) }
 }
@@ -85,7 +87,7 @@ fn png_of(image: &Image, text: Option<(&str, &str)>, compression: png::Compressi
     Ok(out)
 }
 
-/// The text that a PNG file keeps under `keyword`.
+/// The content of a PNG file's tEXt chunk with `keyword`.
 pub fn png_text(bytes: &[u8], keyword: &str) -> Option<String> {
     let reader = png::Decoder::new(Cursor::new(bytes)).read_info().ok()?;
     let chunks = &reader.info().uncompressed_latin1_text;

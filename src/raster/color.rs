@@ -1,4 +1,4 @@
-//! The sRGB transfer function, and brightness.
+//! The sRGB transfer function, and luma.
 
 use glam::Vec4;
 
@@ -15,6 +15,7 @@ pub fn map_rgb(texel: Vec4, transfer: impl Fn(f32) -> f32) -> Vec4 {
     texel.truncate().map(transfer).extend(texel.w)
 }
 
+/// The sum of red, green and blue with the Rec. 709 weights.
 pub fn luma(texel: Vec4) -> f32 {
     0.2126 * texel.x + 0.7152 * texel.y + 0.0722 * texel.z
 }

@@ -28,8 +28,8 @@ pub fn div_ceil(size: IVec2, divisor: i32) -> IVec2 {
     (size + divisor - 1) / divisor
 }
 
-/// Texel `p` of a picture of size `from` stretched to size `to`: an area average when it shrinks, and bilinear when
-/// it grows.
+/// Texel `p` of an image of size `from` resampled to size `to`: box-filtered when downsampling, and bilinear when
+/// upsampling.
 pub fn resampled<T: Blend>(from: IVec2, to: IVec2, p: IVec2, texel: impl Fn(IVec2) -> T) -> T {
     if from == to {
         return texel(p);
@@ -63,7 +63,7 @@ pub fn block(size: IVec2, factor: i32, p: IVec2) -> impl Iterator<Item = IVec2> 
     points((size - p * factor).min(IVec2::splat(factor))).map(move |q| p * factor + q)
 }
 
-/// The means of the blocks of `factor` by `factor` texels. The last row and column of blocks may be partial.
+/// Downsamples by averaging blocks of `factor` by `factor` texels. The last row and column of blocks may be partial.
 pub fn reduce<T: Blend>(size: IVec2, factor: i32, texel: impl Fn(IVec2) -> T + Sync) -> Grid<T> {
     Grid::from_fn(div_ceil(size, factor), |p| {
         let (sum, count) = block(size, factor, p).fold((T::default(), 0.0), |(sum, n), q| (sum + texel(q), n + 1.0));
@@ -71,7 +71,7 @@ pub fn reduce<T: Blend>(size: IVec2, factor: i32, texel: impl Fn(IVec2) -> T + S
     })
 }
 
-/// The value between texels at `at`, where texel centres lie at halves.
+/// Bilinear interpolation at `at`, with texel centres at half-integer coordinates.
 pub fn bilinear<T: Blend>(at: Vec2, texel: impl Fn(IVec2) -> T) -> T {
     let corner = (at - 0.5).floor();
     let (p, t) = (corner.as_ivec2(), at - 0.5 - corner);
@@ -79,7 +79,7 @@ pub fn bilinear<T: Blend>(at: Vec2, texel: impl Fn(IVec2) -> T) -> T {
     row(p) * (1.0 - t.y) + row(p + IVec2::Y) * t.y
 }
 
-/// The same as [`bilinear`] with Catmull and Rom's cubic, which blurs less.
+/// Like [`bilinear`], with a Catmull-Rom spline, which blurs less.
 pub fn bicubic<T: Blend>(at: Vec2, texel: impl Fn(IVec2) -> T) -> T {
     let corner = (at - 0.5).floor();
     let weights = |t: f32| {
@@ -117,14 +117,15 @@ pub fn gaussian_stack<T: Blend>(base: Grid<T>, levels: usize, wrap: BVec2) -> Ve
     stack
 }
 
-/// The seed nearest to a texel, and how many king's moves away it is.
+/// The seed nearest to a texel, and its Chebyshev distance in texels.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Nearest {
     pub distance: i32,
     pub seed: IVec2,
 }
 
-/// For each texel, the nearest one that is true in `seeds`. With no seeds every distance is `i32::MAX`.
+/// A distance transform by breadth-first search: for each texel, the nearest one that is true in `seeds`. With no seeds
+/// every distance is `i32::MAX`.
 pub fn nearest_seeds(seeds: &Grid<bool>, wrap: BVec2) -> Grid<Nearest> {
     let mut found = Grid::from_fn(seeds.size, |p| Nearest { distance: if seeds[p] { 0 } else { i32::MAX }, seed: p });
     let mut queue: VecDeque<IVec2> = points(seeds.size).filter(|&p| seeds[p]).collect();
@@ -140,12 +141,13 @@ pub fn nearest_seeds(seeds: &Grid<bool>, wrap: BVec2) -> Grid<Nearest> {
     found
 }
 
-/// Each texel's distance from what is `forbidden`, and from beyond the borders that do not wrap. It is at most 4095.
+/// Each texel's Chebyshev distance to the nearest `forbidden` texel, or to the outside across a border that does not
+/// wrap. A wrapping axis counts as 4095 texels from its border.
 pub fn clearance(forbidden: Option<&Grid<bool>>, size: IVec2, wrap: BVec2) -> Grid<i32> {
     let nearest = forbidden.map(|forbidden| nearest_seeds(forbidden, wrap));
     Grid::from_fn(size, |p| {
-        let room = IVec2::select(wrap, IVec2::splat(4095), (p + 1).min(size - p)).min_element();
-        nearest.as_ref().map_or(room, |nearest| nearest[p].distance.min(room))
+        let to_border = IVec2::select(wrap, IVec2::splat(4095), (p + 1).min(size - p)).min_element();
+        nearest.as_ref().map_or(to_border, |nearest| nearest[p].distance.min(to_border))
     })
 }
 

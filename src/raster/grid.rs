@@ -102,7 +102,7 @@ impl<T> IndexMut<IVec2> for Grid<T> {
     }
 }
 
-/// Two small numbers in one word.
+/// Packs two 16-bit numbers into a word, with x in the low half.
 pub fn pack_pair(pair: IVec2) -> u32 {
     pair.x as u32 & 0xffff | (pair.y as u32) << 16
 }

@@ -1,4 +1,4 @@
-//! An image at the depth that its file had.
+//! An image at the bit depth of its file.
 
 use glam::{IVec2, Vec4};
 use rayon::prelude::*;
@@ -144,7 +144,7 @@ impl Image {
         }
     }
 
-    /// The image read as a painted mask of `size`: brightness times alpha, from 0 to 1.
+    /// The image as a mask, resampled to `size`: luma times alpha, from 0 to 1.
     pub fn to_mask(&self, size: IVec2) -> Grid<f32> {
         let value = |p| (color::luma(self.texel(p)) * self.texel(p).w).clamp(0.0, 1.0);
         super::filter::resize(self.size, size, value)

@@ -1,20 +1,22 @@
-//! Texels that hold nothing, filled from the nearest that hold something, so that no black is copied.
+//! Dilation: fills invalid or transparent texels from the nearest valid one, so that synthesis does not copy black.
 
 use glam::{BVec2, IVec2};
 
 use super::{Grid, Image, Samples, filter, points};
 
-/// Gives the first `count` channels of each texel that is not `sound` those of the nearest one that is.
-fn fill(image: &mut Image, count: usize, sound: &Grid<bool>) {
+/// Overwrites the first `count` channels of each texel that is not `valid` with those of the nearest valid texel.
+fn dilate(image: &mut Image, count: usize, valid: &Grid<bool>) {
     fn copy<S: Copy>(samples: &mut [S], moves: impl Iterator<Item = [usize; 2]>, count: usize) {
-        moves.for_each(|[from, to]| samples.copy_within(from..from + count, to));
+        for [from, to] in moves {
+            samples.copy_within(from..from + count, to);
+        }
     }
-    if !sound.data.contains(&false) {
+    if !valid.data.contains(&false) {
         return;
     }
-    let (nearest, channels) = (filter::nearest_seeds(sound, BVec2::FALSE), image.channels);
+    let (nearest, channels) = (filter::nearest_seeds(valid, BVec2::FALSE), image.channels);
     let moves =
-        points(sound.size).filter(|&p| !sound[p]).map(|p| [nearest[p].seed, p].map(|p| sound.offset(p) * channels));
+        points(valid.size).filter(|&p| !valid[p]).map(|p| [nearest[p].seed, p].map(|p| valid.offset(p) * channels));
     match &mut image.samples {
         Samples::U8(samples) => copy(samples, moves, count),
         Samples::U16(samples) => copy(samples, moves, count),
@@ -22,11 +24,11 @@ fn fill(image: &mut Image, count: usize, sound: &Grid<bool>) {
     }
 }
 
-/// Replaces the texels that hold NaN or infinity. In a picture that has no others, those values become 0.
+/// Replaces the texels that hold NaN or infinity. If no texel is finite, those values become 0.
 pub fn non_finite(mut image: Image) -> Image {
     if matches!(&image.samples, Samples::F32(values) if values.iter().any(|value| !value.is_finite())) {
         let (finite, channels) = (Grid::from_fn(image.size, |p| image.texel(p).is_finite()), image.channels);
-        fill(&mut image, channels, &finite);
+        dilate(&mut image, channels, &finite);
         if let Samples::F32(values) = &mut image.samples {
             values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         }
@@ -34,13 +36,13 @@ pub fn non_finite(mut image: Image) -> Image {
     image
 }
 
-/// Replaces what lies under an alpha of 0, where editors leave black or white. In a map that is no colour, alpha may
-/// be other data, so only black counts as nothing there.
+/// Replaces the colour of fully transparent texels, where editors leave black or white. In a non-colour map alpha may
+/// hold other data, so only texels that are also black are replaced.
 pub fn transparent(mut image: Image, is_color: bool) -> Image {
     if image.has_alpha() {
-        let is_sound = |p: IVec2| image.texel(p).w > 0.0 || (!is_color && image.texel(p).max_element() > 0.0);
-        let (sound, count) = (Grid::from_fn(image.size, is_sound), image.channels - 1);
-        fill(&mut image, count, &sound);
+        let is_valid = |p: IVec2| image.texel(p).w > 0.0 || (!is_color && image.texel(p).max_element() > 0.0);
+        let (valid, count) = (Grid::from_fn(image.size, is_valid), image.channels - 1);
+        dilate(&mut image, count, &valid);
     }
     image
 }

@@ -4,8 +4,8 @@ use glam::{BVec2, IVec2};
 
 use super::{Grid, filter, points};
 
-/// The texels of each region, whose first texels are in reading order. Texels that touch at a corner are connected. A
-/// region that crosses a border along an axis in `wrap` goes on beyond it, in one piece.
+/// The 8-connected components of `mask`, in the row order of their first texels. A component that crosses a border
+/// along an axis in `wrap` stays contiguous, with coordinates outside the grid.
 pub fn connected(mask: &Grid<bool>, wrap: BVec2) -> Vec<Vec<IVec2>> {
     let (mut open, mut regions) = (mask.clone(), Vec::new());
     for start in points(mask.size) {

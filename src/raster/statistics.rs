@@ -1,33 +1,33 @@
 //! Ranks, ranges and correlations of sets of values.
 
-/// The distribution of some values.
+/// An empirical distribution: values in sorted order.
 pub struct Ranks(Vec<f32>);
 
 impl Ranks {
-    /// Of very many values, an even sample is kept.
+    /// From 65,536 values up, only an evenly strided sample is kept.
     pub fn new(values: impl Iterator<Item = f32> + Clone) -> Self {
         let mut sorted: Vec<f32> = values.clone().step_by(values.count() / 65536 * 2 + 1).collect();
         sorted.sort_by(f32::total_cmp);
         Self(sorted)
     }
 
-    /// The share of the values that are less than `value`, counting equal ones half.
+    /// The cumulative distribution: the fraction of values below `value`, with equal values counted half.
     pub fn of(&self, value: f32) -> f32 {
         (self.0.partition_point(|&other| other < value) + self.0.partition_point(|&other| other <= value)) as f32
             / (2 * self.0.len().max(1)) as f32
     }
 
-    /// The value that has `rank`.
+    /// The quantile at `rank`, from 0 to 1.
     pub fn at(&self, rank: f32) -> f32 {
         self.0.get((rank * self.0.len() as f32) as usize).or(self.0.last()).copied().unwrap_or(0.0)
     }
 
-    /// The least and the greatest value, less the share `trim` at each end.
+    /// The quantiles at `trim` and `1 - trim`: the range without outliers.
     pub fn range(&self, trim: f32) -> [f32; 2] {
         [self.at(trim), self.at(1.0 - trim)]
     }
 
-    /// Otsu's threshold: the value that splits the set so that the two parts differ most.
+    /// Otsu's threshold: the split that maximizes the variance between the two classes.
     pub fn otsu(&self) -> f32 {
         let (count, total) = (self.0.len() as f64, self.0.iter().map(|&value| f64::from(value)).sum::<f64>());
         let splits = self.0.iter().zip(1..self.0.len()).scan(0.0, |sum, (&value, below)| {
@@ -39,7 +39,7 @@ impl Ranks {
     }
 }
 
-/// Where `value` lies in `range`, from 0 to 1; halfway if the range is a point.
+/// Maps `range` linearly to 0..1, and clamps. An empty range gives 0.5.
 pub fn within([low, high]: [f32; 2], value: f32) -> f32 {
     if (high - low).abs() < 1e-6 { 0.5 } else { ((value - low) / (high - low)).clamp(0.0, 1.0) }
 }

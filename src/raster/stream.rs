@@ -23,7 +23,7 @@ pub fn encode(out: impl Write + Seek, bands: impl Iterator<Item: Borrow<Image>>,
     }
 }
 
-/// `text` is a keyword and what is kept under it. There are no colour chunks.
+/// Writes a PNG file without colour space chunks. `text` is the keyword and content of a tEXt chunk.
 pub(super) fn png(
     out: impl Write,
     bands: impl Iterator<Item: Borrow<Image>>,
@@ -38,7 +38,9 @@ pub(super) fn png(
     encoder.set_color([Grayscale, GrayscaleAlpha, Rgb, Rgba][first.channels - 1]);
     encoder.set_depth(if first.depth() == Depth::U16 { png::BitDepth::Sixteen } else { png::BitDepth::Eight });
     encoder.set_compression(compression);
-    text.into_iter().try_for_each(|(keyword, text)| encoder.add_text_chunk(keyword.into(), text.into()))?;
+    if let Some((keyword, text)) = text {
+        encoder.add_text_chunk(keyword.into(), text.into())?;
+    }
 
     let mut file = encoder.write_header()?;
     let mut rows = file.stream_writer_with_size(CHUNK)?;

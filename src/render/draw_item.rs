@@ -1,4 +1,4 @@
-//! Meshes in the world, and their vertices as the preview's shaders take them.
+//! World-space meshes to draw, and their vertex layouts for the preview's shaders.
 
 use glam::Vec4;
 
@@ -12,17 +12,18 @@ pub struct DrawItem {
     pub colors: Vec<Vec4>,
     /// An index into the materials that are drawn.
     pub material: usize,
-    /// If that is looked up by position, the same vertices where they were baked.
+    /// For a solid material, the same vertices in the space of the solid texture.
     pub carved: Option<Mesh>,
 }
 
-/// Triangles whose vertices are [`attributes`] rows each. The first row begins with the position.
+/// Interleaved vertices of [`attributes`] `vec4f` values each, the first of which holds the position, and their
+/// triangles.
 pub struct Rows {
     pub rows: Vec<Vec4>,
     pub triangles: Vec<[u32; 3]>,
 }
 
-/// The rows of a vertex that the shader of a material takes.
+/// The number of `vec4f` vertex attributes that a material's shader takes.
 pub fn attributes(function: &Function) -> usize {
     match function {
         Function { relief: Some(_), .. } | Function { by_position: true, .. } => 7,
@@ -47,7 +48,7 @@ impl Rows {
         Self::new(mesh, |i| vertex(mesh, colors, i))
     }
 
-    /// For the shader of `function`: see `templates/view/relief.wgsl` and `carved.wgsl`.
+    /// For the shader of `function`: see `templates/view/relief.wgsl` and `solid_vertex.wgsl`.
     pub fn of(DrawItem { mesh, colors, carved, .. }: &DrawItem, function: &Function) -> Self {
         if let Some(relief) = function.relief {
             let Prism { mesh, frames } = Prism::new(mesh, relief.height);

@@ -19,51 +19,57 @@ const BAND_TEXELS: i32 = 1 << 20;
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Band {
+struct BakeBand {
     canvas: IVec2,
     corner: IVec2,
     size: IVec2,
 }
 
-/// See `templates/bake.wgsl`.
+/// The surface point that a texel shows, for materials that are looked up by position. The layout matches
+/// `templates/bake.wgsl`. Directions are packed as three 10-bit values from -1 to 1.
 #[repr(C)]
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
-struct Place {
+struct TexelPoint {
     position: Vec3,
-    reach: f32,
+    /// The length of the longer of `steps`, in metres.
+    step_scale: f32,
+    /// The derivatives of position with respect to texel x and y, divided by `step_scale`.
     steps: [u32; 2],
     normal: u32,
+    /// Bit 31 is set if the bitangent is flipped.
     tangent: u32,
 }
 
-impl Place {
-    /// What texel `p` of a picture of `size` shows, which may be finer or coarser than the atlas.
-    fn resampled(places: &Grid<Self>, size: IVec2, p: IVec2) -> Self {
-        if size == places.size {
-            return places[p];
+impl TexelPoint {
+    /// The point for texel `p` of an image of `size`, which may differ from the atlas's: the nearest atlas texel,
+    /// extrapolated along its derivatives.
+    fn resampled(texel_points: &Grid<Self>, size: IVec2, p: IVec2) -> Self {
+        if size == texel_points.size {
+            return texel_points[p];
         }
-        let ratio = places.size.as_dvec2() / size.as_dvec2();
+        let ratio = texel_points.size.as_dvec2() / size.as_dvec2();
         let at = (p.as_dvec2() + 0.5) * ratio;
-        let (place, offset) = (places.clamped(at.as_ivec2()), (at.fract() - 0.5).as_vec2());
-        let [x, y] = place.steps.map(|word| (UVec3::new(word, word >> 10, word >> 20) & 1023).as_vec3() / 511.0 - 1.0);
-        let position = place.position + (x * offset.x + y * offset.y) * place.reach;
-        Self { position, reach: place.reach * ratio.max_element() as f32, ..place }
+        let (nearest, offset) = (texel_points.clamped(at.as_ivec2()), (at.fract() - 0.5).as_vec2());
+        let [x, y] =
+            nearest.steps.map(|word| (UVec3::new(word, word >> 10, word >> 20) & 1023).as_vec3() / 511.0 - 1.0);
+        let position = nearest.position + (x * offset.x + y * offset.y) * nearest.step_scale;
+        Self { position, step_scale: nearest.step_scale * ratio.max_element() as f32, ..nearest }
     }
 }
 
-/// What each texel of the atlas shows.
-fn places(Surface { atlas, mesh, .. }: &Surface) -> Grid<Place> {
+/// The surface point of each texel of the atlas.
+fn texel_points(Surface { atlas, mesh, .. }: &Surface) -> Grid<TexelPoint> {
     let packed = |direction: Vec3| {
         let bits = (direction * 511.0 + 511.5).as_uvec3();
         bits.x | bits.y << 10 | bits.z << 20
     };
     atlas.map(mesh, |(), point| {
         let (steps, tangent) = (atlas.steps(mesh, point.triangle), point.blend(mesh, &mesh.tangents));
-        let reach = steps[0].length().max(steps[1].length()).max(1e-20);
-        Place {
+        let step_scale = steps[0].length().max(steps[1].length()).max(1e-20);
+        TexelPoint {
             position: point.position,
-            reach,
-            steps: steps.map(|step| packed(step / reach)),
+            step_scale,
+            steps: steps.map(|step| packed(step / step_scale)),
             normal: packed(point.normal(mesh)),
             tangent: packed(tangent.truncate().normalize_or_zero()) | u32::from(tangent.w < 0.0) << 31,
         }
@@ -76,7 +82,7 @@ pub fn shader(material: &MaterialInfo) -> Result<Shader> {
     Shader::generate("templates/bake.wgsl", &json!({ "material": material.function, "outputs": outputs }))
 }
 
-/// Appends the channels that an image of `channels` keeps of the RGBA `texels`.
+/// Appends the RGBA `texels`, keeping only `channels` channels.
 fn append<S: Pod + Send + Sync>(samples: &mut Vec<S>, texels: &[u8], channels: usize) {
     let texels: &[[S; 4]] = bytemuck::cast_slice(texels);
     let start = samples.len();
@@ -96,11 +102,11 @@ pub struct Baker<'a> {
     gpu: &'a Gpu,
     kernel: &'a Kernel,
     info: &'a MaterialInfo,
-    /// The texels that the UV square spans.
+    /// The size of the whole UV square, in texels.
     canvas: IVec2,
     bindings: Bindings,
     outputs: Vec<Buffer>,
-    places: Option<Grid<Place>>,
+    texel_points: Option<Grid<TexelPoint>>,
 }
 
 fn band_bytes(depth: Depth, texels: i32) -> usize {
@@ -124,8 +130,8 @@ impl<'a> Baker<'a> {
             bindings = bindings.buffer(&format!("baked_{}", map.name()), &buffer);
             outputs.push(buffer);
         }
-        let places = surface.filter(|_| info.function.by_position).map(places);
-        Ok(Self { gpu, kernel, info, canvas, bindings, outputs, places })
+        let texel_points = surface.filter(|_| info.function.by_position).map(texel_points);
+        Ok(Self { gpu, kernel, info, canvas, bindings, outputs, texel_points })
     }
 
     /// Maps of `size` that have no rows yet.
@@ -143,11 +149,12 @@ impl<'a> Baker<'a> {
     }
 
     /// Bakes `band`, and appends it to `maps`.
-    fn extend(&self, maps: &mut Maps, band: Band) -> Result<()> {
+    fn extend(&self, maps: &mut Maps, band: BakeBand) -> Result<()> {
         let (mut recording, mut bindings) = (Recording::default(), self.bindings.clone().uniform("band", &band));
-        if let Some(places) = &self.places {
-            let shown = Grid::from_fn(band.size, |p| Place::resampled(places, band.canvas, band.corner + p));
-            bindings = bindings.buffer("places", &self.gpu.buffer_of(&shown.data));
+        if let Some(texel_points) = &self.texel_points {
+            let band_points =
+                Grid::from_fn(band.size, |p| TexelPoint::resampled(texel_points, band.canvas, band.corner + p));
+            bindings = bindings.buffer("places", &self.gpu.buffer_of(&band_points.data));
         }
         recording.dispatch(self.kernel, bindings, band.size.as_uvec2());
         self.gpu.run(recording)?;
@@ -161,26 +168,26 @@ impl<'a> Baker<'a> {
         })
     }
 
-    /// The bands of the rectangle of `size` at `corner`, from the top.
-    fn cut(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> impl Iterator<Item = Band> {
+    /// Splits the rectangle of `size` at `corner` into bands, top first.
+    fn split_into_bands(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> impl Iterator<Item = BakeBand> {
         let (task, rows) = (format!("baking {}", self.info.name), BAND_TEXELS / size.x);
         (0..size.y).step_by(rows as usize).map(move |row| {
             observer.progress(&task, row as u64, size.y as u64);
-            Band { canvas: self.canvas, corner: corner + IVec2::Y * row, size: size.with_y(rows.min(size.y - row)) }
+            BakeBand { canvas: self.canvas, corner: corner + IVec2::Y * row, size: size.with_y(rows.min(size.y - row)) }
         })
     }
 
-    /// The rectangle of `size` at `corner`, as bands of rows that are baked when they are asked for.
+    /// Bakes the rectangle of `size` at `corner` lazily, one band of rows at a time.
     pub fn bands(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> impl Iterator<Item = Result<Maps>> {
-        self.cut(corner, size, observer).map(|band| {
+        self.split_into_bands(corner, size, observer).map(|band| {
             let mut maps = self.empty(band.size);
             self.extend(&mut maps, band).map(|()| maps)
         })
     }
 
-    /// The rectangle of `size` at `corner`, whole.
+    /// Bakes the rectangle of `size` at `corner` into complete maps.
     pub fn maps(&self, corner: IVec2, size: IVec2, observer: &dyn Observer) -> Result<Maps> {
         let mut maps = self.empty(size);
-        self.cut(corner, size, observer).try_for_each(|band| self.extend(&mut maps, band)).map(|()| maps)
+        self.split_into_bands(corner, size, observer).try_for_each(|band| self.extend(&mut maps, band)).map(|()| maps)
     }
 }

@@ -1,4 +1,4 @@
-//! Running materials' functions: over a UV square to bake them, and from a camera to show them.
+//! Evaluating materials: over the UV square to bake textures, and from a camera to render the preview.
 
 pub mod camera;
 pub mod draw_item;

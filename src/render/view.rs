@@ -20,8 +20,9 @@ use crate::raster::{Depth, Grid, Image, color};
 use crate::scene::{CameraSpec, LightSpec, Shape};
 use crate::shader::Shader;
 
+/// The resolution of the sun's shadow map. The sky's, which is blurred widely, has a quarter of it.
 const SHADOW_SIDE: i32 = 2048;
-/// Where each pass samples a pixel: a rotated grid.
+/// Rotated-grid supersampling: the subpixel offset of each pass, in pixels.
 const SAMPLES: [Vec2; 4] =
     [Vec2::new(0.125, 0.375), Vec2::new(0.375, -0.125), Vec2::new(-0.125, -0.375), Vec2::new(-0.375, 0.125)];
 
@@ -43,15 +44,15 @@ pub struct Frame {
     unused: [u32; 2],
 }
 
-/// The centre and the radius of a sphere around a box, with room to spare.
-fn sphere([low, high]: [Vec3; 2]) -> (Vec3, f32) {
+/// The centre and radius of a sphere 20% larger than the one around a bounding box.
+fn bounding_sphere([low, high]: [Vec3; 2]) -> (Vec3, f32) {
     ((low + high) / 2.0, (low.distance(high) * 0.6).max(1e-6))
 }
 
 impl Frame {
-    /// The only pass of a picture of what lies within `bounds`.
+    /// The uniforms for rendering what lies within `bounds` in a single pass.
     pub fn new(camera: &Camera, light: &LightSpec, bounds: [Vec3; 2]) -> Self {
-        let (center, radius) = sphere(bounds);
+        let (center, radius) = bounding_sphere(bounds);
         let sun = light.direction.map_or(Vec3::new(-0.62, 0.72, 0.42).normalize(), |direction| direction.0);
         let exposure = light.exposure.map_or(1.0, |exposure| exposure.0);
         let sunlight = light.color.map_or(Vec3::new(1.0, 0.96, 0.9), |color| color.0.map(color::linear_from_srgb));
@@ -72,7 +73,7 @@ impl Frame {
     }
 }
 
-/// `in_browser`, it has no shadow maps and writes sRGB.
+/// The preview shader of `material`. With `in_browser` it uses no shadow maps, and writes sRGB.
 pub fn shader(material: &MaterialInfo, in_browser: bool) -> Result<Shader> {
     let template =
         if material.function.relief.is_some() { "templates/view/relief.wgsl" } else { "templates/view/lit.wgsl" };
@@ -82,7 +83,8 @@ pub fn shader(material: &MaterialInfo, in_browser: bool) -> Result<Shader> {
     )
 }
 
-/// Whether it is drawn after what is opaque. The silhouette of relief is soft.
+/// Whether the material is alpha-blended, and so drawn after opaque ones. Relief is, because its silhouette is
+/// anti-aliased through alpha.
 pub fn is_blended(material: &MaterialInfo) -> bool {
     material.alpha == Alpha::Blend || material.function.relief.is_some()
 }
@@ -91,7 +93,7 @@ fn upload(gpu: &Gpu, Rows { rows, triangles }: &Rows) -> Geometry {
     gpu.geometry(rows, triangles)
 }
 
-/// The painter and the textures of each material that `figures` have. Those with the same shader share a painter.
+/// The pipeline and textures of each material that `draw_items` use. Materials with the same shader share a pipeline.
 fn prepare(gpu: &Gpu, draw_items: &[DrawItem], materials: &[Material]) -> Result<BTreeMap<usize, (Painter, Bindings)>> {
     let mut sharing = BTreeMap::new();
     for index in draw_items.iter().map(|draw_item| draw_item.material).collect::<BTreeSet<_>>() {
@@ -125,16 +127,16 @@ fn cast_shadows(gpu: &Gpu, draw_items: &[DrawItem], frame: &Frame) -> Result<Bin
     })
 }
 
-/// The floor under `bounds`, which shows only the shadows on it.
-fn floor(gpu: &Gpu, bounds: [Vec3; 2]) -> Result<(Painter, Geometry)> {
-    let (center, radius) = sphere(bounds);
-    let place = Mat4::from_translation(center.with_y(bounds[0].y - radius * 0.01))
+/// A shadow catcher: a ground plane under `bounds` that shows only shadows.
+fn shadow_catcher(gpu: &Gpu, bounds: [Vec3; 2]) -> Result<(Painter, Geometry)> {
+    let (center, radius) = bounding_sphere(bounds);
+    let transform = Mat4::from_translation(center.with_y(bounds[0].y - radius * 0.01))
         * Mat4::from_scale(Vec3::splat(radius * 8.0));
-    let plane = shapes::build(Shape::Plane, None).transformed(|_| place);
+    let plane = shapes::build(Shape::Plane, None).transformed(|_| transform);
     Ok((plain_painter(gpu, "templates/view/ground.wgsl")?, upload(gpu, &Rows::plain(&plane, &[]))))
 }
 
-/// Adds what `target` shows to the mean of `count` passes.
+/// Reads back `target`, and accumulates it into the mean of `count` passes.
 fn add_pass(gpu: &Gpu, target: &Target, mean: &mut Grid<Vec4>, count: usize) -> Result<()> {
     let texels: Grid<[f16; 4]> =
         gpu.read_texture(target.color.as_ref().unwrap_or(&target.depth), IVec2::ZERO, mean.size)?;
@@ -143,8 +145,8 @@ fn add_pass(gpu: &Gpu, target: &Target, mean: &mut Grid<Vec4>, count: usize) -> 
     Ok(())
 }
 
-/// The mean of the passes over the background, in sRGB.
-fn develop(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
+/// Composites the averaged passes over the background, and encodes the result as sRGB.
+fn composite(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
     let background = |p: IVec2| match light.background {
         Some(given) => given.0.map(color::linear_from_srgb),
         None => Vec3::new(0.30, 0.31, 0.33) * (1.0 - 0.75 * (p.as_vec2() / sum.size.as_vec2() - 0.5).length_squared()),
@@ -155,7 +157,7 @@ fn develop(sum: &Grid<Vec4>, light: &LightSpec) -> Image {
     })
 }
 
-/// Draws `figures`, of which there is at least one.
+/// Renders `draw_items`, which must not be empty.
 pub fn render(
     gpu: &Gpu,
     draw_items: &[DrawItem],
@@ -177,7 +179,8 @@ pub fn render(
     let (camera, bounds) = (Camera::new(view, &points)?, mesh::bounds(points));
     let frame = Frame { footprint: (samples.len() as f32).sqrt().recip(), ..Frame::new(&camera, light, bounds) };
     let (prepared, shadows) = (prepare(gpu, draw_items, materials)?, cast_shadows(gpu, draw_items, &frame)?);
-    let floor = (camera.eye.y > bounds[0].y && !light.unlit).then(|| floor(gpu, bounds)).transpose()?;
+    let shadow_catcher =
+        (camera.eye.y > bounds[0].y && !light.unlit).then(|| shadow_catcher(gpu, bounds)).transpose()?;
 
     let (target, mut sum) = (gpu.target(camera.size, true)?, Grid::filled(camera.size, Vec4::ZERO));
     for (pass, sample) in samples.iter().enumerate() {
@@ -191,7 +194,7 @@ pub fn render(
                 Draw { painter, bindings: shared.clone().and(textures), geometry }
             })
             .collect();
-        if let Some((painter, geometry)) = &floor {
+        if let Some((painter, geometry)) = &shadow_catcher {
             draws.insert(
                 drawn.partition_point(|(is_blended, ..)| !is_blended),
                 Draw { painter, bindings: shared, geometry },
@@ -206,5 +209,5 @@ pub fn render(
             .draw(draw_items, materials);
     }
     observer.progress(task, steps, steps);
-    Ok(develop(&sum, light))
+    Ok(composite(&sum, light))
 }

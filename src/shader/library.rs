@@ -60,7 +60,6 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/umbrella/survey.wgsl",
     "templates/umbrella/table.wgsl",
     "templates/umbrella/trace.wgsl",
-    "templates/view/carved.wgsl",
     "templates/view/frame.wgsl",
     "templates/view/ground.wgsl",
     "templates/view/light.wgsl",
@@ -68,6 +67,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/view/relief.wgsl",
     "templates/view/shadow.wgsl",
     "templates/view/shadows.wgsl",
+    "templates/view/solid_vertex.wgsl",
     "templates/view/vertex.wgsl",
 ];
 

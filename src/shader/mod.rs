@@ -1,7 +1,7 @@
 //! Templates to WGSL, validated and reflected by naga.
 //!
-//! Templates only choose and repeat text; logic lives in WGSL or Rust. Every stretch of generated text remembers the
-//! template that it came from, so that an error points there.
+//! Templates only select and repeat text; logic lives in WGSL or Rust. A source map links the generated text to its
+//! templates, so that errors point at a template's line.
 
 mod library;
 mod tidy;
@@ -49,9 +49,9 @@ impl Shader {
 
     fn generate_in(templates: &Environment, template: &str, constants: &impl Serialize) -> Result<Self> {
         let rendered = templates.get_template(template).and_then(|t| t.render_with_spans(Serde(constants)));
-        let (wgsl, origins) = rendered.map_err(|cause| template_error(templates, &cause))?;
+        let (wgsl, source_map) = rendered.map_err(|cause| template_error(templates, &cause))?;
         let fail = |message: String, span: Option<Range<usize>>| {
-            let place = span.and_then(|span| trace(templates, &origins, span));
+            let place = span.and_then(|span| source_location(templates, &source_map, span));
             bug(format!("the shader generated from {template} is not valid: {message}")).at(place.as_ref())
         };
         let module = naga::front::wgsl::parse_str(&wgsl).map_err(|cause| {
@@ -69,7 +69,7 @@ impl Shader {
 }
 
 fn bug(message: String) -> Error {
-    Error::new(message).with_help("this is a fault in texkiln; please report it with the scene")
+    Error::new(message).with_help("this is a bug in texkiln; please report it with the scene")
 }
 
 fn place_in(templates: &Environment, name: &str, span: Range<usize>) -> Option<Place> {
@@ -77,7 +77,7 @@ fn place_in(templates: &Environment, name: &str, span: Range<usize>) -> Option<P
 }
 
 fn template_error(templates: &Environment, error: &minijinja::Error) -> Error {
-    // A fault in an included template is the last of a chain.
+    // An error in an included template is the last in the chain of causes.
     let chain = std::iter::successors(Some(error), |&e| std::error::Error::source(e)?.downcast_ref());
     let cause = chain.last().unwrap_or(error);
     let place = cause.name().zip(cause.range()).and_then(|(name, span)| place_in(templates, name, span));
@@ -85,8 +85,8 @@ fn template_error(templates: &Environment, error: &minijinja::Error) -> Error {
 }
 
 /// The place in a template that produced the bytes `span` of the output.
-fn trace(templates: &Environment, origins: &[OutputSpan], span: Range<usize>) -> Option<Place> {
-    let origin = origins.iter().find(|origin| origin.output_range().contains(&span.start))?;
+fn source_location(templates: &Environment, source_map: &[OutputSpan], span: Range<usize>) -> Option<Place> {
+    let origin = source_map.iter().find(|origin| origin.output_range().contains(&span.start))?;
     let mut source = origin.source_range();
     if origin.kind() == OutputSpanKind::Raw {
         let start = source.start + span.start - origin.output_range().start;
@@ -126,13 +126,13 @@ mod tests {
 
     #[test]
     fn errors_point_at_the_template() {
-        let faults = [
+        let broken_templates = [
             "{% if n > 5 %}\n// absent\n{% endif %}\nfn f() -> i32 {\n    return N + missing;\n}\n",
             "@group(0) @binding(0) var<uniform> u: i32;\nfn f() {\n    u = {{ n }};\n}\n",
             "// fine\nconst M = {{ m }};\n",
         ];
         insta::with_settings!({ snapshot_path => "../../snapshots/errors", omit_expression => true }, {
-            insta::assert_snapshot!(faults.map(|fault| generate(fault).unwrap_err().to_string()).join("\n\n"));
+            insta::assert_snapshot!(broken_templates.map(|broken| generate(broken).unwrap_err().to_string()).join("\n\n"));
         });
     }
 

@@ -1,9 +1,10 @@
-//! Generated WGSL laid out for people. A template cannot know how long a scene's names and lists will make a line.
+//! Formats generated WGSL. Lines are wrapped after generation, because their length depends on the scene's names and
+//! lists.
 
 const WIDTH: usize = 120;
 const INDENT: &str = "    ";
 
-/// The places of the brackets and commas of the longest list in `line`.
+/// The byte offsets of the parentheses and commas of the longest argument list in `line`.
 fn longest_list(line: &str) -> Option<Vec<usize>> {
     let (mut open, mut longest, mut angles) = (Vec::<Vec<usize>>::new(), Vec::new(), 0);
     let span = |marks: &[usize]| marks.last().map_or(0, |last| last - marks[0]);
@@ -13,7 +14,11 @@ fn longest_list(line: &str) -> Option<Vec<usize>> {
             '<' if line[..at].ends_with(char::is_alphanumeric) => angles += 1,
             '>' if angles > 0 => angles -= 1,
             '(' => open.push(vec![at]),
-            ',' if angles == 0 => open.last_mut().into_iter().for_each(|marks| marks.push(at)),
+            ',' if angles == 0 => {
+                if let Some(marks) = open.last_mut() {
+                    marks.push(at);
+                }
+            }
             ')' => {
                 let marks = [open.pop().unwrap_or_default(), vec![at]].concat();
                 if marks.len() > 2 && span(&marks) > span(&longest) {
@@ -26,15 +31,15 @@ fn longest_list(line: &str) -> Option<Vec<usize>> {
     (span(&longest) > WIDTH / 3).then_some(longest)
 }
 
-/// The place of the space before the last operator that fits, of those within the fewest brackets.
+/// Where to break `line`: the offset of the last binary operator that fits, among the least deeply nested.
 fn last_operator(line: &str) -> Option<usize> {
     let depth = |at: usize| line[..at].matches('(').count() as i32 - line[..at].matches(')').count() as i32;
     let operators = [" + ", " - ", " * ", " / ", " && ", " || "].into_iter().flat_map(|text| line.match_indices(text));
     operators.map(|(at, _)| at).filter(|at| (WIDTH / 3..=WIDTH).contains(at)).max_by_key(|&at| (-depth(at), at))
 }
 
-/// `words` after `start`, in as few lines as hold them.
-fn filled(start: &str, words: impl Iterator<Item = String>) -> Vec<String> {
+/// Word-wraps `words`, beginning each line with `start`.
+fn wrap_words(start: &str, words: impl Iterator<Item = String>) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in words {
         match lines.last_mut().filter(|line| line.len() + 1 + word.len() <= WIDTH) {
@@ -45,13 +50,13 @@ fn filled(start: &str, words: impl Iterator<Item = String>) -> Vec<String> {
     lines
 }
 
-fn wrapped(line: &str) -> Vec<String> {
+fn wrap_line(line: &str) -> Vec<String> {
     let (indent, text) = line.split_at(line.len() - line.trim_start().len());
     if line.len() <= WIDTH {
         return vec![line.to_owned()];
     }
     if let Some(comment) = text.strip_prefix("// ") {
-        return filled(&format!("{indent}// "), comment.split(' ').map(str::to_owned));
+        return wrap_words(&format!("{indent}// "), comment.split(' ').map(str::to_owned));
     }
     if let Some(marks) = longest_list(line) {
         let items = marks.windows(2).map(|ends| format!("{},", line[ends[0] + 1..ends[1]].trim()));
@@ -60,20 +65,20 @@ fn wrapped(line: &str) -> Vec<String> {
         let body = if text.starts_with("fn ") {
             items.map(|item| inner.clone() + &item).collect()
         } else {
-            filled(&inner, items)
+            wrap_words(&inner, items)
         };
         let (head, tail) = (line[..=marks[0]].to_owned(), format!("{indent}{}", &line[marks[marks.len() - 1]..]));
-        return [head].iter().chain(&body).chain([&tail]).flat_map(|line| wrapped(line)).collect();
+        return [head].iter().chain(&body).chain([&tail]).flat_map(|line| wrap_line(line)).collect();
     }
     match last_operator(line).filter(|&at| at > indent.len() + INDENT.len()) {
-        Some(at) => [vec![line[..at].to_owned()], wrapped(&format!("{indent}{INDENT}{}", &line[at + 1..]))].concat(),
+        Some(at) => [vec![line[..at].to_owned()], wrap_line(&format!("{indent}{INDENT}{}", &line[at + 1..]))].concat(),
         None => vec![line.to_owned()],
     }
 }
 
-/// `wgsl`, whose comments stand on lines of their own, with long lines broken and no two blank lines in a row.
+/// Wraps long lines and collapses runs of blank lines. Comments in `wgsl` must be on their own lines.
 pub fn tidy(wgsl: &str) -> String {
-    let mut lines: Vec<String> = wgsl.trim().lines().flat_map(|line| wrapped(line.trim_end())).collect();
+    let mut lines: Vec<String> = wgsl.trim().lines().flat_map(|line| wrap_line(line.trim_end())).collect();
     lines.dedup_by(|a, b| a.is_empty() && b.is_empty());
     lines.join("\n") + "\n"
 }

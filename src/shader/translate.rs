@@ -24,7 +24,7 @@ impl Glsl {
             ["#version", "uniform ", "layout(", "smooth in ", "flat in "].iter().any(|start| line.starts_with(start))
         };
         let text = declarations.filter(|line| !is_interface(line)).collect::<Vec<_>>().join("\n");
-        // The struct of the entry point's outputs has no prefix.
+        // Remove the entry point's output struct: its name has no material prefix, so two materials would clash.
         let pieces =
             text.split_once("struct Shaded {").and_then(|(before, rest)| Some([before, rest.split_once("};\n")?.1]));
         let text = pieces.map_or(text.clone(), |pieces| pieces.concat());
@@ -39,19 +39,19 @@ impl Glsl {
 
 impl Shader {
     fn untranslatable(&self, language: &str, cause: impl std::fmt::Display) -> Error {
-        bug(format!("the shader generated from {} has no {language}: {cause}", self.name))
+        bug(format!("the shader generated from {} cannot be translated to {language}: {cause}", self.name))
     }
 
     fn info(&self) -> Result<ModuleInfo> {
         let mut validator = Validator::new(ValidationFlags::all(), Default::default());
-        validator.validate(&self.module).map_err(|cause| self.untranslatable("analysis", cause))
+        validator.validate(&self.module).map_err(|cause| self.untranslatable("other languages", cause))
     }
 
     fn resources(&self) -> impl Iterator<Item = ResourceBinding> {
         self.bindings.iter().map(|binding| ResourceBinding { group: 0, binding: binding.index })
     }
 
-    /// A vertex stage also turns clip space from WebGPU's into OpenGL's, which flips y.
+    /// Translates one stage. A vertex stage also converts WebGPU's clip space to OpenGL's, which flips y.
     pub fn to_glsl(&self, stage: ShaderStage) -> Result<Glsl> {
         let options =
             glsl::Options { version: glsl::Version::Embedded { version: 300, is_webgl: true }, ..Default::default() };
@@ -87,7 +87,7 @@ impl Shader {
         let (mut text, pipeline) = (String::new(), hlsl::PipelineOptions::default());
         let written = hlsl::Writer::new(&mut text, &options, &pipeline).write(&self.module, &self.info()?, None);
         written.map_err(|cause| self.untranslatable("HLSL", cause))?;
-        // naga finds samplers through a heap of wgpu's, which no other engine has.
+        // naga binds samplers through a heap that is specific to wgpu. Replace it with a plain register.
         let plain =
             |line: &str| match line.strip_prefix("static const SamplerState ").and_then(|rest| rest.split_once(' ')) {
                 Some((name, _)) => Some(format!("SamplerState {name} : register(s0);\n")),

@@ -2,17 +2,17 @@
 
 {% include "templates/view/frame.wgsl" %}
 
-{% include "templates/view/carved.wgsl" if material.by_position else "templates/view/vertex.wgsl" %}
+{% include "templates/view/solid_vertex.wgsl" if material.by_position else "templates/view/vertex.wgsl" %}
 
 {% include "templates/view/light.wgsl" %}
 
 {% include "templates/material/bindings.wgsl" %}
 
 @fragment
-fn shade(fragment: Fragment, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
+fn fragment_main(fragment: Fragment, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
 {% if material.by_position %}
-    let position = fragment.carved_position;
-    var surface = material(position, frame.footprint * dpdx(position), frame.footprint * dpdy(position), normalize(fragment.carved_normal), fragment.carved_tangent);
+    let position = fragment.solid_position;
+    var surface = material(position, frame.footprint * dpdx(position), frame.footprint * dpdy(position), normalize(fragment.solid_normal), fragment.solid_tangent);
 {% else %}
     var surface = material(fragment.uv, frame.footprint * dpdx(fragment.uv), frame.footprint * dpdy(fragment.uv));
 {% endif %}
@@ -26,6 +26,6 @@ fn shade(fragment: Fragment, @builtin(front_facing) is_front: bool) -> @location
     let side = select(-1.0, 1.0, is_front);
     let bitangent = cross(fragment.normal, fragment.tangent.xyz) * fragment.tangent.w;
     let normal = side * normalize(mat3x3f(fragment.tangent.xyz, bitangent, fragment.normal) * surface.normal);
-    let color = shown(surface, fragment.position, side * normalize(fragment.normal), normal, fragment.pixel.xy, 1.0);
+    let color = lit_color(surface, fragment.position, side * normalize(fragment.normal), normal, fragment.pixel.xy, 1.0);
     return vec4f(color, 1.0){{ " * surface.color.a" if alpha == "blend" }};
 }

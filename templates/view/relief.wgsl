@@ -7,7 +7,7 @@
 {% include "templates/material/bindings.wgsl" %}
 
 struct PrismVertex {
-    // The fourth numbers of these two are the texture coordinate.
+    // The w components of position and normal hold u and v. See `src/mesh/prism.rs` for the other attributes.
     @location(0) position: vec4f,
     @location(1) normal: vec4f,
     @location(2) u_axis: vec4f,
@@ -34,22 +34,22 @@ struct Shaded {
 }
 
 @vertex
-fn place(vertex: PrismVertex) -> PrismFragment {
+fn vertex_main(vertex: PrismVertex) -> PrismFragment {
     let pixel = frame.to_clip * vec4f(vertex.position.xyz, 1.0);
     return PrismFragment(pixel, vertex.position, vertex.normal, vertex.u_axis, vertex.v_axis, vertex.bend.xyz, vertex.bounds, vertex.slab.xy);
 }
 
 @fragment
-fn shade(fragment: PrismFragment) -> Shaded {
+fn fragment_main(fragment: PrismFragment) -> Shaded {
     let uv = vec2f(fragment.position.w, fragment.normal.w);
     let view = fragment.position.xyz - frame.eye;
-    let ahead = normalize(view);
+    let view_direction = normalize(view);
     let hit = {{ material.prefix }}_trace(
         uv,
         frame.footprint * dpdx(uv),
         frame.footprint * dpdy(uv),
         view,
-        frame.footprint * length(dpdx(ahead)),
+        frame.footprint * length(dpdx(view_direction)),
         frame.sun,
         fragment.normal.xyz,
         fragment.u_axis,
@@ -66,8 +66,8 @@ fn shade(fragment: PrismFragment) -> Shaded {
     if surface.color.a < 0.02 {
         discard;
     }
-    let position = frame.eye + ahead * hit.distance;
-    let color = shown(surface, position, normalize(fragment.normal.xyz), hit.normal, fragment.pixel.xy, hit.sunlight);
+    let position = frame.eye + view_direction * hit.distance;
+    let color = lit_color(surface, position, normalize(fragment.normal.xyz), hit.normal, fragment.pixel.xy, hit.sunlight);
     let clip = frame.to_clip * vec4f(position, 1.0);
     return Shaded(vec4f(color, 1.0) * surface.color.a, clip.z / clip.w);
 }

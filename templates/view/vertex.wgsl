@@ -1,5 +1,5 @@
 struct Vertex {
-    // The fourth numbers of these two are the texture coordinate.
+    // The w components of position and normal hold u and v.
     @location(0) position: vec4f,
     @location(1) normal: vec4f,
     @location(2) tangent: vec4f,
@@ -16,7 +16,7 @@ struct Fragment {
 }
 
 @vertex
-fn place(vertex: Vertex) -> Fragment {
+fn vertex_main(vertex: Vertex) -> Fragment {
     let uv = vec2f(vertex.position.w, vertex.normal.w);
     let position = vertex.position.xyz;
     return Fragment(frame.to_clip * vec4f(position, 1.0), position, vertex.normal.xyz, vertex.tangent, vertex.color, uv);

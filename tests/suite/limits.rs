@@ -24,7 +24,7 @@ fn an_image_or_file_over_its_limit_is_refused() {
         [(&tga[..], "65535x65535"), (b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 16384 +X 16385\n", "16385x16384")]
     {
         studio.write("photo", header);
-        assert!(refusal(&studio, scene).contains(&format!("it is {size} texels")));
+        assert!(refusal(&studio, scene).contains(&format!("it is {size} pixels")));
     }
     // A sparse file uses no disk space.
     std::fs::File::create(studio.path("photo")).unwrap().set_len(5 << 30).unwrap();

@@ -26,10 +26,14 @@ pub fn rich_model() -> Value {
                    target: Option<u32>,
                    bounds: Option<(Value, Value)>| {
         let mut view = json!({ "buffer": 0, "byteOffset": buffer.len(), "byteLength": bytes.len() });
-        target.into_iter().for_each(|target| view["target"] = target.into());
+        if let Some(target) = target {
+            view["target"] = target.into();
+        }
         let mut accessor =
             json!({ "bufferView": views.len(), "componentType": component, "count": count, "type": kind });
-        bounds.into_iter().for_each(|(low, high)| (accessor["min"], accessor["max"]) = (low, high));
+        if let Some((low, high)) = bounds {
+            (accessor["min"], accessor["max"]) = (low, high);
+        }
         buffer.extend_from_slice(bytes);
         views.push(view);
         accessors.push(accessor);
@@ -96,7 +100,7 @@ fn nothing_of_a_model_is_lost() {
     let glb = Glb::new(&studio.read("scene/scene.glb"));
     let node = |name: &str| items(&glb.json["nodes"]).iter().find(|node| node["name"] == name).unwrap();
     let primitives = |name: &str| items(&glb.get("meshes", &node(name)["mesh"])["primitives"]);
-    let worn = |name: &str| {
+    let material_names = |name: &str| {
         primitives(name)
             .iter()
             .take(2)
@@ -104,7 +108,7 @@ fn nothing_of_a_model_is_lost() {
             .collect::<Vec<_>>()
     };
     assert_eq!(
-        [worn("Flag ❤"), worn("Left"), worn("Right")],
+        [material_names("Flag ❤"), material_names("Left"), material_names("Right")],
         [vec!["stone"], vec!["moss-2", "moss-2"], vec!["Board", "Neon"]]
     );
     assert_eq!((primitives("Left")[2]["mode"].as_u64(), items(&node("Props")["children"]).len()), (Some(3), 2));

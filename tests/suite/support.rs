@@ -1,4 +1,4 @@
-//! A scratch folder with the command in it, and the pictures and checks that several tests need.
+//! A temporary folder in which to run the command, and the images and checks that several tests share.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -40,7 +40,7 @@ impl Studio {
         Self(tempfile::tempdir().unwrap())
     }
 
-    /// One in the build's scratch folder that outlives its test, for a look at what went wrong.
+    /// A folder with a fixed name in the build's scratch folder, so that a failing test's files are easy to find.
     pub fn kept(name: &str) -> Self {
         let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
         _ = fs::remove_dir_all(scratch.join(name));
@@ -83,9 +83,9 @@ impl Studio {
         self.under(&[], arguments)
     }
 
-    /// The command, started by another program with these arguments. Its cache is off unless it is given one.
-    pub fn under(&self, starter: &[&str], arguments: &str) -> Command {
-        let words = [starter, &[env!("CARGO_BIN_EXE_texkiln")]].concat();
+    /// The command, run through a wrapper program such as `nice`. Its cache is off unless the test enables it.
+    pub fn under(&self, wrapper: &[&str], arguments: &str) -> Command {
+        let words = [wrapper, &[env!("CARGO_BIN_EXE_texkiln")]].concat();
         let mut command = Command::new(words[0]);
         command.args(&words[1..]).args(arguments.split_whitespace().map(expand));
         command.current_dir(self.0.path()).env("TEXKILN_CACHE", "off");
@@ -123,7 +123,7 @@ impl Studio {
         texkiln::Scene::parse("scene", &expand(text), self.0.path()).unwrap_or_else(|error| panic!("{error}"))
     }
 
-    /// A saved coordinate map, as a function from a texel to its spot and layer.
+    /// A saved coordinate map, as a function from a texel to its exemplar coordinate and layer.
     pub fn coordinates(&self, name: &str) -> impl Fn(IVec2) -> (IVec2, u16) + use<> {
         let map = self.image(name).into_rgb16();
         move |p| {
@@ -168,7 +168,8 @@ pub fn blotches(p: IVec2, period: i32) -> [u8; 3] {
     })
 }
 
-/// The step across the wrapped border over the step between inner rows, for the worse axis: near 1 if it tiles.
+/// The mean difference across the wrapped border, divided by that between any adjacent texels, for the worse axis. It
+/// is about 1 for a tileable image.
 pub fn wrap_step(image: &RgbImage) -> f32 {
     let size = IVec2::new(image.width() as i32, image.height() as i32);
     let ratio = |axis: usize| {
@@ -184,7 +185,7 @@ pub fn wrap_step(image: &RgbImage) -> f32 {
     ratio(0).max(ratio(1))
 }
 
-/// `image` averaged down to `side` in linear light.
+/// `image` downsampled to `side` texels a side, in linear light.
 pub fn averaged(image: &RgbImage, side: u32) -> RgbImage {
     let step = image.width() / side;
     let linear = |value: f32| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
@@ -198,7 +199,7 @@ pub fn averaged(image: &RgbImage, side: u32) -> RgbImage {
     })
 }
 
-/// The mean difference, of 255.
+/// The mean absolute difference, in 8-bit levels.
 pub fn mean_error(a: &RgbImage, b: &RgbImage) -> f32 {
     a.iter().zip(b.iter()).map(|(a, b)| f32::from(a.abs_diff(*b))).sum::<f32>() / a.len() as f32
 }

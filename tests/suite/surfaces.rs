@@ -1,4 +1,4 @@
-//! Synthesis on surfaces: no seams, even scale, the grain and normals the right way, and painted guidance.
+//! Synthesis on surfaces: no seams, uniform scale, correct grain direction and normals, and painted guidance.
 
 use glam::{IVec2, Vec2, Vec3};
 
@@ -6,7 +6,7 @@ use crate::assets::{Corner, Glb, sample, seam_contrast};
 use crate::maps::{write_bumps, write_relief};
 use crate::support::{Studio, blotches, noise};
 
-/// A square of 2 m in the xy plane, as four quarters whose UVs are turned, mirrored, sheared and of unlike density.
+/// A 2 m square in the xy plane, as four UV islands that are rotated, mirrored, sheared and of different texel density.
 const PATCHWORK: &str = "v -1 -1 0\nv 0 -1 0\nv 1 -1 0\nv -1 0 0\nv 0 0 0\nv 1 0 0\nv -1 1 0\nv 0 1 0\nv 1 1 0
 vt .02 .02\nvt .48 .02\nvt .48 .48\nvt .02 .48\nvt .98 .02\nvt .52 .02\nvt .52 .48\nvt .98 .48
 vt .25 .52\nvt .48 .75\nvt .25 .98\nvt .02 .75\nvt .98 .6\nvt .98 .98\nvt .6 .9\nvt .6 .52
@@ -19,8 +19,8 @@ struct Probe {
 }
 
 impl Probe {
-    /// The slope of the red of `image` over the surface, for each metre.
-    fn slope(&self, image: &image::RgbImage) -> Vec3 {
+    /// The surface gradient of the red channel of `image`, per metre.
+    fn gradient(&self, image: &image::RgbImage) -> Vec3 {
         let step = 1.0 / image.width() as f32;
         let along = |axis: Vec2| {
             (sample(image, self.at.uv + axis * step).x - sample(image, self.at.uv - axis * step).x) / (2.0 * step)
@@ -31,8 +31,8 @@ impl Probe {
 
 fn probes(triangles: &[[Corner; 3]]) -> Vec<Probe> {
     let each = 8000 / triangles.len() + 1;
-    let probe = |[a, b, c]: [Corner; 3], dice: IVec2| {
-        let (s, t) = (f32::from(noise(dice, 1)) / 270.0 + 0.03, f32::from(noise(dice, 2)) / 270.0 + 0.03);
+    let probe = |[a, b, c]: [Corner; 3], key: IVec2| {
+        let (s, t) = (f32::from(noise(key, 1)) / 270.0 + 0.03, f32::from(noise(key, 2)) / 270.0 + 0.03);
         let (s, t) = if s + t > 1.0 { (1.0 - s, 1.0 - t) } else { (s, t) };
         let (e, f) = (b.position - a.position, c.position - a.position);
         let duals = [f.cross(e.cross(f)), e.cross(f).cross(e)].map(|dual| dual / e.cross(f).length_squared());
@@ -94,8 +94,8 @@ fn scale_is_in_metres_whatever_the_uvs_and_transforms() {
         let (glb, triangles) = bake(&studio, "color = 'stripes.png'", "scale = 1.2", object);
         let image = glb.base_color(glb.primitive(0));
         for quarter in triangles.chunks(triangles.len() / 4) {
-            let slope = mean(probes(quarter).iter().map(|probe| (probe.slope(&image) / stretch).length()));
-            let ratio = slope / (32.0 * 100.0 / 255.0 / 1.2);
+            let gradient = mean(probes(quarter).iter().map(|probe| (probe.gradient(&image) / stretch).length()));
+            let ratio = gradient / (32.0 * 100.0 / 255.0 / 1.2);
             assert!((0.85..1.1).contains(&ratio), "{object}: {ratio}");
         }
     }
@@ -115,12 +115,12 @@ fn the_grain_follows_an_axis_the_curvature_or_a_curve() {
         ("grain = 'curvature'".into(), "shape = 'torus'", |p| p.cross(Vec3::Y)),
         (format!("grain = [{ring:?}]"), "mesh = 'patchwork.obj'", |p| p.cross(Vec3::Z)),
     ];
-    for (grain, object, wanted) in cases {
+    for (grain, object, expected) in cases {
         let (glb, triangles) = bake(&studio, "color = 'grain.png'", &grain, object);
         let (image, probes) = (glb.base_color(glb.primitive(0)), probes(&triangles));
         let along =
-            mean(probes.iter().map(|probe| probe.slope(&image).dot(wanted(probe.at.position).normalize()).abs()));
-        assert!(along < 0.35 * mean(probes.iter().map(|probe| probe.slope(&image).length())), "{grain}");
+            mean(probes.iter().map(|probe| probe.gradient(&image).dot(expected(probe.at.position).normalize()).abs()));
+        assert!(along < 0.35 * mean(probes.iter().map(|probe| probe.gradient(&image).length())), "{grain}");
     }
 }
 
@@ -141,10 +141,10 @@ fn normals_lean_downhill_in_every_tangent_frame() {
             (glb.base_color(glb.primitive(0)), glb.texture(&glb.json["materials"][0]["normalTexture"]));
         for quarter in triangles.chunks(triangles.len() / 4) {
             let leans = |probe: &Probe| {
-                let (Corner { normal, tangent, uv, .. }, slope) = (probe.at, probe.slope(&height));
+                let (Corner { normal, tangent, uv, .. }, gradient) = (probe.at, probe.gradient(&height));
                 let tilt = sample(&normals, uv) - 0.5;
                 let lean = tangent.truncate() * tilt.x + normal.cross(tangent.truncate()) * tangent.w * tilt.y;
-                Vec2::new(-lean.dot(slope), lean.length() * slope.length())
+                Vec2::new(-lean.dot(gradient), lean.length() * gradient.length())
             };
             let sums: Vec2 = probes(quarter).iter().map(leans).sum();
             assert!(sums.x / sums.y > 0.93, "{folder}, {object}: {}", sums.x / sums.y);
@@ -197,18 +197,21 @@ fn guided_synthesis_crosses_seams_and_follows_the_surface() {
     let studio = Studio::new();
     crate::guided::write_worn(&studio);
     let exemplar = "color = 'worn.png'";
-    for (from, object, wanted) in [
+    for (from, object, expected) in [
         ("'height'", "shape = 'torus'\nrotation = [90, 0, 0]", Vec3::NEG_Z),
         ("'facing', axis = [1, 0, 0]", "shape = 'sphere'", Vec3::X),
     ] {
         let (glb, triangles) =
             bake(&studio, exemplar, &format!("method = 'guided'\nprogression = {{ from = {from} }}"), object);
         let image = glb.base_color(glb.primitive(0));
-        let (places, tones): (Vec<f32>, Vec<f32>) = probes(&triangles)
+        let (positions, tones): (Vec<f32>, Vec<f32>) = probes(&triangles)
             .iter()
-            .map(|probe| (probe.at.position.dot(wanted), sample(&image, probe.at.uv).x))
+            .map(|probe| (probe.at.position.dot(expected), sample(&image, probe.at.uv).x))
             .unzip();
-        assert!(crate::guided::correlation(&places, &tones) > 0.8 && seam_contrast(&triangles, &image) < 1.0, "{from}");
+        assert!(
+            crate::guided::correlation(&positions, &tones) > 0.8 && seam_contrast(&triangles, &image) < 1.0,
+            "{from}"
+        );
     }
 
     let material = "method = 'guided'\nprogression = { from = 'curvature', invert = true }\ndirection = 'y'";
@@ -226,8 +229,8 @@ fn guided_synthesis_crosses_seams_and_follows_the_surface() {
     };
     assert!(tone(true) + 0.2 < tone(false), "the edges are {} and the faces {}", tone(true), tone(false));
     assert!(
-        mean(sides.iter().map(|probe| probe.slope(&image).y.abs()))
-            < 0.5 * mean(sides.iter().map(|probe| probe.slope(&image).length()))
+        mean(sides.iter().map(|probe| probe.gradient(&image).y.abs()))
+            < 0.5 * mean(sides.iter().map(|probe| probe.gradient(&image).length()))
     );
 }
 

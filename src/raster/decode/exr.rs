@@ -5,11 +5,11 @@ use std::io::Cursor;
 use exr::meta::MetaData;
 use exr::prelude::{FlatSamples, ReadChannels, ReadLayers};
 
-use super::{Fault, MAX_BYTES, allowed_size, fault};
+use super::{DecodeError, MAX_BYTES, allowed_size, decode_error};
 use crate::raster::{Image, Samples};
 
-/// Which of the channels called `names` make the picture: the first colour, or else the first grey, with its alpha.
-fn choose(names: &[String]) -> Option<Vec<usize>> {
+/// The indices of the channels to read: the first RGB layer, or else the first grey one, with its alpha if any.
+fn choose_channels(names: &[String]) -> Option<Vec<usize>> {
     let find = |layer: &str, channel: &str| names.iter().position(|name| name.strip_prefix(layer) == Some(channel));
     let group = |channels: &[&str]| {
         let mut layers = names.iter().filter_map(|name| name.strip_suffix(channels[0]));
@@ -21,18 +21,20 @@ fn choose(names: &[String]) -> Option<Vec<usize>> {
     group(&["R", "G", "B"]).or_else(|| group(&["Y"])).or_else(|| (names.len() == 1).then(|| vec![0]))
 }
 
-pub fn decode(bytes: &[u8]) -> Result<Image, Fault> {
-    for header in MetaData::read_from_buffered(bytes, false).map_err(fault)?.headers {
+pub fn decode(bytes: &[u8]) -> Result<Image, DecodeError> {
+    for header in MetaData::read_from_buffered(bytes, false).map_err(decode_error)?.headers {
         allowed_size(header.layer_size.x() as u64, header.layer_size.y() as u64)?;
         if 4 * header.layer_size.area() as u64 * header.channels.list.len() as u64 > MAX_BYTES {
-            return Err(format!("it has {} channels", header.channels.list.len()));
+            return Err(format!("it has {} channels, too many to load at this size", header.channels.list.len()));
         }
     }
     let flat = exr::prelude::read().no_deep_data().largest_resolution_level().all_channels();
-    let layer = flat.first_valid_layer().all_attributes().from_buffered(Cursor::new(bytes)).map_err(fault)?.layer_data;
+    let layer =
+        flat.first_valid_layer().all_attributes().from_buffered(Cursor::new(bytes)).map_err(decode_error)?.layer_data;
     let list = &layer.channel_data.list;
     let names: Vec<String> = list.iter().map(|channel| channel.name.to_string()).collect();
-    let chosen = choose(&names).ok_or(format!("its channels {} are neither colour nor grey", names.join(", ")))?;
+    let chosen =
+        choose_channels(&names).ok_or(format!("its channels {} are neither colour nor grey", names.join(", ")))?;
     let planes: Vec<&FlatSamples> = chosen.iter().map(|&channel| &list[channel].sample_data).collect();
     if planes.iter().any(|plane| plane.len() != layer.size.area()) {
         return Err("its channels are subsampled".into());

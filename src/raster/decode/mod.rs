@@ -10,19 +10,19 @@ use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
 use super::{Image, MAX_SIDE, Samples, mend};
 
-/// Why a file cannot be read, to be completed with its name.
-type Fault = String;
+/// Why an image cannot be read, as a clause that follows the name of its file in the error.
+type DecodeError = String;
 
-/// The bytes of the largest picture: four floats a texel.
+/// The size of the largest allowed image, at four floats per pixel.
 const MAX_BYTES: u64 = 16 * (MAX_SIDE as u64).pow(2);
 
-fn fault(cause: impl ToString) -> Fault {
+fn decode_error(cause: impl ToString) -> DecodeError {
     cause.to_string()
 }
 
-fn allowed_size(width: u64, height: u64) -> Result<IVec2, Fault> {
+fn allowed_size(width: u64, height: u64) -> Result<IVec2, DecodeError> {
     if width.min(height) == 0 || width.max(height) > MAX_SIDE as u64 {
-        return Err(format!("it is {width}x{height} texels"));
+        return Err(format!("it is {width}x{height} pixels"));
     }
     Ok(IVec2::new(width as i32, height as i32))
 }
@@ -32,7 +32,7 @@ fn is_tga(bytes: &[u8]) -> bool {
     matches!(bytes.get(..18), Some([_, 0 | 1, 1..=3 | 9..=11, .., 8 | 15 | 16 | 24 | 32, _]))
 }
 
-fn format_of(bytes: &[u8], hint: Option<ImageFormat>) -> Result<ImageFormat, Fault> {
+fn format_of(bytes: &[u8], hint: Option<ImageFormat>) -> Result<ImageFormat, DecodeError> {
     match (image::guess_format(bytes), hint) {
         _ if bytes.is_empty() => Err("it is empty".into()),
         _ if bytes.starts_with(b"8BPS") => Err("it is a Photoshop document".into()),
@@ -41,12 +41,13 @@ fn format_of(bytes: &[u8], hint: Option<ImageFormat>) -> Result<ImageFormat, Fau
         _ if is_tga(bytes) => Ok(ImageFormat::Tga),
         _ if bytes.starts_with(b"II+\0") || bytes.starts_with(b"MM\0+") => Ok(ImageFormat::Tiff),
         _ if bytes.starts_with(b"#?RGBE") => Ok(ImageFormat::Hdr),
-        (_, hint) => hint.ok_or("its format is not known".into()),
+        (_, hint) => hint.ok_or("its format is not recognized".into()),
     }
 }
 
-/// Whether the end marker follows the first scan. Without it, the decoder would paint the missing rows grey.
-fn is_whole_jpeg(bytes: &[u8]) -> bool {
+/// Whether an end-of-image marker follows the first scan. The decoder would fill a truncated file's missing rows with
+/// grey.
+fn is_complete_jpeg(bytes: &[u8]) -> bool {
     let mut rest = bytes.get(2..).unwrap_or_default();
     while let [0xff, marker @ 0xc0..=0xfe, high, low, ..] = *rest
         && marker != 0xda
@@ -56,11 +57,12 @@ fn is_whole_jpeg(bytes: &[u8]) -> bool {
     rest.windows(2).rev().any(|pair| pair == [0xff, 0xd9])
 }
 
-fn upright(mut decoder: impl ImageDecoder) -> Result<Image, Fault> {
+/// Decodes an image and applies its EXIF orientation.
+fn decode_oriented(mut decoder: impl ImageDecoder) -> Result<Image, DecodeError> {
     let (width, height) = decoder.dimensions();
     allowed_size(width.into(), height.into())?;
     let orientation = decoder.orientation().unwrap_or(image::metadata::Orientation::NoTransforms);
-    let mut picture = DynamicImage::from_decoder(decoder).map_err(fault)?;
+    let mut picture = DynamicImage::from_decoder(decoder).map_err(decode_error)?;
     picture.apply_orientation(orientation);
 
     let size = IVec2::new(picture.width() as i32, picture.height() as i32);
@@ -73,22 +75,23 @@ fn upright(mut decoder: impl ImageDecoder) -> Result<Image, Fault> {
     Ok(Image { size, channels, samples })
 }
 
-/// Decodes by content, and by `hint` where the content does not tell. The result is upright and finite.
-pub fn decode(bytes: &[u8], hint: Option<ImageFormat>) -> Result<Image, Fault> {
+/// Detects the format from the content, or else takes `hint`. EXIF orientation is applied, and NaN and infinity are
+/// replaced.
+pub fn decode(bytes: &[u8], hint: Option<ImageFormat>) -> Result<Image, DecodeError> {
     let format = format_of(bytes, hint)?;
     let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
     let mut limits = image::Limits::default();
     limits.max_alloc = Some(MAX_BYTES);
     reader.limits(limits);
     let image = match (format, reader.into_decoder()) {
-        (ImageFormat::Jpeg, Ok(_)) if !is_whole_jpeg(bytes) => Err("it is cut short".into()),
+        (ImageFormat::Jpeg, Ok(_)) if !is_complete_jpeg(bytes) => Err("it is cut short".into()),
         (ImageFormat::Hdr, Err(_)) if bytes.starts_with(b"#?RGBE") => {
-            image::codecs::hdr::HdrDecoder::new_nonstrict(bytes).map_err(fault).and_then(upright)
+            image::codecs::hdr::HdrDecoder::new_nonstrict(bytes).map_err(decode_error).and_then(decode_oriented)
         }
-        (_, Ok(decoder)) => upright(decoder),
+        (_, Ok(decoder)) => decode_oriented(decoder),
         (ImageFormat::OpenExr, Err(_)) => exr::decode(bytes),
         (ImageFormat::Tiff, Err(ImageError::Unsupported(_))) => tiff::decode(bytes),
-        (_, Err(cause)) => Err(fault(cause)),
+        (_, Err(cause)) => Err(decode_error(cause)),
     };
     image.map(mend::non_finite)
 }

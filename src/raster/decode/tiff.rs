@@ -1,4 +1,5 @@
-//! TIFF files that are float grey, half or double, grey with alpha, of few bits, or of a palette.
+//! TIFF variants that the `image` crate rejects: float grey, half and double floats, grey with alpha, under 8 bits, and
+//! indexed colour.
 
 use std::io::Cursor;
 
@@ -6,10 +7,11 @@ use tiff::ColorType;
 use tiff::decoder::{Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
-use super::{Fault, MAX_BYTES, allowed_size, fault};
+use super::{DecodeError, MAX_BYTES, allowed_size, decode_error};
 use crate::raster::{Image, Samples};
 
-/// The decoder knows no palette, so this is the file with its indices declared as shades of grey.
+/// The `tiff` crate cannot read indexed colour. This returns a copy of such a file whose PhotometricInterpretation tag
+/// (262) says grey (1) instead of palette (3), so that it decodes to the indices.
 fn as_grey(bytes: &[u8]) -> Option<Vec<u8>> {
     let big_endian = bytes.starts_with(b"MM");
     let number = |at: usize, length: usize| {
@@ -24,21 +26,21 @@ fn as_grey(bytes: &[u8]) -> Option<Vec<u8>> {
     Some(grey)
 }
 
-/// One value for each sample of rows that pack several into a byte.
+/// Unpacks rows of samples of `bits` bits into one byte each.
 fn unpacked(rows: &[u8], width: usize, bits: usize) -> impl Iterator<Item = u8> {
     let sample = move |row: &[u8], x: usize| row[x * bits / 8] << (x * bits % 8) >> (8 - bits);
     rows.chunks_exact((width * bits).div_ceil(8)).flat_map(move |row| (0..width).map(move |x| sample(row, x)))
 }
 
-pub fn decode(bytes: &[u8]) -> Result<Image, Fault> {
+pub fn decode(bytes: &[u8]) -> Result<Image, DecodeError> {
     let indexed = as_grey(bytes);
     let mut limits = Limits::default();
     (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (MAX_BYTES as usize, bytes.len());
     let mut decoder =
-        Decoder::new(Cursor::new(indexed.as_deref().unwrap_or(bytes))).map_err(fault)?.with_limits(limits);
-    let (width, height) = decoder.dimensions().map_err(fault)?;
-    let (size, kind) = (allowed_size(width.into(), height.into())?, decoder.colortype().map_err(fault)?);
-    let unknown = || format!("its texels are {kind:?}, or lie in separate planes");
+        Decoder::new(Cursor::new(indexed.as_deref().unwrap_or(bytes))).map_err(decode_error)?.with_limits(limits);
+    let (width, height) = decoder.dimensions().map_err(decode_error)?;
+    let (size, kind) = (allowed_size(width.into(), height.into())?, decoder.colortype().map_err(decode_error)?);
+    let unknown = || format!("its pixel format ({kind:?}) or its planar channel layout is not supported");
     let (mut channels, bits) = match kind {
         ColorType::Gray(bits) => (1, bits),
         ColorType::GrayA(bits) | ColorType::Multiband { bit_depth: bits, num_samples: 2 } => (2, bits),
@@ -47,9 +49,9 @@ pub fn decode(bytes: &[u8]) -> Result<Image, Fault> {
         _ => return Err(unknown()),
     };
     let row = width as usize * channels;
-    let samples = match (decoder.read_image().map_err(fault)?, bits) {
+    let samples = match (decoder.read_image().map_err(decode_error)?, bits) {
         (DecodingResult::U8(rows), 1 | 2 | 4 | 8) if indexed.is_some() && channels == 1 => {
-            let palette = decoder.get_tag_u16_vec(Tag::ColorMap).map_err(fault)?;
+            let palette = decoder.get_tag_u16_vec(Tag::ColorMap).map_err(decode_error)?;
             if palette.len() != 3 << bits {
                 return Err("its palette is damaged".into());
             }
@@ -65,9 +67,9 @@ pub fn decode(bytes: &[u8]) -> Result<Image, Fault> {
         (DecodingResult::F16(values), _) => Samples::F32(values.into_iter().map(f32::from).collect()),
         (DecodingResult::F32(values), _) => Samples::F32(values),
         (DecodingResult::F64(values), _) => Samples::F32(values.into_iter().map(|value| value as f32).collect()),
-        _ => return Err(format!("its samples are signed, or whole numbers of {bits} bits")),
+        _ => return Err(format!("its samples are signed or {bits}-bit integers, which are not supported")),
     };
     let image = Image { size, channels, samples };
-    let is_whole = image.bytes().len() == (size.element_product() as usize * channels) << image.depth() as usize;
-    if is_whole { Ok(image) } else { Err(unknown()) }
+    let is_complete = image.bytes().len() == (size.element_product() as usize * channels) << image.depth() as usize;
+    if is_complete { Ok(image) } else { Err(unknown()) }
 }
