@@ -6,6 +6,7 @@ use glam::{IVec2, Vec2, Vec4};
 use serde_json::json;
 
 use super::report::{Outcome, Reporter};
+use super::scene_version::VersionOption;
 use super::synth;
 use crate::error::Result;
 use crate::exemplar::guidance::Guidance;
@@ -38,8 +39,8 @@ fn overlay(photo: &Image, guidance: &Guidance) -> Image {
     })
 }
 
-pub fn run(image: &Path, folder: &Path, invert: bool, reporter: &Reporter) -> Result<Outcome> {
-    let scene = synth::scene_of(image, invert)?;
+pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, reporter: &Reporter) -> Result<Outcome> {
+    let scene = synth::scene_of(image, invert, version)?;
     let exemplar = Exemplar::load_all(&scene.materials[0], reporter)?.remove(0);
     let (guidance, size) = (exemplar.guidance()?, exemplar.size);
     let Guidance { progression, direction } = &guidance;

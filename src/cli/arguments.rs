@@ -8,6 +8,7 @@ use super::bake::{Bake, Merge};
 use super::cache::CacheOptions;
 use super::job::Job;
 use super::scene_file::SceneFile;
+use super::scene_version::VersionOption;
 use super::sheet::Sheet;
 use super::synth::{Apply, Synth};
 use super::test::Test;
@@ -78,6 +79,8 @@ pub enum Command {
         /// Invert the progression map, so that 0 stands for the lighter part of the photo
         #[arg(long)]
         invert: bool,
+        #[command(flatten)]
+        version: VersionOption,
     },
     /// Render a labelled contact sheet that compares several seeds, or several values of one key
     Sheet(Sheet),
@@ -86,6 +89,8 @@ pub enum Command {
         /// The folder to create it in
         #[arg(default_value = ".", value_name = "DIR")]
         folder: PathBuf,
+        #[command(flatten)]
+        version: VersionOption,
     },
     /// Show the cache's folder and size
     Cache {

@@ -9,6 +9,7 @@ mod init;
 mod job;
 mod report;
 mod scene_file;
+mod scene_version;
 mod sheet;
 mod synth;
 mod test;
@@ -54,9 +55,9 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         }
         Command::View { folder, port } => view::run(&folder, port, reporter),
         Command::Test(test) => test.run(reporter),
-        Command::Analyze { image, output, invert } => analyze::run(&image, &output, invert, reporter),
+        Command::Analyze { image, output, invert, version } => analyze::run(&image, &output, invert, version, reporter),
         Command::Sheet(sheet) => sheet.run(reporter),
-        Command::Init { folder } => init::run(&folder),
+        Command::Init { folder, version } => init::run(&folder, version.scene_version),
         Command::Schema => {
             let schema = crate::scene::schema();
             Ok(Outcome { text: format!("{schema:#}"), json: json!({ "schema": schema }) })

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::report::{Outcome, Reporter};
 use super::scene_file::setting;
+use super::scene_version::VersionOption;
 use crate::error::{Error, Result};
 use crate::raster::codec;
 use crate::scene::MAX_CANVAS;
@@ -59,6 +60,8 @@ pub struct Synth {
     /// Set any other key of the material, as in --set jitter=0.5, or of the photo, as in --set exemplar.lattice=none
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
     settings: Vec<(String, String)>,
+    #[command(flatten)]
+    version: VersionOption,
 }
 
 #[derive(Args)]
@@ -75,6 +78,8 @@ pub struct Apply {
     /// The kind of map that the images are; normals are corrected for mirrored and rotated patches
     #[arg(long, default_value = "color", value_parser = ["color", "normal", "orm", "height"])]
     map: String,
+    #[command(flatten)]
+    version: VersionOption,
 }
 
 fn size(text: &str) -> Result<[i32; 2], String> {
@@ -97,8 +102,9 @@ struct Recipe {
 }
 
 impl Recipe {
-    fn new(images: &[PathBuf], map: &str) -> Self {
-        let mut recipe = Self { settings: Vec::new(), exemplars: images.len() };
+    fn new(images: &[PathBuf], map: &str, version: VersionOption) -> Self {
+        let settings = vec![("version".into(), version.scene_version.to_string())];
+        let mut recipe = Self { settings, exemplars: images.len() };
         images.iter().enumerate().for_each(|(index, image)| recipe.exemplar(index, map, quoted(image)));
         recipe.material("exemplar", format!("{:?}", (1..=images.len()).map(|n| n.to_string()).collect::<Vec<_>>()));
         recipe
@@ -135,8 +141,8 @@ impl Recipe {
 }
 
 /// A scene with one guided material, whose exemplar is `image`.
-pub fn scene_of(image: &Path, invert: bool) -> Result<Scene> {
-    let mut recipe = Recipe::new(&[image.to_owned()], "color");
+pub fn scene_of(image: &Path, invert: bool, version: VersionOption) -> Result<Scene> {
+    let mut recipe = Recipe::new(&[image.to_owned()], "color", version);
     recipe.exemplar(0, "invert", invert.to_string());
     recipe.material("method", "guided");
     Scene::from_settings(&recipe.settings)
@@ -144,7 +150,7 @@ pub fn scene_of(image: &Path, invert: bool) -> Result<Scene> {
 
 impl Synth {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut recipe = Recipe::new(&self.images, "color");
+        let mut recipe = Recipe::new(&self.images, "color", self.version);
         for (flag, given) in [("--mask", &self.mask), ("--source-labels", &self.source_labels)] {
             if !given.is_empty() && given.len() != self.images.len() {
                 let error = Error::new(format!(
@@ -185,7 +191,7 @@ impl Synth {
 
 impl Apply {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut recipe = Recipe::new(&self.images, &self.map);
+        let mut recipe = Recipe::new(&self.images, &self.map, self.version);
         recipe.material("coordinates", quoted(&self.coordinates));
         recipe.bake(&self.output, None, reporter)
     }

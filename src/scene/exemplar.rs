@@ -4,6 +4,7 @@ use glam::Vec2;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::SceneVersion;
 use super::value::{Axes, Color, File, Placed, array, checked, choices, number};
 use crate::error::{Place, Result};
 
@@ -39,6 +40,10 @@ checked! {
 pub struct ExemplarSpec {
     #[serde(skip)]
     pub name: Placed<String>,
+    /// The scene's version, which chooses the defaults.
+    #[serde(skip)]
+    #[allow(dead_code, reason = "no default of an exemplar differs between the versions")]
+    pub version: SceneVersion,
     /// A folder in which to find the maps by their usual names. Maps given by key take precedence.
     pub folder: Option<File>,
     pub color: Option<File>,

@@ -9,11 +9,11 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::parallel::ParallelSpec;
-use super::source::Source;
+use super::source::SceneText;
 use super::value::{
     File, Fraction, Names, Placed, Positive, Seed, Size, Whole, array, checked, choices, list, number, one_or_more,
 };
-use super::{ExemplarSpec, Ground, GuidedSpec, SolidSpec, UmbrellaSpec, find_named};
+use super::{ExemplarSpec, Ground, GuidedSpec, SceneVersion, SolidSpec, UmbrellaSpec, find_named};
 use crate::error::{Error, Result};
 
 choices! {
@@ -73,6 +73,8 @@ pub enum Method {
 #[derive(Debug, Clone)]
 pub struct MaterialSpec {
     pub name: Placed<String>,
+    /// The scene's version, which chooses the defaults.
+    pub version: SceneVersion,
     pub exemplars: Vec<ExemplarSpec>,
     pub size: Option<Placed<Size>>,
     /// The longest side of a UDIM tile.
@@ -101,10 +103,11 @@ pub(super) fn named_exemplars(names: &Placed<Names>, exemplars: &[ExemplarSpec])
 }
 
 impl MaterialSpec {
-    /// A material with every default.
-    pub fn new(name: Placed<String>, exemplars: Vec<ExemplarSpec>, method: Method) -> Self {
+    /// A material with every default of `version`.
+    fn new(name: Placed<String>, version: SceneVersion, exemplars: Vec<ExemplarSpec>, method: Method) -> Self {
         Self {
             name,
+            version,
             exemplars,
             size: None,
             udim: None,
@@ -120,11 +123,12 @@ impl MaterialSpec {
     }
 
     pub(super) fn read(
-        source: &Rc<Source>,
+        source: &Rc<SceneText>,
         name: Placed<String>,
         table: Spanned<DeTable>,
         exemplars: &[ExemplarSpec],
         scene_seed: u32,
+        version: SceneVersion,
     ) -> Result<Self> {
         let span = table.span();
         let is_common = |(key, _): &(Spanned<std::borrow::Cow<str>>, _)| COMMON_KEYS.contains(&key.get_ref().as_ref());
@@ -153,8 +157,8 @@ impl MaterialSpec {
                 return Err(error.with_help("add `exemplar` to this table"));
             }
         };
-        let defaults = Self::new(name, used, method);
-        let material = Self {
+        let defaults = Self::new(name, version, used, method);
+        let mut material = Self {
             size: common.size,
             udim: common.udim,
             tile: common.tile,
@@ -166,6 +170,10 @@ impl MaterialSpec {
             mask: common.mask,
             ..defaults
         };
+        // The umbrella method's cut-outs have no [exemplar] table to take the version from.
+        for exemplar in &mut material.exemplars {
+            exemplar.version = material.version;
+        }
         material.validate().map(|()| material)
     }
 

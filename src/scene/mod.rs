@@ -15,6 +15,7 @@ mod source;
 mod tiles;
 mod umbrella;
 mod value;
+mod version;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -39,17 +40,19 @@ pub(crate) use source::decode_text;
 pub(crate) use tiles::*;
 pub(crate) use umbrella::*;
 pub(crate) use value::*;
+pub(crate) use version::SceneVersion;
 
 use crate::error::{Error, Result, suggest};
-use source::Source;
-
-/// The newest scene format that this build reads.
-const VERSION: i64 = 1;
+use source::SceneText;
 
 /// A scene whose keys, values, names and paths have been checked.
 #[derive(Debug, Clone)]
 pub struct Scene {
     pub(crate) name: String,
+    /// Chooses the defaults.
+    pub(crate) version: SceneVersion,
+    /// Whether the scene gives its `version` itself.
+    states_version: bool,
     pub(crate) materials: Vec<MaterialSpec>,
     pub(crate) objects: Vec<Placed<ObjectSpec>>,
     pub(crate) camera: CameraSpec,
@@ -63,7 +66,8 @@ pub struct Scene {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Document {
-    #[schemars(with = "Whole<1, { VERSION as i32 }>")]
+    /// Chooses the defaults, so that a newer texkiln keeps the look. It is 1 if absent.
+    #[schemars(with = "Whole<1, { SceneVersion::NEWEST.number() }>")]
     version: IgnoredAny,
     seed: Seed,
     #[schemars(skip)]
@@ -86,34 +90,37 @@ impl Scene {
     pub fn parse(name: &str, text: &str, folder: impl AsRef<Path>) -> Result<Self> {
         let name = Placed::from(name.to_owned());
         check_name("scene", &name)?;
-        Self::read(&Source::new(&format!("{}.toml", *name), text, folder.as_ref()), &name, &[])
+        Self::read(&SceneText::new(&format!("{}.toml", *name), text, folder.as_ref()), &name, &[])
     }
 
     /// Reads a scene file with some dotted keys set to other values.
     pub(crate) fn load_with(path: &Path, settings: &[(String, String)]) -> Result<Self> {
         let name = path.file_stem().unwrap_or("scene".as_ref()).to_string_lossy();
-        let mut scene = Self::read(&Source::read(path)?, &name, settings)?;
+        let mut scene = Self::read(&SceneText::read(path)?, &name, settings)?;
         scene.inputs.push(path.to_owned());
         Ok(scene)
     }
 
-    /// A scene that has only these dotted keys. Its paths are relative to the working folder.
+    /// A scene that has only these dotted keys. Its paths are relative to the working folder, and it has the newest
+    /// version unless the keys give another.
     pub(crate) fn from_settings(settings: &[(String, String)]) -> Result<Self> {
-        Self::read(&Source::new("", "", Path::new("")), "texture", settings)
+        let text = format!("version = {}", SceneVersion::NEWEST);
+        Self::read(&SceneText::new("", &text, Path::new("")), "texture", settings)
     }
 
-    fn read(source: &Rc<Source>, name: &str, settings: &[(String, String)]) -> Result<Self> {
+    fn read(source: &Rc<SceneText>, name: &str, settings: &[(String, String)]) -> Result<Self> {
         let mut root = DeValue::Table(source.parse()?);
         for (key, value) in settings {
             source::assign(&mut root, key, value)?;
         }
-        check_version(source, &root)?;
+        let stated_version = SceneVersion::read(source, &root)?;
+        let (version, states_version) = (stated_version.unwrap_or_default(), stated_version.is_some());
         let mut document: Document = source.deserialize(Spanned::new(0..0, root.clone()), &[])?;
 
         let mut exemplars = Vec::new();
         for (name, table) in named_tables(source, &root, "exemplar")? {
             let table = Spanned::new(table.span(), DeValue::Table(table.into_inner()));
-            let exemplar = ExemplarSpec { name, ..source.deserialize(table, &[])? };
+            let exemplar = ExemplarSpec { name, version, ..source.deserialize(table, &[])? };
             exemplar.validate()?;
             exemplars.push(exemplar);
         }
@@ -124,7 +131,7 @@ impl Scene {
                 let message = format!("`{}` and `{}` would share a folder on some systems", *twin.name, *name);
                 return Err(name.error(message).with_help("give them names that differ in more than letter case"));
             }
-            materials.push(MaterialSpec::read(source, name, table, &exemplars, document.seed.0)?);
+            materials.push(MaterialSpec::read(source, name, table, &exemplars, document.seed.0, version)?);
         }
         let materials =
             materials.iter().map(|material| material.with_background(&materials, 0)).collect::<Result<Vec<_>>>()?;
@@ -137,9 +144,20 @@ impl Scene {
         }
         let Document { object: objects, camera, light, output, .. } = document;
         let root = source.deserialize(Spanned::new(0..0, root), &[])?;
-        let written = recipe::Written { root, folder: source.folder.clone(), paths: source.inputs.take() };
+        let written = recipe::Written { root, version, folder: source.folder.clone(), paths: source.inputs.take() };
         let inputs = written.paths.iter().map(|(_, path)| path.clone()).collect();
-        Ok(Self { name: name.to_owned(), materials, objects, camera, light, output, inputs, written })
+        Ok(Self {
+            name: name.to_owned(),
+            version,
+            states_version,
+            materials,
+            objects,
+            camera,
+            light,
+            output,
+            inputs,
+            written,
+        })
     }
 
     /// The name of the asset that a bake writes.
@@ -147,21 +165,15 @@ impl Scene {
         &self.name
     }
 
+    /// For a scene that gives no `version`, a note on what the newest one offers.
+    pub(crate) fn version_note(&self) -> Option<String> {
+        if self.states_version { None } else { self.version.upgrade_note(&self.name) }
+    }
+
     /// The index of the material called `name`.
     pub(crate) fn material_index(&self, name: &Placed<String>) -> Result<usize> {
         find_named("material", name, self.materials.iter().map(|material| material.name.as_str()))
     }
-}
-
-fn check_version(source: &Rc<Source>, root: &DeValue) -> Result<()> {
-    let Some(version) = root.get("version") else { return Ok(()) };
-    let version: Placed<Whole<1, { i32::MAX }>> = source.deserialize(version.clone(), &[])?;
-    if i64::from(version.0) > VERSION {
-        let error =
-            version.error(format!("this scene has version {}, but this texkiln reads up to {VERSION}", version.0));
-        return Err(error.with_help("install a newer texkiln"));
-    }
-    Ok(())
 }
 
 /// Names become names of files and folders, so they may hold nothing that a path gives meaning to.
@@ -193,7 +205,7 @@ fn check_name(kind: &str, name: &Placed<String>) -> Result<()> {
 type NamedTable<'a> = (Placed<String>, Spanned<toml::de::DeTable<'a>>);
 
 /// The `[kind.NAME]` tables, in the order written.
-fn named_tables<'a>(source: &Source, root: &DeValue<'a>, kind: &str) -> Result<Vec<NamedTable<'a>>> {
+fn named_tables<'a>(source: &SceneText, root: &DeValue<'a>, kind: &str) -> Result<Vec<NamedTable<'a>>> {
     let Some(group) = root.get(kind) else { return Ok(Vec::new()) };
     let unnamed = |span| {
         let error = Error::new(format!("each {kind} needs a table with its name")).at(source.place(span).as_ref());

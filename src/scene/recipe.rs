@@ -4,10 +4,13 @@ use std::path::PathBuf;
 
 use toml::Value;
 
+use super::SceneVersion;
+
 /// A scene as it was written, after any overrides.
 #[derive(Debug, Clone)]
 pub(crate) struct Written {
     pub root: Value,
+    pub version: SceneVersion,
     /// What its paths are relative to.
     pub folder: PathBuf,
     /// Each path as it was spelt, and what that names.
@@ -38,7 +41,9 @@ impl Written {
             |spelling| tables.iter().any(|table| mentions(table, spelling)) || !mentions(&self.root, spelling);
         let named: std::collections::BTreeMap<_, _> =
             self.paths.iter().filter(|(spelling, _)| is_named(spelling)).cloned().collect();
-        Recipe { text: tables.iter().map(|table| format!("{table}\n")).collect(), files: named.into_values().collect() }
+        // The version chooses the value of every key that the tables leave out.
+        let tables: String = tables.iter().map(|table| format!("{table}\n")).collect();
+        Recipe { text: format!("version {}\n{tables}", self.version), files: named.into_values().collect() }
     }
 
     pub fn whole(&self) -> Recipe {

@@ -14,7 +14,7 @@ use crate::error::{Error, Place, Result, suggest};
 /// Separates a message from its help inside a serde error, which carries text alone.
 pub const HELP_MARK: &str = "\nhelp: ";
 
-pub struct Source {
+pub struct SceneText {
     name: String,
     pub text: String,
     /// What the scene's paths are relative to.
@@ -25,10 +25,10 @@ pub struct Source {
 
 thread_local! {
     /// The source being deserialized. serde passes no context, and values need this to resolve paths and places.
-    static CURRENT: RefCell<Option<Rc<Source>>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<Rc<SceneText>>> = const { RefCell::new(None) };
 }
 
-pub fn current() -> Option<Rc<Source>> {
+pub fn current() -> Option<Rc<SceneText>> {
     CURRENT.with_borrow(Clone::clone)
 }
 
@@ -50,7 +50,7 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
-impl Source {
+impl SceneText {
     pub fn new(name: &str, text: &str, folder: &Path) -> Rc<Self> {
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
         Rc::new(Self { name: name.to_owned(), text, folder: folder.to_owned(), inputs: RefCell::default() })

@@ -35,6 +35,9 @@ impl Stage {
     }
 
     pub fn load_with(scene: &Scene, unwrapper: Unwrapper, observer: &dyn Observer) -> Result<Self> {
+        if let Some(note) = scene.version_note() {
+            observer.note(&note);
+        }
         let mut inputs = Vec::new();
         let load = |(index, spec)| Object::load(scene, spec, index, &mut inputs, observer);
         let mut objects: Vec<Object> = scene.objects.iter().enumerate().map(load).collect::<Result<_>>()?;

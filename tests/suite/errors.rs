@@ -45,7 +45,7 @@ fn each_error_gives_its_location_and_a_remedy() {
         added("method = \"guided\"\nprogression = 3"),
         added("method = \"guided\"\ndirection = [[1, 2]]"),
         added("[camara]"),
-        format!("version = 2\n{START}"),
+        format!("version = 3\n{START}"),
         START.replace("exemplar = ", "exemplr = "),
         START.replace("= \"rock\"", "= \"rocks\""),
         START.replace("material.cliff", "material.\"../cliff\""),
@@ -61,7 +61,7 @@ fn each_error_gives_its_location_and_a_remedy() {
     ];
     let complaints = cases.map(|text| {
         studio.scene("scene", &text);
-        studio.fails("check scene.toml")
+        studio.fails("check scene.toml --quiet")
     });
     snapshot!("errors", "scenes", complaints.join("\n"));
 }

@@ -31,3 +31,4 @@ mod solid;
 mod support;
 mod surfaces;
 mod umbrella;
+mod versions;

@@ -1,0 +1,107 @@
+//! Scene versions. A scene's `version` chooses its defaults, as an edition does in Rust, so that upgrading texkiln
+//! does not change a look that an artist has approved.
+//!
+//! To give a stage a new default, add a field to [`VersionDefaults`], give it a value for every version in
+//! [`DEFAULTS`], and read it as `material.version.defaults()` or `exemplar.version.defaults()`. A new stage is off in
+//! the versions that are already released. Their values never change.
+
+use std::fmt;
+use std::rc::Rc;
+
+use toml::de::DeValue;
+
+use super::source::SceneText;
+use super::value::{Placed, Whole};
+use crate::error::Result;
+
+/// Everything that depends on a scene's version.
+#[derive(Debug)]
+pub struct VersionDefaults {
+    /// What the newest version offers over this one, for the note about a scene that gives no `version`.
+    upgrade_offers: Option<&'static str>,
+}
+
+/// The defaults of version 1, version 2 and so on.
+const DEFAULTS: [VersionDefaults; 2] = [
+    VersionDefaults { upgrade_offers: Some("is where new and better defaults arrive") },
+    VersionDefaults { upgrade_offers: None },
+];
+
+/// A scene version that this build knows. The default is version 1, which is that of a scene with no `version`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SceneVersion(i32);
+
+impl SceneVersion {
+    pub const NEWEST: Self = Self(DEFAULTS.len() as i32);
+
+    pub fn new(number: i32) -> Option<Self> {
+        (1..=Self::NEWEST.0).contains(&number).then_some(Self(number))
+    }
+
+    pub const fn number(self) -> i32 {
+        self.0
+    }
+
+    pub fn defaults(self) -> &'static VersionDefaults {
+        &DEFAULTS[self.0 as usize - 1]
+    }
+
+    /// The `version` that a scene gives, if it gives one.
+    pub(super) fn read(text: &Rc<SceneText>, root: &DeValue) -> Result<Option<Self>> {
+        let Some(value) = root.get("version") else { return Ok(None) };
+        let number: Placed<Whole<1, { i32::MAX }>> = text.deserialize(value.clone(), &[])?;
+        let Some(version) = Self::new(number.0) else {
+            let message = format!("this scene has version {}, but this texkiln reads up to {}", number.0, Self::NEWEST);
+            return Err(number.error(message).with_help("install a newer texkiln"));
+        };
+        Ok(Some(version))
+    }
+
+    /// The note for the scene called `scene`, which has this version because it gives none.
+    pub(super) fn upgrade_note(self, scene: &str) -> Option<String> {
+        let (offers, newest) = (self.defaults().upgrade_offers?, Self::NEWEST);
+        Some(format!(
+            "the scene `{scene}` has no `version`, so it uses the defaults of version {self}. Version {newest} \
+             {offers}. Put `version = {newest}` at the top of the scene to use it, or `version = {self}` to keep this \
+             look and hide this note; see docs/upgrading.md"
+        ))
+    }
+}
+
+impl Default for SceneVersion {
+    fn default() -> Self {
+        Self(1)
+    }
+}
+
+impl fmt::Display for SceneVersion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scene::Scene;
+
+    #[test]
+    fn the_version_reaches_every_material_and_exemplar_and_the_text_of_their_cache_keys() {
+        let body = "exemplar.e.color = 'wood.jpg'
+            material.flat = { exemplar = 'e', seed = 1 }
+            material.leaves = { method = 'umbrella', elements = ['cutouts/oak.png'], background = 'flat' }";
+        let [unstated, first, second] = ["", "version = 1\n", "version = 2\n"].map(|line| {
+            Scene::parse("s", &format!("{line}{body}"), concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/exemplars"))
+                .unwrap()
+        });
+        for (scene, number) in [(&unstated, 1), (&first, 1), (&second, 2)] {
+            for material in &scene.materials {
+                assert_eq!([material.version, material.exemplars[0].version], [SceneVersion(number); 2]);
+            }
+        }
+        let key_text = |scene: &Scene| scene.written.material("flat").text;
+        assert_eq!(key_text(&unstated), key_text(&first));
+        assert_ne!(key_text(&first), key_text(&second));
+        assert_eq!([&unstated, &first, &second].map(|scene| scene.version_note().is_some()), [true, false, false]);
+    }
+}
