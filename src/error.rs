@@ -4,6 +4,8 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
 /// The result of anything in texkiln that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -18,7 +20,7 @@ struct Details {
     help: Option<String>,
 }
 
-/// A stretch of one line of a text file.
+/// A location in a text file: a span within one line.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Place {
     pub file: String,
@@ -26,8 +28,9 @@ pub(crate) struct Place {
     pub line: usize,
     /// From 1, in characters.
     pub column: usize,
-    width: usize,
+    /// The whole line, and the bytes of it that are at fault.
     text: String,
+    span: Range<usize>,
 }
 
 impl Place {
@@ -36,14 +39,22 @@ impl Place {
         let start = (0..=span.start.min(source.len())).rfind(|&i| source.is_char_boundary(i)).unwrap_or(0);
         let line_start = source[..start].rfind('\n').map_or(0, |i| i + 1);
         let text = source[line_start..].lines().next().unwrap_or("");
-        let before = |end: usize| text.char_indices().take_while(|(i, _)| line_start + i < end).count();
+        let in_line = |at: usize| (at.saturating_sub(line_start)..text.len()).find(|&i| text.is_char_boundary(i));
+        let [first, end] = [start, span.end.max(start)].map(|at| in_line(at).unwrap_or(text.len()));
         Self {
             file: file.to_owned(),
             line: source[..start].matches('\n').count() + 1,
-            column: before(start) + 1,
-            width: before(span.end).saturating_sub(before(start)).max(1),
+            column: text[..first].chars().count() + 1,
             text: text.replace('\t', " "),
+            span: first..end,
         }
+    }
+
+    /// The file, line and column, then the line itself with the span underlined, in the manner of rustc.
+    fn excerpt(&self) -> String {
+        let snippet = Snippet::source(&self.text).path(&self.file).line_start(self.line);
+        let snippet = snippet.annotation(AnnotationKind::Primary.span(self.span.clone()));
+        Renderer::plain().render(&[Group::with_level(Level::ERROR).element(snippet)])
     }
 }
 
@@ -87,10 +98,8 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0.message)?;
-        if let Some(Place { file, line, column, width, text }) = &self.0.place {
-            let gutter = " ".repeat(line.to_string().len());
-            let marks = " ".repeat(column - 1) + &"^".repeat(*width);
-            write!(f, "\n{gutter}--> {file}:{line}:{column}\n{gutter} |\n{line} | {text}\n{gutter} | {marks}")?;
+        if let Some(place) = &self.0.place {
+            write!(f, "\n{}", place.excerpt())?;
         }
         if let Some(help) = &self.0.help {
             write!(f, "\nhelp: {help}")?;
@@ -101,16 +110,21 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// The one of `choices` that `given` was most likely meant to be.
+/// The least similarity, from 0 to 1, at which a choice is suggested. Lower values suggest unrelated words.
+const MIN_SIMILARITY: f64 = 0.5;
+/// The similarity of an abbreviation to its word, which a word with one typing mistake usually beats.
+const PREFIX_SIMILARITY: f64 = 0.7;
+
+/// The one of `choices` that `given` was most likely meant to be, by Damerau-Levenshtein distance.
 pub(crate) fn nearest<'a>(given: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let given = given.to_lowercase();
-    let likeness = |choice: &str| {
+    let similarity = |choice: &str| {
         let choice = choice.to_lowercase();
         let edits = strsim::normalized_damerau_levenshtein(&given, &choice);
-        if given.len() > 2 && choice.starts_with(&given) { edits.max(0.7) } else { edits }
+        if given.len() > 2 && choice.starts_with(&given) { edits.max(PREFIX_SIMILARITY) } else { edits }
     };
-    let scored = choices.into_iter().map(|choice| (likeness(choice), choice));
-    scored.filter(|(score, _)| *score >= 0.5).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, choice)| choice)
+    let scored = choices.into_iter().map(|choice| (similarity(choice), choice));
+    scored.filter(|(score, _)| *score >= MIN_SIMILARITY).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, choice)| choice)
 }
 
 /// Help for a name that is none of `choices`: the nearest one, then all of them.
@@ -125,8 +139,35 @@ pub(crate) fn suggest(given: &str, choices: &[&str]) -> String {
     }
 }
 
-/// `text` with its control characters spelt out, so that a name from a file cannot command a terminal or break XML.
+/// `text` with its control characters escaped, so that a name from a file cannot control a terminal or break XML.
 pub(crate) fn printable(text: &str) -> String {
     let is_plain = |c: char| (!c.is_control() || c == '\n') && !matches!(c, '\u{fffe}' | '\u{ffff}');
     text.chars().map(|c| if is_plain(c) { c.to_string() } else { c.escape_default().to_string() }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_underline_allows_for_wide_characters_and_long_lines_are_cut() {
+        let excerpt = Place::new("s.toml", "\n\"石\" = bad", 9..12).excerpt();
+        assert_eq!(excerpt, " --> s.toml:2:7\n  |\n2 | \"石\" = bad\n  |        ^^^");
+        let long = format!("{}bad", "1, ".repeat(1000));
+        let excerpt = Place::new("s.toml", &long, 3000..3003).excerpt();
+        assert!(excerpt.len() < 400 && excerpt.contains("s.toml:1:3001") && excerpt.contains("bad"), "{excerpt}");
+    }
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config::with_cases(5000))]
+        #[test]
+        fn any_span_of_any_text_can_be_shown(
+            text in " {0,60}[a 石é\u{301}\u{200d}\t\r\u{1b}]{0,300}\n?[a石]{0,3}",
+            start in 0..700usize,
+            length in 0..500usize,
+        ) {
+            let excerpt = Place::new("s.toml", &text, start..start + length).excerpt();
+            proptest::prop_assert!(excerpt.contains("s.toml"));
+        }
+    }
 }
