@@ -9,7 +9,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result};
 
-/// The bytes of a picture, a mesh, or a file that a mesh names.
+/// The largest size in bytes of a picture, a mesh, or a file that a mesh names.
 pub const MAX_FILE: u64 = 4 << 30;
 const MAX_SCENE: u64 = 16 << 20;
 
@@ -35,7 +35,7 @@ fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Reads a file that should hold an asset, and names a Git LFS pointer that stands in its place.
+/// Reads a regular file. A Git LFS pointer in its place is an error that says so.
 pub fn read_asset(path: &Path) -> Result<Vec<u8>> {
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Err(Error::file("read", path, "it is a folder, a pipe or a device").with_help("give a regular file"));
@@ -52,10 +52,10 @@ pub fn read_scene(path: &Path) -> Result<Vec<u8>> {
     read(path, MAX_SCENE)
 }
 
-/// `written` under `folder`. An accent may be one character with its letter or two, since macOS and git turn either
-/// into the other.
-pub fn locate(folder: &Path, written: &Path) -> PathBuf {
-    written.iter().fold(folder.to_owned(), |folder, name| {
+/// Joins `relative` to `folder`, trying each name as given and in the Unicode forms NFC and NFD. macOS and git convert
+/// between the two, so an accented name on disk may not have the bytes that a scene gives.
+pub fn locate(folder: &Path, relative: &Path) -> PathBuf {
+    relative.iter().fold(folder.to_owned(), |folder, name| {
         let forms = name
             .to_str()
             .filter(|name| !name.is_ascii())

@@ -9,8 +9,8 @@ use super::Direction;
 use super::source::HELP_MARK;
 use super::value::{Number, Triple, choices};
 
-/// Each cut can double the pieces.
-const MOST_CUTS: usize = 8;
+/// Each cut can double the number of parts.
+const MAX_CUTS: usize = 8;
 
 choices! {
     /// The side of a plane that stays. Its normal points to the front.
@@ -18,7 +18,7 @@ choices! {
     Keep { #[default] Back = "back", Front = "front", Both = "both" }
 }
 
-/// A plane in the world that slices an object.
+/// A plane in world space that slices an object.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(
     deny_unknown_fields,
@@ -46,8 +46,8 @@ impl<'de> Deserialize<'de> for Cuts {
             Value::Array(values) => values,
             one => vec![one],
         };
-        if values.len() > MOST_CUTS {
-            return Err(D::Error::custom(format!("an object can have {MOST_CUTS} cuts{HELP_MARK}use fewer")));
+        if values.len() > MAX_CUTS {
+            return Err(D::Error::custom(format!("an object can have at most {MAX_CUTS} cuts{HELP_MARK}use fewer")));
         }
         let cut = |value| Cut::deserialize(value).map_err(|error: toml::de::Error| D::Error::custom(error.message()));
         values.into_iter().map(cut).collect::<Result<_, _>>().map(Self)

@@ -1,8 +1,8 @@
-//! What the scene's own kinds of value need to describe themselves in its schema.
+//! Helpers that implement `JsonSchema` for the scene's own value types.
 
 use schemars::{Schema, json_schema};
 
-/// Gives types the schemas that follow them. Each may use the generator under the name that comes first.
+/// Implements `JsonSchema` for each `Type => schema;`. The first argument names the generator for those expressions.
 macro_rules! schemas {
     ($generator:ident; $($name:ty => $schema:expr;)*) => {$(
         impl schemars::JsonSchema for $name {
@@ -19,7 +19,8 @@ macro_rules! schemas {
 }
 pub(super) use schemas;
 
-/// The schema of a value that a function reads: the words for what that `accepts`, and the types that it takes.
+/// The schema of a `checked!` type. `expected` describes its valid values in words. Its JSON types are found by trying
+/// sample values on `accepts`, and the quoted words of `expected` become its examples.
 pub(super) fn of_checked(expected: &str, accepts: impl Fn(&toml::Value) -> bool) -> Schema {
     let words = || expected.split('"').skip(1).step_by(2).map(|word| word.replace("#rrggbb", "#808080"));
     let examples: Vec<String> = words().filter(|word| accepts(&word.as_str().into())).collect();

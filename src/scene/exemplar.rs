@@ -13,18 +13,18 @@ choices! {
     NormalFormat { Gl = "gl", Dx = "dx" }
 }
 
-/// Whether an exemplar is a near-regular pattern.
+/// Whether an exemplar is a repeating pattern, such as bricks or tiles.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Regularity {
     Detect,
     None,
-    /// The two steps from a unit to its neighbours, in texels.
+    /// The two lattice vectors: the steps from one unit of the pattern to its neighbours, in pixels.
     Given([Vec2; 2]),
 }
 
 checked! {
     #[derive(Copy)]
-    Lattice(Regularity), "\"auto\", \"none\", or two steps in texels that are not parallel, as [[x, y], [x, y]]",
+    Lattice(Regularity), "\"auto\", \"none\", or two steps in pixels that are not parallel, as [[x, y], [x, y]]",
     |value| match value.as_str().map(str::to_lowercase).as_deref() {
         Some("auto") => Some(Regularity::Detect),
         Some("none") => Some(Regularity::None),
@@ -57,26 +57,26 @@ pub struct ExemplarSpec {
     pub orm: Option<File>,
     pub height: Option<File>,
     pub emissive: Option<File>,
-    /// Whether the picture continues across its borders. Detected if absent.
+    /// Whether the picture is tileable. Detected if absent.
     pub tiles: Option<Axes>,
     pub lattice: Option<Placed<Lattice>>,
     /// Whether a photo's perspective is corrected, where straight lines show it.
     pub straighten: Option<bool>,
     /// Whether the photo's lighting is evened out. Detected if absent.
     pub equalize: Option<bool>,
-    /// White may be copied.
+    /// A mask: only its white areas are copied.
     pub mask: Option<File>,
     /// White marks the features that a solid keeps in shape, such as joints.
     pub features: Option<File>,
-    /// White appears only where a feature places it.
+    /// A mask: its white areas appear only where a `feature` places them.
     pub reserved: Option<File>,
-    /// Black stays whole, and grey scales the jitter.
+    /// A mask: black areas are copied intact, and grey reduces the jitter.
     pub randomness: Option<File>,
-    /// Flat colours that name the regions.
+    /// An ID map: a flat colour for each kind of region.
     pub labels: Option<File>,
     /// One label for the whole picture.
     pub label: Option<Placed<Color>>,
-    /// In place of the analysed ones.
+    /// Painted maps that replace those which the guided method finds by analysis.
     pub progression: Option<File>,
     pub second_progression: Option<File>,
     pub direction: Option<File>,
@@ -99,7 +99,8 @@ impl ExemplarSpec {
         Ok(())
     }
 
-    /// Whether a key refers to places or lengths in the picture, other than to keep them from being copied.
+    /// Whether a key refers to pixel positions or lengths in the picture, which straightening it would change. Masks
+    /// that only exclude areas do not count.
     pub fn names_places(&self) -> bool {
         let is_given = self.lattice.as_ref().is_some_and(|lattice| matches!(lattice.0, Regularity::Given(_)));
         is_given || [&self.features, &self.randomness, &self.labels].iter().any(|file| file.is_some())

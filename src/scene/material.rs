@@ -21,11 +21,11 @@ choices! {
     MethodName { #[default] Parallel = "parallel", Guided = "guided", Umbrella = "umbrella", Solid = "solid" }
 }
 
-/// A direction over a surface, in the world.
+/// A direction over a surface, in world space.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Grain {
     Axis(Vec3),
-    /// Along limbs and creases.
+    /// The direction of least curvature: along limbs and creases.
     Curvature,
     /// Polylines of at least two points.
     Curves(Vec<Vec<Vec3>>),
@@ -177,7 +177,8 @@ impl MaterialSpec {
         material.validate().map(|()| material)
     }
 
-    /// The material with the one that its `background` names, out of `all`. It lies `depth` backgrounds down itself.
+    /// A copy of this material, with its `background` resolved among `all`. `depth` is 0, or 1 if this material is
+    /// itself a background.
     pub(super) fn with_background(&self, all: &[Self], depth: usize) -> Result<Self> {
         let mut material = self.clone();
         let Method::Umbrella(umbrella) = &mut material.method else { return Ok(material) };
@@ -193,8 +194,8 @@ impl MaterialSpec {
         }
         if let Some(key) = under.surface_key() {
             let error =
-                name.error(format!("`{}` needs a surface because of `{key}`, so it cannot be a background", *name));
-            return Err(error.with_help("use a flat material"));
+                name.error(format!("`{}` needs a mesh because of `{key}`, so it cannot be a background", *name));
+            return Err(error.with_help("remove that key, or name a material that is a flat texture"));
         }
         under.name.value = format!("{}_under", *self.name);
         under.tile = under.tile.or(Some(true.into()));
@@ -203,7 +204,8 @@ impl MaterialSpec {
         Ok(material)
     }
 
-    /// Whether it shows or follows its exemplars exactly, so that nothing in them may be corrected unasked.
+    /// Whether it reproduces its exemplars or refers to positions in them, so that their lighting and perspective are
+    /// corrected only on request.
     pub fn needs_photos_as_they_are(&self) -> bool {
         match &self.method {
             Method::Parallel(spec) => {
@@ -215,7 +217,7 @@ impl MaterialSpec {
         }
     }
 
-    /// A key in use that only a flat texture has.
+    /// One of its keys that works only for a flat texture, if it has any.
     pub fn flat_key(&self) -> Option<&'static str> {
         match &self.method {
             Method::Parallel(parallel) => parallel.flat_key(self),
@@ -225,7 +227,7 @@ impl MaterialSpec {
         }
     }
 
-    /// A key in use that only a surface has.
+    /// One of its keys that works only on a mesh's surface, if it has any.
     pub fn surface_key(&self) -> Option<&'static str> {
         let own = match &self.method {
             Method::Guided(guided) => guided.surface_key(),

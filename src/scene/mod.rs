@@ -81,7 +81,7 @@ struct Document {
 }
 
 impl Scene {
-    /// Reads a scene file. Its name, less the ending, names the asset.
+    /// Reads a scene file. Its name, without the extension, names the asset.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::load_with(path.as_ref(), &[])
     }
@@ -176,7 +176,7 @@ impl Scene {
     }
 }
 
-/// Names become names of files and folders, so they may hold nothing that a path gives meaning to.
+/// Names become names of files and folders, so they must be valid file names on every operating system.
 fn check_name(kind: &str, name: &Placed<String>) -> Result<()> {
     let allowed = |c: char| !c.is_control() && !"/\\:*?\"<>|".contains(c);
     let stem = name.split('.').next().unwrap_or("").trim_end().to_ascii_uppercase();

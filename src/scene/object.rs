@@ -19,7 +19,7 @@ choices! {
     /// Whether a surface gets new UVs.
     #[derive(Default)]
     Unwrap { #[default] Auto = "auto", Always = "always", Never = "never" }
-    /// A map of the surface itself.
+    /// A mesh map: a map baked from the surface's own geometry.
     Measure {
         Position = "position", Height = "height", Normal = "normal",
         Curvature = "curvature", Occlusion = "occlusion", Thickness = "thickness",
@@ -52,7 +52,7 @@ pub struct ObjectSpec {
     pub materials: BTreeMap<String, Placed<String>>,
     pub mapping: Option<Placed<Mapping>>,
     pub unwrap: Unwrap,
-    /// The surface's own maps to bake.
+    /// The mesh maps to bake.
     pub maps: Placed<Vec<Measure>>,
     /// Whether the mesh file may name files outside its own folder.
     pub outside_files: bool,
@@ -110,7 +110,7 @@ impl Placed<ObjectSpec> {
 pub struct CameraSpec {
     pub position: Option<Placed<Triple>>,
     pub target: Option<Triple>,
-    /// Vertical.
+    /// The vertical field of view, in degrees.
     pub fov: Option<FieldOfView>,
     pub size: Option<PictureSize>,
     /// Whether each pixel is sampled four times, and not once.
@@ -120,14 +120,14 @@ pub struct CameraSpec {
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table under [light]")]
 pub struct LightSpec {
-    /// Toward the sun.
+    /// The direction toward the sun.
     pub direction: Option<Direction>,
     pub color: Option<Color>,
     pub intensity: Option<Number>,
     pub ambient: Option<Number>,
     pub exposure: Option<Positive>,
     pub background: Option<Color>,
-    /// Shows the base colour as it is.
+    /// Shows the base colour with no lighting.
     pub unlit: bool,
 }
 

@@ -10,7 +10,7 @@ use super::{MaterialSpec, find_named};
 use crate::error::Result;
 
 choices! {
-    /// Where correction looks beyond the candidates that neighbours propose.
+    /// How correction finds candidates besides those that continue a pixel's neighbours.
     #[derive(Default)]
     Search { #[default] RandomWalk = "random-walk", KCoherence = "k-coherence" }
 }
@@ -19,7 +19,7 @@ checked! {
     /// The jitter of the patches, then of each level from coarse to fine.
     Jitter(Vec<f32>), "a number from 0 to 1, or a list of up to 7 of them from coarse to fine",
         |value| one_or_more(value, fraction).filter(|levels| levels.len() <= 7);
-    /// The side of the square of subpasses.
+    /// The square root of the number of subpasses.
     #[derive(Copy)]
     Subpasses(i32), "1, 4, 9 or 16",
         |value| whole(value, 1..=16).filter(|n| n.isqrt().pow(2) == *n).map(|n| n.isqrt() as i32);
@@ -35,15 +35,15 @@ impl MakeTile {
     pub const USUAL: Self = Self(0.125);
 }
 
-/// A round piece of an exemplar, put at a chosen place. Lengths are in texels.
+/// A round patch of an exemplar, copied to a chosen position. Lengths are in pixels.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `from`, `at` and `radius`")]
 pub struct Feature {
     pub from: Placed<Pair>,
     pub at: Texel,
-    /// Within this, the output is the exemplar exactly.
+    /// Within this radius, the output is an exact copy.
     pub radius: Placed<Positive>,
-    /// Within this, it is so at the coarse levels, and free to adapt at the fine ones.
+    /// Within this radius, large shapes are copied, and fine detail may change to fit the surroundings.
     pub outer_radius: Option<Placed<Positive>>,
     /// The material's first exemplar, if absent.
     pub exemplar: Option<Placed<String>>,
@@ -56,11 +56,13 @@ pub struct ParallelSpec {
     /// Painted over the output; scales all jitter.
     pub randomness: Option<File>,
     pub feature: Vec<Feature>,
-    /// How often what stands out in the exemplar recurs, beside the rest.
+    /// How often eye-catching details of the exemplar appear, relative to the rest of it.
     pub landmarks: Option<Fraction>,
+    /// Also use mirror images of the exemplar.
     pub flips: bool,
+    /// Also use the exemplar rotated by multiples of 90 degrees.
     pub turns: bool,
-    /// The canvas texel at the output's top left.
+    /// The pixel of the infinite canvas at the output's top left.
     pub origin: Option<Placed<Texel>>,
     /// Where each of the exemplars' labels is wanted.
     pub labels: Option<File>,
@@ -74,9 +76,9 @@ pub struct ParallelSpec {
     pub passes: Option<Whole<0, 8>>,
     pub subpasses: Option<Subpasses>,
     pub jump_penalty: Option<JumpPenalty>,
-    /// In texels of the exemplar.
+    /// In pixels of the exemplar.
     pub patch_size: Option<Whole<4, 16384>>,
-    /// How many times smaller the exemplar is made for synthesis.
+    /// The factor by which the exemplar is downsampled for synthesis.
     pub reduction: Option<Placed<Whole<1, 64>>>,
     /// A saved coordinate map to use in place of synthesis.
     pub coordinates: Option<File>,
@@ -101,7 +103,7 @@ impl ParallelSpec {
         self.labels.as_ref().or(self.guide.as_ref()).map(File::load_image).transpose()
     }
 
-    /// A key in use that has no meaning on a surface.
+    /// One of its keys that has no meaning on a mesh's surface, if it has any.
     pub(super) fn flat_key(&self, material: &MaterialSpec) -> Option<&'static str> {
         let keys = [
             ("jitter", self.jitter.is_some()),

@@ -1,4 +1,5 @@
-//! What a result depends on, found in the scene's text so that no key of any method can be forgotten.
+//! What a cached result depends on. It is taken from the scene's TOML and not from the parsed structs, so that a new
+//! key of any method is part of the cache key automatically.
 
 use std::path::PathBuf;
 
@@ -6,18 +7,19 @@ use toml::Value;
 
 use super::SceneVersion;
 
-/// A scene as it was written, after any overrides.
+/// A scene's raw TOML, after any `--set` overrides.
 #[derive(Debug, Clone)]
 pub(crate) struct Written {
     pub root: Value,
     pub version: SceneVersion,
     /// What its paths are relative to.
     pub folder: PathBuf,
-    /// Each path as it was spelt, and what that names.
+    /// Each path as the scene spells it, and the file or folder that it resolves to.
     pub paths: Vec<(String, PathBuf)>,
 }
 
-/// Some tables of a scene, free of its layout and comments, and the files and folders that they name.
+/// The inputs of a cache key: the scene's version and some of its tables as text, without formatting and comments, and
+/// the files and folders that those tables name.
 pub(crate) struct Recipe {
     pub text: String,
     pub files: Vec<PathBuf>,
@@ -36,7 +38,7 @@ fn strings<'a>(key: &'a str, value: &'a Value) -> Vec<(&'a str, &'a str)> {
 impl Written {
     fn recipe(&self, tables: &[&Value]) -> Recipe {
         let mentions = |table: &Value, spelling: &str| strings("", table).iter().any(|(_, text)| *text == spelling);
-        // A path that was put together from other values might be anyone's.
+        // A path that appears nowhere in the TOML was built from other values, so any table might depend on it.
         let is_named =
             |spelling| tables.iter().any(|table| mentions(table, spelling)) || !mentions(&self.root, spelling);
         let named: std::collections::BTreeMap<_, _> =

@@ -47,7 +47,7 @@ schemas! { generator;
     Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::Table::json_schema(generator)] }));
 }
 
-/// Drops the nulls of optional keys, which TOML lacks, and tells in each description what the value should be.
+/// Drops the nulls of optional keys, which TOML lacks, and adds the valid values to each description.
 fn tidy(schema: &mut Schema) {
     if let Some(Value::Array(choices)) = schema.get_mut("anyOf") {
         choices.retain(|choice| choice["type"] != "null");
@@ -58,8 +58,9 @@ fn tidy(schema: &mut Schema) {
         }
     }
     if let Some(Value::String(expected)) = schema.remove("$comment") {
-        let told = schema.get("description").and_then(Value::as_str).map_or(String::new(), |text| format!("{text} "));
-        schema.insert("description".into(), format!("{told}Use {expected}.").into());
+        let description =
+            schema.get("description").and_then(Value::as_str).map_or(String::new(), |text| format!("{text} "));
+        schema.insert("description".into(), format!("{description}Use {expected}.").into());
     }
 }
 
@@ -67,7 +68,8 @@ fn schema_of<T: JsonSchema>() -> Value {
     let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
     let generator = settings.with_transform(schemars::transform::RecursiveTransform(tidy)).into_generator();
     let mut schema = generator.into_root_schema_for::<T>();
-    ["$schema", "title"].into_iter().for_each(|key| _ = schema.remove(key));
+    schema.remove("$schema");
+    schema.remove("title");
     schema.into()
 }
 
@@ -82,7 +84,10 @@ fn material() -> Value {
             MethodName::Umbrella => schema_of::<UmbrellaSpec>(),
             MethodName::Solid => schema_of::<SolidSpec>(),
         };
-        common["properties"].as_object().into_iter().flatten().for_each(|(key, _)| own["properties"][key] = json!({}));
+        // A method's schema refuses unknown keys, so it must list the common ones too.
+        for (key, _) in common["properties"].as_object().into_iter().flatten() {
+            own["properties"][key] = json!({});
+        }
         let required = if *method == MethodName::default() { json!([]) } else { json!(["method"]) };
         json!({ "if": { "properties": { "method": { "const": method.to_string() } }, "required": required }, "then": own })
     };

@@ -1,4 +1,4 @@
-//! The text of a scene file: decoding it, and turning the parser's complaints into errors with a place and a remedy.
+//! The text of a scene file: decoding it, and turning the parser's messages into errors with a location and a remedy.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -14,6 +14,7 @@ use crate::error::{Error, Place, Result, suggest};
 /// Separates a message from its help inside a serde error, which carries text alone.
 pub const HELP_MARK: &str = "\nhelp: ";
 
+/// A scene's text, with what is needed to resolve its paths and to locate its errors.
 pub struct SceneText {
     name: String,
     pub text: String,
@@ -24,7 +25,7 @@ pub struct SceneText {
 }
 
 thread_local! {
-    /// The source being deserialized. serde passes no context, and values need this to resolve paths and places.
+    /// The scene being deserialized. serde passes no context, and values need this to resolve paths and places.
     static CURRENT: RefCell<Option<Rc<SceneText>>> = const { RefCell::new(None) };
 }
 
@@ -32,7 +33,7 @@ pub fn current() -> Option<Rc<SceneText>> {
     CURRENT.with_borrow(Clone::clone)
 }
 
-/// Text from UTF-8, or from UTF-16 in either byte order, less its byte-order mark.
+/// Text from UTF-8, or from UTF-16 in either byte order, without its byte-order mark.
 pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
     let wide = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
@@ -83,31 +84,37 @@ impl SceneText {
         })
     }
 
-    /// Deserializes a value. `also` are further keys that its table may hold, and that were taken out before.
-    pub fn deserialize<T: DeserializeOwned>(self: &Rc<Self>, value: Spanned<DeValue>, also: &[&str]) -> Result<T> {
+    /// Deserializes a value. `other_keys` are keys that its table may hold but that the caller has already taken
+    /// out. They are suggested for a misspelt key.
+    pub fn deserialize<T: DeserializeOwned>(
+        self: &Rc<Self>,
+        value: Spanned<DeValue>,
+        other_keys: &[&str],
+    ) -> Result<T> {
         CURRENT.set(Some(self.clone()));
         let whole = value.span();
         let own: Vec<String> =
             value.get_ref().as_table().into_iter().flatten().map(|(key, _)| key.get_ref().to_string()).collect();
-        // A table within this one takes none of `also`.
-        let also = |message: &str| {
-            if own.iter().any(|key| message.starts_with(&format!("unknown field `{key}`"))) { also } else { &[] }
+        // They do not apply to a table nested in this one.
+        let other_keys_for = |message: &str| {
+            if own.iter().any(|key| message.starts_with(&format!("unknown field `{key}`"))) { other_keys } else { &[] }
         };
         let result = T::deserialize(ValueDeserializer::from(value));
         CURRENT.set(None);
         result.map_err(|cause| {
-            explain(cause.message(), also(cause.message())).at(self.place(cause.span().unwrap_or(whole)).as_ref())
+            explain(cause.message(), other_keys_for(cause.message()))
+                .at(self.place(cause.span().unwrap_or(whole)).as_ref())
         })
     }
 }
 
 /// Rewords serde's messages for people who write scenes.
-fn explain(message: &str, also: &[&str]) -> Error {
+fn explain(message: &str, other_keys: &[&str]) -> Error {
     if let Some((message, help)) = message.split_once(HELP_MARK) {
         return Error::new(message).with_help(help);
     }
     if let Some((key, known)) = message.strip_prefix("unknown field `").and_then(|rest| rest.split_once("`, ")) {
-        let choices: Vec<&str> = also.iter().copied().chain(known.split('`').skip(1).step_by(2)).collect();
+        let choices: Vec<&str> = other_keys.iter().copied().chain(known.split('`').skip(1).step_by(2)).collect();
         return Error::new(format!("unknown key `{key}`")).with_help(suggest(key, &choices));
     }
     if let Some(key) = message.strip_prefix("missing field ") {
@@ -122,8 +129,8 @@ fn explain(message: &str, also: &[&str]) -> Error {
     Error::new(plain.iter().fold(message.to_owned(), |text, (jargon, words)| text.replace(jargon, words)))
 }
 
-/// Sets the dotted `key` of `table` to the TOML `value`, or to that text if it is not TOML. A number in the key
-/// indexes a list.
+/// Applies `--set`: sets the dotted `key` of `table` to `value`, which is parsed as TOML or else taken as a string.
+/// A number in the key indexes a list.
 pub fn assign<'a>(table: &mut DeValue<'a>, key: &'a str, value: &'a str) -> Result<()> {
     fn unplaced(value: DeValue) -> Spanned<DeValue> {
         let inner = match value {
@@ -150,7 +157,9 @@ pub fn assign<'a>(table: &mut DeValue<'a>, key: &'a str, value: &'a str) -> Resu
             }
             _ => None,
         };
-        let missing = || Error::new(format!("the scene has no `{part}` on the way to `{key}`"));
+        let missing = || {
+            Error::new(format!("cannot set `{key}`, because the scene has no `{part}` there")).with_help("a number in a key counts from 0, as in `object.0.scale`, and only tables and lists have keys inside them")
+        };
         at = next.ok_or_else(missing)?.get_mut();
     }
     *at = unplaced(DeValue::parse(value).map_or(DeValue::String(value.into()), Spanned::into_inner)).into_inner();

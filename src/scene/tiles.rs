@@ -11,9 +11,13 @@ use crate::raster::{filter, points};
 /// The longest side of a material.
 pub const MAX_CANVAS: i32 = 65536;
 /// The columns and rows that UDIM numbers have room for.
-const MOST_TILES: IVec2 = IVec2::new(10, 100);
+const MAX_TILES: IVec2 = IVec2::new(10, 100);
 
-/// Tiles that differ in size by at most a texel, and together are exactly the canvas.
+/// The side of a tile if `udim` does not give it, and the longest side of the overview. A canvas too wide for ten
+/// such tiles gets tiles of twice the side.
+const DEFAULT_TILE_SIDE: i32 = 4096;
+
+/// A grid of tiles that cover the canvas exactly, and differ in size by at most one pixel.
 #[derive(Debug, Clone, Copy)]
 pub struct Tiling {
     size: IVec2,
@@ -38,9 +42,10 @@ impl Tiling {
         })
     }
 
-    /// The size at which all of the canvas fits into one tile, and into 4096 texels a side.
+    /// The size at which all of the canvas fits into one tile, and into [`DEFAULT_TILE_SIDE`].
     pub fn overview(self) -> IVec2 {
-        filter::div_ceil(self.size, self.grid.max_element().max((self.size.max_element() + 4095) / 4096))
+        let factors = self.grid.max(filter::div_ceil(self.size, DEFAULT_TILE_SIDE));
+        filter::div_ceil(self.size, factors.max_element())
     }
 }
 
@@ -48,16 +53,18 @@ impl MaterialSpec {
     /// Its tiles, if it asks for them or is too large for one picture.
     pub fn tiling(&self) -> Option<Tiling> {
         let size = self.size.as_ref()?.0;
-        let usual = (size.max_element() > MAX_SIDE).then_some(if size.x <= 4096 * MOST_TILES.x { 4096 } else { 8192 });
-        let side = self.udim.as_ref().map(|side| side.0).or(usual)?;
+        let default = if size.x <= DEFAULT_TILE_SIDE * MAX_TILES.x { DEFAULT_TILE_SIDE } else { 2 * DEFAULT_TILE_SIDE };
+        let side = self.udim.as_ref().map(|side| side.0).or((size.max_element() > MAX_SIDE).then_some(default))?;
         Some(Tiling { size, grid: filter::div_ceil(size, side) })
     }
 
     pub(super) fn validate_tiles(&self) -> Result<()> {
         match (&self.udim, self.tiling()) {
-            (Some(udim), None) => Err(udim.error("`udim` needs the canvas's `size`").with_help("add `size`")),
-            (Some(udim), Some(Tiling { size, grid })) if grid.cmpgt(MOST_TILES).any() => {
-                let least = ((size + MOST_TILES - 1) / MOST_TILES).max_element();
+            (Some(udim), None) => {
+                Err(udim.error("`udim` needs the `size` of the whole texture").with_help("add `size`"))
+            }
+            (Some(udim), Some(Tiling { size, grid })) if grid.cmpgt(MAX_TILES).any() => {
+                let least = ((size + MAX_TILES - 1) / MAX_TILES).max_element();
                 let error =
                     udim.error(format!("this makes {} by {} tiles, and UDIM has room for 10 by 100", grid.x, grid.y));
                 Err(error.with_help(format!("raise `udim` to at least {least}")))

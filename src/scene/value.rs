@@ -54,27 +54,27 @@ pub struct Existing(pub PathBuf);
 pub type File = Placed<Existing>;
 
 impl Existing {
-    /// Resolves `written` against `folder`. If nothing is there, the help names the nearest thing that is.
-    pub fn find(folder: &Path, written: &Path) -> Result<Self> {
-        let path = crate::input::locate(folder, written);
+    /// Resolves `given` against `folder`. If nothing is there, the help suggests the most similar name that exists.
+    pub fn find(folder: &Path, given: &Path) -> Result<Self> {
+        let path = crate::input::locate(folder, given);
         if path.exists() {
             return Ok(Self(path));
         }
-        let missing = written
+        let missing = given
             .ancestors()
             .take_while(|part| !Path::new(".").join(folder).join(part).exists())
             .last()
-            .unwrap_or(written);
+            .unwrap_or(given);
         let parent = missing.parent().unwrap_or(Path::new(""));
         let entries = std::fs::read_dir(Path::new(".").join(folder).join(parent)).into_iter().flatten().flatten();
         let mut names: Vec<String> = entries.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
         names.sort();
         let name = missing.file_name().unwrap_or_default().to_string_lossy();
         let help = match nearest(&name, names.iter().map(String::as_str)) {
-            _ if written.to_string_lossy().contains(char::is_control) => {
+            _ if given.to_string_lossy().contains(char::is_control) => {
                 "a backslash in \"double quotes\" begins an escape; use forward slashes, or 'single quotes'".into()
             }
-            _ if written.to_string_lossy().get(1..3) == Some(":/") && !cfg!(windows) => {
+            _ if given.to_string_lossy().get(1..3) == Some(":/") && !cfg!(windows) => {
                 "that is a Windows drive; give the path relative to the scene file".into()
             }
             Some(near) if near.to_lowercase() == name.to_lowercase() => {
@@ -84,15 +84,15 @@ impl Existing {
             None if folder.as_os_str().is_empty() => "check the path, which is relative to the working folder".into(),
             None => format!("nothing is at {}; a scene's paths are relative to the scene file", path.display()),
         };
-        Err(Error::new(format!("cannot find `{}`", written.display())).with_help(help))
+        Err(Error::new(format!("cannot find `{}`", given.display())).with_help(help))
     }
 
     /// Resolves a path in the scene that is being read, and lists it among the scene's inputs.
-    pub(super) fn in_scene(written: &str) -> Result<Self, String> {
+    pub(super) fn in_scene(given: &str) -> Result<Self, String> {
         let source = source::current().ok_or("a path can be read only as part of a scene")?;
-        let found = Self::find(&source.folder, Path::new(&written.replace('\\', "/")));
+        let found = Self::find(&source.folder, Path::new(&given.replace('\\', "/")));
         let found = found.map_err(|error| format!("{}{HELP_MARK}{}", error.message(), error.help().unwrap_or("")))?;
-        source.inputs.borrow_mut().push((written.to_owned(), found.0.clone()));
+        source.inputs.borrow_mut().push((given.to_owned(), found.0.clone()));
         Ok(found)
     }
 }
@@ -136,7 +136,7 @@ pub(super) fn array<T, const N: usize>(value: &Value, item: impl Fn(&Value) -> O
     list(value, item)?.try_into().ok()
 }
 
-/// An array, or one item that stands for all.
+/// An array, or a single item that is used for every element.
 fn splat<T: Copy, const N: usize>(value: &Value, item: impl Fn(&Value) -> Option<T>) -> Option<[T; N]> {
     item(value).map(|one| [one; N]).or_else(|| array(value, item))
 }
@@ -156,7 +156,8 @@ fn color(value: &Value) -> Option<Vec3> {
     Some(Vec3::from([r, g, b].map(f32::from)) / 255.0)
 }
 
-/// Declares a wrapper that is read by a function from a TOML value, with the words for what that accepts.
+/// Declares validated newtypes, each as `Name(Inner), "the valid values in words", parser;`. The parser takes a TOML
+/// value and gives `None` for an invalid one. The words go into the error and the schema.
 macro_rules! checked {
     ($($(#[$meta:meta])* $name:ident($inner:ty), $expected:expr, $read:expr;)*) => {$(
         $(#[$meta])*
