@@ -10,7 +10,7 @@ use super::report::{Outcome, Reporter};
 use super::scene_file::setting;
 use crate::Scene;
 use crate::error::{Error, Result};
-use crate::snapshot::{self, Mode, Suite};
+use crate::snapshot::{self, Suite, TestMode};
 
 #[derive(Args)]
 pub struct Test {
@@ -20,7 +20,7 @@ pub struct Test {
     /// Accept what differs as the new references
     #[arg(long)]
     update: bool,
-    /// Store shrunk pictures, and hashes of shaders and data [default: as the references are, else false]
+    /// Store downsampled pictures, and hashes of shaders and data [default: as the references are, else false]
     #[arg(long, requires = "update", value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     compact: Option<bool>,
     /// The folder that holds a folder of references for each scene [default: snapshots, beside the scene]
@@ -37,20 +37,34 @@ pub struct Test {
 }
 
 fn summary(suite: &Suite, updating: bool) -> String {
-    let verdict = match (&suite.cases, suite.failures().count()) {
-        (Err(error), _) => return format!("ERROR {}: {error}", suite.scene),
-        (_, 0) => "ok",
-        (_, count) if updating => return format!("updated {}: {count} references", suite.scene),
-        _ => "FAILED",
-    };
-    let failures = suite.failures().map(|(name, failure)| format!("\n  {name}: {}", failure.message));
-    format!("{verdict} {}{}", suite.scene, failures.collect::<String>())
+    if let Err(error) = &suite.cases {
+        return format!("ERROR {}: {error}", suite.scene);
+    }
+    let changed = suite.failures().count() + suite.upgrades().count();
+    if updating && changed > 0 {
+        return format!("updated {}: {changed} references", suite.scene);
+    }
+    let mut text = format!("{} {}", if suite.passed() { "ok" } else { "FAILED" }, suite.scene);
+    for (name, failure) in suite.failures() {
+        text += &format!("\n  {name}: {}", failure.message);
+    }
+    if suite.upgrades().next().is_some() {
+        text += "\n  these differ only through the upgrade, and pass:";
+    }
+    for (name, change) in suite.upgrades() {
+        text += &format!("\n    {name}: {change}");
+    }
+    text
 }
 
 fn describe(suite: &Suite) -> Value {
-    let differences = suite.failures().map(|(file, failure)| json!({ "file": file, "message": failure.message }));
-    let error = suite.cases.as_ref().err().map(Error::message);
-    json!({ "scene": suite.scene, "differences": differences.collect::<Value>(), "error": error })
+    let entry = |file: &str, message: &str| json!({ "file": file, "message": message });
+    json!({
+        "scene": suite.scene,
+        "differences": suite.failures().map(|(file, failure)| entry(file, &failure.message)).collect::<Value>(),
+        "upgraded": suite.upgrades().map(|(file, change)| entry(file, change)).collect::<Value>(),
+        "error": suite.cases.as_ref().err().map(Error::message),
+    })
 }
 
 impl Test {
@@ -74,7 +88,7 @@ impl Test {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         self.check_folders()?;
         let kiln = &self.cache.kiln()?;
-        let mode = if self.update { Mode::Update { compact: self.compact } } else { Mode::Compare };
+        let mode = if self.update { TestMode::Update { compact: self.compact } } else { TestMode::Compare };
         let mut suites = Vec::new();
         for path in &self.scenes {
             let scene = Scene::load_with(path, &self.settings);
@@ -97,6 +111,6 @@ impl Test {
         }
         reporter.attach(outcome.json);
         Err(Error::new(format!("{failed} of {} scenes failed", suites.len()))
-            .with_help(format!("look at {page}; `--update` accepts the changes that are meant")))
+            .with_help(format!("look at {page}; if the changes are intended, accept them with `--update`")))
     }
 }

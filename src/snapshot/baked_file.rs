@@ -1,10 +1,10 @@
-//! What is compared of a bake, and how strictly.
+//! The files of a bake that a snapshot test compares, and how strictly it compares each.
 
 use std::path::{Path, PathBuf};
 
 use glam::IVec2;
 
-use super::reference::{Entry, Facts, Kind};
+use super::reference::{FileKind, Reference, ReferenceInfo};
 use super::structure;
 use crate::error::{Error, Result};
 use crate::export::Manifest;
@@ -12,92 +12,100 @@ use crate::input;
 use crate::raster::{Depth, Image, codec};
 use crate::scene::Scene;
 
-enum Source {
+/// The names under which the manifest and the glTF are compared, without what varies between drivers.
+pub const BAKE_JSON: &str = "bake.json";
+pub const ASSET_JSON: &str = "asset.json";
+
+enum FileContent {
     Path(PathBuf),
     Bytes(Vec<u8>),
 }
 
-pub struct Specimen {
+pub struct BakedFile {
     /// Its path among the references.
     pub name: String,
-    kind: Kind,
-    source: Source,
+    kind: FileKind,
+    content: FileContent,
 }
 
-fn kind_of(path: &str, manifest: &Manifest) -> Kind {
+fn kind_of(path: &str, manifest: &Manifest) -> FileKind {
     let name = path.rsplit('/').next().unwrap_or(path);
-    let is_measured = name.starts_with("surface_") || name == "coordinates.png";
+    let is_exact = name.starts_with("surface_") || name == "coordinates.png";
     match Path::new(name).extension().and_then(|ending| ending.to_str()) {
-        _ if manifest.0["preview"] == path => Kind::Render,
-        Some("png" | "exr") if path.starts_with("textures/") && name.starts_with("normal.") => Kind::Normals,
-        Some("png" | "exr") if path.starts_with("textures/") && !is_measured => Kind::Texture,
+        _ if manifest.0["preview"] == path => FileKind::Render,
+        Some("png" | "exr") if path.starts_with("textures/") && name.starts_with("normal.") => FileKind::Normals,
+        Some("png" | "exr") if path.starts_with("textures/") && !is_exact => FileKind::Texture,
         // Umbrellas' vertex colours are filtered by the driver.
-        Some("png") if path.starts_with("shaders/") && name.ends_with("vertices.png") => Kind::Texture,
-        Some("png" | "exr") if !path.starts_with("images/") => Kind::Data,
-        Some("png") => Kind::Normals,
-        _ => Kind::File,
+        Some("png") if path.starts_with("shaders/") && name.ends_with("vertices.png") => FileKind::Texture,
+        Some("png" | "exr") if !path.starts_with("images/") => FileKind::Data,
+        Some("png") => FileKind::Normals,
+        _ => FileKind::File,
     }
 }
 
-/// Git may have changed the ends of lines.
+/// The bytes as text with Unix line endings, since git may have converted them. Binary files give `None`.
 pub fn text_of(bytes: &[u8]) -> Option<String> {
     std::str::from_utf8(bytes).ok().filter(|text| !text.contains('\0')).map(|text| text.replace("\r\n", "\n"))
 }
 
-/// The means of squares of texels, which are at most 16 across so that damage to so few still shows.
-fn shrunk(image: &Image, kind: Kind) -> Image {
-    let (side, most) = if kind == Kind::Render { (128, 4) } else { (64, 16) };
-    let factor = (image.size.max_element() as u32).div_ceil(side).next_power_of_two().min(most) as i32;
+/// Box-filters a picture for a compact reference, toward a longer side of `side` pixels. The factor is limited to
+/// `max_factor`, so that a damaged block of that size still shows.
+fn downsampled(image: &Image, kind: FileKind) -> Image {
+    let (side, max_factor) = if kind == FileKind::Render { (128, 4) } else { (64, 16) };
+    let factor = (image.size.max_element() as u32).div_ceil(side).next_power_of_two().min(max_factor) as i32;
     let means = crate::raster::filter::reduce(image.size, factor, |p: IVec2| image.texel(p));
     let depth = if image.depth() == Depth::F32 { Depth::F32 } else { Depth::U8 };
     Image::from_fn(means.size, image.channels, depth, |p| means[p])
 }
 
-impl Specimen {
+impl BakedFile {
     /// Everything that the bake of `scene` in `folder` holds.
     pub fn all(scene: &Scene, folder: &Path) -> Result<Vec<Self>> {
-        let manifest = Manifest::read(folder).ok_or_else(|| Error::file("read", folder, "the bake has vanished"))?;
+        let manifest = Manifest::read(folder).ok_or_else(|| Error::file("read", folder, "its manifest is missing"))?;
         let asset = structure::of_asset(scene, folder, &manifest)?;
-        let made = |kind, (name, bytes)| Self { name, kind, source: Source::Bytes(bytes) };
+        let in_memory = |kind, (name, bytes)| Self { name, kind, content: FileContent::Bytes(bytes) };
         let file = |(path, _): (&str, _)| Self {
             name: path.to_owned(),
             kind: kind_of(path, &manifest),
-            source: Source::Path(folder.join(path)),
+            content: FileContent::Path(folder.join(path)),
         };
-        let structures = [("bake.json", structure::of_manifest(&manifest)), ("asset.json", asset.json)];
+        let structures = [(BAKE_JSON, structure::of_manifest(&manifest)), (ASSET_JSON, asset.json)];
         let structures =
-            structures.map(|(name, json)| made(Kind::Structure, (name.into(), format!("{json:#}\n").into())));
+            structures.map(|(name, json)| in_memory(FileKind::Structure, (name.into(), format!("{json:#}\n").into())));
         let files = manifest.files().filter(|(path, _)| !asset.files.iter().any(|own| own == path)).map(file);
         Ok(structures
             .into_iter()
             .chain(files)
-            .chain(asset.pictures.into_iter().map(|picture| made(Kind::Normals, picture)))
+            .chain(asset.pictures.into_iter().map(|picture| in_memory(FileKind::Normals, picture)))
             .collect())
     }
 
-    /// The specimen as a reference stores it.
-    pub fn entry(&self, compact: bool) -> Result<Entry> {
-        let bytes = match &self.source {
-            Source::Path(path) => input::read_asset(path)?,
-            Source::Bytes(bytes) => bytes.clone(),
+    /// The file in the form in which a reference stores it.
+    pub fn to_reference(&self, compact: bool) -> Result<Reference> {
+        let bytes = match &self.content {
+            FileContent::Path(path) => input::read_asset(path)?,
+            FileContent::Bytes(bytes) => bytes.clone(),
         };
-        let facts = |form, hash: Option<blake3::Hash>| Facts {
+        let info = |format, hash: Option<blake3::Hash>| ReferenceInfo {
             kind: self.kind,
-            form,
+            format,
             blake3: hash.map(|hash| hash.to_string()),
         };
-        if matches!(self.kind, Kind::Structure | Kind::File) {
-            let hash = (compact && self.kind == Kind::File).then(|| blake3::hash(&bytes));
-            return Ok(Entry { facts: facts(None, hash), file: hash.is_none().then_some(bytes) });
+        if matches!(self.kind, FileKind::Structure | FileKind::File) {
+            let hash = (compact && self.kind == FileKind::File).then(|| blake3::hash(&bytes));
+            return Ok(Reference { info: info(None, hash), file: hash.is_none().then_some(bytes) });
         }
         let image = codec::decode(&bytes, None).map_err(|cause| Error::file("decode", Path::new(&self.name), cause))?;
-        let form = Some(
+        let format = Some(
             format!("{}x{}, {} of {:?}", image.size.x, image.size.y, image.channels, image.depth()).to_lowercase(),
         );
         Ok(match self.kind {
-            _ if !compact => Entry { facts: facts(form, None), file: Some(bytes) },
-            Kind::Data => Entry { facts: facts(form, Some(blake3::hash(image.bytes()))), file: None },
-            _ => Entry { facts: facts(form, None), file: Some(codec::encode_small(&shrunk(&image, self.kind))?) },
+            _ if !compact => Reference { info: info(format, None), file: Some(bytes) },
+            FileKind::Data => Reference { info: info(format, Some(blake3::hash(image.bytes()))), file: None },
+            _ => Reference {
+                info: info(format, None),
+                file: Some(codec::encode_small(&downsampled(&image, self.kind))?),
+            },
         })
     }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::Mode;
+use super::{TestMode, upgrade};
 use crate::error::{Error, Result};
 use crate::export::{MANIFEST, Manifest, Output};
 use crate::input;
@@ -17,94 +17,107 @@ const VERSION: u64 = 1;
 /// How strictly a file is compared.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
-    /// The glTF or the manifest, less what differs between drivers.
+pub enum FileKind {
+    /// The glTF or the manifest, without what differs between drivers.
     Structure,
     /// A shader or any other file that is not a picture.
     File,
     /// A picture whose texels are the same on every driver.
     Data,
     Texture,
-    /// Normals change most with the mip that a driver chooses. The asset's own pictures may be such.
+    /// Normal maps, which change most with the mip level that a driver chooses. Also the pictures that come with an
+    /// imported mesh, since any of them may be a normal map.
     Normals,
     Render,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Facts {
-    pub kind: Kind,
+pub struct ReferenceInfo {
+    pub kind: FileKind,
     /// The size, channels and depth of a picture.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub form: Option<String>,
-    /// Of what is not stored.
+    #[serde(rename = "form", skip_serializing_if = "Option::is_none")]
+    pub format: Option<String>,
+    /// The hash of the content, if a compact reference stores that in place of the file.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub blake3: Option<String>,
 }
 
-pub struct Entry {
-    pub facts: Facts,
+pub struct Reference {
+    pub info: ReferenceInfo,
     pub file: Option<Vec<u8>>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct Index {
+struct ReferenceIndex {
     version: u64,
     compact: bool,
-    entries: BTreeMap<String, Facts>,
+    entries: BTreeMap<String, ReferenceInfo>,
+    /// From the manifest that holds the index.
+    #[serde(skip)]
+    generator: String,
 }
 
 pub struct References<'a> {
     folder: &'a Path,
-    /// Whether pictures are stored shrunk, and exact files as hashes.
+    /// Whether pictures are stored downsampled, and exact files as hashes.
     pub compact: bool,
-    entries: BTreeMap<String, Facts>,
+    /// The release of texkiln that made them, if it is earlier than this one.
+    pub earlier_release: Option<String>,
+    entries: BTreeMap<String, ReferenceInfo>,
 }
 
-fn read_index(folder: &Path) -> Result<Option<Index>> {
+fn read_index(folder: &Path) -> Result<Option<ReferenceIndex>> {
     let path = folder.join(MANIFEST);
     if !path.exists() {
         return Ok(None);
     }
     let unusable = |cause: &str, help| Error::file("use the references of", &path, cause).with_help(help);
-    let damaged =
-        || unusable("it is damaged, or is not of references", "restore it, or give another folder with `--references`");
+    let damaged = || {
+        unusable(
+            "it is damaged, or is not a list of references",
+            "restore it, or give another folder with `--references`",
+        )
+    };
     input::read_asset(&path)?;
-    let index = Manifest::read(folder).ok_or_else(damaged)?.0["snapshot"].take();
+    let mut manifest = Manifest::read(folder).ok_or_else(damaged)?.0;
+    let (index, generator) = (manifest["snapshot"].take(), manifest["generator"].as_str().unwrap_or_default().into());
     if index["version"].as_u64().is_some_and(|version| version > VERSION) {
-        return Err(unusable("it is of a newer version than this texkiln reads", "install a newer texkiln"));
+        return Err(unusable("it has a newer format than this texkiln reads", "install a newer texkiln"));
     }
-    serde_json::from_value(index).map(Some).map_err(|_| damaged())
+    Ok(Some(ReferenceIndex { generator, ..serde_json::from_value(index).map_err(|_| damaged())? }))
 }
 
 impl<'a> References<'a> {
-    pub fn open(folder: &'a Path, mode: Mode) -> Result<Self> {
-        let Index { compact, entries, .. } = match (read_index(folder)?, mode) {
-            (None, Mode::Compare) => {
+    pub fn open(folder: &'a Path, mode: TestMode) -> Result<Self> {
+        let ReferenceIndex { compact, entries, generator, .. } = match (read_index(folder)?, mode) {
+            (None, TestMode::Compare) => {
                 return Err(Error::new(format!("there are no references in {}", folder.display()))
                     .with_help("make them with `--update`, look at them, and commit them"));
             }
-            (index, Mode::Update { compact: Some(compact) }) => {
-                index.filter(|index| index.compact == compact).unwrap_or(Index { compact, ..Default::default() })
-            }
+            (index, TestMode::Update { compact: Some(compact) }) => index
+                .filter(|index| index.compact == compact)
+                .unwrap_or(ReferenceIndex { compact, ..Default::default() }),
             (index, _) => index.unwrap_or_default(),
         };
-        Ok(Self { folder, compact, entries })
+        let earlier_release = upgrade::earlier_release(&generator).map(str::to_owned);
+        Ok(Self { folder, compact, earlier_release, entries })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.entries.keys().map(String::as_str)
     }
 
-    pub fn entry(&self, name: &str) -> Result<Option<Entry>> {
-        let Some(facts) = self.entries.get(name).cloned() else { return Ok(None) };
-        let file = facts.blake3.is_none().then(|| input::read_asset(&self.folder.join(name))).transpose()?;
-        Ok(Some(Entry { facts, file }))
+    pub fn load(&self, name: &str) -> Result<Option<Reference>> {
+        let Some(info) = self.entries.get(name).cloned() else { return Ok(None) };
+        let file = info.blake3.is_none().then(|| input::read_asset(&self.folder.join(name))).transpose()?;
+        Ok(Some(Reference { info, file }))
     }
 
     /// Makes `entries` the references, and returns notes for the user.
-    pub fn replace(&self, entries: Vec<(String, Entry)>, inputs: &[PathBuf]) -> Result<Vec<String>> {
-        let facts = entries.iter().map(|(name, entry)| (name.clone(), entry.facts.clone())).collect();
-        let description = json!({ "snapshot": Index { version: VERSION, compact: self.compact, entries: facts } });
+    pub fn replace(&self, entries: Vec<(String, Reference)>, inputs: &[PathBuf]) -> Result<Vec<String>> {
+        let infos = entries.iter().map(|(name, entry)| (name.clone(), entry.info.clone())).collect();
+        let index = ReferenceIndex { version: VERSION, compact: self.compact, entries: infos, ..Default::default() };
+        let description = json!({ "snapshot": index });
         let files = entries.into_iter().filter_map(|(name, entry)| Some((name, Blob::from(entry.file?)))).collect();
         Output { files, description }.write(self.folder, inputs).map(|(_, notes)| notes)
     }

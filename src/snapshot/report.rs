@@ -17,10 +17,11 @@ const TEMPLATES: [(&str, &str); 2] = [
 
 fn describe(suite: &Suite) -> Value {
     let cases = suite.cases.iter().flatten().map(|case| {
-        let failure = case.failure.as_ref();
+        let failure = case.failure();
         json!({
             "name": printable(&case.name),
             "message": failure.map(|failure| printable(&failure.message)),
+            "upgrade": case.upgrade(),
             "evidence": failure.map(|failure| &failure.evidence),
         })
     });
@@ -29,6 +30,7 @@ fn describe(suite: &Suite) -> Value {
         "passed": suite.passed(),
         "error": suite.cases.as_ref().err().map(|error| printable(&error.to_string())),
         "failures": suite.failures().count(),
+        "upgrades": suite.upgrades().count(),
         "cases": cases.collect::<Value>(),
     })
 }

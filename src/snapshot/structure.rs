@@ -11,17 +11,19 @@ use crate::export::Manifest;
 use crate::input;
 use crate::scene::Scene;
 
-pub struct Asset {
+pub struct AssetStructure {
     /// The glTF, where each buffer view has a hash or a picture's name in place of its range.
     pub json: Value,
-    /// The files of the output that this stands for.
+    /// The files of the output that `json` replaces in the comparison.
     pub files: Vec<String>,
     /// Embedded PNG files that the output does not also hold, by name.
     pub pictures: Vec<(String, Vec<u8>)>,
 }
 
 fn remove(value: &mut Value, keys: &[&str]) {
-    value.as_object_mut().into_iter().for_each(|object| object.retain(|key, _| !keys.contains(&key.as_str())));
+    if let Some(object) = value.as_object_mut() {
+        object.retain(|key, _| !keys.contains(&key.as_str()));
+    }
 }
 
 pub fn of_manifest(manifest: &Manifest) -> Value {
@@ -30,16 +32,19 @@ pub fn of_manifest(manifest: &Manifest) -> Value {
     json
 }
 
-/// Removes what follows from baked heights, and returns the views that hold such data.
-fn forget_displaced(json: &mut Value) -> BTreeSet<usize> {
+/// Displaced vertices follow the baked height map, whose last bits vary between drivers. Removes their accessors'
+/// bounds, and returns the buffer views that hold them.
+fn remove_displaced(json: &mut Value) -> BTreeSet<usize> {
     let primitives = items(&json["meshes"]).iter().flat_map(|mesh| items(&mesh["primitives"]));
     let moved = |primitive: &Value| ["POSITION", "NORMAL", "TANGENT"].map(|name| index(&primitive["attributes"][name]));
     let accessors: Vec<usize> = primitives.flat_map(moved).flatten().collect();
-    accessors.iter().for_each(|&accessor| remove(&mut json["accessors"][accessor], &["min", "max"]));
+    for &accessor in &accessors {
+        remove(&mut json["accessors"][accessor], &["min", "max"]);
+    }
     accessors.iter().filter_map(|&accessor| index(&json["accessors"][accessor]["bufferView"])).collect()
 }
 
-pub fn of_asset(scene: &Scene, folder: &Path, manifest: &Manifest) -> Result<Asset> {
+pub fn of_asset(scene: &Scene, folder: &Path, manifest: &Manifest) -> Result<AssetStructure> {
     let mut files = vec![manifest.0["asset"].as_str().unwrap_or_default().to_owned()];
     let (bytes, separate) = (input::read_asset(&folder.join(&files[0]))?, format!("{}.bin", scene.name));
     let (text, buffer) = match gltf::Glb::from_slice(&bytes) {
@@ -51,7 +56,7 @@ pub fn of_asset(scene: &Scene, folder: &Path, manifest: &Manifest) -> Result<Ass
     files.push(separate);
 
     let is_displaced = scene.objects.iter().any(|object| object.displace.is_some());
-    let varying = if is_displaced { forget_displaced(&mut json) } else { BTreeSet::new() };
+    let varying = if is_displaced { remove_displaced(&mut json) } else { BTreeSet::new() };
     let mut pictures = Vec::new();
     for (number, view) in json["bufferViews"].as_array_mut().into_iter().flatten().enumerate() {
         let [start, length] = ["byteOffset", "byteLength"].map(|key| index(&view[key]).unwrap_or(0));
@@ -69,5 +74,5 @@ pub fn of_asset(scene: &Scene, folder: &Path, manifest: &Manifest) -> Result<Ass
         }
     }
     remove(&mut json, &["buffers"]);
-    Ok(Asset { json, files, pictures })
+    Ok(AssetStructure { json, files, pictures })
 }

@@ -8,6 +8,7 @@
 {%- for case in suite.cases %}
     <testcase classname="{{ suite.scene }}" name="{{ case.name }}">
 {%- if case.message %}<failure message="{{ case.message }}">{{ case.evidence.lines | default([]) | join("\n") }}</failure>{% endif -%}
+{%- if case.upgrade %}<system-out>differs only through the upgrade: {{ case.upgrade }}</system-out>{% endif -%}
     </testcase>
 {%- endfor %}
   </testsuite>

@@ -86,7 +86,7 @@ fn small() -> Studio {
     let studio = Studio::new();
     studio.draw("photo.png", [64, 64], |p| blotches(p, 64));
     studio.write("model.gltf", rich_model().to_string());
-    studio.scene("scene", "exemplar.e.color = 'photo.png'\nmaterial.m = { exemplar = 'e', size = 96 }\ncamera.size = 32\nobject = [{ mesh = 'model.gltf' }]");
+    studio.scene("scene", "version = 1\nexemplar.e.color = 'photo.png'\nmaterial.m = { exemplar = 'e', size = 96 }\ncamera.size = 32\nobject = [{ mesh = 'model.gltf' }]");
     studio
 }
 

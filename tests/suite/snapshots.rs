@@ -1,7 +1,7 @@
 //! `texkiln test`.
 
 use image::GenericImage;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{Studio, blotches, on_swiftshader, succeed, tree};
 
@@ -122,12 +122,105 @@ fn the_reports_show_each_failure_and_keep_names_as_text() {
 #[test]
 fn version_1_references_open_and_newer_ones_are_refused() {
     let studio = small();
-    let index = r#"{ "generator": "texkiln 0.1.0", "files": {}, "snapshot": { "version": 1, "compact": true, "entries": {
+    let index = r#"{ "generator": "texkiln RELEASE", "files": {}, "snapshot": { "version": 1, "compact": true, "entries": {
         "shaders/m/color.png": { "kind": "data", "form": "64x64, 3 of u8", "blake3": "HASH" } } } }"#;
     let index = index.replace("HASH", blake3::hash(&studio.rgb("photo.png")).to_hex().as_str());
+    let index = index.replace("RELEASE", env!("CARGO_PKG_VERSION"));
     studio.write("snapshots/scene/manifest.json", &index);
     let missing = differing(&studio, "");
     assert!(missing.contains(&"preview.png".into()) && !missing.contains(&"shaders/m/color.png".into()));
     studio.write("snapshots/scene/manifest.json", index.replace("\"version\": 1", "\"version\": 2"));
     assert!(studio.fails("test scene.toml --update").contains("install a newer texkiln"));
+}
+
+fn edit_json(studio: &Studio, name: &str, edit: impl FnOnce(&mut Value)) {
+    let mut json = studio.json(name);
+    edit(&mut json);
+    studio.write(name, format!("{json:#}\n"));
+}
+
+/// Rewrites the references of `scene.toml` as if `release` had made them, with other code, data and manifest keys.
+/// Returns the files that now differ.
+fn backdate(studio: &Studio, release: &str) -> [&'static str; 6] {
+    let changed = ["engines/three-common.js", "shaders/m/coordinates.png", "shaders/m/material.wgsl"];
+    let (added, removed) = ("engines/three-webgpu.js", "engines/retired.js");
+    edit_json(studio, "snapshots/scene/bake.json", |bake| {
+        bake["materials"]["m"].as_object_mut().unwrap().remove("alpha").unwrap();
+    });
+    edit_json(studio, "snapshots/scene/manifest.json", |manifest| {
+        manifest["generator"] = format!("texkiln {release}").into();
+        let entries = &mut manifest["snapshot"]["entries"];
+        for name in changed.into_iter().chain([removed]) {
+            entries[name] = json!({ "kind": "file", "blake3": blake3::hash(b"older").to_string() });
+        }
+        entries.as_object_mut().unwrap().remove(added).unwrap();
+        manifest["files"].as_object_mut().unwrap().remove(added);
+    });
+    _ = std::fs::remove_file(studio.path(&format!("snapshots/scene/{added}")));
+    ["bake.json", removed, changed[0], added, changed[1], changed[2]]
+}
+
+fn sorted(mut names: Vec<String>) -> Vec<String> {
+    names.sort();
+    names
+}
+
+fn upgraded(studio: &Studio) -> Vec<String> {
+    let report: Value = serde_json::from_slice(&studio.run("test scene.toml --json").stdout).unwrap();
+    let entries = report["scenes"][0]["upgraded"].as_array().unwrap();
+    sorted(entries.iter().map(|entry| entry["file"].as_str().unwrap().to_owned()).collect())
+}
+
+#[test]
+fn what_an_upgrade_changes_is_listed_and_passes_only_against_an_earlier_release() {
+    for flag in ["", "--compact"] {
+        let studio = small();
+        studio.ok(&format!("test scene.toml --update {flag}"));
+        let current = tree(&studio.path("snapshots"));
+        for release in [env!("CARGO_PKG_VERSION"), "99.0.0"] {
+            let files = backdate(&studio, release);
+            assert_eq!(sorted(differing(&studio, "")), files);
+            studio.ok("test scene.toml --update");
+        }
+
+        let files = backdate(&studio, "0.1.0");
+        assert_eq!(upgraded(&studio), files);
+        let terminal = studio.ok("test scene.toml -o report");
+        let [junit, page] =
+            ["junit.xml", "report.html"].map(|name| String::from_utf8(studio.read(&format!("report/{name}"))).unwrap());
+        for text in [&terminal, &page] {
+            assert!(
+                text.contains("only through the upgrade")
+                    && files.iter().all(|file| { text.contains(file) || text.contains(&file.replace('/', "&#x2f;")) }),
+                "{text}"
+            );
+        }
+        let junit = roxmltree::Document::parse(&junit).unwrap();
+        let listed = junit.descendants().filter(|node| node.has_tag_name("system-out"));
+        assert_eq!(
+            sorted(listed.map(|node| node.parent().unwrap().attribute("name").unwrap().into()).collect()),
+            files
+        );
+        assert!(!junit.descendants().any(|node| node.has_tag_name("failure")));
+
+        assert!(studio.ok("test scene.toml --update").contains("updated scene.toml: 6 references"));
+        assert!(current == tree(&studio.path("snapshots")), "an update takes the upgrade in");
+    }
+}
+
+#[test]
+fn changed_pictures_and_geometry_fail_against_an_earlier_release_too() {
+    let studio = small();
+    studio.scene("scene", &format!("{SMALL}object = [{{ shape = 'plane', segments = 2 }}]"));
+    studio.ok("test scene.toml --update");
+    backdate(&studio, "0.1.0");
+    studio.ok("test scene.toml");
+    assert_eq!(sorted(differing(&studio, "--set seed=1")), ["preview.png", "textures/m/color.png"]);
+    assert_eq!(differing(&studio, "--set object.0.segments=3"), ["asset.json"]);
+    assert_eq!(differing(&studio, "--set material.m.roughness=0.801"), ["asset.json"]);
+    assert_eq!(differing(&studio, "--set output.preview=false"), ["bake.json", "preview.png"]);
+    let added = differing(&studio, "--set material.n={exemplar='e',size=32} --set object.0.material=m");
+    assert_eq!(sorted(added), ["bake.json", "textures/n/color.png"]);
+    std::fs::remove_file(studio.path("snapshots/scene/shaders/m/color.png")).unwrap();
+    assert_eq!(differing(&studio, ""), ["shaders/m/color.png"]);
 }
