@@ -12,6 +12,7 @@ mod errors;
 mod examples;
 mod farm;
 mod formats;
+mod frozen;
 mod grain;
 mod guidance;
 mod guided;
