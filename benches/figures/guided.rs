@@ -60,7 +60,7 @@ pub fn recovery(rig: &Rig) {
     for photo in ["rust_patches.jpg", "moss_on_rock.jpg", "spalled_concrete.png", "wood_grain.jpg", "bark.jpg"] {
         let path = format!("@/exemplars/{photo}");
         let [progression, direction] = ["progression.from = 'bump'\n", "direction = 'flow.png'\n"];
-        let [((alone, _), upright), ((_, degrees), turned), ((together, both), _)] =
+        let [((alone, _), upright), ((_, degrees), rotated), ((together, both), _)] =
             [progression, direction, &format!("{progression}{direction}")].map(|keys| {
                 rig.once(&rig.scene("guided", &scene(&path, &format!("size = {SIDE}\n{keys}"))), &[]);
                 (recovered(rig), detail(rig, "guided/textures/m/color.png") / detail(rig, &path))

@@ -16,26 +16,27 @@ use crate::progress::Observer;
 use crate::raster::{Depth, Grid, Image, codec, color, filter};
 
 const VERSION: u32 = 1;
-/// Strokes along the longer side of the overlay.
+/// The number of direction strokes along the overlay's longer side.
 const STROKES: i32 = 32;
 
-fn read<T: filter::Blend>(grid: &Grid<T>, size: IVec2, p: IVec2) -> T {
+/// The value at `p` of `grid` resized to `size`.
+fn resampled<T: filter::Blend>(grid: &Grid<T>, size: IVec2, p: IVec2) -> T {
     filter::resampled(grid.size, size, p, |q| grid[q])
 }
 
-/// The photo, tinted from blue to orange by its progression, under strokes as long as its direction is strong.
+/// The photo, tinted from blue to orange by its progression. White strokes show its direction; longer means stronger.
 fn overlay(photo: &Image, guidance: &Guidance) -> Image {
     let (size, pitch) = (photo.size, (photo.size.max_element() / STROKES).max(8));
     Image::from_fn(size, 3, Depth::U8, |p| {
         let tint = Vec4::new(0.1, 0.25, 0.9, 1.0)
-            .lerp(Vec4::new(1.0, 0.65, 0.1, 1.0), read(&guidance.progression.axes[0], size, p));
+            .lerp(Vec4::new(1.0, 0.65, 0.1, 1.0), resampled(&guidance.progression.axes[0], size, p));
         let center = (p / pitch * pitch + pitch / 2).min(size - 1);
-        let stroke = flow::halved(read(&guidance.direction, size, center)) * pitch as f32 * 0.5;
+        let stroke = flow::halved(resampled(&guidance.direction, size, center)) * pitch as f32 * 0.5;
         let offset = (p - center).as_vec2();
         let distance =
             offset.distance(stroke * (offset.dot(stroke) / stroke.length_squared().max(1e-6)).clamp(-1.0, 1.0));
-        let ground = Vec4::splat(color::luma(photo.color_as(p, Depth::U8))).lerp(tint, 0.45);
-        ground.lerp(Vec4::ONE, (0.8 + pitch as f32 / 40.0 - distance).clamp(0.0, 1.0))
+        let tinted = Vec4::splat(color::luma(photo.color_as(p, Depth::U8))).lerp(tint, 0.45);
+        tinted.lerp(Vec4::ONE, (0.8 + pitch as f32 / 40.0 - distance).clamp(0.0, 1.0))
     })
 }
 
@@ -45,10 +46,13 @@ pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, re
     let (guidance, size) = (exemplar.guidance()?, exemplar.size);
     let Guidance { progression, direction } = &guidance;
     if progression.is_flat {
-        reporter.note(&format!("{} has no progression", image.display()));
+        reporter.note(&format!(
+            "{} has no progression: it looks the same everywhere, so progression.png is plain grey",
+            image.display()
+        ));
     }
 
-    let grey = |axis: &Grid<f32>| Image::from_fn(size, 1, Depth::U16, |p| Vec4::splat(read(axis, size, p)));
+    let grey = |axis: &Grid<f32>| Image::from_fn(size, 1, Depth::U16, |p| Vec4::splat(resampled(axis, size, p)));
     let pictures = [
         ("progression.png", grey(&progression.axes[0])),
         ("second_progression.png", grey(&progression.axes[1])),
@@ -77,7 +81,7 @@ pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, re
     for (name, picture) in &pictures {
         files.push((folder.join(name), codec::encode(picture)?));
     }
-    // These pictures are meant to be repainted, so one that differs may be someone's work.
+    // These pictures are meant to be repainted, so an existing one that differs is never overwritten.
     export::write_new_files(&files)?;
     Ok(Outcome {
         text: files.iter().map(|(path, _)| format!("wrote {}", path.display())).collect::<Vec<_>>().join("\n"),

@@ -9,7 +9,7 @@ use super::cache::CacheOptions;
 use super::job::Job;
 use super::scene_file::SceneFile;
 use super::scene_version::VersionOption;
-use super::sheet::Sheet;
+use super::sheet::ContactSheet;
 use super::synth::{Apply, Synth};
 use super::test::Test;
 
@@ -83,7 +83,7 @@ pub enum Command {
         version: VersionOption,
     },
     /// Render a labelled contact sheet that compares several seeds, or several values of one key
-    Sheet(Sheet),
+    Sheet(ContactSheet),
     /// Create a starter scene that is ready to bake
     Init {
         /// The folder to create it in

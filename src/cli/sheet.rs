@@ -1,4 +1,4 @@
-//! `sheet`: a slider without a window. One picture shows a scene at several seeds, or at several values of one key.
+//! `sheet`: a contact sheet. One picture shows a scene at several seeds, or at several values of one key.
 
 use std::path::PathBuf;
 
@@ -13,12 +13,13 @@ use crate::raster::{Depth, Image, codec};
 use crate::stage::Coat;
 use crate::{Kiln, Scene, export};
 
-const MOST_CELLS: usize = 100;
+const MAX_CELLS: usize = 100;
+/// The gap between pictures and the height of a caption, in pixels.
 const GAP: i32 = 8;
-const CAPTION: i32 = 24;
+const CAPTION_HEIGHT: i32 = 24;
 
 #[derive(Args)]
-pub struct Sheet {
+pub struct ContactSheet {
     #[command(flatten)]
     scene: SceneFile,
     /// The picture to write
@@ -30,13 +31,13 @@ pub struct Sheet {
     /// Show these values of a key in place of seeds, as in --vary jitter=0,0.5,1 or --vary light.ambient=0.2,1
     #[arg(long, value_name = "KEY=VALUES", value_parser = setting, conflicts_with = "seeds")]
     vary: Option<(String, String)>,
-    /// The material to show, and to which a key without a table belongs [default: the first]
+    /// The material to show. A --vary key that names no table is a key of this material [default: the first]
     #[arg(long, value_name = "NAME")]
     material: Option<String>,
-    /// Show the scene from its camera, and not the material flat
+    /// Render the scene from its camera, in place of the flat texture
     #[arg(long)]
     render: bool,
-    /// The width of each picture
+    /// The longer side of each picture, in pixels
     #[arg(long, value_name = "N", default_value_t = 384, value_parser = clap::value_parser!(i32).range(32..=1600))]
     width: i32,
 }
@@ -44,7 +45,7 @@ pub struct Sheet {
 fn seeds(text: &str) -> Result<Vec<u32>, String> {
     let number = |text: &str| text.trim().parse::<u32>().map_err(|_| format!("`{text}` is not a seed"));
     let seeds: Vec<u32> = match text.split_once("..") {
-        Some((first, last)) => (number(first)?..=number(last.trim_start_matches('='))?).take(MOST_CELLS + 1).collect(),
+        Some((first, last)) => (number(first)?..=number(last.trim_start_matches('='))?).take(MAX_CELLS + 1).collect(),
         None => text.split(',').map(number).collect::<Result<_, _>>()?,
     };
     if seeds.is_empty() { Err("the range is empty".into()) } else { Ok(seeds) }
@@ -58,25 +59,29 @@ fn values(text: &str) -> Vec<String> {
     }
 }
 
-fn is_ink(caption: &[char], p: IVec2, width: i32) -> bool {
+/// Whether pixel `p` of a caption that is `width` pixels wide is part of a glyph.
+fn is_glyph_pixel(caption: &[char], p: IVec2, width: i32) -> bool {
     let scale = if caption.len() as i32 * 16 <= width { 2 } else { 1 };
-    let p = p.with_y(p.y - (CAPTION - 8 * scale) / 2).div_euclid(IVec2::splat(scale));
+    let p = p.with_y(p.y - (CAPTION_HEIGHT - 8 * scale) / 2).div_euclid(IVec2::splat(scale));
     let glyph = caption
         .get(p.x as usize / 8)
         .map(|&letter| BASIC_FONTS.get(letter).or(BASIC_FONTS.get('?')).unwrap_or_default());
     glyph.and_then(|rows| rows.get(p.y as usize).copied()).is_some_and(|row| row >> (p.x % 8) & 1 == 1)
 }
 
+/// Lays out pictures in a grid, each above its caption.
 fn compose(cells: &[(Vec<char>, Image)]) -> Image {
     let inner = cells.iter().fold(IVec2::ONE, |size, (_, image)| size.max(image.size));
     let columns = if cells.len() <= 4 { cells.len() } else { (cells.len() - 1).isqrt() + 1 };
-    let (count, pitch) =
-        (IVec2::new(columns as i32, cells.len().div_ceil(columns) as i32), inner + IVec2::new(GAP, GAP + CAPTION));
+    let (count, pitch) = (
+        IVec2::new(columns as i32, cells.len().div_ceil(columns) as i32),
+        inner + IVec2::new(GAP, GAP + CAPTION_HEIGHT),
+    );
     Image::from_fn(count * pitch + GAP, 3, Depth::U8, |p| {
         let (cell, p) = ((p - GAP).div_euclid(pitch), (p - GAP).rem_euclid(pitch));
         match cells.get((cell.y * count.x + cell.x) as usize).filter(|_| cell.min_element() >= 0 && p.x < inner.x) {
             Some((_, image)) if p.cmplt(image.size).all() => image.color_as(p, Depth::U8),
-            Some((caption, _)) if p.y >= inner.y && is_ink(caption, p - IVec2::Y * inner.y, inner.x) => {
+            Some((caption, _)) if p.y >= inner.y && is_glyph_pixel(caption, p - IVec2::Y * inner.y, inner.x) => {
                 Vec4::splat(0.92)
             }
             _ => Vec4::splat(0.13),
@@ -84,7 +89,7 @@ fn compose(cells: &[(Vec<char>, Image)]) -> Image {
     })
 }
 
-impl Sheet {
+impl ContactSheet {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         let (kiln, format, base) = (Kiln::new(), codec::format_of(&self.output)?, self.scene.load()?);
         let material = self.material.clone().map(|name| base.material_index(&name.into())).transpose()?;
@@ -92,17 +97,17 @@ impl Sheet {
             Some((key, text)) => (key.as_str(), values(text)),
             None => ("seed", self.seeds.iter().map(u32::to_string).collect()),
         };
-        if !(1..=MOST_CELLS).contains(&values.len()) {
-            return Err(Error::new(format!("a sheet shows from 1 to {MOST_CELLS} values"))
-                .with_help("give that many, with commas between"));
+        if !(1..=MAX_CELLS).contains(&values.len()) {
+            return Err(Error::new(format!("a contact sheet can show from 1 to {MOST_CELLS} values"))
+                .with_help("list the values with commas between them, as in --vary jitter=0,0.5,1"));
         }
         let (table, rest) = key.split_once('.').unwrap_or_default();
         let named =
             base.materials.iter().position(|spec| table == "material" && rest.starts_with(&format!("{}.", *spec.name)));
         let material = material.or(named).unwrap_or(0);
-        let is_of_view = ["object", "camera", "light"].contains(&table)
+        let needs_camera = ["object", "camera", "light"].contains(&table)
             || ["scale", "grain"].iter().any(|last| key.rsplit('.').next() == Some(last));
-        let render = self.render || is_of_view || base.materials.is_empty();
+        let render = self.render || needs_camera || base.materials.is_empty();
         let keys: Vec<String> = match table {
             "object" | "camera" | "light" | "material" | "exemplar" => vec![key.to_owned()],
             _ if key == "seed" => base.materials.iter().map(|spec| format!("material.{}.seed", *spec.name)).collect(),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::lighting::Tones;
+use super::lighting::LightingFit;
 use super::perspective::Straightening;
 use super::{Exemplar, Map, tiling};
 use crate::error::Result;
@@ -29,8 +29,8 @@ impl Exemplar {
             && !self.spec.names_places()
     }
 
-    fn tones(&self) -> Result<Option<Tones>> {
-        Ok(Tones::new(&self.colors(96.0), self.forbidden(1)?.as_ref()))
+    fn lighting(&self) -> Result<Option<LightingFit>> {
+        Ok(LightingFit::new(&self.colors(96.0), self.forbidden(1)?.as_ref()))
     }
 
     fn straighten(&mut self, straightening: Straightening) {
@@ -41,8 +41,8 @@ impl Exemplar {
         self.corrections.straightening = Some(straightening);
     }
 
-    fn equalize(&mut self, tones: &Tones) {
-        self.maps.entry(Map::Color).and_modify(|color| *color = tones.equalize(color));
+    fn equalize(&mut self, lighting: &LightingFit) {
+        self.maps.entry(Map::Color).and_modify(|color| *color = lighting.equalize(color));
         self.corrections.equalized = true;
     }
 
@@ -57,12 +57,12 @@ impl Exemplar {
                     .note(&format!("exemplar {name}: correcting its perspective; `straighten = false` turns that off"));
             }
         }
-        let tones = self.spec.equalize.unwrap_or(detects).then(|| self.tones()).transpose()?.flatten();
-        match (tones, self.spec.equalize) {
-            (Some(tones), Some(true)) => self.equalize(&tones),
+        let lighting = self.spec.equalize.unwrap_or(detects).then(|| self.lighting()).transpose()?.flatten();
+        match (lighting, self.spec.equalize) {
+            (Some(lighting), Some(true)) => self.equalize(&lighting),
             // The borders of an even texture match under a vignette; any other change in what tiles is meant.
-            (Some(tones), None) if tones.are_unevenly_lit() && (!self.tiles.all() || tones.darken_outward()) => {
-                self.equalize(&tones);
+            (Some(lighting), None) if lighting.is_uneven() && (!self.tiles.all() || lighting.is_vignette()) => {
+                self.equalize(&lighting);
                 observer.note(&format!("exemplar {name}: evening out its lighting; `equalize = false` turns that off"));
             }
             _ => {}
@@ -74,7 +74,7 @@ impl Exemplar {
     pub fn correct_as(&mut self, corrections: Corrections) -> Result<()> {
         corrections.straightening.into_iter().for_each(|straightening| self.straighten(straightening));
         if corrections.equalized && self.spec.equalize.is_none() {
-            self.tones()?.filter(Tones::are_unevenly_lit).iter().for_each(|tones| self.equalize(tones));
+            self.lighting()?.filter(LightingFit::is_uneven).iter().for_each(|lighting| self.equalize(lighting));
         }
         Ok(())
     }

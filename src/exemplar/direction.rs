@@ -1,38 +1,48 @@
-//! The direction in which a picture's grain runs, from its structure tensor.
+//! The direction and coherence of a picture's edges, from its structure tensor.
 
 use glam::{BVec2, IVec2, Vec2, Vec3, Vec3Swizzles};
 
 use crate::raster::{Grid, filter};
 
-/// A picture's edges. Each measure runs from 0 for none to 1 for perfect agreement.
+/// The range of local coherence from noise to clear contours.
+const NOISE_COHERENCE: f32 = 0.48;
+const CONTOUR_COHERENCE_SPAN: f32 = 0.2;
+/// Seams are invisible at this global coherence, and fully visible [`GRAIN_COHERENCE_SPAN`] below it.
+const STRAIGHT_GRAIN_COHERENCE: f32 = 0.9;
+const GRAIN_COHERENCE_SPAN: f32 = 0.3;
+/// The global coherence above which a picture has a direction. A lower value would find one in noise.
+const MIN_DIRECTIONALITY: f32 = 0.2;
+
+/// Statistics of a picture's edges. Coherence is `(λ1 - λ2) / (λ1 + λ2)` of the structure tensor: 0 where edges run
+/// in all directions, and 1 where they are parallel.
 #[derive(Debug, Clone, Copy)]
 pub struct Edges {
     /// The direction along which the picture changes least: a unit vector that does not point down.
     pub along: Vec2,
-    /// How well edges agree in direction over the whole picture, as in wood.
+    /// The coherence over the whole picture, which is high for wood.
     pub directionality: f32,
-    /// How well they agree within a few texels, as along the outlines of stones.
+    /// The mean coherence within a few texels, which is also high along the contours of stones.
     pub continuity: f32,
 }
 
 impl Edges {
-    /// How much the picture is made of outlines, from 0 for noise to 1.
+    /// From 0 for noise to 1 for a picture that is made of contours.
     pub fn outlines(self) -> f32 {
-        ((self.continuity - 0.48) / 0.2).clamp(0.0, 1.0)
+        ((self.continuity - NOISE_COHERENCE) / CONTOUR_COHERENCE_SPAN).clamp(0.0, 1.0)
     }
 
-    /// How much a border between patches shows, from 0 to 1. It breaks outlines, but hides in noise and straight grain.
+    /// How visible a seam between patches is, from 0 to 1. Seams break contours, but hide in noise and straight grain.
     pub fn fragility(self) -> f32 {
-        self.outlines() * ((0.9 - self.directionality) / 0.3).clamp(0.0, 1.0)
+        self.outlines() * ((STRAIGHT_GRAIN_COHERENCE - self.directionality) / GRAIN_COHERENCE_SPAN).clamp(0.0, 1.0)
     }
 
     /// Whether the grain is marked enough to count as the picture's direction.
     pub fn is_directional(self) -> bool {
-        self.directionality > 0.2
+        self.directionality > MIN_DIRECTIONALITY
     }
 }
 
-/// For each texel, the direction of its edge at twice the angle, and then the edge's energy.
+/// Each texel's structure tensor as `(e cos 2θ, e sin 2θ, e)`, for an edge at angle θ whose squared gradient is `e`.
 pub fn tensors(picture: &Grid<f32>, wrap: BVec2) -> Grid<Vec3> {
     let smooth = filter::blur(picture, 1, wrap);
     Grid::from_fn(smooth.size, |p| {

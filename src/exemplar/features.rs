@@ -1,17 +1,22 @@
-//! What synthesis sees of an exemplar: every map, reduced, weighted and projected to four numbers a texel.
+//! The features that synthesis matches: an exemplar's maps, downsampled, weighted and projected by PCA to four
+//! channels.
 
 use glam::{BVec2, IVec2, Vec2, Vec4, Vec4Swizzles};
 
 use super::{Exemplar, Map, Orientation, pca};
 use crate::raster::{Depth, Grid, filter, statistics};
 
-/// Texels from which the projection is estimated, at most, for each picture.
+/// The most texels of each picture that are sampled for the statistics.
 const SAMPLES: usize = 4096;
-/// How much the distance to an outline counts beside the colours.
+/// The weight of the feature distance relative to the colours. Higher values keep shapes whole, and match colour less well.
 const SHAPE_WEIGHT: f32 = 3.0;
+/// The feature distance fades in as the fraction of the variance that a split into light and dark explains rises
+/// through this range. For Gaussian noise that fraction is 2/π, or 0.64.
+const BIMODALITY_RANGE: [f32; 2] = [0.68, 0.76];
 
-/// How much a map's variation counts beside the others', and the least variation that is scaled up to count in full.
-fn importance(map: Map) -> (f32, f32) {
+/// A map's weight after it is normalized to unit variance, and the smallest standard deviation that it is divided by.
+/// That floor keeps the noise of a nearly constant map from being amplified.
+fn weight_and_floor(map: Map) -> (f32, f32) {
     match map {
         Map::Color => (1.0, 0.01),
         Map::Height => (0.9, 0.002),
@@ -20,8 +25,8 @@ fn importance(map: Map) -> (f32, f32) {
     }
 }
 
-/// One map at a `reduction`th of its size, with only the channels that tell texels apart.
-fn reduced(exemplar: &Exemplar, map: Map, reduction: i32) -> Grid<Vec4> {
+/// One map downsampled by `reduction`: colour premultiplied by alpha, and normals as their x and y alone.
+fn downsampled(exemplar: &Exemplar, map: Map, reduction: i32) -> Grid<Vec4> {
     let image = &exemplar.maps[&map];
     filter::reduce(exemplar.size, reduction, |p| {
         let texel = if map.is_color() { image.color_as(p, Depth::U8) } else { image.texel(p) };
@@ -34,8 +39,8 @@ fn reduced(exemplar: &Exemplar, map: Map, reduction: i32) -> Grid<Vec4> {
     })
 }
 
-/// Replaces what is not `known` by a smooth continuation of what is, so that a hole does not taint the appearance of
-/// the texels around it.
+/// Fills the texels that are not `known` by mirroring the known ones across the hole's boundary, so that the hole's
+/// content does not leak into the neighbourhoods around it.
 fn fill_unknown(grid: &Grid<Vec4>, known: &Grid<bool>) -> Grid<Vec4> {
     let nearest = filter::nearest_seeds(known, BVec2::FALSE);
     let mirrored = |p: IVec2| Some(2 * nearest[p].seed - p).filter(|&q| known.contains(q) && known[q]);
@@ -54,8 +59,8 @@ fn deviation<'a>(grids: impl Iterator<Item = &'a Grid<Vec4>>) -> f32 {
     (squares.to_array().iter().sum::<f32>() / samples.len() as f32).sqrt()
 }
 
-/// The features of each exemplar in each orientation, in that order and in one space. `known` is, for each exemplar,
-/// the reduced texels whose content can be trusted, if not all can.
+/// The features of each exemplar in each orientation (a layer), ordered by exemplar first, all in one PCA basis.
+/// For each exemplar, `known` marks the downsampled texels whose content is valid, or is `None` if all are.
 pub fn extract(
     exemplars: &[Exemplar],
     orientations: &[Orientation],
@@ -67,15 +72,15 @@ pub fn extract(
     for &map in exemplars[0].maps.keys() {
         let pictures: Vec<_> = (exemplars.iter().zip(known))
             .map(|(exemplar, known)| {
-                let picture = reduced(exemplar, map, reduction);
+                let picture = downsampled(exemplar, map, reduction);
                 known.as_ref().map(|known| fill_unknown(&picture, known)).unwrap_or(picture)
             })
             .collect();
-        let (weight, floor) = importance(map);
+        let (weight, floor) = weight_and_floor(map);
         let scale = weight / deviation(pictures.iter()).max(floor);
         let orient = |picture: &Grid<Vec4>, orientation: Orientation| {
-            let turn = |t: Vec4| if map == Map::Normal { (orientation.vector(t.xy()), Vec2::ZERO).into() } else { t };
-            orientation.apply(picture).map(|texel| turn(texel) * scale)
+            let rotate = |t: Vec4| if map == Map::Normal { (orientation.vector(t.xy()), Vec2::ZERO).into() } else { t };
+            orientation.apply(picture).map(|texel| rotate(texel) * scale)
         };
         channels.push(pictures.iter().flat_map(|picture| orientations.iter().map(|&o| orient(picture, o))).collect());
     }
@@ -85,21 +90,25 @@ pub fn extract(
     let samples: Vec<f32> = layers()
         .flat_map(|(layer, grid)| sample_indices(grid.data.len()).flat_map(move |i| gather(layer, i)))
         .collect();
-    let found = pca::components(&samples, 4 * channels.len(), 4);
-    let share = |i: usize| {
-        Vec4::from(std::array::from_fn(|axis| if found.variances[axis] > 1e-5 { found.axes[axis][i] } else { 0.0 }))
+    let basis = pca::components(&samples, 4 * channels.len(), 4);
+    let loading = |i: usize| {
+        Vec4::from(std::array::from_fn(|axis| if basis.variances[axis] > 1e-5 { basis.axes[axis][i] } else { 0.0 }))
     };
-    let shares: Vec<(f32, Vec4)> = found.mean.iter().enumerate().map(|(i, &mean)| (mean, share(i))).collect();
+    let loadings: Vec<(f32, Vec4)> = basis.mean.iter().enumerate().map(|(i, &mean)| (mean, loading(i))).collect();
     layers()
         .map(|(layer, grid)| {
             Grid::from_fn(grid.size, |p| {
-                gather(layer, grid.offset(p)).zip(&shares).map(|(value, (mean, share))| *share * (value - mean)).sum()
+                gather(layer, grid.offset(p))
+                    .zip(&loadings)
+                    .map(|(value, (mean, loading))| *loading * (value - mean))
+                    .sum()
             })
         })
         .collect()
 }
 
-/// The distance to the outline of `mask`, with a mean of 0 and a deviation of 1 unless there is none.
+/// The signed distance to the boundary of `mask`, clamped to a 16th of its size, and normalized to mean 0 and standard
+/// deviation 1. It is 0 if the mask has no boundary.
 pub fn signed_distance(mask: &Grid<bool>, wrap: BVec2) -> Grid<f32> {
     let [inward, outward] = [false, true].map(|side| filter::nearest_seeds(&mask.map(|inside| inside == side), wrap));
     let furthest = mask.size.max_element() / 16 + 1;
@@ -111,14 +120,14 @@ pub fn signed_distance(mask: &Grid<bool>, wrap: BVec2) -> Grid<f32> {
     distance.map(|value| (value - mean) / spread.max(0.1))
 }
 
-/// The weighted feature distance (Lefebvre and Hoppe 2006) of a picture that falls clearly into light and dark, such as
-/// stones and mortar. It makes an outline felt far from it, so that two stones do not merge. `outlines` is from 0 to 1.
-pub fn shape_distances(features: &Grid<Vec4>, outlines: f32, wrap: BVec2) -> Option<Grid<f32>> {
-    let tone = (outlines > 0.0).then(|| filter::blur(&features.map(|features| features.x), 1, wrap))?;
-    let threshold = statistics::Ranks::new(tone.data.iter().copied()).otsu();
-    let is_light = tone.map(|value| value > threshold);
-    // The two parts explain 0.64 of the variance of noise.
-    let explained = statistics::correlation(&tone.data, &is_light.map(f32::from).data).powi(2);
-    let weight = SHAPE_WEIGHT * outlines * statistics::within([0.68, 0.76], explained);
+/// The weighted feature distance (Lefebvre and Hoppe 2006), for a picture that splits clearly into light and dark, such
+/// as stones and mortar. It tells a neighbourhood of a boundary that lies outside it, which keeps two stones from
+/// merging. `strength`, from 0 to 1, scales it.
+pub fn shape_distances(features: &Grid<Vec4>, strength: f32, wrap: BVec2) -> Option<Grid<f32>> {
+    let intensity = (strength > 0.0).then(|| filter::blur(&features.map(|features| features.x), 1, wrap))?;
+    let threshold = statistics::Ranks::new(intensity.data.iter().copied()).otsu();
+    let is_light = intensity.map(|value| value > threshold);
+    let explained = statistics::correlation(&intensity.data, &is_light.map(f32::from).data).powi(2);
+    let weight = SHAPE_WEIGHT * strength * statistics::within(BIMODALITY_RANGE, explained);
     (weight > 0.0).then(|| signed_distance(&is_light, wrap).map(|distance| distance * weight))
 }

@@ -7,7 +7,7 @@ use crate::raster::codec::EXTENSIONS;
 use crate::scene::{ExemplarSpec, Existing, File, NormalFormat};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Role {
+enum MapRole {
     Color,
     Alpha,
     Normal(Option<NormalFormat>),
@@ -19,47 +19,47 @@ enum Role {
     Emissive,
 }
 
-/// The words for each role, the preferred one first.
-const WORDS: [(Role, &[&str]); 11] = [
-    (Role::Color, &["color", "basecolor", "albedo", "diff", "diffuse", "colour", "col"]),
-    (Role::Alpha, &["opacity", "alpha"]),
-    (Role::Normal(Some(NormalFormat::Gl)), &["normalgl", "norgl", "normalopengl"]),
-    (Role::Normal(None), &["normal", "nor", "nrm", "norm", "normals"]),
-    (Role::Normal(Some(NormalFormat::Dx)), &["normaldx", "nordx", "normaldirectx"]),
-    (Role::Roughness, &["roughness", "rough", "rgh"]),
-    (Role::Metallic, &["metalness", "metallic", "metal"]),
-    (Role::Occlusion, &["ambientocclusion", "ao", "occlusion"]),
-    (Role::Orm, &["arm", "orm"]),
-    (Role::Height, &["displacement", "disp", "height", "bump"]),
-    (Role::Emissive, &["emission", "emissive", "emit"]),
+/// The file name suffixes of each kind of map, the preferred one first.
+const SUFFIXES: [(MapRole, &[&str]); 11] = [
+    (MapRole::Color, &["color", "basecolor", "albedo", "diff", "diffuse", "colour", "col"]),
+    (MapRole::Alpha, &["opacity", "alpha"]),
+    (MapRole::Normal(Some(NormalFormat::Gl)), &["normalgl", "norgl", "normalopengl"]),
+    (MapRole::Normal(None), &["normal", "nor", "nrm", "norm", "normals"]),
+    (MapRole::Normal(Some(NormalFormat::Dx)), &["normaldx", "nordx", "normaldirectx"]),
+    (MapRole::Roughness, &["roughness", "rough", "rgh"]),
+    (MapRole::Metallic, &["metalness", "metallic", "metal"]),
+    (MapRole::Occlusion, &["ambientocclusion", "ao", "occlusion"]),
+    (MapRole::Orm, &["arm", "orm"]),
+    (MapRole::Height, &["displacement", "disp", "height", "bump"]),
+    (MapRole::Emissive, &["emission", "emissive", "emit"]),
 ];
 
-/// The role that a file's stem names, and how little that name is preferred. Only the end of the stem counts, so
-/// that `rough_metal_diff_1k` is a colour map.
-fn role(stem: &str) -> Option<(Role, usize)> {
+/// The kind of map that a file's stem names, and the suffix's rank in [`SUFFIXES`], where lower is preferred. Only the
+/// end of the stem counts, apart from a resolution or format, so `rough_metal_diff_1k` is a colour map.
+fn role(stem: &str) -> Option<(MapRole, usize)> {
     let stem = stem.to_lowercase();
-    let is_detail = |word: &&str| {
+    let is_qualifier = |word: &&str| {
         word.trim_end_matches("bit").trim_end_matches('k').chars().all(|c| c.is_ascii_digit())
             || ["map", "png", "jpg", "exr"].contains(word)
     };
-    let words: Vec<&str> = stem.rsplit(|c: char| !c.is_alphanumeric()).skip_while(is_detail).collect();
+    let words: Vec<&str> = stem.rsplit(|c: char| !c.is_alphanumeric()).skip_while(is_qualifier).collect();
     let last = words.first()?;
     let endings = [format!("{}{last}", words.get(1).unwrap_or(&"")), last.to_string()];
-    let known = || WORDS.iter().flat_map(|(role, words)| words.iter().map(move |word| (*role, *word))).enumerate();
+    let known = || SUFFIXES.iter().flat_map(|(role, words)| words.iter().map(move |word| (*role, *word))).enumerate();
     endings
         .iter()
         .find_map(|ending| known().find(|(_, (_, word))| word == ending))
         .map(|(rank, (role, _))| (role, rank))
 }
 
-fn role_of(path: &Path) -> Option<(Role, usize)> {
+fn role_of(path: &Path) -> Option<(MapRole, usize)> {
     role(&path.file_stem()?.to_string_lossy())
 }
 
-/// The convention of a normal map, if its name tells.
+/// The convention of a normal map, if its file name states it.
 pub fn normal_format(file: &File) -> Option<NormalFormat> {
     match role_of(file.path())? {
-        (Role::Normal(format), _) => format,
+        (MapRole::Normal(format), _) => format,
         _ => None,
     }
 }
@@ -102,26 +102,27 @@ pub fn complete(spec: &ExemplarSpec) -> Result<ExemplarSpec> {
         ));
     }
     maps.sort_by_key(|((_, rank), _)| *rank);
-    let colors: Vec<_> = maps.iter().filter(|((role, rank), _)| *role == Role::Color && *rank == maps[0].0.1).collect();
+    let colors: Vec<_> =
+        maps.iter().filter(|((role, rank), _)| *role == MapRole::Color && *rank == maps[0].0.1).collect();
     if let Some((_, other)) =
         colors.iter().find(|(_, path)| spec.color.is_none() && path.file_stem() != colors[0].1.file_stem())
     {
         let message = format!("the folder holds more than one set: {} and {}", colors[0].1.display(), other.display());
         return Err(folder.error(message).with_help("give each set a folder of its own, or give each map by its key"));
     }
-    maps.sort_by_key(|((role, _), _)| spec.normal_format.is_none() || *role != Role::Normal(spec.normal_format));
+    maps.sort_by_key(|((role, _), _)| spec.normal_format.is_none() || *role != MapRole::Normal(spec.normal_format));
     for ((role, _), path) in maps {
         let slot = match role {
-            Role::Normal(Some(format)) if spec.normal_format.is_some_and(|wanted| wanted != format) => continue,
-            Role::Normal(_) => &mut spec.normal,
-            Role::Color => &mut spec.color,
-            Role::Alpha => &mut spec.alpha,
-            Role::Roughness => &mut spec.roughness,
-            Role::Metallic => &mut spec.metallic,
-            Role::Occlusion => &mut spec.occlusion,
-            Role::Orm => &mut spec.orm,
-            Role::Height => &mut spec.height,
-            Role::Emissive => &mut spec.emissive,
+            MapRole::Normal(Some(format)) if spec.normal_format.is_some_and(|wanted| wanted != format) => continue,
+            MapRole::Normal(_) => &mut spec.normal,
+            MapRole::Color => &mut spec.color,
+            MapRole::Alpha => &mut spec.alpha,
+            MapRole::Roughness => &mut spec.roughness,
+            MapRole::Metallic => &mut spec.metallic,
+            MapRole::Occlusion => &mut spec.occlusion,
+            MapRole::Orm => &mut spec.orm,
+            MapRole::Height => &mut spec.height,
+            MapRole::Emissive => &mut spec.emissive,
         };
         slot.get_or_insert(File { value: Existing(path), place: folder.place.clone() });
     }
@@ -135,17 +136,17 @@ mod tests {
     #[test]
     fn publishers_names_are_known() {
         let cases = [
-            ("Rock053_1K-JPG_Color", Some(Role::Color)),
-            ("Rock053_1K-JPG_NormalDX", Some(Role::Normal(Some(NormalFormat::Dx)))),
-            ("Metal053C_4K-PNG_AmbientOcclusion", Some(Role::Occlusion)),
-            ("Metal053C_4K-PNG_Metalness", Some(Role::Metallic)),
+            ("Rock053_1K-JPG_Color", Some(MapRole::Color)),
+            ("Rock053_1K-JPG_NormalDX", Some(MapRole::Normal(Some(NormalFormat::Dx)))),
+            ("Metal053C_4K-PNG_AmbientOcclusion", Some(MapRole::Occlusion)),
+            ("Metal053C_4K-PNG_Metalness", Some(MapRole::Metallic)),
             ("Metal053C", None),
-            ("rough_metal_diff_1k", Some(Role::Color)),
-            ("rough_metal_nor_gl_16k", Some(Role::Normal(Some(NormalFormat::Gl)))),
-            ("red_brick_03_arm_2k", Some(Role::Orm)),
-            ("red_brick_03_disp_2k", Some(Role::Height)),
-            ("Leaf_1K_front_Base_Color", Some(Role::Color)),
-            ("normal_dx", Some(Role::Normal(Some(NormalFormat::Dx)))),
+            ("rough_metal_diff_1k", Some(MapRole::Color)),
+            ("rough_metal_nor_gl_16k", Some(MapRole::Normal(Some(NormalFormat::Gl)))),
+            ("red_brick_03_arm_2k", Some(MapRole::Orm)),
+            ("red_brick_03_disp_2k", Some(MapRole::Height)),
+            ("Leaf_1K_front_Base_Color", Some(MapRole::Color)),
+            ("normal_dx", Some(MapRole::Normal(Some(NormalFormat::Dx)))),
             ("preview", None),
         ];
         for (stem, expected) in cases {

@@ -5,15 +5,23 @@ use rustfft::{FftPlannerScalar, num_complex::Complex32};
 
 use crate::raster::{Grid, filter, points};
 
-/// By how much a pattern must correlate better with itself at the steps of its lattice than between them: on the
-/// mean, and in the direction where the difference is least. Head joints are a small part of a brick wall.
-const LEAST_CONTRAST: f32 = 0.25;
-const LEAST_PROMINENCE: f32 = 0.05;
-/// The same for a pattern that repeats in one direction only.
-const LEAST_COURSE_CONTRAST: f32 = 0.4;
+/// How much higher the autocorrelation must be at the lattice vectors than halfway along them: on average, and in the
+/// weakest direction. The second is low because the vertical joints are a small part of a brick wall. Lower values
+/// find fainter patterns, and false ones in irregular stones.
+const MIN_CONTRAST: f32 = 0.25;
+const MIN_PROMINENCE: f32 = 0.05;
+/// The same for courses (rows, as of planks), which repeat in one direction only.
+const MIN_COURSE_CONTRAST: f32 = 0.4;
+/// The shortest lattice vector, in texels. Anything finer is treated as noise.
 const SHORTEST_STEP: f32 = 4.0;
+/// The autocorrelation peaks nearest to zero shift from which bases are formed. The work grows with its square.
+const MAX_PEAKS: usize = 32;
+/// The picture must hold at least this many units of a lattice.
+const MIN_UNITS: f32 = 6.0;
+/// A lattice vector with a smaller slope than this, about half a degree, is snapped to the axis.
+const MAX_SNAPPED_SLOPE: f32 = 0.008;
 
-/// The two shortest steps that make the same lattice as `basis`, at an acute angle and in positive order.
+/// Lagrange-Gauss reduction: the shortest basis of the same lattice, with an acute angle and a positive determinant.
 pub fn reduced(basis: Mat2) -> Mat2 {
     let (mut a, mut b) = (basis.x_axis, basis.y_axis);
     for _ in 0..64 {
@@ -26,55 +34,59 @@ pub fn reduced(basis: Mat2) -> Mat2 {
     if a.perp_dot(b) < 0.0 { Mat2::from_cols(b, a) } else { Mat2::from_cols(a, b) }
 }
 
-/// How many of each step of `basis` come nearest to spanning `period` along x, and along y. They are never parallel.
+/// The lattice points nearest to `(period.x, 0)` and `(0, period.y)`, as multiples of `basis`. They are never parallel.
 pub fn steps_across(basis: Mat2, period: IVec2) -> [IVec2; 2] {
     let exact = [Vec2::X, Vec2::Y].map(|axis| basis.inverse() * (axis * period.as_vec2()));
-    let near = |exact: Vec2| points(IVec2::splat(3)).map(move |step| exact.round().as_ivec2() + step - 1);
+    let around = |exact: Vec2| points(IVec2::splat(3)).map(move |step| exact.round().as_ivec2() + step - 1);
     let miss = |steps: IVec2, axis: usize| (basis * (steps.as_vec2() - exact[axis])).length() / period[axis] as f32;
-    let pairs = near(exact[0]).flat_map(|x| near(exact[1]).map(move |y| [x, y])).filter(|[x, y]| x.perp_dot(*y) > 0);
+    let pairs =
+        around(exact[0]).flat_map(|x| around(exact[1]).map(move |y| [x, y])).filter(|[x, y]| x.perp_dot(*y) > 0);
     let error = |[x, y]: &[IVec2; 2]| miss(*x, 0) + miss(*y, 1);
     pairs.min_by(|a, b| error(a).total_cmp(&error(b))).unwrap_or([IVec2::X, IVec2::Y])
 }
 
-/// The lattice in which `steps` span `period` exactly.
+/// The basis in which the multiples `steps` are exactly `(period.x, 0)` and `(0, period.y)`, so that it tiles.
 pub fn spanning(steps: [IVec2; 2], period: IVec2) -> Mat2 {
     Mat2::from_diagonal(period.as_vec2()) * Mat2::from_cols(steps[0].as_vec2(), steps[1].as_vec2()).inverse()
 }
 
-/// Transforms the rows, and transposes.
-fn transform_rows(grid: Grid<Complex32>, planner: &mut FftPlannerScalar<f32>) -> Grid<Complex32> {
+/// Takes the FFT of each row, and transposes. Two calls make a 2-D FFT.
+fn fft_rows_transposed(grid: Grid<Complex32>, planner: &mut FftPlannerScalar<f32>) -> Grid<Complex32> {
     let mut grid = grid;
     planner.plan_fft_forward(grid.size.x as usize).process(&mut grid.data);
     Grid::from_fn(IVec2::new(grid.size.y, grid.size.x), |p| grid[IVec2::new(p.y, p.x)])
 }
 
-/// The correlation of a picture's detail with itself, for shifts up to half its size. Index it with wrapping.
+/// The normalized autocorrelation, as the FFT of the power spectrum. It is valid for shifts up to half the picture's
+/// size; index it with wrapping.
 fn autocorrelation(picture: &Grid<f32>, wrap: BVec2) -> Grid<f32> {
-    // Units differ in tone, so the low frequencies go; joints wander, so the highest ones do too.
+    // Band-pass first: units differ in brightness (low frequencies), and joints are irregular (high ones).
     let stack = filter::gaussian_stack(picture.clone(), 4, wrap);
     let padded = IVec2::select(wrap, picture.size, (picture.size * 3 / 2 + 64) / 64 * 64);
     let detail =
         Grid::from_fn(padded, |p| Complex32::from(if picture.contains(p) { stack[1][p] - stack[3][p] } else { 0.0 }));
     let planner = &mut FftPlannerScalar::new();
-    let power = transform_rows(transform_rows(detail, planner), planner).map(|c| Complex32::from(c.norm_sqr()));
-    let sums = transform_rows(transform_rows(power, planner), planner);
+    let power =
+        fft_rows_transposed(fft_rows_transposed(detail, planner), planner).map(|c| Complex32::from(c.norm_sqr()));
+    let sums = fft_rows_transposed(fft_rows_transposed(power, planner), planner);
     Grid::from_fn(padded, |p| {
         let overlap = (1.0 - p.min(padded - p).as_vec2() / picture.size.as_vec2()).max(Vec2::splat(0.25));
         sums[p].re / (sums.data[0].re.max(1e-3) * Vec2::select(wrap, Vec2::ONE, overlap).element_product())
     })
 }
 
-struct Correlation {
+struct Autocorrelation {
     values: Grid<f32>,
-    reach: Vec2,
+    /// The largest valid shift along each axis.
+    max_shift: Vec2,
 }
 
-impl Correlation {
+impl Autocorrelation {
     fn at(&self, shift: IVec2) -> f32 {
         self.values.extended(shift, BVec2::TRUE)
     }
 
-    fn near(&self, shift: Vec2) -> f32 {
+    fn interpolated(&self, shift: Vec2) -> f32 {
         filter::bilinear(shift + 0.5, |p| self.at(p))
     }
 
@@ -84,29 +96,29 @@ impl Correlation {
         around.max_by(|&a, &b| self.at(a).total_cmp(&self.at(b))).unwrap_or_default()
     }
 
-    /// The lattice points within `ring` steps that were measured.
+    /// The lattice points within `ring` steps of the origin whose shifts are valid, as multiples of `basis`.
     fn steps(&self, basis: Mat2, ring: i32) -> impl Iterator<Item = Vec2> {
         let all = points(IVec2::splat(2 * ring + 1)).map(move |p| (p - ring).as_vec2());
-        all.filter(move |&steps| steps != Vec2::ZERO && (basis * steps).abs().cmple(self.reach).all())
+        all.filter(move |&steps| steps != Vec2::ZERO && (basis * steps).abs().cmple(self.max_shift).all())
     }
 
-    /// How well the picture matches itself at the lattice's nearest points, if that is better than halfway between
-    /// them in every direction. For stripes it is not, since one direction lies along them.
+    /// Scores a basis by the autocorrelation at its three shortest vectors. `None` unless each is clearly higher than
+    /// halfway along it, which rules out stripes: one vector runs along them.
     fn prominence(&self, basis: Mat2) -> Option<f32> {
         let steps = [basis.x_axis, basis.y_axis, basis.x_axis - basis.y_axis];
-        let measured = steps.iter().filter(|step| step.abs().cmple(self.reach).all());
-        let gains: Vec<f32> = measured.map(|&step| self.near(step) - self.near(step / 2.0)).collect();
+        let measured = steps.iter().filter(|step| step.abs().cmple(self.max_shift).all());
+        let gains: Vec<f32> = measured.map(|&step| self.interpolated(step) - self.interpolated(step / 2.0)).collect();
         let least = gains.iter().copied().fold(1.0, f32::min);
         let mean = gains.iter().sum::<f32>() / gains.len() as f32;
-        let peak = steps.iter().map(|&step| self.near(step)).fold(1.0, f32::min);
-        (gains.len() == 3 && least >= LEAST_PROMINENCE && mean.min(peak) >= LEAST_CONTRAST).then_some(least + peak)
+        let peak = steps.iter().map(|&step| self.interpolated(step)).fold(1.0, f32::min);
+        (gains.len() == 3 && least >= MIN_PROMINENCE && mean.min(peak) >= MIN_CONTRAST).then_some(least + peak)
     }
 
     /// The step from one course to the next, if the picture is made of evenly spaced straight lines.
     fn courses(&self) -> Option<Vec2> {
-        let radius = self.reach.min_element();
+        let radius = self.max_shift.min_element();
         let along = |direction: Vec2, offset: Vec2| {
-            (4..12).map(|k| self.near(offset + direction * (k as f32 * radius / 14.0))).sum::<f32>() / 8.0
+            (4..12).map(|k| self.interpolated(offset + direction * (k as f32 * radius / 14.0))).sum::<f32>() / 8.0
         };
         let directions = (0..360).map(|half_degrees| Vec2::from_angle((half_degrees as f32 / 2.0).to_radians()));
         let direction = directions.max_by(|&a, &b| along(a, Vec2::ZERO).total_cmp(&along(b, Vec2::ZERO)))?;
@@ -114,20 +126,20 @@ impl Correlation {
         let contrast = |period: f32| {
             let count = ((radius / period) as i32).min(6);
             let gain = |k: i32| across(k as f32 * period) - across((k as f32 - 0.5) * period);
-            // Half the period of thin joints does well on the mean, since every other step of it is right.
+            // With thin joints, half the period has a good mean too, as every second multiple hits. The first does not.
             ((1..=count).map(gain).sum::<f32>() / count as f32).min(2.0 * across(period))
         };
         let periods = (8 * SHORTEST_STEP as i32..(4.0 * radius) as i32).map(|eighths| eighths as f32 / 8.0);
-        let rated: Vec<(f32, f32)> = periods.map(|period| (contrast(period), period)).collect();
-        let best = rated.iter().map(|(contrast, _)| *contrast).fold(0.0, f32::max);
+        let scored: Vec<(f32, f32)> = periods.map(|period| (contrast(period), period)).collect();
+        let best = scored.iter().map(|(contrast, _)| *contrast).fold(0.0, f32::max);
         // Odd multiples of the period do as well as the period itself.
-        let first = rated.iter().find(|(contrast, _)| *contrast >= LEAST_COURSE_CONTRAST.max(0.8 * best))?.1;
+        let first = scored.iter().find(|(contrast, _)| *contrast >= MIN_COURSE_CONTRAST.max(0.8 * best))?.1;
         let (_, period) =
-            rated.into_iter().filter(|(_, period)| *period < 1.3 * first).max_by(|a, b| a.0.total_cmp(&b.0))?;
+            scored.into_iter().filter(|(_, period)| *period < 1.3 * first).max_by(|a, b| a.0.total_cmp(&b.0))?;
         Some(direction.perp() * period)
     }
 
-    /// `basis` fitted by least squares to the peaks near its points, ever further out.
+    /// `basis` fitted by least squares to the peaks near its points, in rings of growing radius.
     fn refined(&self, mut basis: Mat2) -> Mat2 {
         for ring in [1, 2, 4, 8] {
             let outer = |a: Vec2, b: Vec2| Mat2::from_cols(a * b.x, a * b.y);
@@ -155,31 +167,31 @@ pub enum Repetition {
 /// How `picture` repeats, if it is a near-regular pattern with at least a few units each way.
 pub fn detect(picture: &Grid<f32>, wrap: BVec2) -> Option<Repetition> {
     let half = picture.size / 2;
-    let correlation = Correlation { values: autocorrelation(picture, wrap), reach: half.as_vec2() };
+    let correlation = Autocorrelation { values: autocorrelation(picture, wrap), max_shift: half.as_vec2() };
     let shifts =
         points(IVec2::new(2 * half.x + 1, half.y + 1)).map(|p| p - IVec2::X * half.x).filter(|p| p.y > 0 || p.x > 0);
     let is_peak = |&p: &IVec2| {
-        let rise = correlation.at(p) - correlation.near(p.as_vec2() / 2.0);
-        correlation.at(p) > LEAST_CONTRAST && rise >= LEAST_PROMINENCE && correlation.peak_near(p.as_vec2()) == p
+        let rise = correlation.at(p) - correlation.interpolated(p.as_vec2() / 2.0);
+        correlation.at(p) > MIN_CONTRAST && rise >= MIN_PROMINENCE && correlation.peak_near(p.as_vec2()) == p
     };
     let mut peaks: Vec<IVec2> = shifts.filter(is_peak).filter(|p| p.as_vec2().length() >= SHORTEST_STEP).collect();
     peaks.sort_by_key(|p| p.length_squared());
-    peaks.truncate(32);
+    peaks.truncate(MAX_PEAKS);
 
     let usable = |basis: &Mat2| basis.determinant().abs() >= SHORTEST_STEP * SHORTEST_STEP;
     let pairs = peaks
         .iter()
         .enumerate()
         .flat_map(|(i, a)| peaks[..i].iter().map(|b| Mat2::from_cols(a.as_vec2(), b.as_vec2())));
-    let rated: Vec<(f32, Mat2)> =
+    let scored: Vec<(f32, Mat2)> =
         (pairs.filter(usable).map(|basis| correlation.refined(reduced(basis))).filter(usable))
-            .filter(|basis| 6.0 * basis.determinant() <= picture.size.element_product() as f32)
+            .filter(|basis| MIN_UNITS * basis.determinant() <= picture.size.element_product() as f32)
             .filter_map(|basis| Some((correlation.prominence(basis)?, basis)))
             .collect();
-    // Odd multiples of a lattice are as prominent as itself; the finest is the pattern's.
-    let most = rated.iter().map(|(prominence, _)| *prominence).fold(0.0, f32::max);
+    // Odd multiples of the true basis score as well as it does, so prefer the smallest unit among the best.
+    let most = scored.iter().map(|(prominence, _)| *prominence).fold(0.0, f32::max);
     let rank = |(prominence, basis): &(f32, Mat2)| libm::log2f(basis.determinant()) - prominence / most;
-    let Some((_, basis)) = rated
+    let Some((_, basis)) = scored
         .into_iter()
         .filter(|(prominence, _)| *prominence >= 0.85 * most)
         .min_by(|a, b| rank(a).total_cmp(&rank(b)))
@@ -190,15 +202,16 @@ pub fn detect(picture: &Grid<f32>, wrap: BVec2) -> Option<Repetition> {
     Some(Repetition::Lattice(reduced(if wrap.all() && periodic.abs_diff_eq(basis, 0.4) {
         periodic
     } else {
-        levelled(basis)
+        snapped_to_axes(basis)
     })))
 }
 
-/// `basis` sheared so that a step that is all but horizontal, or vertical, is exactly so.
-fn levelled(mut basis: Mat2) -> Mat2 {
+/// `basis` sheared so that a step that is nearly horizontal, or vertical, is exactly so.
+fn snapped_to_axes(mut basis: Mat2) -> Mat2 {
     for (along, across) in [(0, 1), (1, 0)] {
         let (a, b) = (basis.x_axis, basis.y_axis);
-        if let Some(step) = [a, b, a - b, a + b].into_iter().find(|step| step[across].abs() < 0.008 * step[along].abs())
+        if let Some(step) =
+            [a, b, a - b, a + b].into_iter().find(|step| step[across].abs() < MAX_SNAPPED_SLOPE * step[along].abs())
         {
             let mut shear = Mat2::IDENTITY;
             shear.col_mut(along)[across] = -step[across] / step[along];
@@ -217,8 +230,8 @@ mod tests {
     fn wall(size: IVec2) -> Grid<f32> {
         Grid::from_fn(size, |p| {
             let x = p.x + 20 * (p.y / 16);
-            let tone = hash::signed_pair(hash::fold((x / 40) as u32, (p.y / 16) as u32)).x;
-            if x % 40 < 3 || p.y % 16 < 3 { -2.0 } else { 0.4 * tone }
+            let brightness = hash::signed_pair(hash::fold((x / 40) as u32, (p.y / 16) as u32)).x;
+            if x % 40 < 3 || p.y % 16 < 3 { -2.0 } else { 0.4 * brightness }
         })
     }
 

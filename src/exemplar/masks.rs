@@ -1,4 +1,4 @@
-//! What is painted over an exemplar, and above all what may not be copied from it.
+//! Masks that the artist paints over an exemplar, above all those that exclude parts of it from copying.
 
 use super::Exemplar;
 use crate::error::{Error, Result};
@@ -13,7 +13,8 @@ pub fn nothing_to_copy(file: &File) -> Error {
 }
 
 impl Exemplar {
-    /// A picture that is painted over it, from 0 to 1. Each block of `reduction` texels a side is one, by `merge`.
+    /// Loads a grey mask with values from 0 to 1, and straightens it if the photo was. It is downsampled by `reduction`,
+    /// with `merge` (such as `f32::min`) combining the texels of each block.
     pub fn painted(&self, file: &File, reduction: i32, merge: fn(f32, f32) -> f32) -> Result<Grid<f32>> {
         let image = file.load_image()?;
         let straight = self.corrections.straightening.map(|straightening| straightening.apply(&image));
@@ -22,15 +23,15 @@ impl Exemplar {
         Ok(Grid::from_fn(filter::div_ceil(mask.size, reduction), merged))
     }
 
-    /// The blocks of `reduction` texels a side that its `mask` or `reserved` keep from being copied, if it has either.
+    /// The texels, downsampled by `reduction`, that `mask` or `reserved` exclude from copying. `None` if it has neither.
     pub fn forbidden(&self, reduction: i32) -> Result<Option<Grid<bool>>> {
         let mut forbidden: Option<Grid<bool>> = None;
         for (file, white_is_allowed) in [(&self.spec.mask, true), (&self.spec.reserved, false)] {
             let Some(file) = file else { continue };
             let painted = self.painted(file, reduction, if white_is_allowed { f32::min } else { f32::max })?;
-            let is_out =
+            let is_excluded =
                 |p| (painted[p] < 0.5) == white_is_allowed || forbidden.as_ref().is_some_and(|before| before[p]);
-            let all = Grid::from_fn(painted.size, is_out);
+            let all = Grid::from_fn(painted.size, is_excluded);
             if !all.data.contains(&false) {
                 return Err(nothing_to_copy(file));
             }

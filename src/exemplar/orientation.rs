@@ -1,18 +1,18 @@
-//! The eight ways to mirror and turn a picture.
+//! The eight ways to flip a picture and rotate it by multiples of 90°.
 
 use glam::{BVec2, IVec2, Vec2};
 
 use crate::raster::Grid;
 
-/// Leads from a texel of the reoriented picture to the original: bit 2 swaps the axes, and then bits 0 and 1 reverse
-/// x and y. The default changes nothing.
+/// Maps a texel of the reoriented picture to the original: bit 2 swaps the axes, and then bits 0 and 1 reverse
+/// x and y. The default is the identity.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Orientation(pub u8);
 
 impl Orientation {
-    /// The identity first, then the mirror images and quarter turns asked for.
-    pub fn all(flips: bool, turns: bool) -> Vec<Self> {
-        let codes: &[u8] = match (flips, turns) {
+    /// The identity first, then the flips and 90° rotations that are allowed.
+    pub fn all(flips: bool, rotations: bool) -> Vec<Self> {
+        let codes: &[u8] = match (flips, rotations) {
             (false, false) => &[0],
             (true, false) => &[0, 1, 2, 3],
             (false, true) => &[0, 3, 5, 6],

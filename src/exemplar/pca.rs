@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 pub struct Components {
     pub mean: Vec<f32>,
-    /// Unit vectors, by falling variance.
+    /// Unit vectors, in order of decreasing variance.
     pub axes: Vec<Vec<f32>>,
     pub variances: Vec<f32>,
 }
@@ -14,10 +14,14 @@ pub fn components(samples: &[f32], width: usize, count: usize) -> Components {
     let rows = samples.chunks_exact(width);
     let weight = 1.0 / rows.len().max(1) as f64;
     let mut sums = vec![0.0f64; width];
-    rows.clone().for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, &value)| *sum += f64::from(value)));
+    for row in rows.clone() {
+        for (sum, &value) in sums.iter_mut().zip(row) {
+            *sum += f64::from(value);
+        }
+    }
     let mean: Vec<f32> = sums.iter().map(|sum| (sum * weight) as f32).collect();
 
-    // The lower triangle, summed here because a library's matrix product picks its kernel by the CPU.
+    // The covariance's lower triangle. A library's matrix product would choose its kernel, and so its rounding, by CPU.
     let (mut products, mut centered) = (vec![0.0f32; width * width], vec![0.0f32; width]);
     for row in rows {
         centered.iter_mut().zip(row.iter().zip(&mean)).for_each(|(out, (value, mean))| *out = value - mean);
@@ -26,18 +30,20 @@ pub fn components(samples: &[f32], width: usize, count: usize) -> Components {
         }
     }
     // Channels that never vary are left out, which spares the eigensolver most of its work on grey pictures.
-    let live: Vec<usize> = (0..width).filter(|i| products[i * width + i] > 0.0).collect();
-    let entry = |i: usize, j: usize| f64::from(products[live[i.max(j)] * width + live[i.min(j)]]) * weight;
-    let covariance = DMatrix::from_fn(live.len(), live.len(), entry);
+    let varying: Vec<usize> = (0..width).filter(|i| products[i * width + i] > 0.0).collect();
+    let entry = |i: usize, j: usize| f64::from(products[varying[i.max(j)] * width + varying[i.min(j)]]) * weight;
+    let covariance = DMatrix::from_fn(varying.len(), varying.len(), entry);
 
     let (mut axes, mut variances) = (vec![vec![0.0; width]; count], vec![0.0; count]);
-    if let Some(eigen) = (!live.is_empty()).then(|| covariance.try_symmetric_eigen(1e-9, 100_000)).flatten() {
-        let mut order: Vec<usize> = (0..live.len()).collect();
+    if let Some(eigen) = (!varying.is_empty()).then(|| covariance.try_symmetric_eigen(1e-9, 100_000)).flatten() {
+        let mut order: Vec<usize> = (0..varying.len()).collect();
         order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
         for (rank, &column) in order.iter().take(count).enumerate() {
             let vector = eigen.eigenvectors.column(column);
             let sign = vector.iter().sum::<f64>().signum();
-            live.iter().zip(vector.iter()).for_each(|(&i, value)| axes[rank][i] = (sign * value) as f32);
+            for (&i, value) in varying.iter().zip(vector.iter()) {
+                axes[rank][i] = (sign * value) as f32;
+            }
             variances[rank] = eigen.eigenvalues[column].max(0.0) as f32;
         }
     }

@@ -14,8 +14,8 @@ use super::{Direction, Grain, GrainValue, MaterialSpec};
 use crate::error::Result;
 
 choices! {
-    /// What a term of a progression follows. All but the first three are measured on a surface.
-    Cause {
+    /// What drives a term of a progression. `ramp`, `bump` and `noise` work anywhere; the others are measured on a mesh.
+    ProgressionSource {
         Ramp = "ramp", Bump = "bump", Noise = "noise",
         Height = "height", Facing = "facing", Curvature = "curvature", Thickness = "thickness", Occlusion = "occlusion",
     }
@@ -29,31 +29,33 @@ checked! {
 /// One part of a target progression. It has either `from`, `image` or `value`.
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a number, a picture's path, or a table such as { from = \"ramp\" }")]
-pub struct Term {
-    pub from: Option<Cause>,
+pub struct ProgressionTerm {
+    pub from: Option<ProgressionSource>,
     pub image: Option<Existing>,
     pub value: Option<Fraction>,
     pub weight: Option<Positive>,
     pub invert: bool,
-    /// The values that become 0 and 1.
+    /// The input values that are remapped to 0 and 1.
     pub range: Option<Pair>,
-    /// The way in which a ramp rises, in degrees anticlockwise from the right.
+    /// The direction in which a ramp rises, in degrees anticlockwise from the right.
     pub angle: Number,
-    /// The way that is highest for `height` and `facing`.
+    /// The direction that counts as up for `height` and `facing`.
     pub axis: Option<Direction>,
 }
 
 /// A weighted mix of terms.
 #[derive(Debug, Clone)]
-pub struct Target(pub Vec<Term>);
+pub struct TargetProgression(pub Vec<ProgressionTerm>);
 
-impl<'de> Deserialize<'de> for Target {
+impl<'de> Deserialize<'de> for TargetProgression {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let term = |value: Value| {
             let term = match &value {
-                Value::String(path) => Term { image: Some(Existing::in_scene(path)?), ..Default::default() },
-                Value::Table(_) => Term::deserialize(value.clone()).map_err(|error| error.message().to_owned())?,
-                _ => Term { value: fraction(&value).map(Fraction), ..Default::default() },
+                Value::String(path) => ProgressionTerm { image: Some(Existing::in_scene(path)?), ..Default::default() },
+                Value::Table(_) => {
+                    ProgressionTerm::deserialize(value.clone()).map_err(|error| error.message().to_owned())?
+                }
+                _ => ProgressionTerm { value: fraction(&value).map(Fraction), ..Default::default() },
             };
             let sources = [term.from.is_some(), term.image.is_some(), term.value.is_some()].map(usize::from);
             let expected = "a number from 0 to 1, a picture's path, a table with one of `from`, `image` and `value`, or a list of these";
@@ -74,7 +76,7 @@ pub enum Heading {
     Angle(f32),
     /// A flow map.
     Image(Existing),
-    /// Polylines over a flat output, in shares of its width and height from the top left.
+    /// Polylines over a flat output, in fractions of its width and height from the top left.
     Curves(Vec<Vec<Vec2>>),
     Surface(Grain),
 }
@@ -102,7 +104,8 @@ impl<'de> Deserialize<'de> for Heading {
     }
 }
 
-/// Two pictures that should agree where the exemplar is copied to the output.
+/// Two guide pictures: `source` is painted over the exemplar and `target` over the output. Each part of the output is
+/// copied from where `source` has the colour that `target` has there.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `source` and `target`")]
 pub struct GuidePair {
@@ -114,25 +117,25 @@ pub struct GuidePair {
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct GuidedSpec {
-    pub progression: Option<Placed<Target>>,
-    pub second_progression: Option<Placed<Target>>,
+    pub progression: Option<Placed<TargetProgression>>,
+    pub second_progression: Option<Placed<TargetProgression>>,
     pub direction: Option<Placed<Heading>>,
     pub guides: Vec<GuidePair>,
-    /// The weight of the guidance beside that of colour.
+    /// How strongly the guidance counts against matching the neighbouring colours.
     pub alpha: Option<Weight>,
-    /// The share of the progression in the guidance; the rest is the direction's.
+    /// The fraction of the guidance weight that goes to the progression; the rest goes to the direction.
     pub beta: Option<Fraction>,
     pub refine: Option<Fraction>,
     pub overuse_penalty: Option<Weight>,
     pub contour_weight: Option<Weight>,
-    /// Copy only from the larger of the two parts into which the progression falls.
+    /// Split the exemplar in two by its progression, and copy only from the larger part.
     pub dominant: bool,
-    /// The length of a weathering sequence.
+    /// The number of frames in a weathering sequence.
     pub frames: Option<Whole<2, 32>>,
     pub reduction: Option<Placed<Whole<1, 64>>>,
 }
 
-impl Term {
+impl ProgressionTerm {
     pub fn axis(&self) -> Vec3 {
         self.axis.map_or(Vec3::Y, |axis| axis.0)
     }
@@ -140,7 +143,7 @@ impl Term {
 
 impl Heading {
     /// Whether it is the same everywhere.
-    pub fn is_even(&self) -> bool {
+    pub fn is_uniform(&self) -> bool {
         matches!(self, Self::Angle(_))
     }
 }
@@ -156,8 +159,8 @@ impl GuidedSpec {
     pub(super) fn surface_key(&self) -> Option<&'static str> {
         let mut terms = self.progression.iter().chain(&self.second_progression).flat_map(|target| &target.0);
         let measured = terms
-            .find_map(|term| term.from.filter(|cause| *cause > Cause::Noise))
-            .map(|cause| Cause::WORDS[cause as usize]);
+            .find_map(|term| term.from.filter(|source| *source > ProgressionSource::Noise))
+            .map(|source| ProgressionSource::WORDS[source as usize]);
         measured.or(self
             .direction
             .as_ref()
@@ -169,13 +172,13 @@ impl GuidedSpec {
         if material.exemplars.len() > 1 {
             return Err(material
                 .name
-                .error("a guided material has one exemplar")
+                .error("a guided material can have only one exemplar")
                 .with_help("keep one, or use `method = \"parallel\"`"));
         }
         match self.direction.as_ref().filter(|_| material.grain.is_some()) {
-            Some(direction) => {
-                Err(direction.error("`direction` and `grain` say the same thing").with_help("remove one"))
-            }
+            Some(direction) => Err(direction
+                .error("`direction` and `grain` both set the texture's direction")
+                .with_help("remove one of them")),
             None => Ok(()),
         }
     }

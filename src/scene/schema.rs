@@ -39,7 +39,7 @@ fn one_or_list(one: Schema) -> Schema {
 
 schemas! { generator;
     Existing => json_schema!({ "type": "string", "$comment": "a path, relative to the scene file" });
-    Target => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, Term::json_schema(generator)] }));
+    TargetProgression => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, ProgressionTerm::json_schema(generator)] }));
     Heading => json_schema!({ "type": ["number", "string", "array"], "$comment": "degrees, a flow map's path, or curves" });
     Element => json_schema!({ "anyOf": [{ "type": "string" }, ElementSpec::json_schema(generator)] });
     Hue => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });

@@ -79,8 +79,10 @@ fn guided_shaders_read_as_they_did_and_lack_the_terms_that_are_not_used() {
         studio.ok(&format!("check {scene}.toml --shaders wgsl"));
         String::from_utf8(studio.read(&format!("wgsl/{material}/search.wgsl"))).unwrap()
     });
-    let signs =
-        |text: &str| ["wanted.z", "var turns", "wanted.x", "earlier[", "here.z"].map(|sign| text.contains(sign));
+    let signs = |text: &str| {
+        ["target_guidance.z", "var rotations", "target_guidance.x", "previous_frame[", "output.z"]
+            .map(|sign| text.contains(sign))
+    };
     assert_eq!(
         [signs(&flow), signs(&sequence)],
         [[true, true, false, false, false], [false, false, true, true, false]]

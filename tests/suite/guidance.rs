@@ -1,4 +1,4 @@
-//! Synthesis that follows a picture: labels, inpainting, making a photo tile, and style transfer.
+//! Synthesis that follows a picture: labels, inpainting, making a photo tileable, and style transfer.
 
 use glam::{IVec2, Vec3};
 
@@ -34,15 +34,16 @@ fn labels_as_painted_are_followed_through_the_exemplars_own_transitions() {
         studio.ok(&format!("synth photo.png --source-labels source.png --labels target.jpg --size 384 --tile -o out.png --save-coordinates map.png --set search={search}"));
         let map = studio.coordinates("map.png");
         let inner = || points([344, 344]).map(|p| p + 20);
-        let share = |texels: Vec<bool>| texels.iter().filter(|&&good| good).count() as f32 / texels.len() as f32;
-        let right = share(
+        let fraction = |texels: Vec<bool>| texels.iter().filter(|&&good| good).count() as f32 / texels.len() as f32;
+        let right = fraction(
             inner()
                 .filter(|&p| depth(p).abs() > 8.0)
                 .map(|p| source(map(p).0) == usize::from(depth(p) > 0.0))
                 .collect(),
         );
-        let on_shore =
-            share(inner().filter(|&p| depth(p).abs() < 1.0).map(|p| (radius(map(p).0) - 60.0).abs() < 6.0).collect());
+        let on_shore = fraction(
+            inner().filter(|&p| depth(p).abs() < 1.0).map(|p| (radius(map(p).0) - 60.0).abs() < 6.0).collect(),
+        );
         assert!(right > 0.97 && on_shore > 0.85, "{search}: {right} {on_shore}");
     }
 }
@@ -91,7 +92,7 @@ fn inpainting_fills_the_hole_from_elsewhere_and_keeps_the_rest() {
 }
 
 #[test]
-fn a_photo_is_made_to_tile_and_keeps_its_interior() {
+fn a_photo_is_made_tileable_and_keeps_its_interior() {
     let studio = Studio::new();
     studio.draw("photo.png", [203, 157], |p| blotches(p, 512));
     studio.ok("synth photo.png --make-tile -o out.png");

@@ -7,11 +7,11 @@ use crate::assets::{Glb, items};
 use crate::maps::write_bumps;
 use crate::support::{Studio, at, blotches, noise, points, validate, wrap_step};
 
-/// Writes `worn.png`: upright streaks that are dark at the sides and light in the middle. It tiles.
+/// Writes `worn.png`: upright streaks that are dark at the sides and light in the middle. It is tileable.
 pub fn write_worn(studio: &Studio) {
     studio.draw("worn.png", [256, 256], |p| {
-        let tone = 100.0 - 80.0 * (p.x as f32 * std::f32::consts::TAU / 256.0).cos();
-        [tone as u8
+        let brightness = 100.0 - 80.0 * (p.x as f32 * std::f32::consts::TAU / 256.0).cos();
+        [brightness as u8
             + blotches(IVec2::new(2 * p.x, p.y / 8), 32)[0] / 8
             + blotches(IVec2::new(2 * p.x, p.y / 4 * 4 / 8), 512)[1] / 8; 3]
     });
@@ -27,7 +27,7 @@ pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
     (dot(&a, &b) / (dot(&a, &a) * dot(&b, &b)).sqrt()) as f32
 }
 
-/// The correlation of a channel of `image` with `wanted`, which takes shares of its width and height.
+/// The correlation of a channel of `image` with `wanted`, which takes fractions of its width and height.
 fn follows(image: &RgbImage, channel: usize, wanted: impl Fn(Vec2) -> f32) -> f32 {
     let size: [u32; 2] = image.dimensions().into();
     let pair = |p: IVec2| {
@@ -77,8 +77,10 @@ pub fn recovered(studio: &Studio, exemplar: &str, size: u32) -> (f32, f32) {
 #[test]
 fn progression_and_direction_are_followed_together() {
     let studio = Studio::new();
-    let tone = |p: IVec2| 60.0 - 40.0 * (p.x as f32 * std::f32::consts::TAU / 256.0).cos();
-    studio.draw("photo.png", [256, 256], |p| [tone(p) as u8 + blotches(IVec2::new(2 * p.x, p.y / 8), 512)[0] / 2; 3]);
+    let brightness = |p: IVec2| 60.0 - 40.0 * (p.x as f32 * std::f32::consts::TAU / 256.0).cos();
+    studio.draw("photo.png", [256, 256], |p| {
+        [brightness(p) as u8 + blotches(IVec2::new(2 * p.x, p.y / 8), 512)[0] / 2; 3]
+    });
     let (correlation, error) = recovered(&studio, "color = 'photo.png'", 320);
     assert!(correlation > 0.9 && error < 10.0, "{correlation} {error}");
 }
@@ -175,7 +177,7 @@ fn the_penalty_on_overuse_spreads_the_copying() {
 }
 
 #[test]
-fn normals_turn_with_their_patches() {
+fn normals_rotate_with_their_patches() {
     let studio = Studio::new();
     write_bumps(&studio);
     let height = bake(&studio, "folder = 'bumps'", "size = 192\ndirection = 110");
@@ -187,8 +189,8 @@ fn normals_turn_with_their_patches() {
                 f32::from(at(&height, p + 2 * step)[0]) - f32::from(at(&height, p - 2 * step)[0]),
             )
         };
-        let (tilts, falls): (Vec<f32>, Vec<f32>) = points([188, 188]).map(|p| pair(p + 2)).unzip();
-        assert!(correlation(&tilts, &falls) > 0.85, "{}", correlation(&tilts, &falls));
+        let (tilts, slopes): (Vec<f32>, Vec<f32>) = points([188, 188]).map(|p| pair(p + 2)).unzip();
+        assert!(correlation(&tilts, &slopes) > 0.85, "{}", correlation(&tilts, &slopes));
     }
 }
 
@@ -205,19 +207,19 @@ fn dominant_leaves_out_the_stain() {
 }
 
 #[test]
-fn a_sequence_wears_step_by_step_and_is_exported_as_variants() {
+fn a_sequence_weathers_step_by_step_and_is_exported_as_variants() {
     let studio = Studio::new();
     write_worn(&studio);
     bake(&studio, "color = 'worn.png'", "size = 192\nframes = 6\nprogression.from = 'ramp'");
     let frames: Vec<RgbImage> =
         (1..=6).map(|frame| studio.rgb(&format!("scene/textures/m/frame-{frame}/color.png"))).collect();
-    let tone = |image: &RgbImage| image.iter().map(|&value| f32::from(value)).sum::<f32>() / image.len() as f32;
+    let brightness = |image: &RgbImage| image.iter().map(|&value| f32::from(value)).sum::<f32>() / image.len() as f32;
     assert!(
-        frames.windows(2).all(|pair| tone(&pair[1]) < tone(&pair[0]))
-            && tone(&frames[0]) > 190.0
-            && tone(&frames[5]) < 70.0
+        frames.windows(2).all(|pair| brightness(&pair[1]) < brightness(&pair[0]))
+            && brightness(&frames[0]) > 190.0
+            && brightness(&frames[5]) < 70.0
     );
-    // What has not begun to wear, and what has finished, stay as they are.
+    // Regions that have not begun to weather, and those that have finished, do not change between frames.
     let unchanged = |first: usize, left: i32| {
         points([32, 192]).map(|p| p + IVec2::X * left).all(|p| at(&frames[first], p) == at(&frames[first + 1], p))
     };

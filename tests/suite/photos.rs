@@ -1,4 +1,4 @@
-//! What real photos bring with them: uneven light, perspective, landmarks, and patterns that must bend around a mesh.
+//! The faults of real photos: uneven lighting, perspective, landmarks, and patterns that must bend around a mesh.
 
 use glam::{IVec2, Vec2};
 use image::RgbImage;
@@ -31,7 +31,7 @@ fn uneven_lighting_makes_no_blotches_unless_it_is_kept() {
     assert_eq!(at(&studio.rgb("tile.png"), IVec2::splat(128)), at(&studio.rgb("sand.png"), IVec2::splat(128)));
 }
 
-/// The share of the light texels that lie in columns which are light almost from top to bottom.
+/// The fraction of the light texels that lie in columns which are light almost from top to bottom.
 fn straightness(image: &RgbImage) -> f32 {
     let light = |x| (0..image.height()).filter(|&y| image[(x, y)][1] > 110).count();
     let columns: Vec<usize> = (0..image.width()).map(light).collect();
@@ -52,7 +52,7 @@ fn planks_in_perspective_come_out_straight() {
     let [straight, bent] = ["straight.png", "bent.png"].map(|name| straightness(&studio.rgb(name)));
     assert!(straight > 0.6 && bent < 0.2, "{straight} and {bent}");
 
-    // Other pictures of the same thing follow: a mask, and a map that is applied later.
+    // Other pictures of the same surface get the same rectification: a mask, and a map that is applied later.
     studio.ok("apply map.png planks.png --map height -o height.png");
     assert!(straightness(&studio.rgb("height.png")) > 0.6);
     let is_stained = |p: IVec2, margin: i32| (p - IVec2::new(215, 90)).abs().max_element() < margin;

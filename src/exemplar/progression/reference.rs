@@ -6,57 +6,59 @@ use glam::{BVec2, IVec2};
 use rayon::prelude::*;
 
 use super::descriptors::{BINS, Histogram, distance};
-use super::{Windows, embed, embed_sliced};
+use super::{WindowGrid, embed, embed_sliced};
 use crate::raster::statistics::{Ranks, correlation};
 use crate::raster::{Grid, codec};
 
-/// The earth mover's distance, by sending earth along the cheapest path that is left until none remains.
+/// The earth mover's distance, as a minimum-cost flow found by successive shortest paths.
 fn earth_movers(a: &Histogram, b: &Histogram, cost: &dyn Fn(usize, usize) -> f64) -> f64 {
     let excess = |sign: f32| {
-        (0..BINS).map(move |bin| (bin, f64::from(sign * (a[bin] - b[bin])))).filter(|(_, earth)| *earth > 1e-7)
+        (0..BINS).map(move |bin| (bin, f64::from(sign * (a[bin] - b[bin])))).filter(|(_, mass)| *mass > 1e-7)
     };
-    let (mut piles, mut holes): (Vec<_>, Vec<_>) = (excess(1.0).collect(), excess(-1.0).collect());
+    let (mut supplies, mut demands): (Vec<_>, Vec<_>) = (excess(1.0).collect(), excess(-1.0).collect());
     let costs: Vec<Vec<f64>> =
-        piles.iter().map(|pile| holes.iter().map(|hole| cost(pile.0, hole.0)).collect()).collect();
-    let mut moved = vec![vec![0.0; holes.len()]; piles.len()];
+        supplies.iter().map(|supply| demands.iter().map(|demand| cost(supply.0, demand.0)).collect()).collect();
+    let mut flow = vec![vec![0.0; demands.len()]; supplies.len()];
     loop {
-        // Bellman-Ford from every pile with earth left. A path may undo what was moved before.
-        let mut to_pile: Vec<(f64, Option<usize>)> =
-            piles.iter().map(|pile| (if pile.1 > 1e-7 { 0.0 } else { f64::INFINITY }, None)).collect();
-        let mut to_hole = vec![(f64::INFINITY, 0); holes.len()];
+        // Bellman-Ford on the residual graph, from every supply that has mass left.
+        let mut to_supply: Vec<(f64, Option<usize>)> =
+            supplies.iter().map(|supply| (if supply.1 > 1e-7 { 0.0 } else { f64::INFINITY }, None)).collect();
+        let mut to_demand = vec![(f64::INFINITY, 0); demands.len()];
         let mut changed = true;
         while std::mem::take(&mut changed) {
-            for (i, j) in (0..piles.len()).flat_map(|i| (0..holes.len()).map(move |j| (i, j))) {
-                if to_pile[i].0 + costs[i][j] < to_hole[j].0 - 1e-9 {
-                    (to_hole[j], changed) = ((to_pile[i].0 + costs[i][j], i), true);
+            for (i, j) in (0..supplies.len()).flat_map(|i| (0..demands.len()).map(move |j| (i, j))) {
+                if to_supply[i].0 + costs[i][j] < to_demand[j].0 - 1e-9 {
+                    (to_demand[j], changed) = ((to_supply[i].0 + costs[i][j], i), true);
                 }
-                if moved[i][j] > 1e-9 && to_hole[j].0 - costs[i][j] < to_pile[i].0 - 1e-9 {
-                    (to_pile[i], changed) = ((to_hole[j].0 - costs[i][j], Some(j)), true);
+                if flow[i][j] > 1e-9 && to_demand[j].0 - costs[i][j] < to_supply[i].0 - 1e-9 {
+                    (to_supply[i], changed) = ((to_demand[j].0 - costs[i][j], Some(j)), true);
                 }
             }
         }
-        let open = (0..holes.len()).filter(|&j| holes[j].1 > 1e-7 && to_hole[j].0.is_finite());
-        let Some(end) = open.min_by(|&a, &b| to_hole[a].0.total_cmp(&to_hole[b].0)) else { break };
+        let open = (0..demands.len()).filter(|&j| demands[j].1 > 1e-7 && to_demand[j].0.is_finite());
+        let Some(end) = open.min_by(|&a, &b| to_demand[a].0.total_cmp(&to_demand[b].0)) else { break };
         let path: Vec<(usize, usize)> =
-            std::iter::successors(Some(end), |&j| to_pile[to_hole[j].1].1).map(|j| (to_hole[j].1, j)).collect();
+            std::iter::successors(Some(end), |&j| to_supply[to_demand[j].1].1).map(|j| (to_demand[j].1, j)).collect();
         let start = path[path.len() - 1].0;
-        let amount =
-            path.windows(2).map(|steps| moved[steps[0].0][steps[1].1]).fold(holes[end].1.min(piles[start].1), f64::min);
-        path.iter().for_each(|&(i, j)| moved[i][j] += amount);
-        path.windows(2).for_each(|steps| moved[steps[0].0][steps[1].1] -= amount);
-        (piles[start].1, holes[end].1) = (piles[start].1 - amount, holes[end].1 - amount);
+        let amount = path
+            .windows(2)
+            .map(|steps| flow[steps[0].0][steps[1].1])
+            .fold(demands[end].1.min(supplies[start].1), f64::min);
+        path.iter().for_each(|&(i, j)| flow[i][j] += amount);
+        path.windows(2).for_each(|steps| flow[steps[0].0][steps[1].1] -= amount);
+        (supplies[start].1, demands[end].1) = (supplies[start].1 - amount, demands[end].1 - amount);
     }
-    moved.iter().flatten().zip(costs.iter().flatten()).map(|(earth, cost)| earth * cost).sum()
+    flow.iter().flatten().zip(costs.iter().flatten()).map(|(mass, cost)| mass * cost).sum()
 }
 
 /// The rank correlation between the fast progression of a photo and the exact one, on a small copy of it.
 fn agreement(path: &Path) -> f32 {
     let image = codec::load(path).unwrap().resized(IVec2::splat(112));
-    let windows = Windows::new(&Grid::from_fn(image.size, |p| image.texel(p).truncate()), BVec2::FALSE, 24, 14);
-    let all: Vec<usize> = (0..windows.tones.len()).collect();
+    let windows = WindowGrid::new(&Grid::from_fn(image.size, |p| image.texel(p).truncate()), BVec2::FALSE, 24, 14);
+    let all: Vec<usize> = (0..windows.mean_lumas.len()).collect();
     let between = |i: usize, j: usize| {
-        let kinds = windows.kinds.iter();
-        kinds
+        let descriptors = windows.descriptors.iter();
+        descriptors
             .map(|(bins, of)| earth_movers(&of[i], &of[j], &|a, b| distance(&bins.centers[a], &bins.centers[b]).into()))
             .sum::<f64>()
     };

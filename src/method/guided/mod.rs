@@ -1,15 +1,17 @@
 //! The `guided` method: controlled synthesis of inhomogeneous textures (Zhou et al. 2017).
 //!
-//! Texture optimization runs on a reduced exemplar. Its voted colours only steer the search: in the end each texel is
-//! copied from one patch, at full size, so the result is as sharp as the exemplar.
+//! Texture optimization runs on a downsampled exemplar. Its voted colours only steer the search: each output texel is
+//! finally copied from a single patch of the full-size exemplar, so the result is as sharp as the exemplar.
+//!
+//! Lengths are in texels of the downsampled exemplar unless stated otherwise.
 
 mod flat;
 mod optimizer;
 mod refine;
+mod sample;
 mod source;
 mod surface;
 mod target;
-mod wish;
 
 use glam::{FloatExt, IVec2};
 use serde_json::json;
@@ -18,56 +20,87 @@ use super::Synthesized;
 use crate::error::Result;
 use crate::exemplar::{self, Exemplar};
 use crate::gpu::{Bindings, Gpu};
-use crate::material::{ExemplarAtlas, MaterialInfo, Remapper};
+use crate::material::{ExemplarAtlas, Material, MaterialInfo, Remapper};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{GuidedSpec, MaterialSpec};
 use crate::shader::Shader;
-use flat::Sheet;
-use optimizer::Optimizer;
-use source::Source;
-use surface::Skin;
-use wish::Wish;
+use flat::FlatDomain;
+use optimizer::{GuidedLevel, OptimizedPatches, Optimizer};
+use sample::GuidanceSample;
+use source::GuidedExemplar;
+use surface::SurfaceDomain;
 
-/// The cost, for one sample, of a distance of 1 in the paper's units. Unrelated colours cost about 3200.
-const UNIT_COST: f32 = 56000.0;
-/// The same for a direction, in the kernel's units. It is thrice the paper's, since few photos have a strength near 1.
-const DIRECTION_COST: f32 = 48.0;
-/// What the cost of a patch that continues no neighbour is multiplied by, in 16ths: in noise, and among outlines,
-/// which small patches must mend.
+/// The paper's α: the weight of all guidance against colour.
+const DEFAULT_ALPHA: f32 = 0.9;
+/// The cost, for one of a patch's 64 samples, of a progression that is off by its whole range. For comparison, two
+/// unrelated colours cost about 3200 at the coarse levels.
+const PROGRESSION_COST: f32 = 56000.0;
+/// The weight of the direction term. A right angle at full strength costs 4064 times this, which is 3.5 times
+/// [`PROGRESSION_COST`] where the paper has the two equal. The term is scaled by the exemplar's direction strength,
+/// and few photos have a strength near 1.
+const DIRECTION_WEIGHT: f32 = 48.0;
+/// The weight of a guide pair's squared difference, in 16ths: twice that of colour at the coarse levels.
+const GUIDE_WEIGHT: f32 = 32.0;
+/// The factor, in 16ths, on the cost of a candidate that does not continue a neighbouring patch: for a noisy exemplar,
+/// and for one made of contours. Higher values copy larger regions; lower ones let small patches join up contours.
 const JUMP_PENALTIES: [f32; 2] = [26.0, 17.0];
-/// The texels of the largest flat canvas, which must fit in one storage buffer.
-const MOST_TEXELS: f32 = 2600.0 * 2600.0;
-/// What a place that is used as often as is fair adds to the cost of a patch, and how many times that at most.
-const OVERUSE_PRICE: f32 = 64.0 * 600.0;
-const MOST_OVERUSE: f32 = 12.0;
+/// The cost added to a patch whose part of the exemplar is already used at its expected rate: 600 for each sample.
+/// Higher values repeat less, and match colour and guidance less well.
+const OVERUSE_COST: f32 = 64.0 * 600.0;
+/// The overuse penalty stops growing at this multiple of [`OVERUSE_COST`].
+const MAX_OVERUSE: f32 = 12.0;
+/// In a sequence, a patch is kept from the previous frame until its target progression has changed by more than this
+/// many 255ths. Higher values flicker less, and follow the target in coarser steps.
+const SEQUENCE_TOLERANCE: f32 = 16.0;
+/// The texel count of the largest flat domain, which must fit in one storage buffer at 16 bytes a texel.
+const MAX_DOMAIN_TEXELS: f32 = 2600.0 * 2600.0;
+/// The coarsest level keeps at least this many texels across the exemplar, so its 8x8 patches span about a quarter of it.
+const MIN_COARSE_EXEMPLAR_SIDE: i32 = 30;
+/// The same across a surface, whose side is taken as the square root of its area.
+const MIN_COARSE_SURFACE_SIDE: f32 = 24.0;
+/// The distance from a patch's centre to its corners, rounded up, in texels of its level.
+const PATCH_RADIUS: i32 = 6;
 
-enum Canvas<'a> {
-    Flat(Sheet),
-    /// With its finest level.
-    Curved(Skin<'a>, usize),
+/// What the texture is synthesized on.
+enum OutputDomain<'a> {
+    Flat(FlatDomain),
+    Surface { domain: SurfaceDomain<'a>, finest_level: usize },
 }
 
 /// A material whose inputs are loaded and analysed.
 pub struct GuidedPlan<'a> {
     spec: GuidedSpec,
-    source: Source,
-    canvas: Canvas<'a>,
+    source: GuidedExemplar,
+    domain: OutputDomain<'a>,
     levels: usize,
-    turning: bool,
+    /// Whether patches may rotate.
+    rotates: bool,
     seed: u32,
     remapper: Remapper,
 }
 
-/// How much the exemplar is reduced, for a flat output of `flat_size` or else for a surface.
+/// The exemplar's downsampling factor, for a flat output of `flat_size` or else for a surface.
 fn choose_reduction(exemplars: &[Exemplar], spec: &GuidedSpec, flat_size: Option<IVec2>) -> i32 {
-    let (usual, given) = (exemplar::choose_reduction(exemplars), spec.reduction.as_ref().map(|given| given.0));
-    let Some(texels) = flat_size.map(|size| size.as_i64vec2().element_product()) else { return given.unwrap_or(usual) };
-    // A small output has time to see the exemplar in twice the detail.
-    let has_time =
-        usual % 2 == 0 && texels <= i64::from(256 * usual).pow(2) && exemplars[0].size.max_element() / usual < 2048;
-    let least = (texels as f32 / MOST_TEXELS).sqrt().ceil() as i32;
-    given.unwrap_or(if has_time { usual / 2 } else { usual }).max(least)
+    let (default, given) = (exemplar::choose_reduction(exemplars), spec.reduction.as_ref().map(|given| given.0));
+    let Some(texels) = flat_size.map(|size| size.as_i64vec2().element_product()) else {
+        return given.unwrap_or(default);
+    };
+    // A small output is quick to synthesize, so it can afford twice the resolution.
+    let is_small = default % 2 == 0
+        && texels <= i64::from(256 * default).pow(2)
+        && exemplars[0].size.max_element() / default < 2048;
+    let minimum = (texels as f32 / MAX_DOMAIN_TEXELS).sqrt().ceil() as i32;
+    given.unwrap_or(if is_small { default / 2 } else { default }).max(minimum)
+}
+
+/// Whether a flat output is tileable. By default it is, unless its guidance varies from place to place.
+fn is_tileable(material: &MaterialSpec, spec: &GuidedSpec) -> bool {
+    let is_uniform = spec.progression.is_none()
+        && spec.second_progression.is_none()
+        && spec.guides.is_empty()
+        && spec.direction.as_ref().is_none_or(|direction| direction.is_uniform());
+    material.tile.as_ref().map_or(is_uniform, |tile| **tile)
 }
 
 impl<'a> GuidedPlan<'a> {
@@ -80,32 +113,27 @@ impl<'a> GuidedPlan<'a> {
         let exemplars = Exemplar::load_all(material, observer)?;
         let size = material.size.as_ref().map_or(IVec2::splat(exemplars[0].usual_output()), |size| size.0);
         let reduction = choose_reduction(&exemplars, spec, surface.is_none().then_some(size));
-        let source = Source::new(&exemplars[0], material, spec, reduction, observer)?;
-        // The coarsest patches are a quarter of the exemplar wide, and fit in what may be copied.
-        let mut levels = (source.size().min_element() / 30).min(source.room() / 7).clamp(1, 16).ilog2() as usize + 1;
+        let source = GuidedExemplar::new(&exemplars[0], material, spec, reduction, observer)?;
+        // The coarsest patches must also fit inside the unmasked area.
+        let max_spacing = (source.size().min_element() / MIN_COARSE_EXEMPLAR_SIDE)
+            .min(source.typical_mask_distance() / (PATCH_RADIUS + 1));
+        let mut levels = max_spacing.clamp(1, 16).ilog2() as usize + 1;
 
         let (exemplar_size, exemplar_atlas) = (exemplars[0].size, ExemplarAtlas::new(exemplars, 0));
-        let (canvas, remapper) = if let Some(surface) = surface {
-            let unit = surface.exemplar_texel(exemplar_size, material.scale) * reduction as f32;
-            let finest = surface.finest_level(material, unit, levels, source.size().x)?;
-            levels =
-                levels.min(((surface.area.sqrt() / unit / 24.0) as u32).max(1).ilog2() as usize + 1).max(finest + 1);
-            (
-                Canvas::Curved(Skin::new(material, spec, &source, surface, unit)?, finest),
-                Remapper::new(material, surface, exemplar_atlas)?,
-            )
+        let (domain, remapper) = if let Some(surface) = surface {
+            let texel_size = surface.exemplar_texel(exemplar_size, material.scale) * reduction as f32;
+            let finest_level = surface.finest_level(material, texel_size, levels, source.size().x)?;
+            let max_spacing = (surface.area.sqrt() / texel_size / MIN_COARSE_SURFACE_SIDE) as u32;
+            levels = levels.min(max_spacing.max(1).ilog2() as usize + 1).max(finest_level + 1);
+            let domain = SurfaceDomain::new(material, spec, &source, surface, texel_size)?;
+            (OutputDomain::Surface { domain, finest_level }, Remapper::new(material, surface, exemplar_atlas)?)
         } else {
-            let is_free = spec.progression.is_none() && spec.second_progression.is_none() && spec.guides.is_empty();
-            let tiles = material
-                .tile
-                .as_ref()
-                .map_or(is_free && spec.direction.as_ref().is_none_or(|d| d.is_even()), |tile| **tile);
-            let extent = size.as_vec2() / reduction as f32;
-            let canvas = Sheet::new(spec, &source, extent, tiles, 2 << levels, material.seed)?;
-            (Canvas::Flat(canvas), Remapper::flat(material, exemplar_atlas, size, extent, tiles)?)
+            let (tileable, extent) = (is_tileable(material, spec), size.as_vec2() / reduction as f32);
+            let domain = FlatDomain::new(spec, &source, extent, tileable, 2 << levels, material.seed)?;
+            (OutputDomain::Flat(domain), Remapper::flat(material, exemplar_atlas, size, extent, tileable)?)
         };
-        let turning = spec.direction.is_some() || material.grain.is_some();
-        Ok(Self { spec: spec.clone(), source, canvas, levels, turning, seed: material.seed, remapper })
+        let rotates = spec.direction.is_some() || material.grain.is_some();
+        Ok(Self { spec: spec.clone(), source, domain, levels, rotates, seed: material.seed, remapper })
     }
 
     pub fn info(&self) -> &MaterialInfo {
@@ -116,39 +144,41 @@ impl<'a> GuidedPlan<'a> {
         self.source.has_progression && (self.spec.progression.is_some() || self.spec.frames.is_some())
     }
 
-    fn overuse_price(&self) -> f32 {
-        OVERUSE_PRICE * self.spec.overuse_penalty.map_or(1.0, |weight| weight.0)
+    fn overuse_cost(&self) -> f32 {
+        OVERUSE_COST * self.spec.overuse_penalty.map_or(1.0, |weight| weight.0)
     }
 
-    /// Far enough for any sample of a patch that is centred inside the exemplar.
-    fn border(&self) -> i32 {
-        (6 << (self.levels - 1)) + 2
+    /// The padding around the exemplar's texture: enough for every sample of a patch that is centred inside it.
+    fn padding(&self) -> i32 {
+        (PATCH_RADIUS << (self.levels - 1)) + 2
     }
 
-    /// The search and the vote. A term whose weight is 0 is absent from them.
+    /// The search and vote shaders. A cost term whose weight is 0 is left out of them.
     pub fn shaders(&self) -> Result<Vec<Shader>> {
-        let Self { spec, source, turning, .. } = self;
+        let Self { spec, source, rotates, .. } = self;
         let progressions = [self.follows_progression(), source.has_progression && spec.second_progression.is_some()];
-        let alpha = spec.alpha.map_or(0.9, |alpha| alpha.0);
-        let usual_beta = match (progressions.contains(&true), turning) {
+        let alpha = spec.alpha.map_or(DEFAULT_ALPHA, |alpha| alpha.0);
+        // The paper's β splits the guidance weight between progression (β) and direction (1 - β).
+        let default_beta = match (progressions.contains(&true), rotates) {
             (true, true) => 0.5,
             (has_progression, _) => f32::from(has_progression),
         };
-        let beta = spec.beta.map_or(usual_beta, |beta| beta.0);
+        let beta = spec.beta.map_or(default_beta, |beta| beta.0);
         let weight = |is_used: bool, weight: f32| if is_used { weight.round() as u32 } else { 0 };
         let mut constants = json!({
             "size": source.size(),
             "period": IVec2::select(source.wrap, source.size(), IVec2::ZERO),
-            "border": self.border(),
-            "surface": matches!(self.canvas, Canvas::Curved(..)),
-            "turning": turning,
-            "progression": weight(progressions[0], UNIT_COST * alpha * beta / 255.0),
-            "second_progression": weight(progressions[1], UNIT_COST * alpha * beta / 255.0),
-            "direction": weight(*turning, DIRECTION_COST * alpha * (1.0 - beta)),
-            "guides": source.guides.as_ref().map_or(0, |guides| weight(true, 32.0 * guides.strongest)),
-            "overuse": weight(true, self.overuse_price() * MOST_OVERUSE),
-            "sequence": weight(spec.frames.is_some(), 16.0),
-            "jump": JUMP_PENALTIES[0].lerp(JUMP_PENALTIES[1], source.outlines) as u32,
+            "padding": self.padding(),
+            "patch_radius": PATCH_RADIUS,
+            "surface": matches!(self.domain, OutputDomain::Surface { .. }),
+            "rotates": rotates,
+            "progression": weight(progressions[0], PROGRESSION_COST * alpha * beta / 255.0),
+            "second_progression": weight(progressions[1], PROGRESSION_COST * alpha * beta / 255.0),
+            "direction": weight(*rotates, DIRECTION_WEIGHT * alpha * (1.0 - beta)),
+            "guides": source.guides.as_ref().map_or(0, |guides| weight(true, GUIDE_WEIGHT * guides.max_weight)),
+            "overuse": weight(true, self.overuse_cost() * MAX_OVERUSE),
+            "sequence": weight(spec.frames.is_some(), SEQUENCE_TOLERANCE),
+            "jump": JUMP_PENALTIES[0].lerp(JUMP_PENALTIES[1], source.contour_score) as u32,
         });
         let stage = |stage: &str| {
             constants["stage"] = stage.into();
@@ -159,63 +189,73 @@ impl<'a> GuidedPlan<'a> {
 
     fn optimizer<'g>(&'g self, gpu: &'g Gpu) -> Result<Optimizer<'g>> {
         let [search, vote] = gpu.kernels(&self.shaders()?)?;
-        let (turns, starts) = (
-            gpu.word_texture(&optimizer::turns())?,
-            gpu.word_texture(&self.source.starts(!self.follows_progression()))?,
-        );
+        let rotations = gpu.word_texture(&optimizer::rotation_table())?;
+        let candidates = gpu.word_texture(&self.source.candidate_table(!self.follows_progression()))?;
         let bind = |texels| {
             Ok(Bindings::default()
                 .texture("exemplar", &gpu.word_texture(texels)?)
-                .texture("turns", &turns)
-                .texture("starts", &starts))
+                .texture("rotations", &rotations)
+                .texture("candidates", &candidates))
         };
+        let packed_levels = self.source.packed_levels(self.levels, self.padding());
         Ok(Optimizer {
             gpu,
             source: &self.source,
             search,
             vote,
-            exemplar: self.source.levels(self.levels, self.border()).iter().map(bind).collect::<Result<_>>()?,
+            exemplar_bindings: packed_levels.iter().map(bind).collect::<Result<_>>()?,
             seed: self.seed,
-            overuse_price: self.overuse_price(),
+            overuse_cost: self.overuse_cost(),
             follows_progression: self.follows_progression(),
-            earlier: Vec::new(),
+            previous_frame: Vec::new(),
         })
     }
 
-    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
-        let (task, count) =
-            (format!("synthesizing {}", self.info().name), self.spec.frames.map_or(1, |frames| frames.0 as u64));
-        observer.progress(&task, 0, 1);
-        let mut optimizer = self.optimizer(gpu)?;
-        let (source, remapper) = (&self.source, &self.remapper);
-        let mut run = |levels: &[optimizer::Level],
-                       material: &dyn Fn(&optimizer::Outcome) -> crate::material::Material| {
-            let frame = |frame: u64| {
-                let time = (count > 1).then(|| frame as f32 / (count - 1) as f32);
-                let wanted = |wish: Wish| {
-                    time.map_or(wish, |time| Wish {
-                        progression: wish.progression.with_x(target::weathered(wish.progression.x, time)),
-                        ..wish
-                    })
-                };
-                let report = |level: &optimizer::Level| {
-                    observer.progress(&task, 64 * frame + 64 / level.spacing.pow(2) as u64, 64 * count)
-                };
-                optimizer.run(levels, wanted, report).map(|outcome| material(&outcome))
+    /// Optimizes each frame of the sequence, or the only frame, and converts it by `to_material`.
+    fn synthesize_frames(
+        &self,
+        mut optimizer: Optimizer,
+        levels: &[GuidedLevel],
+        progress: impl Fn(u64, u64),
+        to_material: impl Fn(&OptimizedPatches) -> Material,
+    ) -> Result<Vec<Material>> {
+        let count = self.spec.frames.map_or(1, |frames| frames.0 as u64);
+        let mut frames = Vec::new();
+        for frame in 0..count {
+            let at_frame = |mut target: GuidanceSample| {
+                if count > 1 {
+                    let time = frame as f32 / (count - 1) as f32;
+                    target.progression.x = target::weathered(target.progression.x, time);
+                }
+                target
             };
-            (0..count).map(frame).collect::<Result<Vec<_>>>()
-        };
-        let frames = match &self.canvas {
-            Canvas::Flat(exemplar_atlas) => {
-                let levels = exemplar_atlas.levels(self.levels);
-                run(&levels, &|outcome| exemplar_atlas.material(source, &levels[levels.len() - 1], outcome, remapper))?
+            // A level's work is proportional to its texel count.
+            let on_level = |level: &GuidedLevel| progress(64 * frame + 64 / level.spacing.pow(2) as u64, 64 * count);
+            frames.push(to_material(&optimizer.run(levels, at_frame, on_level)?));
+        }
+        Ok(frames)
+    }
+
+    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
+        let task = format!("synthesizing {}", self.info().name);
+        let progress = |done, total| observer.progress(&task, done, total);
+        progress(0, 1);
+        let (optimizer, source, remapper) = (self.optimizer(gpu)?, &self.source, &self.remapper);
+        let frames = match &self.domain {
+            OutputDomain::Flat(domain) => {
+                let levels = domain.levels(self.levels);
+                self.synthesize_frames(optimizer, &levels, progress, |result| {
+                    domain.material(source, &levels[levels.len() - 1], result, remapper)
+                })?
             }
-            Canvas::Curved(skin, finest) => {
-                let (levels, finest) = skin.levels(*finest..self.levels, self.turning);
-                run(&levels, &|outcome| skin.material(source, &finest, outcome, remapper))?
+            OutputDomain::Surface { domain, finest_level } => {
+                let (levels, finest) = domain.levels(*finest_level..self.levels, self.rotates);
+                self.synthesize_frames(optimizer, &levels, progress, |result| {
+                    domain.material(source, &finest, result, remapper)
+                })?
             }
         };
         let material = frames[frames.len() / 2].clone();
-        Ok(Synthesized { frames: if count > 1 { frames } else { Vec::new() }, ..material.into() })
+        Ok(Synthesized { frames: if frames.len() > 1 { frames } else { Vec::new() }, ..material.into() })
     }
 }

@@ -1,187 +1,219 @@
-//! Texture optimization: at each level, from coarse to fine, search and voting take turns.
+//! Texture optimization (Kaspar et al. 2015): patch search alternates with voting at each level, from coarse to fine.
 
 use std::f32::consts::TAU;
 
 use bytemuck::{Pod, Zeroable};
 use glam::{IVec2, Mat2, Vec2};
 
-use super::source::Source;
-use super::wish::Wish;
+use super::sample::GuidanceSample;
+use super::source::GuidedExemplar;
 use crate::error::Result;
 use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
 use crate::raster::Grid;
 
-/// The weight of colour at the finest levels, in 16ths. The coarse levels have placed things already, and strong
-/// guidance at the fine ones would only crumble the patches.
-const COLOR_WEIGHTS: [u32; 3] = [128, 64, 32];
+/// The weight of colour in 16ths, for each level from the finest; the last holds for all coarser ones. The coarse
+/// levels settle where things go. Strong guidance at the fine ones would only break the copied regions into fragments.
+const COLOR_WEIGHTS: [u32; 4] = [128, 64, 32, 16];
+/// The search and vote iterations, listed in the same way. More converge better, and cost most at the fine levels.
+const ITERATIONS: [u32; 4] = [4, 6, 8, 10];
+/// Each patch is linked from its parent in the coarser level, and then from four neighbours.
+const LINKS_PER_PATCH: usize = 5;
 
-/// See `templates/guided/patches.wgsl`.
+/// Mirrors the struct in `templates/guided/patches.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Constants {
+struct IterationUniforms {
     size: IVec2,
-    columns: IVec2,
-    texels: u32,
-    patches: u32,
+    patch_grid: IVec2,
+    texel_count: u32,
+    patch_count: u32,
     spacing: i32,
-    key: u32,
+    seed: u32,
     color_weight: u32,
-    inherits: u32,
-    follows: u32,
-    tally_shift: u32,
+    upsamples: u32,
+    has_previous_frame: u32,
+    usage_shift: u32,
 }
 
+/// Where a patch of the output is copied from. Mirrors the struct in `templates/guided/patches.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Patch {
+pub struct SourcePatch {
     center: IVec2,
-    turn: i32,
-    chosen_for: u32,
+    rotation: i32,
+    target_progression: u32,
 }
 
-/// See `templates/guided/search.wgsl`.
+/// The step from another patch to this one. Mirrors the struct in `templates/guided/search.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
-pub struct Link {
+pub struct PatchLink {
     pub offset: IVec2,
     pub other: u32,
-    pub turn: i32,
+    pub rotation: i32,
 }
 
-impl Patch {
-    /// Its centre in texels of the reduced exemplar, and what turns a step on the canvas into one there.
-    pub fn placing(self) -> (Vec2, Mat2) {
-        (self.center.as_vec2() / 16.0, Mat2::from_angle(self.turn as f32 * TAU / 1024.0))
+impl SourcePatch {
+    /// Its centre in texels of the downsampled exemplar, and the rotation from output offsets to exemplar offsets.
+    pub fn transform(self) -> (Vec2, Mat2) {
+        (self.center.as_vec2() / 16.0, Mat2::from_angle(self.rotation as f32 * TAU / 1024.0))
     }
 }
 
-/// What a surface lists, and a flat canvas computes.
-pub struct Tables {
-    pub samples: Grid<u32>,
-    pub covers: Vec<[u32; 2]>,
+/// How patches and texels overlap on a surface. On a flat domain the shaders compute this from the grid.
+pub struct SurfaceOverlaps {
+    /// The texel under each of each patch's 64 samples.
+    pub patch_texels: Grid<u32>,
+    /// The four patches over each texel, each with the texel's packed offset from its centre.
+    pub texel_patches: Vec<[u32; 2]>,
 }
 
-pub struct Level {
+/// One level of the output's pyramid.
+pub struct GuidedLevel {
+    /// The side of its texels, in texels of the finest level.
     pub spacing: i32,
-    /// The texels and patches along each axis of a flat canvas.
+    /// The texels along each axis of a flat domain.
     pub size: IVec2,
-    pub columns: IVec2,
-    /// Five for each patch.
-    pub links: Vec<Link>,
-    /// One for each texel.
-    pub wishes: Vec<Wish>,
-    pub tables: Option<Tables>,
+    /// The patches along each axis of a flat domain.
+    pub patch_grid: IVec2,
+    /// [`LINKS_PER_PATCH`] for each patch.
+    pub links: Vec<PatchLink>,
+    /// The target guidance of each texel.
+    pub target: Vec<GuidanceSample>,
+    pub overlaps: Option<SurfaceOverlaps>,
 }
 
-/// The finest level, once it has settled.
-pub struct Outcome {
-    pub patches: Vec<Patch>,
-    /// For each texel, the patch to copy it from.
-    pub elected: Vec<u32>,
+impl GuidedLevel {
+    fn patch_count(&self) -> usize {
+        self.links.len() / LINKS_PER_PATCH
+    }
+}
+
+/// The finest level after its last iteration.
+pub struct OptimizedPatches {
+    pub patches: Vec<SourcePatch>,
+    /// For each texel, the index of the patch to copy it from.
+    pub best_patch: Vec<u32>,
 }
 
 pub struct Optimizer<'a> {
     pub gpu: &'a Gpu,
-    pub source: &'a Source,
+    pub source: &'a GuidedExemplar,
     pub search: Kernel,
     pub vote: Kernel,
-    /// For each level from the finest, the exemplar and the tables that do not depend on the canvas.
-    pub exemplar: Vec<Bindings>,
+    /// For each level from the finest, the exemplar and the tables that do not depend on the output.
+    pub exemplar_bindings: Vec<Bindings>,
     pub seed: u32,
-    /// What using a place of the exemplar as often as is fair adds to a patch's cost.
-    pub overuse_price: f32,
+    /// The cost added to a patch whose part of the exemplar is already used at its expected rate.
+    pub overuse_cost: f32,
     pub follows_progression: bool,
-    /// The patches of each level of the last frame.
-    pub earlier: Vec<Buffer>,
+    /// The patches of each level, from the coarsest, in the previous frame of a sequence.
+    pub previous_frame: Vec<Buffer>,
 }
 
-/// The cosine and sine of each turn.
-pub fn turns() -> Grid<[i32; 2]> {
+/// The cosine and sine of each of 1024 angles, in 4096ths. A table keeps the shaders in integers.
+pub fn rotation_table() -> Grid<[i32; 2]> {
     Grid::from_fn(IVec2::new(1024, 1), |p| {
         (Vec2::from_angle(p.x as f32 * TAU / 1024.0) * 4096.0).round().as_ivec2().into()
     })
 }
 
 impl Optimizer<'_> {
-    /// Optimizes one level, starting from the patches of the level `above`. Returns its patches and its texels.
-    fn settle(
+    /// Optimizes one level, starting from the patches of the `coarser` one. Returns its patches and its texels.
+    fn optimize_level(
         &self,
-        level: &Level,
-        wishes: &[Wish],
-        above: Option<&Buffer>,
-        earlier: Option<&Buffer>,
+        level: &GuidedLevel,
+        target: &[GuidanceSample],
+        coarser: Option<&Buffer>,
+        previous_frame: Option<&Buffer>,
     ) -> Result<(Buffer, Buffer)> {
         let gpu = self.gpu;
-        let (texels, count, index) = (wishes.len() as u32, level.links.len() as u32 / 5, level.spacing.ilog2());
-        let tally_shift = (index + 2).max(3);
-        let shares = self.source.fair_shares(tally_shift, self.follows_progression.then_some(wishes));
-        let prices = shares.map(|share| (self.overuse_price / (share * count as f32).max(1.0)).max(1.0) as u32);
-        let unvoted = |[guidance, guides]: [u32; 2]| [0, guidance, guides, 0];
-        let canvas = gpu.buffer_of(&wishes.iter().map(|wish| unvoted(wish.pack())).collect::<Vec<_>>());
-        let [patches, next] = [(); 2].map(|()| gpu.buffer(count as usize * size_of::<Patch>()));
-        let mut bindings = (self.exemplar[index as usize].clone())
-            .buffer("canvas", &canvas)
+        let (texel_count, patch_count, index) =
+            (target.len() as u32, level.patch_count() as u32, level.spacing.ilog2());
+        let for_level = |values: [u32; 4]| values[index.min(3) as usize];
+
+        // Usage is counted in blocks of half a patch, and at least 8 texels, a side.
+        let usage_shift = (index + 2).max(3);
+        let expected = self.source.expected_usage(usage_shift, self.follows_progression.then_some(target));
+        let cost_per_use =
+            expected.map(|share| (self.overuse_cost / (share * patch_count as f32).max(1.0)).max(1.0) as u32);
+        let initial_texel = |sample: &GuidanceSample| {
+            let [guidance, guides] = sample.pack();
+            [0, guidance, guides, 0]
+        };
+        let texels = gpu.buffer_of(&target.iter().map(initial_texel).collect::<Vec<_>>());
+        let [patches, next_patches] = [(); 2].map(|()| gpu.buffer(level.patch_count() * size_of::<SourcePatch>()));
+        let mut bindings = (self.exemplar_bindings[index as usize].clone())
+            .buffer("texels", &texels)
             .buffer("patches", &patches)
-            .buffer("next", &next)
-            .buffer("earlier", earlier.unwrap_or(&patches))
+            .buffer("next_patches", &next_patches)
+            .buffer("previous_frame", previous_frame.unwrap_or(&patches))
             .buffer("links", &gpu.buffer_of(&level.links))
-            .texture("prices", &gpu.word_texture(&prices)?);
-        if let Some(Tables { samples, covers }) = &level.tables {
-            bindings =
-                bindings.texture("samples", &gpu.word_texture(samples)?).buffer("covers", &gpu.buffer_of(covers));
+            .texture("cost_per_use", &gpu.word_texture(&cost_per_use)?);
+        if let Some(SurfaceOverlaps { patch_texels, texel_patches }) = &level.overlaps {
+            bindings = bindings
+                .texture("patch_texels", &gpu.word_texture(patch_texels)?)
+                .buffer("texel_patches", &gpu.buffer_of(texel_patches));
         }
 
-        let mut uses = gpu.buffer(4 * prices.data.len());
-        let rounds = [4, 6, 8].get(index as usize).copied().unwrap_or(10);
-        for round in 0..=rounds {
-            let start = above.filter(|_| round == 0);
-            let constants = Constants {
+        // Iteration 0 initializes the patches: from the coarser level, or else from the guidance alone.
+        let mut usage = gpu.buffer(4 * cost_per_use.data.len());
+        for iteration in 0..=for_level(ITERATIONS) {
+            let parents = coarser.filter(|_| iteration == 0);
+            let uniforms = IterationUniforms {
                 size: level.size,
-                columns: level.columns,
-                texels,
-                patches: count,
+                patch_grid: level.patch_grid,
+                texel_count,
+                patch_count,
                 spacing: level.spacing,
-                key: hash::fold(hash::fold(self.seed, index), round),
-                color_weight: if round == 0 { 0 } else { COLOR_WEIGHTS.get(index as usize).copied().unwrap_or(16) },
-                inherits: start.is_some().into(),
-                follows: earlier.is_some().into(),
-                tally_shift,
+                seed: hash::fold(hash::fold(self.seed, index), iteration),
+                color_weight: if iteration == 0 { 0 } else { for_level(COLOR_WEIGHTS) },
+                upsamples: parents.is_some().into(),
+                has_previous_frame: previous_frame.is_some().into(),
+                usage_shift,
             };
-            let next_uses = gpu.buffer(4 * prices.data.len());
+            let next_usage = gpu.buffer(4 * cost_per_use.data.len());
             let bindings =
-                bindings.clone().uniform("level", &constants).buffer("uses", &uses).buffer("next_uses", &next_uses);
+                bindings.clone().uniform("level", &uniforms).buffer("usage", &usage).buffer("next_usage", &next_usage);
             let mut passes = Recording::default();
-            passes.dispatch_list(&self.search, bindings.clone().buffer("patches", start.unwrap_or(&patches)), count);
-            passes.copy_buffer(&next, &patches);
-            passes.dispatch_list(&self.vote, bindings, texels);
+            let search_bindings = bindings.clone().buffer("patches", parents.unwrap_or(&patches));
+            passes.dispatch_list(&self.search, search_bindings, patch_count);
+            passes.copy_buffer(&next_patches, &patches);
+            passes.dispatch_list(&self.vote, bindings, texel_count);
             gpu.run(passes)?;
-            uses = next_uses;
+            usage = next_usage;
         }
-        gpu.wait().map(|()| (patches, canvas))
+        gpu.wait()?;
+        Ok((patches, texels))
     }
 
-    /// Synthesizes one frame, in which `wanted` changes each wish. `report` hears of each level that is done.
-    pub fn run(&mut self, levels: &[Level], wanted: impl Fn(Wish) -> Wish, report: impl Fn(&Level)) -> Result<Outcome> {
-        let (mut settled, mut canvas): (Vec<Buffer>, _) = (Vec::new(), self.gpu.buffer(0));
+    /// Synthesizes one frame. `at_frame` maps the target guidance to this frame's, and `on_level` is called after each
+    /// of `levels`, which start with the coarsest.
+    pub fn run(
+        &mut self,
+        levels: &[GuidedLevel],
+        at_frame: impl Fn(GuidanceSample) -> GuidanceSample,
+        on_level: impl Fn(&GuidedLevel),
+    ) -> Result<OptimizedPatches> {
+        let (mut optimized, mut texels): (Vec<Buffer>, _) = (Vec::new(), self.gpu.buffer(0));
         for (index, level) in levels.iter().enumerate() {
-            let wishes: Vec<Wish> = level.wishes.iter().map(|&wish| wanted(wish)).collect();
+            let target: Vec<GuidanceSample> = level.target.iter().map(|&sample| at_frame(sample)).collect();
             let patches;
-            (patches, canvas) = self.settle(level, &wishes, settled.last(), self.earlier.get(index))?;
-            settled.push(patches);
-            report(level);
+            (patches, texels) =
+                self.optimize_level(level, &target, optimized.last(), self.previous_frame.get(index))?;
+            optimized.push(patches);
+            on_level(level);
         }
-        let (finest, patches) = levels.last().zip(settled.last()).expect("there is at least one level");
-        let elected = |bytes: &[u8]| bytemuck::cast_slice::<u8, [u32; 4]>(bytes).iter().map(|texel| texel[3]).collect();
-        let outcome = Outcome {
-            patches: self.gpu.read_buffer(
-                patches,
-                finest.links.len() / 5 * size_of::<Patch>(),
-                bytemuck::pod_collect_to_vec,
-            )?,
-            elected: self.gpu.read_buffer(&canvas, 16 * finest.wishes.len(), elected)?,
+        let (finest, patches) = levels.last().zip(optimized.last()).expect("there is at least one level");
+        let best_patch =
+            |bytes: &[u8]| bytemuck::cast_slice::<u8, [u32; 4]>(bytes).iter().map(|texel| texel[3]).collect();
+        let patch_bytes = finest.patch_count() * size_of::<SourcePatch>();
+        let result = OptimizedPatches {
+            patches: self.gpu.read_buffer(patches, patch_bytes, bytemuck::pod_collect_to_vec)?,
+            best_patch: self.gpu.read_buffer(&texels, 16 * finest.target.len(), best_patch)?,
         };
-        self.earlier = settled;
-        Ok(outcome)
+        self.previous_frame = optimized;
+        Ok(result)
     }
 }

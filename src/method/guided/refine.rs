@@ -1,6 +1,6 @@
 //! Target refinement (Zhou et al. 2017, §4.1). A painted progression is smoother than a real one, which makes the
-//! texture repeat; so its coarse values are matched to the exemplar's, and each finer band gets noise as strong as the
-//! exemplar's in that band.
+//! texture repeat. So the coarsest level of its Laplacian pyramid is histogram-matched to the exemplar's, and each
+//! finer band gets Perlin noise with the standard deviation that the exemplar has in that band.
 
 use glam::{BVec2, IVec3, Vec3};
 
@@ -8,14 +8,15 @@ use crate::hash;
 use crate::raster::statistics::{self, Ranks};
 use crate::raster::{Grid, filter};
 
-/// The levels of the Laplacian pyramid, the last being the low-pass rest.
+/// The levels of the Laplacian pyramid, including the low-pass residual.
 pub const LEVELS: usize = 5;
 /// The standard deviation of [`noise`].
 const NOISE_DEVIATION: f32 = 0.2;
 
-/// Perlin noise with cells about `cell` across. Along each axis where `period` is not 0, it repeats after that.
+/// Perlin noise with a lattice spacing of about `cell`. It is periodic along each axis where `period` is not 0.
 pub fn noise(position: Vec3, cell: f32, period: Vec3, seed: u32) -> f32 {
     let (repeats, cells) = (period.cmpgt(Vec3::ZERO), (period / cell).round().max(Vec3::ONE));
+    // The offset keeps whole positions off the lattice points, where Perlin noise is always 0.
     let at = (position * Vec3::select(repeats, cells / period, Vec3::splat(1.0 / cell)))
         .clamp(Vec3::splat(-1e9), Vec3::splat(1e9))
         + 0.37;
@@ -38,6 +39,7 @@ pub fn noise(position: Vec3, cell: f32, period: Vec3, seed: u32) -> f32 {
 pub struct Refiner {
     /// The standard deviation of each band, from the finest.
     bands: Vec<f32>,
+    /// The distribution of the low-pass residual.
     coarse: Ranks,
 }
 
@@ -52,11 +54,11 @@ impl Refiner {
         Self { bands: stack.windows(2).map(band).collect(), coarse: Ranks::new(stack[LEVELS - 1].data.iter().copied()) }
     }
 
-    /// The full refinement, as a function of a position in texels and the target's low-pass value there, that gives
-    /// what to add to the target. `coarse` are all those low-pass values.
-    pub fn change(&self, coarse: &[f32], period: Vec3, seed: u32) -> impl Fn(Vec3, f32) -> f32 + Sync + use<'_> {
+    /// Returns a function from a position in texels, and the target's low-pass value there, to what full refinement
+    /// adds to the target. `coarse` holds the low-pass values of the whole target.
+    pub fn correction(&self, coarse: &[f32], period: Vec3, seed: u32) -> impl Fn(Vec3, f32) -> f32 + Sync + use<'_> {
         let ranks = Ranks::new(coarse.iter().copied());
-        // An even target has no histogram to match, and asks for just its value.
+        // A constant target must keep its value, so matching fades out as the target's range falls below a quarter.
         let [low, high] = ranks.range(0.01);
         let matching = ((high - low) * 4.0).min(1.0);
         move |position, value| {
@@ -82,14 +84,14 @@ mod tests {
         };
         let (exemplar, ramp) =
             (Refiner::new(Grid::from_fn(size, wavy), BVec2::FALSE), Grid::from_fn(size, |p| p.x as f32 / 255.0));
-        let change = exemplar.change(&ramp.data, Vec3::ZERO, 3);
+        let correction = exemplar.correction(&ramp.data, Vec3::ZERO, 3);
         let refined =
-            Refiner::new(Grid::from_fn(size, |p| ramp[p] + change(p.as_vec2().extend(0.0), ramp[p])), BVec2::FALSE);
+            Refiner::new(Grid::from_fn(size, |p| ramp[p] + correction(p.as_vec2().extend(0.0), ramp[p])), BVec2::FALSE);
         assert!([0.1, 0.5, 0.9].iter().all(|&rank| (refined.coarse.at(rank) - exemplar.coarse.at(rank)).abs() < 0.02));
 
-        // An even target keeps its value, and gains the variance of all the bands.
-        let change = exemplar.change(&[0.9; 4], Vec3::ZERO, 3);
-        let noise = Grid::from_fn(size, |p| change(p.as_vec2().extend(0.0), 0.9)).data;
+        // A constant target keeps its value, and gains the variance of all the bands.
+        let correction = exemplar.correction(&[0.9; 4], Vec3::ZERO, 3);
+        let noise = Grid::from_fn(size, |p| correction(p.as_vec2().extend(0.0), 0.9)).data;
         let expected = exemplar.bands.iter().map(|band| band * band).sum::<f32>().sqrt();
         assert!(
             (statistics::deviation(&noise) / expected - 1.0).abs() < 0.2

@@ -1,13 +1,13 @@
-//! The levels of a canvas that is a surface. Texels and patches are sites, and a patch's top follows the direction
-//! field, so neither knows of UV seams.
+//! A mesh surface as the output domain. Texels and patch centres are sites (evenly spaced points on the surface), and
+//! each patch's up axis follows the direction field, so UV seams play no part in the synthesis.
 
 use glam::{IVec2, Vec2, Vec3};
 use rayon::prelude::*;
 
-use super::optimizer::{Level, Link, Outcome, Tables};
-use super::source::Source;
-use super::target::{Ground, Probe, load_flow};
-use super::wish::Wish;
+use super::optimizer::{GuidedLevel, OptimizedPatches, PatchLink, SurfaceOverlaps};
+use super::sample::GuidanceSample;
+use super::source::GuidedExemplar;
+use super::target::{TargetPoint, TargetSampler, load_flow};
 use crate::error::Result;
 use crate::exemplar::flow;
 use crate::material::{LocalMapping, Material, Remapper};
@@ -17,31 +17,39 @@ use crate::mesh::{Surface, corners, field};
 use crate::raster::Grid;
 use crate::scene::{Grain, GuidedSpec, Heading, MaterialSpec};
 
+/// An index that names no texel or patch.
 const NONE: u32 = u32::MAX;
+/// The spacing of the sites at which the target guidance is evaluated, in texels. The bounds on their number override
+/// it: too few blur the guidance on a small object, and too many are slow on a large one.
+const GUIDANCE_SPACING: f32 = 2.5;
+const MIN_GUIDANCE_SITES: f32 = 6000.0;
+const MAX_GUIDANCE_SITES: f32 = 150_000.0;
+/// The index of sample (4, 4) of a patch's 8x8.
+const CENTER_SAMPLE: usize = 36;
 
-/// The patches of one level, and the tangent toward the top of each.
-struct Patches {
+/// The patch centres of one level, and each patch's up axis as a tangent vector.
+struct PatchSites {
     sites: Sites,
-    tops: Vec<Vec3>,
+    ups: Vec<Vec3>,
 }
 
-pub struct Skin<'a> {
+pub struct SurfaceDomain<'a> {
     surface: &'a Surface,
-    /// The metres that a texel of the reduced exemplar covers.
-    unit: f32,
-    /// The sites at which the guidance is known.
-    ground: Sites,
-    wishes: Vec<Wish>,
-    tops: Vec<Vec3>,
+    /// The side of a texel of the downsampled exemplar, in metres.
+    texel_size: f32,
+    /// The sites at which `target` and `ups` are given.
+    guidance_sites: Sites,
+    target: Vec<GuidanceSample>,
+    ups: Vec<Vec3>,
 }
 
-/// What the material needs of the finest level.
-pub struct Finest {
+/// The sites of the finest level, from which the material is built.
+pub struct FinestSites {
     texels: Sites,
-    patches: Patches,
+    patches: PatchSites,
 }
 
-/// The direction on the surface that a flow map shows at `site`.
+/// The tangent vector that a flow map gives at `site`, mapped from UV space through the triangle's Jacobian.
 fn painted_direction(surface: &Surface, flows: &Grid<Vec2>, site: &Site) -> Vec3 {
     let triangle = surface.mesh.triangles[site.point.triangle as usize];
     let ([a, b, c], [p, q, r]) = (corners(&surface.painted_uvs, triangle), corners(&surface.mesh.positions, triangle));
@@ -49,104 +57,113 @@ fn painted_direction(surface: &Surface, flows: &Grid<Vec2>, site: &Site) -> Vec3
     ((q - p) * along.x + (r - p) * along.y).normalize_or_zero()
 }
 
-impl<'a> Skin<'a> {
+impl<'a> SurfaceDomain<'a> {
     pub fn new(
         material: &MaterialSpec,
         spec: &GuidedSpec,
-        source: &Source,
+        source: &GuidedExemplar,
         surface: &'a Surface,
-        unit: f32,
+        texel_size: f32,
     ) -> Result<Self> {
-        let spacing = (2.5 * unit).min((surface.area / 6000.0).sqrt()).max((surface.area / 150_000.0).sqrt());
-        let ground = Sites::new(&surface.mesh, spacing, 2.0);
-        let neighborhoods = ground.neighborhoods();
-        let upright = || field::follow(&Grain::Axis(Vec3::Y), &ground, &neighborhoods);
-        let tops = match (spec.direction.as_ref().map(|heading| &heading.value), &material.grain) {
-            (Some(Heading::Surface(grain)), _) | (_, Some(grain)) => field::follow(grain, &ground, &neighborhoods),
+        let spacing = (GUIDANCE_SPACING * texel_size)
+            .min((surface.area / MIN_GUIDANCE_SITES).sqrt())
+            .max((surface.area / MAX_GUIDANCE_SITES).sqrt());
+        let guidance_sites = Sites::new(&surface.mesh, spacing, 2.0);
+        let neighborhoods = guidance_sites.neighborhoods();
+        let upright = || field::follow(&Grain::Axis(Vec3::Y), &guidance_sites, &neighborhoods);
+        let ups = match (spec.direction.as_ref().map(|direction| &direction.value), &material.grain) {
+            (Some(Heading::Surface(grain)), _) | (_, Some(grain)) => {
+                field::follow(grain, &guidance_sites, &neighborhoods)
+            }
             (Some(Heading::Angle(degrees)), _) => {
-                let turn = Vec2::from_angle(degrees.to_radians());
+                let rotation = Vec2::from_angle(degrees.to_radians());
                 upright()
                     .into_iter()
-                    .zip(&ground.all)
-                    .map(|(up, site)| up.cross(site.normal) * turn.x + up * turn.y)
+                    .zip(&guidance_sites.all)
+                    .map(|(up, site)| up.cross(site.normal) * rotation.x + up * rotation.y)
                     .collect()
             }
             (Some(Heading::Image(file)), _) => {
                 let flows = load_flow(spec, &file.0, IVec2::splat(512))?;
                 field::smoothed(
-                    ground.all.iter().map(|site| painted_direction(surface, &flows, site)).collect(),
-                    &ground,
+                    guidance_sites.all.iter().map(|site| painted_direction(surface, &flows, site)).collect(),
+                    &guidance_sites,
                     &neighborhoods,
                 )
             }
             _ => upright(),
         };
 
-        let low_pass =
-            |values| field::smooth(values, &neighborhoods, (80.0 * (unit / spacing).powi(2)).clamp(1.0, 60.0) as usize);
-        let (probes, mesh_maps) = (
-            ground
+        // Diffusion: the iterations for a given blur radius grow with the square of the sites' density.
+        let low_pass = |values| {
+            field::smooth(values, &neighborhoods, (80.0 * (texel_size / spacing).powi(2)).clamp(1.0, 60.0) as usize)
+        };
+        let (points, mesh_maps) = (
+            guidance_sites
                 .all
                 .iter()
-                .map(|site| Probe {
-                    position: site.point.position / unit,
+                .map(|site| TargetPoint {
+                    position: site.point.position / texel_size,
                     uv: surface.painted_uv(&site.point),
                     site: Some(site),
                 })
                 .collect(),
             Some(MeshMaps::new(surface)),
         );
-        let wishes = Ground { probes, period: Vec3::ZERO, mesh_maps, low_pass: &low_pass, seed: material.seed }
-            .wishes(spec, source)?;
-        let wishes = wishes.into_iter().map(|wish| Wish { direction: flow::doubled(Vec2::Y), ..wish }).collect();
-        Ok(Self { surface, unit, ground, wishes, tops })
+        let target = TargetSampler { points, period: Vec3::ZERO, mesh_maps, low_pass: &low_pass, seed: material.seed }
+            .evaluate(spec, source)?;
+        // The patches are aligned to the field already, so in their own frames the target direction is always up.
+        let target =
+            target.into_iter().map(|sample| GuidanceSample { direction: flow::doubled(Vec2::Y), ..sample }).collect();
+        Ok(Self { surface, texel_size, guidance_sites, target, ups })
     }
 
-    fn patches(&self, spacing: f32) -> Patches {
+    fn patches(&self, spacing: f32) -> PatchSites {
         let sites = Sites::new(&self.surface.mesh, 4.0 * spacing, 1.5);
-        let top = |site: &Site| {
-            let nearest = self.ground.nearest(site).unwrap_or(0) as usize;
-            self.ground.all[nearest].carry(self.tops[nearest], site)
+        let up = |site: &Site| {
+            let nearest = self.guidance_sites.nearest(site).unwrap_or(0) as usize;
+            self.guidance_sites.all[nearest].carry(self.ups[nearest], site)
         };
-        Patches { tops: sites.all.par_iter().map(top).collect(), sites }
+        PatchSites { ups: sites.all.par_iter().map(up).collect(), sites }
     }
 
     /// The link to patch `to` of `patches` from patch `from` of `others`.
-    fn link(&self, patches: &Patches, to: usize, others: &Patches, from: u32, turning: bool) -> Link {
-        let (site, other, top) = (&patches.sites.all[to], &others.sites.all[from as usize], others.tops[from as usize]);
-        let agreement = other.carry(top, site).dot(patches.tops[to]).signum();
-        // The mean of the step as each end sees it follows the bend of the field.
-        let step = (other.in_picture(other.step_to(site), top)
-            - site.in_picture(site.step_to(other), patches.tops[to]) * agreement)
+    fn link(&self, patches: &PatchSites, to: usize, others: &PatchSites, from: u32, rotates: bool) -> PatchLink {
+        let (site, other, up) = (&patches.sites.all[to], &others.sites.all[from as usize], others.ups[from as usize]);
+        let sign = other.carry(up, site).dot(patches.ups[to]).signum();
+        // Averaging the step in both patches' frames accounts for the field's curvature between them.
+        let step = (other.in_picture(other.step_to(site), up)
+            - site.in_picture(site.step_to(other), patches.ups[to]) * sign)
             / 2.0;
-        let offset = (step / self.unit * 16.0).clamp_length_max(4000.0).round().as_ivec2();
-        Link { offset, other: from, turn: if turning && agreement < 0.0 { 512 } else { 0 } }
+        let offset = (step / self.texel_size * 16.0).clamp_length_max(4000.0).round().as_ivec2();
+        PatchLink { offset, other: from, rotation: if rotates && sign < 0.0 { 512 } else { 0 } }
     }
 
-    fn links(&self, patches: &Patches, above: Option<&Patches>, turning: bool) -> Vec<Link> {
+    /// For each patch, the links from the nearest patch of the `coarser` level and from its four nearest neighbours.
+    fn links(&self, patches: &PatchSites, coarser: Option<&PatchSites>, rotates: bool) -> Vec<PatchLink> {
         let of_patch = |(index, site): (usize, &Site)| {
-            let parent =
-                above.map(|above| self.link(patches, index, above, above.sites.nearest(site).unwrap_or(0), turning));
+            let parent = coarser
+                .map(|coarser| self.link(patches, index, coarser, coarser.sites.nearest(site).unwrap_or(0), rotates));
             let mut near = Vec::new();
             patches.sites.visit(site, |found| near.extend((found.index as usize != index).then_some(found)));
             near.sort_by(|a, b| b.weight.total_cmp(&a.weight));
             let neighbors = (0..4).map(move |k| {
-                self.link(patches, index, patches, near.get(k).map_or(index as u32, |near| near.index), turning)
+                self.link(patches, index, patches, near.get(k).map_or(index as u32, |near| near.index), rotates)
             });
             [parent.unwrap_or_default()].into_iter().chain(neighbors)
         };
         patches.sites.all.par_iter().enumerate().flat_map_iter(of_patch).collect()
     }
 
-    /// Which texel each sample of each patch is, and which patches lie over each texel.
-    fn tables(texels: &Sites, patches: &Patches, spacing: f32) -> Tables {
+    /// Finds the texel under each sample of each patch, and the four nearest patches over each texel.
+    fn overlaps(texels: &Sites, patches: &PatchSites, spacing: f32) -> SurfaceOverlaps {
         let over = |texel: &Site| {
             let mut found = Vec::new();
             patches.sites.visit(texel, |near| {
                 let center = &patches.sites.all[near.index as usize];
                 found.push((
                     near.index,
-                    center.in_picture(center.step_to(texel), patches.tops[near.index as usize]) / spacing,
+                    center.in_picture(center.step_to(texel), patches.ups[near.index as usize]) / spacing,
                 ));
             });
             found.sort_by(|a, b| a.1.length_squared().total_cmp(&b.1.length_squared()));
@@ -155,64 +172,67 @@ impl<'a> Skin<'a> {
         let over: Vec<Vec<(u32, Vec2)>> = texels.all.par_iter().map(over).collect();
 
         let count = patches.sites.all.len();
-        let mut samples = Grid::filled(IVec2::new(64 * 64, count.div_ceil(64) as i32), NONE);
+        let mut patch_texels = Grid::filled(IVec2::new(64 * 64, count.div_ceil(64) as i32), NONE);
         for (texel, &(patch, offset)) in
-            over.iter().zip(0..).flat_map(|(over, texel)| over.iter().map(move |cover| (texel, cover)))
+            over.iter().zip(0..).flat_map(|(over, texel)| over.iter().map(move |overlap| (texel, overlap)))
         {
             let sample = (offset + 4.0).floor().as_ivec2();
             if sample.min_element() >= 0 && sample.max_element() < 8 {
-                samples.data[64 * patch as usize + (8 * sample.y + sample.x) as usize] = texel;
+                patch_texels.data[64 * patch as usize + (8 * sample.y + sample.x) as usize] = texel;
             }
         }
-        for (samples, site) in samples.data.chunks_mut(64).zip(&patches.sites.all) {
-            samples[36] = texels.nearest(site).unwrap_or(0);
+        for (patch_texels, site) in patch_texels.data.chunks_mut(64).zip(&patches.sites.all) {
+            patch_texels[CENTER_SAMPLE] = texels.nearest(site).unwrap_or(0);
         }
-        let cover = |cover: Option<&(u32, Vec2)>| {
-            cover.map_or([NONE, 0], |&(patch, offset)| {
+        let overlap = |overlap: Option<&(u32, Vec2)>| {
+            overlap.map_or([NONE, 0], |&(patch, offset)| {
                 [patch, crate::raster::pack_pair((offset.clamp_length_max(5.9) * 16.0).round().as_ivec2())]
             })
         };
-        Tables { samples, covers: over.iter().flat_map(|over| [0, 1, 2, 3].map(|i| cover(over.get(i)))).collect() }
+        SurfaceOverlaps {
+            patch_texels,
+            texel_patches: over.iter().flat_map(|over| [0, 1, 2, 3].map(|i| overlap(over.get(i)))).collect(),
+        }
     }
 
-    /// The levels `range`, from the coarsest.
-    pub fn levels(&self, range: std::ops::Range<usize>, turning: bool) -> (Vec<Level>, Finest) {
-        let (mut levels, mut finest): (Vec<Level>, Option<Finest>) = (Vec::new(), None);
+    /// The levels in `range`, coarsest first, and the sites of the finest.
+    pub fn levels(&self, range: std::ops::Range<usize>, rotates: bool) -> (Vec<GuidedLevel>, FinestSites) {
+        let (mut levels, mut finest): (Vec<GuidedLevel>, Option<FinestSites>) = (Vec::new(), None);
         for level in range.rev() {
-            let spacing = self.unit * (1 << level) as f32;
+            let spacing = self.texel_size * (1 << level) as f32;
             let (texels, patches) = (Sites::new(&self.surface.mesh, spacing, 1.6), self.patches(spacing));
-            levels.push(Level {
+            levels.push(GuidedLevel {
                 spacing: 1 << level,
                 size: IVec2::ONE,
-                columns: IVec2::ONE,
-                links: self.links(&patches, finest.as_ref().map(|above| &above.patches), turning),
-                wishes: texels.all.par_iter().map(|site| self.ground.interpolate(&self.wishes, site)).collect(),
-                tables: Some(Self::tables(&texels, &patches, spacing)),
+                patch_grid: IVec2::ONE,
+                links: self.links(&patches, finest.as_ref().map(|coarser| &coarser.patches), rotates),
+                target: texels.all.par_iter().map(|site| self.guidance_sites.interpolate(&self.target, site)).collect(),
+                overlaps: Some(Self::overlaps(&texels, &patches, spacing)),
             });
-            finest = Some(Finest { texels, patches });
+            finest = Some(FinestSites { texels, patches });
         }
         (levels, finest.expect("there is at least one level"))
     }
 
-    /// Each texel of the atlas shows the patch that the texels around it elected most.
+    /// The material in which each atlas texel is copied from the patch that most of the sites around it chose.
     pub fn material(
         &self,
-        source: &Source,
-        Finest { texels, patches }: &Finest,
-        outcome: &Outcome,
+        source: &GuidedExemplar,
+        FinestSites { texels, patches }: &FinestSites,
+        result: &OptimizedPatches,
         remapper: &Remapper,
     ) -> Material {
         let reduction = source.reduction as f32;
         remapper.material(self.surface, |votes: &mut Vec<(u32, f32)>, site| {
-            texels.poll(site, &outcome.elected, votes);
-            let elected = votes.first().map_or(0, |(patch, _)| *patch as usize);
-            let (center, top, (at, turn)) =
-                (&patches.sites.all[elected], patches.tops[elected], outcome.patches[elected].placing());
-            let offset = center.in_picture(center.step_to(site), top) / self.unit;
+            texels.poll(site, &result.best_patch, votes);
+            let best = votes.first().map_or(0, |(patch, _)| *patch as usize);
+            let (center, up, (at, rotation)) =
+                (&patches.sites.all[best], patches.ups[best], result.patches[best].transform());
+            let offset = center.in_picture(center.step_to(site), up) / self.texel_size;
             LocalMapping {
-                position: (at + turn * offset) * reduction,
-                up: center.carry(top, site),
-                to_exemplar: turn * (reduction / self.unit),
+                position: (at + rotation * offset) * reduction,
+                up: center.carry(up, site),
+                to_exemplar: rotation * (reduction / self.texel_size),
             }
         })
     }

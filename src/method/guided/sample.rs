@@ -1,27 +1,28 @@
-//! Guidance at one place, whether the exemplar offers it or the output wants it.
+//! The guidance channels at one point, of the exemplar (source guidance) or of the output (target guidance).
 
 use std::f32::consts::TAU;
 use std::ops::{Add, Mul};
 
 use glam::{Vec2, Vec4};
 
+/// Samples add and scale channel by channel, so they can be filtered like colours.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Wish {
-    /// The main and the second, from 0 to 1.
+pub struct GuidanceSample {
+    /// The first and second progression, each from 0 to 1.
     pub progression: Vec2,
-    /// At twice its angle, and as long as it is strong.
+    /// In the double-angle form of [`crate::exemplar::flow`]: `strength * (cos 2θ, sin 2θ)`.
     pub direction: Vec2,
-    /// From -1 to 1.
+    /// The principal components of the scene's guide pairs, each from -1 to 1.
     pub guides: Vec4,
 }
 
-impl Wish {
-    /// The direction's angle, from 0 to 255 for a half turn.
+impl GuidanceSample {
+    /// The direction's angle θ, in 256ths of 180°.
     pub fn angle(self) -> i32 {
         (self.direction.to_angle() / TAU * 256.0).round() as i32 & 255
     }
 
-    /// The second and third words of a texel of `templates/guided/patches.wgsl`.
+    /// Words `y` and `z` of a texel, as `templates/guided/patches.wgsl` lays them out.
     pub fn pack(self) -> [u32; 2] {
         let byte = |value: f32| (value * 255.0 + 0.5) as u8;
         let guidance =
@@ -30,7 +31,7 @@ impl Wish {
     }
 }
 
-impl Add for Wish {
+impl Add for GuidanceSample {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -42,7 +43,7 @@ impl Add for Wish {
     }
 }
 
-impl Mul<f32> for Wish {
+impl Mul<f32> for GuidanceSample {
     type Output = Self;
 
     fn mul(self, factor: f32) -> Self {
