@@ -21,7 +21,7 @@ fn read(rig: &Rig, path: &str) -> Vec<u8> {
     std::fs::read(rig.path(path)).expect(path)
 }
 
-/// The standard deviation of a picture about its mean colour, as `score.py` has it.
+/// The standard deviation of an image about its mean colour, as in `score.py`.
 fn contrast(rig: &Rig, path: &str) -> f64 {
     let colors: Vec<glam::DVec3> =
         rig.image(path).into_rgb8().pixels().map(|pixel| pixel.0.map(f64::from).into()).collect();
@@ -29,7 +29,8 @@ fn contrast(rig: &Rig, path: &str) -> f64 {
     (colors.iter().map(|color| color.distance_squared(mean)).sum::<f64>() / colors.len() as f64).sqrt()
 }
 
-/// The greatest mean step between columns or rows at one phase of 16 texels, over the mean at its parity: 1 is no grid.
+/// Measures block artefacts: the mean step between neighbouring pixels at the worst offset modulo 16, divided by the
+/// mean over offsets of the same parity. 1 means no grid.
 fn grid(rig: &Rig, path: &str) -> f64 {
     let (image, mut steps) = (rig.image(path).into_luma8(), [0.0; 16]);
     for (x, y, pixel) in image.enumerate_pixels().filter(|(x, y, _)| *x >= 16 && *y >= 16) {
@@ -44,7 +45,7 @@ pub fn quality(rig: &Rig) {
     for photo in ["gravel_mono.png", "basalt_cobbles.png"] {
         // A plane a metre across has the photo's own scale, and `scale` alone decides the voxels.
         let planes = [("xy", "90, 0, 0"), ("yz", "90, 90, 0"), ("zx", "0, 0, 0")];
-        let slices = planes.map(|(name, turn)| (name, "", format!("shape = 'plane', rotation = [{turn}]")));
+        let slices = planes.map(|(name, rotation)| (name, "", format!("shape = 'plane', rotation = [{rotation}]")));
         for (name, keys, object) in slices.iter().chain([&("xy, plain", ", correction = 'plain'", slices[0].2.clone())])
         {
             rig.once(&scene(rig, "slice", photo, &format!("size = 512, scale = 1{keys}"), object), &[]);
@@ -66,7 +67,7 @@ pub fn quality(rig: &Rig) {
     );
 }
 
-/// What the manifest of `bob` says of its solid.
+/// The `solid` entry in the manifest of the last bake of `bob`.
 fn counts(rig: &Rig) -> Value {
     let manifest: Value = serde_json::from_slice(&read(rig, "bob/manifest.json")).expect("the manifest is JSON");
     manifest["materials"]["m"]["solid"].clone()
@@ -111,7 +112,7 @@ pub fn memory(rig: &Rig) {
     }
 }
 
-/// With no passes, the time is that of all but correction.
+/// A bake with `passes = 0` times everything except correction.
 pub fn schemes(rig: &Rig) {
     for keys in ["passes = 0", "correction = 'dual-grid'", "correction = 'plain'"] {
         let bake = scene(rig, "bob", "basalt_cobbles.png", &format!("size = 1024, voxels = 256, {keys}"), BOB);

@@ -12,13 +12,13 @@ use super::source::HELP_MARK;
 use super::value::{Existing, array, choices, list, number, unexpected};
 
 choices! {
-    /// An axis of the local frame; or whichever already lies closest.
-    Label { X = "x", Y = "y", Z = "z", Nearest = "nearest" }
+    /// An axis of the texture, or whichever axis is already closest to the curve.
+    CurveAxis { X = "x", Y = "y", Z = "z", Nearest = "nearest" }
 }
 
 #[derive(Debug, Clone)]
-pub enum Course {
-    /// At least two different ones.
+pub enum CurvePath {
+    /// At least two different points, in metres.
     Points(Vec<Vec3>),
     /// An OBJ file of polylines.
     File(PathBuf),
@@ -26,11 +26,11 @@ pub enum Course {
 
 #[derive(Debug, Clone)]
 pub struct CurveSpec {
-    pub path: Course,
-    /// The axis that runs along the curve. Without it, that of the exemplar's grain.
-    pub axis: Option<Label>,
+    pub path: CurvePath,
+    /// The texture axis that follows the curve. The default is the axis of the exemplar's grain.
+    pub axis: Option<CurveAxis>,
     /// The axis that points out of the surface, if the curve lies on it.
-    pub normal: Option<Label>,
+    pub normal: Option<CurveAxis>,
 }
 
 #[derive(Debug, Clone)]
@@ -38,13 +38,13 @@ pub struct Curves(pub Vec<CurveSpec>);
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Table {
+pub(super) struct CurveTable {
     #[schemars(with = "Option<Vec<[f32; 3]>>")]
     points: Option<Value>,
     #[schemars(with = "Option<Existing>")]
     file: Option<Value>,
-    axis: Option<Label>,
-    normal: Option<Label>,
+    axis: Option<CurveAxis>,
+    normal: Option<CurveAxis>,
 }
 
 const EXPECTED: &str = "a list of curves, each a list of points [[x, y, z], ...], the path of an OBJ file of \
@@ -54,9 +54,9 @@ fn point(value: &Value) -> Option<Vec3> {
     array(value, number).map(Vec3::from)
 }
 
-fn path(value: &Value, ordinal: usize) -> Result<Course, String> {
+fn path(value: &Value, ordinal: usize) -> Result<CurvePath, String> {
     if let Some(written) = value.as_str() {
-        return Existing::in_scene(written).map(|file| Course::File(file.0));
+        return Existing::in_scene(written).map(|file| CurvePath::File(file.0));
     }
     let points = list(value, point).or(point(value).map(|one| vec![one])).ok_or_else(|| unexpected(value, EXPECTED))?;
     if points.iter().all(|p| *p == points[0]) {
@@ -65,23 +65,23 @@ fn path(value: &Value, ordinal: usize) -> Result<Course, String> {
             "curve {ordinal} has {what}, so it has no direction{HELP_MARK}give it two or more different points"
         ));
     }
-    Ok(Course::Points(points))
+    Ok(CurvePath::Points(points))
 }
 
 impl CurveSpec {
     pub fn through(points: Vec<Vec3>) -> Self {
-        Self { path: Course::Points(points), axis: None, normal: None }
+        Self { path: CurvePath::Points(points), axis: None, normal: None }
     }
 
     fn read(value: &Value, ordinal: usize) -> Result<Self, String> {
         if !value.is_table() {
             return Ok(Self { path: path(value, ordinal)?, axis: None, normal: None });
         }
-        let Table { points, file, axis, normal } =
-            Table::deserialize(value.clone()).map_err(|error| error.message().to_owned())?;
-        if normal.is_some_and(|normal| normal == Label::Nearest || Some(normal) == axis) {
+        let CurveTable { points, file, axis, normal } =
+            CurveTable::deserialize(value.clone()).map_err(|error| error.message().to_owned())?;
+        if normal.is_some_and(|normal| normal == CurveAxis::Nearest || Some(normal) == axis) {
             return Err(format!(
-                "curve {ordinal} needs an axis of its own for `normal`{HELP_MARK}use \"x\", \"y\" or \"z\", and not that of `axis`"
+                "curve {ordinal} has an unusable `normal`{HELP_MARK}set `normal` to \"x\", \"y\" or \"z\", different from `axis`"
             ));
         }
         Ok(Self { path: path(&points.xor(file).ok_or_else(|| unexpected(value, EXPECTED))?, ordinal)?, axis, normal })

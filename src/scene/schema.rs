@@ -44,7 +44,7 @@ schemas! { generator;
     Element => json_schema!({ "anyOf": [{ "type": "string" }, ElementSpec::json_schema(generator)] });
     Hue => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
     Cuts => one_or_list(Cut::json_schema(generator));
-    Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::Table::json_schema(generator)] }));
+    Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::CurveTable::json_schema(generator)] }));
 }
 
 /// Drops the nulls of optional keys, which TOML lacks, and adds the valid values to each description.

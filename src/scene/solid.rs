@@ -9,16 +9,16 @@ use super::{CurveSpec, Curves, Direction, ExemplarSpec, Grain, MaterialSpec, Nam
 use crate::error::{Error, Result};
 
 /// The most regions of one material.
-const MOST_REGIONS: usize = 7;
+const MAX_REGIONS: usize = 7;
 
 choices! {
-    /// Which earlier results a correction may look at.
+    /// How correction passes are scheduled: in blocks, which is faster, or without them.
     #[derive(Default)]
     Correction { #[default] DualGrid = "dual-grid", Plain = "plain" }
 }
 
 checked! {
-    /// Of the planes xy, yz and zx.
+    /// The weights of the planes xy, yz and zx.
     #[derive(Copy)]
     PlaneWeights(Vec3), "three numbers from 0 to 10 for the planes as [xy, yz, zx], not all 0",
         |value| array(value, |n| number(n).filter(|n| (0.0..=10.0).contains(n))).map(Vec3::from).filter(|all| all.max_element() > 1e-3);
@@ -30,7 +30,7 @@ checked! {
     VolumeSide(i32), "16, 32, 64, 128 or 256", |value| whole(value, 16..=256).filter(|n| n.count_ones() == 1).map(|n| n as i32);
 }
 
-/// How much larger the texture is at a point.
+/// The magnification of the texture at a point.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `at` and `factor`")]
 pub struct Scaling {
@@ -38,7 +38,7 @@ pub struct Scaling {
     pub factor: Factor,
 }
 
-/// A part of the volume that has exemplars of its own. It is where all of its conditions hold.
+/// A part of the volume with its own exemplars. It covers the points that meet all of its conditions.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `exemplar`, and `depth`, `radius` or `normal`")]
 pub struct Region {
@@ -47,11 +47,11 @@ pub struct Region {
     pub exemplars: Vec<ExemplarSpec>,
     pub weights: Option<PlaneWeights>,
     pub scale: Option<Positive>,
-    /// Within this of the object's surface as it was before any cut.
+    /// Covers points within this many metres of the object's surface, as it was before any cut.
     pub depth: Option<Positive>,
-    /// Within this of `point`.
+    /// Covers points within this many metres of `point`.
     pub radius: Option<Positive>,
-    /// On this side of `point`.
+    /// Covers the side of the plane through `point` that this direction points to.
     pub normal: Option<Direction>,
     #[serde(default)]
     pub point: Triple,
@@ -60,21 +60,21 @@ pub struct Region {
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SolidSpec {
-    /// Along the longest side of the object.
+    /// The number of voxels along the longest side of the object.
     pub voxels: Option<Placed<Whole<8, 4096>>>,
     pub curves: Option<Placed<Curves>>,
     pub scaling: Vec<Scaling>,
     pub show_field: bool,
     pub weights: Option<PlaneWeights>,
     pub feature_weight: Option<Weight>,
-    /// Later ones lie over earlier ones.
+    /// Later regions cover earlier ones.
     pub region: Vec<Placed<Region>>,
     pub correction: Correction,
     pub passes: Option<Whole<0, 8>>,
     pub block: Option<BlockSide>,
-    /// Whether a surface shows the plane that faces it, or the mean of all three.
+    /// Whether a surface shows the plane that faces it most, and not the average of all three.
     pub facing: Option<bool>,
-    /// The side of the tiling volume to write.
+    /// The side, in voxels, of a tileable 3-D texture to write.
     pub volume: Option<VolumeSide>,
 }
 
@@ -101,6 +101,7 @@ impl SolidSpec {
         self.curves.is_some() || material.grain.is_some() || !self.scaling.is_empty()
     }
 
+    /// The first key in use that only makes sense on an object.
     pub(super) fn surface_key(&self) -> Option<&'static str> {
         let keys = [
             ("curves", self.curves.is_some()),
@@ -112,8 +113,10 @@ impl SolidSpec {
     }
 
     fn validate_regions(&self) -> Result<()> {
-        if let Some(extra) = self.region.get(MOST_REGIONS) {
-            return Err(extra.error(format!("a material can have {MOST_REGIONS} regions")).with_help("use fewer"));
+        if let Some(extra) = self.region.get(MAX_REGIONS) {
+            return Err(extra
+                .error(format!("a material can have at most {MAX_REGIONS} regions"))
+                .with_help("remove a region"));
         }
         match self.region.iter().find(|region| region.depth.or(region.radius).is_none() && region.normal.is_none()) {
             Some(region) => Err(region
@@ -128,17 +131,20 @@ impl SolidSpec {
         if let Some((count, place)) =
             lists.chain([(material.exemplars.len(), &material.name.place)]).find(|(count, _)| *count > 3)
         {
-            let error = Error::new(format!("a solid has three planes, and cannot take {count} exemplars"));
+            let error =
+                Error::new(format!("a solid takes at most three exemplars, one for each plane, but this has {count}"));
             return Err(error.at(place.as_ref()).with_help("keep one to three, and put others in a `region`"));
         }
 
         if let Some(mask) = &material.mask {
-            let error = mask.error("a solid is looked up by position, so it has no `mask` in UV space");
+            let error = mask.error("a solid cannot have a `mask`, because it is looked up by position and not by UV");
             return Err(error.with_help("use a `region`, or another `method`"));
         }
         match (&material.grain, &self.curves) {
             (Some(_), Some(curves)) => {
-                return Err(curves.error("`curves` and `grain` say the same thing").with_help("remove one"));
+                return Err(curves
+                    .error("`curves` and `grain` both set the direction of the texture")
+                    .with_help("remove one of them"));
             }
             (Some(Grain::Curvature), _) => {
                 let error = material.name.error("a solid's grain cannot follow the curvature of its surface");
@@ -148,7 +154,7 @@ impl SolidSpec {
         }
         match material.tile.as_ref().filter(|tile| ***tile && self.follows_field(material)) {
             Some(tile) => Err(tile
-                .error("a solid that follows a field cannot tile")
+                .error("a solid cannot be tileable if its direction or scale is guided")
                 .with_help("remove `tile`, or remove `curves`, `grain` and `scaling`")),
             None => self.validate_regions(),
         }

@@ -1,4 +1,4 @@
-// Copies whole cells out of their bricks.
+// Copies whole cells from their bricks into a buffer, for readback.
 
 {% include "templates/solid/voxels.wgsl" %}
 
@@ -9,8 +9,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let p = in_cell(id.x);
     let at = record(step.first + (id.x >> 6u), 3u).z + u32(p.x + 8 * p.y + 64 * p.z) + step.before;
     collected[id.x] = vec4u(
-{% for part in range(4) %}
-        textureLoad(voxels, texel_of(at + {{ part }}u * PART)).x,
+{% for section in range(4) %}
+        textureLoad(voxels, texel_of(at + {{ section }}u * SECTION)).x,
 {% endfor %}
     );
 }

@@ -1,18 +1,18 @@
-// A texkiln material: a solid, which is looked up by position. Each voxel near the surface names a point of the
-// exemplar for each of three planes, and the detail comes from the exemplars at full size.
+// A texkiln material: a solid texture, looked up by position. Each voxel near the surface stores an exemplar coordinate
+// for each of three planes, and the fine detail comes from sampling the full-size exemplars there.
 //
 // Call {{ prefix }}_solid with a position, its screen derivatives, and the mesh's unit normal and tangent there. Every
-// texture but `pages` and `voxels` needs mips, and the sampler is trilinear.
+// texture except `pages` and `voxels` needs mipmaps, and the sampler must be trilinear.
 
 {% include "templates/material/surface.wgsl" %}
 
-// An exemplar, as one plane of one region shows it.
+// The exemplar on one plane of one region.
 struct {{ prefix }}_Plane {
-    // Where its picture runs, in the local frame.
+    // The right and down directions of its image, in the local frame.
     right: vec3f,
     down: vec3f,
     weight: f32,
-    // Its corner and size in the textures, and the texels that a voxel spans.
+    // Its corner and size in the exemplar atlas, in texels, and the texels along one voxel.
     corner: vec2f,
     size: vec2f,
     texels: vec2f,
@@ -31,17 +31,18 @@ fn {{ prefix }}_plane(index: i32) -> {{ prefix }}_Plane {
 {% endfor %}
 }
 
-// The 24 bits at `index` of a texture that is 2^`bits` wide.
+// Reads the 24-bit word at `index` of a texture that is 2^`bits` texels wide.
 fn {{ prefix }}_word(map: texture_2d<f32>, index: u32, bits: u32) -> u32 {
     let bytes = vec3u(textureLoad(map, vec2i(vec2u(index & ((1u << bits) - 1u), index >> bits)), 0).rgb * 255.0 + 0.5);
     return bytes.r | (bytes.g << 8u) | (bytes.b << 16u);
 }
 
+// Unpacks two 12-bit numbers from 0 to 1.
 fn {{ prefix }}_pair(word: u32) -> vec2f {
     return vec2f(vec2u(word & 4095u, word >> 12u)) / 4096.0;
 }
 
-// The words at four corners of a cell, from `first` on.
+// The words of a 2x2 square of voxels, starting at `first`. A brick is 5x5x5 voxels.
 fn {{ prefix }}_corners(voxels: texture_2d<f32>, first: u32) -> vec4u {
     return vec4u(
 {% for offset in [0, 1, 5, 6] %}
@@ -50,7 +51,7 @@ fn {{ prefix }}_corners(voxels: texture_2d<f32>, first: u32) -> vec4u {
     );
 }
 
-// The number, from 1, of the brick that holds `cell` of `region`; or 0.
+// Looks up `cell` of `region` in the page table. Returns its brick's number, counted from 1, or 0 if it has none.
 fn {{ prefix }}_brick(pages: texture_2d<f32>, cell: vec3i, region: i32) -> u32 {
     let count = vec3i({{ page_count | list }});
     let page = cell >> vec3u(3u);
@@ -68,11 +69,12 @@ fn {{ prefix }}_weights(t: vec3f) -> mat2x4f {
     return mat2x4f(across * (1.0 - t.z), across * t.z);
 }
 
+// Rotates `v` by a unit quaternion.
 fn {{ prefix }}_turned(turn: vec4f, v: vec3f) -> vec3f {
     return v + 2.0 * cross(turn.xyz, cross(turn.xyz, v) + turn.w * v);
 }
 
-// The sums of weighted samples.
+// The weighted sum of each map's samples, and the sums of the weights and of their squares.
 struct {{ prefix }}_Sum {
 {% for map in maps %}
     {{ map }}: vec4f,
@@ -81,9 +83,9 @@ struct {{ prefix }}_Sum {
     squares: f32,
 }
 
-// A point among eight voxels.
+// The shaded point, relative to the eight voxels around it.
 struct {{ prefix }}_Place {
-    // From the first of them, and the screen derivatives, in voxels.
+    // Its offset from the first voxel, and its screen derivatives, all in voxels.
     offset: vec3f,
     step_x: vec3f,
     step_y: vec3f,
@@ -92,7 +94,7 @@ struct {{ prefix }}_Place {
     frame: mat2x3f,
 }
 
-// Adds what the voxels from `first` on show of `plane`, whose axes are in the world and whose weight is its share.
+// Adds the samples of `plane` for the eight voxels that start at word `first`. The plane's axes must be in world space.
 fn {{ prefix }}_add_plane(
     before: {{ prefix }}_Sum,
     place: {{ prefix }}_Place,
@@ -105,47 +107,55 @@ fn {{ prefix }}_add_plane(
     maps_sampler: sampler,
 ) -> {{ prefix }}_Sum {
     let maps_size = vec2f({{ maps_size | floats }});
-    let to_picture = mat3x2f(
+    let to_texels = mat3x2f(
         vec2f(plane.right.x, plane.down.x) * plane.texels,
         vec2f(plane.right.y, plane.down.y) * plane.texels,
         vec2f(plane.right.z, plane.down.z) * plane.texels,
     );
-    // Where each of the eight says that the point lies. A voxel that was not synthesized is 0.
+    // Extrapolate each voxel's coordinate to the shaded point, in atlas texels. A voxel that was not synthesized is 0.
 {% for half in ["near", "far"] %}
-    let {{ half }}_codes = {{ prefix }}_corners(voxels, first{{ " + 25u" if half == "far" }});
-    let {{ half }}_start = plane.corner + to_picture * (place.offset{{ " - vec3f(0.0, 0.0, 1.0)" if half == "far" }});
-{% for axis, code in [["x", " & vec4u(4095u)"], ["y", " >> vec4u(12u)"]] %}
-    let {{ half }}_{{ axis }} = vec4f({{ half }}_codes{{ code }}) * (plane.size.{{ axis }} / 4096.0) + {{ half }}_start.{{ axis }}
-        - vec4f(0.0, 1.0, 0.0, 1.0) * to_picture[0].{{ axis }} - vec4f(0.0, 0.0, 1.0, 1.0) * to_picture[1].{{ axis }};
+    let {{ half }}_coords = {{ prefix }}_corners(voxels, first{{ " + 25u" if half == "far" }});
+    let {{ half }}_start = plane.corner + to_texels * (place.offset{{ " - vec3f(0.0, 0.0, 1.0)" if half == "far" }});
+{% for axis, unpack in [["x", " & vec4u(4095u)"], ["y", " >> vec4u(12u)"]] %}
+    let {{ half }}_{{ axis }} = vec4f({{ half }}_coords{{ unpack }}) * (plane.size.{{ axis }} / 4096.0) + {{ half }}_start.{{ axis }}
+        - vec4f(0.0, 1.0, 0.0, 1.0) * to_texels[0].{{ axis }} - vec4f(0.0, 0.0, 1.0, 1.0) * to_texels[1].{{ axis }};
 {% endfor %}
-    var {{ half }} = select(place.weights[{{ loop.index0 }}], vec4f(0.0), {{ half }}_codes == vec4u(0u));
+    var {{ half }} = select(place.weights[{{ loop.index0 }}], vec4f(0.0), {{ half }}_coords == vec4u(0u));
 {% endfor %}
-    // A slightly finer mip makes up for the softening of resampling.
-    let at_x = 0.7 * (to_picture * place.step_x);
-    let at_y = 0.7 * (to_picture * place.step_y);
+    // A mip bias of log2(0.7) = -0.5 offsets the blur of resampling. Lower is sharper, and aliases more.
+    let footprint_scale = 0.7;
+    let at_x = footprint_scale * (to_texels * place.step_x);
+    let at_y = footprint_scale * (to_texels * place.step_y);
 
-    // Voxels that agree are sampled once, the heaviest first.
+    // More samples and a lower weight cutoff give smoother blends, for more texture reads.
+    let max_samples = 6;
+    let min_weight = 0.01;
+    // Coordinates within this L1 distance, in voxels, count as one patch. Higher blurs less, but warps the detail more.
+    let same_patch_distance = 1.2;
+
+    // Voxels that continue the same patch share one sample. The heaviest group goes first.
     var sum = before;
-    for (var taps = 0; taps < 6; taps++) {
+    for (var taps = 0; taps < max_samples; taps++) {
         let larger = max(near, far);
-        let most = max(max(larger.x, larger.y), max(larger.z, larger.w));
-        if most < 0.01 {
+        let top_weight = max(max(larger.x, larger.y), max(larger.z, larger.w));
+        if top_weight < min_weight {
             break;
         }
         var heaviest = vec2f(0.0);
 {% for half in ["near", "far"] %}
 {% for corner in "xyzw" %}
-        heaviest = select(heaviest, vec2f({{ half }}_x.{{ corner }}, {{ half }}_y.{{ corner }}), {{ half }}.{{ corner }} == most);
+        heaviest = select(heaviest, vec2f({{ half }}_x.{{ corner }}, {{ half }}_y.{{ corner }}), {{ half }}.{{ corner }} == top_weight);
 {% endfor %}
 {% endfor %}
 {% for half in ["near", "far"] %}
-        let {{ half }}_share = {{ half }} * vec4f(abs({{ half }}_x - heaviest.x) + abs({{ half }}_y - heaviest.y) < vec4f(1.2 * plane.texels.x));
+        let {{ half }}_share = {{ half }} * vec4f(abs({{ half }}_x - heaviest.x) + abs({{ half }}_y - heaviest.y) < vec4f(same_patch_distance * plane.texels.x));
         {{ half }} -= {{ half }}_share;
 {% endfor %}
         let share = dot(near_share + far_share, vec4f(1.0));
         let point = vec2f(dot(near_share, near_x) + dot(far_share, far_x), dot(near_share, near_y) + dot(far_share, far_y)) / share;
 
-        // Sampling between texels softens; unless it magnifies, it leans toward the nearest texel to make up for that.
+        // Bilinear filtering blurs, so move the sample toward the nearest texel centre. This fades out under
+        // magnification, from 0.7 to 0.3 biased texels per pixel, where it would look blocky.
         let between = fract(point - 0.5);
         let at = (point + (saturate(3.0 * between - 1.0) - between) * smoothstep(0.3, 0.7, length(at_x))) / maps_size;
         let weight = share * plane.weight;
@@ -186,7 +196,8 @@ fn {{ prefix }}_solid(
     let corner = in_brick.x + 5u * in_brick.y + 25u * in_brick.z;
     let offset = p - floor(p);
 {% if facing %}
-    // The blend between voxels is steep, and a surface that lies between two slices shows one of them.
+    // Sharpen the trilinear weights, so that less of the surface shows a blend of patches. Along the normal the blend
+    // is nearly a step, so that a surface between two slices shows just one; the 0.03 settles a tie halfway.
     let outward = mesh_normal * mesh_normal;
     let blend = saturate((offset - 0.5 + 0.03 * step(vec3f(0.9999), outward)) / min(0.01 + 5.0 * sqrt(saturate(1.0 - outward)), 0.7 + 0.3 * outward) + 0.5);
 {% else %}
@@ -204,20 +215,20 @@ fn {{ prefix }}_solid(
         var cover = select(0.0, uncovered, region == 0);
         let brick = {{ prefix }}_brick(pages, low >> vec3u(2u), region);
         if brick != 0u {
-            let first = (brick - 1u) * {{ 128 * parts }}u;
+            let first = (brick - 1u) * {{ 128 * sections }}u;
 {% if means | length > 1 %}
-            // How far inside the region each voxel is, in 32nds of a voxel, from 128.
-            let smoothly = {{ prefix }}_weights(offset);
-            let inside = dot(smoothly[0], vec4f({{ prefix }}_corners(voxels, first + 384u + corner)))
-                + dot(smoothly[1], vec4f({{ prefix }}_corners(voxels, first + 409u + corner)));
+            // The signed distance into the region, in 32nds of a voxel, plus 128. Regions blend over 24/32 of a voxel.
+            let trilinear = {{ prefix }}_weights(offset);
+            let inside = dot(trilinear[0], vec4f({{ prefix }}_corners(voxels, first + 384u + corner)))
+                + dot(trilinear[1], vec4f({{ prefix }}_corners(voxels, first + 409u + corner)));
             cover = uncovered * saturate((inside - 128.0) / 24.0 + 0.5);
 {% endif %}
 {% if follows_field %}
             let halves = array({{ prefix }}_word(voxels, first + 125u, {{ voxel_bits }}u), {{ prefix }}_word(voxels, first + 126u, {{ voxel_bits }}u));
-            let turn = normalize(vec4f({{ prefix }}_pair(halves[0]), {{ prefix }}_pair(halves[1])) - 0.5);
+            let rotation = normalize(vec4f({{ prefix }}_pair(halves[0]), {{ prefix }}_pair(halves[1])) - 0.5);
             let scale = f32({{ prefix }}_word(voxels, first + 127u, {{ voxel_bits }}u)) / 4096.0;
 {% else %}
-            let turn = vec4f(0.0, 0.0, 0.0, 1.0);
+            let rotation = vec4f(0.0, 0.0, 0.0, 1.0);
             let scale = 1.0;
 {% endif %}
             let a = {{ prefix }}_plane(3 * region);
@@ -225,16 +236,17 @@ fn {{ prefix }}_solid(
             let c = {{ prefix }}_plane(3 * region + 2);
             var shares = vec3f(a.weight, b.weight, c.weight);
 {% if facing %}
-            // The surface shows the plane that faces it most, or their mean if none does.
-            let local_normal = {{ prefix }}_turned(vec4f(-turn.xyz, turn.w), mesh_normal);
+            // Show the plane that faces the surface most. Planes whose cosine is within 0.1 of the best are blended in,
+            // and that margin widens to 0.6 where no plane faces the surface.
+            let local_normal = {{ prefix }}_turned(vec4f(-rotation.xyz, rotation.w), mesh_normal);
             let facing = abs(local_normal * mat3x3f(cross(a.right, a.down), cross(b.right, b.down), cross(c.right, c.down))) * sign(shares);
             let best = max(facing.x, max(facing.y, facing.z));
             shares *= max(facing - best + mix(0.6, 0.1, smoothstep(0.2, 0.6, best)), vec3f(0.0));
 {% endif %}
             for (var index = 0; index < 3; index++) {
                 var plane = {{ prefix }}_plane(3 * region + index);
-                plane.right = {{ prefix }}_turned(turn, plane.right) / scale;
-                plane.down = {{ prefix }}_turned(turn, plane.down) / scale;
+                plane.right = {{ prefix }}_turned(rotation, plane.right) / scale;
+                plane.down = {{ prefix }}_turned(rotation, plane.down) / scale;
                 plane.weight = shares[index];
                 if plane.weight > 0.0 && cover > 0.0 {
                     sum = {{ prefix }}_add_plane(sum, place, plane, first + 128u * u32(index) + corner, voxels, {% for map in maps %}{{ map }}_map, {% endfor %}maps_sampler);
@@ -242,10 +254,11 @@ fn {{ prefix }}_solid(
             }
         }
 
-        // Samples agree only in part, so their mean lacks contrast; this gives it back. With none, it is
-        // the exemplar's mean.
+        // Variance-preserving blend. Samples with correlation r and normalized weights w keep r + (1 - r) * sum(w^2) of
+        // their variance, so divide the deviation from the mean by the square root of that. One sample is unchanged,
+        // and no samples give the exemplar's mean.
         let total = max(sum.weight, 1e-12);
-        let gain = {{ contrast | f32 }} * inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ agreement | f32 }})) / total;
+        let gain = {{ contrast | f32 }} * inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ sample_correlation | f32 }})) / total;
 {% for map in maps %}
         var mean_{{ map }} = vec4f({{ means[0][map] | floats }});
 {% for mean in means[1:] %}
@@ -270,7 +283,7 @@ fn {{ prefix }}_solid(
 }
 {% if slice %}
 
-// The slice of the solid that is this material's flat texture.
+// The flat texture of this material: one slice of the solid, looked up by UV.
 fn {{ prefix }}_surface(
     uv: vec2f,
     ddx: vec2f,

@@ -7,7 +7,7 @@ use crate::assets::{Glb, items, sample, seam_contrast};
 use crate::grain;
 use crate::support::{Studio, at, blotches, noise, on_swiftshader, points, snapshot, succeed, validate, wrap_step};
 
-/// A studio with blotches, streaks that run across, and two nearly plain colours.
+/// A test folder with four exemplars: blotches, horizontal streaks, and two nearly flat colours.
 fn studio() -> Studio {
     let studio = Studio::new();
     studio.draw("spots.png", [64, 64], |p| blotches(p, 64));
@@ -27,8 +27,8 @@ fn bake(studio: &Studio, name: &str, material: &str, objects: &str) -> Glb {
     Glb::new(&studio.read(&format!("{name}/{name}.glb")))
 }
 
-/// The colours of `mesh` at those of `places` on the plane z = `depth`, in its own space.
-fn colors_at(glb: &Glb, mesh: usize, depth: f32, places: &[Vec2]) -> Vec<Vec3> {
+/// The baked colours of `mesh` at points on the plane z = `depth`, in the mesh's own space.
+fn colors_at(glb: &Glb, mesh: usize, depth: f32, positions: &[Vec2]) -> Vec<Vec3> {
     let (image, mut triangles) = (glb.base_color(glb.primitive(mesh)), glb.triangles(glb.primitive(mesh)));
     triangles.retain(|triangle| triangle.iter().all(|corner| (corner.position.z - depth).abs() < 1e-4));
     let color = |p: &Vec2| {
@@ -39,7 +39,7 @@ fn colors_at(glb: &Glb, mesh: usize, depth: f32, places: &[Vec2]) -> Vec<Vec3> {
         });
         sample(&image, within.unwrap_or_else(|| panic!("mesh {mesh} has no face at {p}")))
     };
-    places.iter().map(color).collect()
+    positions.iter().map(color).collect()
 }
 
 fn mean_distance(a: &[Vec3], b: &[Vec3]) -> f32 {
@@ -69,9 +69,9 @@ fn both_halves_and_another_object_show_the_same_inside() {
     let objects = "{ shape = 'torus', translation = [3, 0, 0] },
         { shape = 'cube', cut = [{ point = [0, 0, 0.1], normal = [0, 0, 1], keep = 'front' }, { point = [0.4, 0, 0], normal = [1, 0.2, 0] }] }";
     let block = bake(&studio, "block", material, objects);
-    let places: Vec<Vec2> = points([20, 20]).map(|p| p.as_vec2() * 0.03 - 0.3).collect();
+    let positions: Vec<Vec2> = points([20, 20]).map(|p| p.as_vec2() * 0.03 - 0.3).collect();
     let [back, front, other] =
-        [(&halves, 0), (&halves, 1), (&block, 1)].map(|(glb, mesh)| colors_at(glb, mesh, 0.1, &places));
+        [(&halves, 0), (&halves, 1), (&block, 1)].map(|(glb, mesh)| colors_at(glb, mesh, 0.1, &positions));
     let unrelated = mean_distance(&back[..300], &back[100..]);
     assert!(unrelated > 0.15 && mean_distance(&back, &front).max(mean_distance(&back, &other)) < 0.12 * unrelated);
 
@@ -111,9 +111,9 @@ fn regions_lie_under_the_uncut_surface_and_later_ones_on_top() {
     let material = format!("exemplar = 'red', size = 256, voxels = 48, region = {regions}");
     let glb = bake(&studio(), "log", &material, "{ shape = 'sphere', cut = { normal = [0, 0, 1] } }");
     let expected = [([0.0, 0.0], 0), ([-0.37, 0.0], 0), ([-0.43, 0.0], 2), ([0.0, 0.48], 2), ([0.45, 0.0], 0)];
-    for (place, channel) in expected {
-        let color = colors_at(&glb, 0, 0.0, &[place.into()])[0];
-        assert!(color[channel] > 0.7 && color.element_sum() < 0.95, "{color} at {place:?}");
+    for (position, channel) in expected {
+        let color = colors_at(&glb, 0, 0.0, &[position.into()])[0];
+        assert!(color[channel] > 0.7 && color.element_sum() < 0.95, "{color} at {position:?}");
     }
 }
 
@@ -176,7 +176,7 @@ fn a_slice_and_the_volume_tile_and_keep_their_contrast_on_any_driver() {
 }
 
 #[test]
-fn normals_are_turned_with_the_field_and_masks_are_kept() {
+fn normals_rotate_with_the_field_and_masked_texels_are_not_copied() {
     let studio = studio();
     studio.draw("tilt.png", [64, 64], |_| [128, 204, 230]);
     studio.draw("marked.png", [64, 64], |p| if p.x < 16 { [255, 0, 255] } else { [0, blotches(p, 64)[1], 0] });

@@ -1,10 +1,10 @@
-//! The run-time function of a solid.
+//! Generates the WGSL function that shades a solid at run time.
 
 use glam::{Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
-use super::Part;
-use super::bricks::Directory;
+use super::SolidRegion;
+use super::bricks::BrickDirectory;
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::hash;
@@ -13,20 +13,23 @@ use crate::raster::Depth;
 use crate::scene::{MaterialSpec, SolidSpec};
 use crate::shader::Shader;
 
-/// The correlation that two samples of one place are taken to have, if they come from different pieces of the exemplar.
-const AGREEMENT: f32 = 0.55;
+/// The correlation `r` assumed between blended samples that come from different patches of the exemplar. Blending with
+/// normalized weights `w` leaves `r + (1 - r) * sum(w^2)` of the variance, and the shader divides by the square root of
+/// that. A lower value gives more contrast where patches meet, and risks overshoot; 1 is a plain linear blend.
+const SAMPLE_CORRELATION: f32 = 0.55;
 
 /// The search passes over a photo's rarest tones, which costs most photos 5 to 12% of their contrast. This gives back
 /// the least of that.
 const CONTRAST: f32 = 1.05;
 
-/// The mean of each map over the planes of `part`, in the space in which the shader blends.
-fn means(exemplar_atlas: &ExemplarAtlas, part: &Part) -> Value {
+/// The mean of each map over the region's planes, in the space in which the shader blends: the square root of linear
+/// colour, and only the z of normals.
+fn means(exemplar_atlas: &ExemplarAtlas, region: &SolidRegion) -> Value {
     let mean = |(&map, image): (&Map, &std::sync::Arc<crate::raster::Image>)| {
         let sample = |index: u32| {
-            let plane = part.source.planes[index as usize % 3];
-            let place = exemplar_atlas.places[part.first_exemplar + plane.layer];
-            let p = place.corner + super::analysis::spot(hash::fold(3, index), place.size);
+            let plane = region.source.planes[index as usize % 3];
+            let place = exemplar_atlas.places[region.first_exemplar + plane.layer];
+            let p = place.corner + super::analysis::texel_at(hash::fold(3, index), place.size);
             let value = match map {
                 Map::Color | Map::Emissive => image.color_as(p, Depth::F32).clamp(Vec4::ZERO, Vec4::splat(1e6)),
                 Map::Normal => Vec4::Z * (2.0 * image.texel(p).z - 1.0),
@@ -39,21 +42,22 @@ fn means(exemplar_atlas: &ExemplarAtlas, part: &Part) -> Value {
     exemplar_atlas.maps.iter().map(mean).collect()
 }
 
-fn planes<'a>(exemplar_atlas: &'a ExemplarAtlas, part: &'a Part) -> impl Iterator<Item = Value> + 'a {
-    part.source.planes.iter().map(|plane| {
-        let place = exemplar_atlas.places[part.first_exemplar + plane.layer];
-        let texels = place.size.as_vec2() / part.source.layers[plane.layer].features.size.as_vec2();
+/// The template constants of the region's three planes.
+fn planes<'a>(exemplar_atlas: &'a ExemplarAtlas, region: &'a SolidRegion) -> impl Iterator<Item = Value> + 'a {
+    region.source.planes.iter().map(|plane| {
+        let place = exemplar_atlas.places[region.first_exemplar + plane.layer];
+        let texels = place.size.as_vec2() / region.source.layers[plane.layer].features.size.as_vec2();
         let [right, down] = plane.axes.map(|axis: Vec3| (axis * 1e6).round() / 1e6 + 0.0);
         json!({ "right": right, "down": down, "weight": plane.weight, "corner": place.corner, "size": place.size, "texels": texels })
     })
 }
 
-/// `slice` is the voxels that a flat texture spans; such a material is also looked up by UV.
+/// `slice` is the extent of a flat texture, in voxels. Such a material also gets a function that takes UVs.
 pub fn generate(
     (material, spec): (&MaterialSpec, &SolidSpec),
     exemplar_atlas: &ExemplarAtlas,
-    parts: &[Part],
-    directory: &Directory,
+    regions: &[SolidRegion],
+    directory: &BrickDirectory,
     voxel: f32,
     slice: Option<Vec2>,
 ) -> Result<Function> {
@@ -63,24 +67,27 @@ pub fn generate(
         "prefix": prefix,
         "maps": exemplar_atlas.names(),
         "maps_size": exemplar_atlas.size,
-        "planes": parts.iter().flat_map(|part| planes(exemplar_atlas, part)).collect::<Value>(),
-        "means": parts.iter().map(|part| means(exemplar_atlas, part)).collect::<Value>(),
+        "planes": regions.iter().flat_map(|region| planes(exemplar_atlas, region)).collect::<Value>(),
+        "means": regions.iter().map(|region| means(exemplar_atlas, region)).collect::<Value>(),
         "per_metre": 1.0 / voxel,
         "facing": spec.facing.unwrap_or(true),
         "follows_field": follows_field,
         "contrast": CONTRAST,
-        "agreement": AGREEMENT,
+        "sample_correlation": SAMPLE_CORRELATION,
         "brightest": if is_float { 1e3 } else { 1.0 },
         "slice": slice,
         "roughness": material.roughness,
         "metallic": material.metallic,
     });
-    directory.constants().as_object().into_iter().flatten().for_each(|(key, value)| constants[key] = value.clone());
+    for (key, value) in directory.constants().as_object().into_iter().flatten() {
+        constants[key] = value.clone();
+    }
     let wgsl = Shader::generate("templates/solid/material.wgsl", &constants)?.wgsl;
 
-    let (maps, regions) = (exemplar_atlas.maps.len() as u32, parts.len() as u32);
-    let brick = 2 + 3 * u32::from(follows_field) + 8 * u32::from(regions > 1);
-    let reads = [brick + 8 + maps, regions * (brick + 3 * (8 + 6 * maps))];
+    // The fewest and the most texture reads for one pixel.
+    let (maps, region_count) = (exemplar_atlas.maps.len() as u32, regions.len() as u32);
+    let brick = 2 + 3 * u32::from(follows_field) + 8 * u32::from(region_count > 1);
+    let reads = [brick + 8 + maps, region_count * (brick + 3 * (8 + 6 * maps))];
     let textures = ["pages", "voxels"].into_iter().chain(exemplar_atlas.names()).map(str::to_owned).collect();
     Ok(Function { prefix, wgsl, textures, reads, by_position: slice.is_none(), ..Default::default() })
 }

@@ -1,4 +1,6 @@
 //! Harmonic interpolation on a coarse grid (Zhang et al. 2011, equations 1 and 2).
+//!
+//! It minimizes `sum over edges |x_a - x_b|^2 + CONSTRAINT_WEIGHT * sum over constraints |x - given|^2`.
 
 use std::collections::VecDeque;
 
@@ -7,34 +9,37 @@ use glam::{IVec3, Vec3, Vec4};
 use super::sparse::cube;
 use crate::linear::conjugate_gradients;
 
-/// The nodes along the grid's longest side.
+/// The nodes along the grid's longest side. More resolve tighter bends; the cost grows with the cube.
 const NODES: f32 = 48.0;
-/// The room that the grid leaves around what it is made for, as a share of that one's longest side.
+/// The padding around the constraints, as a fraction of their longest extent. More lets the field smooth out further
+/// from them, but coarsens the grid.
 const MARGIN: f32 = 0.35;
-/// How much a given value counts beside one neighbour.
-const STIFFNESS: f32 = 100.0;
-const MOST_ITERATIONS: usize = 300;
+/// The weight of a constraint, where a grid edge has 1. Higher follows the curves more closely; lower is smoother.
+const CONSTRAINT_WEIGHT: f32 = 100.0;
+/// The cap on conjugate gradient iterations, which trades convergence far from the constraints for time.
+const MAX_ITERATIONS: usize = 300;
 
-/// Values at the nodes of a grid. Beyond it, they continue unchanged.
+/// Four numbers at each node of a grid. A lookup outside the grid is clamped to its boundary.
 #[derive(Clone)]
-pub struct Harmonic {
+pub struct HarmonicGrid {
     corner: Vec3,
+    /// The distance between nodes, in metres.
     pub spacing: f32,
     size: IVec3,
-    /// Whether a value and its negative are the same, as with rotations.
-    unsigned: bool,
+    /// Whether the values are quaternions, for which `q` and `-q` mean the same.
+    is_quaternion: bool,
     values: Vec<Vec4>,
 }
 
-impl Harmonic {
+impl HarmonicGrid {
     /// A grid of zeros around `points`.
-    pub fn around(points: impl IntoIterator<Item = Vec3>, unsigned: bool) -> Self {
+    pub fn around(points: impl IntoIterator<Item = Vec3>, is_quaternion: bool) -> Self {
         let [low, high] = crate::mesh::bounds(points);
         let longest = (high - low).max_element().max(1e-6);
         let (extent, spacing) = (high - low + 2.0 * MARGIN * longest, (1.0 + 2.0 * MARGIN) * longest / (NODES - 1.0));
         let size = (extent / spacing).round().as_ivec3().max(IVec3::ONE) + 1;
         let corner = (low + high - (size - 1).as_vec3() * spacing) / 2.0;
-        Self { corner, spacing, size, unsigned, values: vec![Vec4::ZERO; size.element_product() as usize] }
+        Self { corner, spacing, size, is_quaternion, values: vec![Vec4::ZERO; size.element_product() as usize] }
     }
 
     fn index(&self, node: IVec3) -> usize {
@@ -42,27 +47,28 @@ impl Harmonic {
     }
 
     /// The nodes around `position`, with their trilinear weights.
-    fn surroundings(&self, position: Vec3) -> impl Iterator<Item = (usize, f32)> + Clone {
+    fn trilinear_weights(&self, position: Vec3) -> impl Iterator<Item = (usize, f32)> + Clone {
         let at = ((position - self.corner) / self.spacing).clamp(Vec3::ZERO, (self.size - 1).as_vec3());
         let low = at.as_ivec3().min(self.size - 2);
         cube(2).map(move |step| (self.index(low + step), (1.0 - (at - (low + step).as_vec3()).abs()).element_product()))
     }
 
-    /// The sign that brings `value` to the side of `other`.
+    /// -1 if `value` is a quaternion in the opposite hemisphere from `other`, and otherwise 1.
     fn sign(&self, value: Vec4, other: Vec4) -> f32 {
-        if self.unsigned && value.dot(other) < 0.0 { -1.0 } else { 1.0 }
+        if self.is_quaternion && value.dot(other) < 0.0 { -1.0 } else { 1.0 }
     }
 
-    /// The value at `position`. Where rotations cancel out, at a singularity, it is that of the nearest node.
+    /// Interpolates trilinearly. Quaternions are first flipped into the hemisphere of the nearest node, and the result
+    /// is normalized.
     pub fn at(&self, position: Vec3) -> Vec4 {
-        let around = self.surroundings(position).map(|(node, weight)| (self.values[node], weight));
+        let around = self.trilinear_weights(position).map(|(node, weight)| (self.values[node], weight));
         let nearest = around.clone().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(Vec4::W, |(value, _)| value);
         let blend: Vec4 = around.map(|(value, weight)| value * (weight * self.sign(value, nearest))).sum();
-        if self.unsigned { blend.try_normalize().unwrap_or(Vec4::W) } else { blend }
+        if self.is_quaternion { blend.try_normalize().unwrap_or(Vec4::W) } else { blend }
     }
 
-    /// Each pair of neighbouring nodes.
-    fn links(&self) -> Vec<[usize; 2]> {
+    /// The grid's edges, as pairs of node indices.
+    fn edges(&self) -> Vec<[usize; 2]> {
         let size = self.size;
         let nodes =
             (0..size.element_product()).map(|i| IVec3::new(i % size.x, i / size.x % size.y, i / (size.x * size.y)));
@@ -70,11 +76,12 @@ impl Harmonic {
         pairs.filter(|[_, next]| next.cmplt(size).all()).map(|pair| pair.map(|node| self.index(node))).collect()
     }
 
-    /// Gives each node the nearest of the `pulls`, which decides the signs to start from.
-    fn flood(&mut self, pulls: &[Vec4]) {
+    /// Sets the first guess. Quaternions spread breadth first from the constrained nodes, which fixes their signs;
+    /// other values start at zero.
+    fn flood_fill(&mut self, rhs: &[Vec4]) {
         self.values =
-            pulls.iter().map(|pull| if self.unsigned { pull.normalize_or_zero() } else { Vec4::ZERO }).collect();
-        let mut queue: VecDeque<usize> = (0..pulls.len()).filter(|&node| self.values[node] != Vec4::ZERO).collect();
+            rhs.iter().map(|value| if self.is_quaternion { value.normalize_or_zero() } else { Vec4::ZERO }).collect();
+        let mut queue: VecDeque<usize> = (0..rhs.len()).filter(|&node| self.values[node] != Vec4::ZERO).collect();
         while let Some(node) = queue.pop_front() {
             let (i, size) = (node as i32, self.size);
             let at = IVec3::new(i % size.x, i / size.x % size.y, i / (size.x * size.y));
@@ -88,38 +95,41 @@ impl Harmonic {
         }
     }
 
-    /// Conjugate gradients on the Laplacian whose links have the signs of the present values. A closed curve turns
-    /// its quaternion into the negative, so no one choice of sign for each node would do.
-    fn relax(&mut self, stiffness: &[f32], pulls: &[Vec4]) {
+    /// Solves `(L + diag(weights)) x = rhs` by conjugate gradients, where `L` is the graph Laplacian with a sign on
+    /// each edge, taken from the current values. Going round a closed curve negates its quaternion, so one sign for
+    /// each node would leave a seam.
+    fn solve(&mut self, weights: &[f32], rhs: &[Vec4]) {
         let signed = |[a, b]: [usize; 2]| (a, b, self.sign(self.values[a], self.values[b]));
-        let links: Vec<_> = self.links().into_iter().map(signed).collect();
+        let edges: Vec<_> = self.edges().into_iter().map(signed).collect();
         let apply = |values: &[Vec4]| {
-            let mut out: Vec<Vec4> = values.iter().zip(stiffness).map(|(value, stiffness)| value * stiffness).collect();
-            for &(a, b, sign) in &links {
+            let mut out: Vec<Vec4> = values.iter().zip(weights).map(|(value, weight)| value * weight).collect();
+            for &(a, b, sign) in &edges {
                 let difference = values[a] - values[b] * sign;
                 out[a] += difference;
                 out[b] -= difference * sign;
             }
             out
         };
-        let diagonal: Vec<f32> = stiffness.iter().map(|own| 6.0 + own).collect();
-        self.values = conjugate_gradients(apply, &diagonal, pulls, std::mem::take(&mut self.values), MOST_ITERATIONS);
+        let diagonal: Vec<f32> = weights.iter().map(|own| 6.0 + own).collect();
+        self.values = conjugate_gradients(apply, &diagonal, rhs, std::mem::take(&mut self.values), MAX_ITERATIONS);
     }
 
-    /// Becomes the smoothest field that has nearly the `given` values at their positions. There is at least one.
+    /// Solves for the smoothest field that nearly has the `given` values at their positions. `given` must not be empty.
     pub fn fit(&mut self, given: impl Iterator<Item = (Vec3, Vec4)>) {
-        let (mut stiffness, mut pulls) = (vec![0.0; self.values.len()], vec![Vec4::ZERO; self.values.len()]);
+        let (mut weights, mut rhs) = (vec![0.0; self.values.len()], vec![Vec4::ZERO; self.values.len()]);
         for (position, value) in given {
-            for (node, weight) in self.surroundings(position) {
-                let sign = self.sign(value, pulls[node]);
-                pulls[node] += value * (STIFFNESS * weight * sign);
-                stiffness[node] += STIFFNESS * weight;
+            for (node, weight) in self.trilinear_weights(position) {
+                let sign = self.sign(value, rhs[node]);
+                rhs[node] += value * (CONSTRAINT_WEIGHT * weight * sign);
+                weights[node] += CONSTRAINT_WEIGHT * weight;
             }
         }
-        self.flood(&pulls);
-        self.relax(&stiffness, &pulls);
-        if self.unsigned {
-            self.values.iter_mut().for_each(|value| *value = value.normalize_or(Vec4::W));
+        self.flood_fill(&rhs);
+        self.solve(&weights, &rhs);
+        if self.is_quaternion {
+            for value in &mut self.values {
+                *value = value.normalize_or(Vec4::W);
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Cubes of texels as 3-D KTX2 files, with mips.
+//! Encodes a cube of texels as a 3-D KTX2 file with mipmaps.
 
 use glam::Vec4;
 use ktx2::{Format, Header, Index, LevelIndex, dfd};
@@ -7,29 +7,29 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::raster::color;
 
-/// The keys in order. x runs right, y up and z out; `texkilnVolume` is the version of what the channels mean.
+/// Sorted by key, as KTX2 requires. x runs right, y up and z out. `texkilnVolume` versions the meaning of the channels.
 const METADATA: [(&str, &str); 3] = [("KTXorientation", "ruo"), ("KTXwriter", "texkiln"), ("texkilnVolume", "1")];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Texels {
-    /// Four bytes, sRGB with straight alpha.
+pub enum VolumeFormat {
+    /// RGBA8, sRGB with straight alpha.
     Color,
-    /// Four bytes.
-    Values,
-    /// The first channel in 16 bits.
-    Single,
+    /// RGBA8, linear.
+    Linear,
+    /// R16: only the first channel.
+    Height,
 }
 
-impl Texels {
+impl VolumeFormat {
     fn bytes(self, texels: &[Vec4]) -> Vec<u8> {
         match self {
-            Self::Single => texels.iter().flat_map(|texel| ((texel.x * 65535.0 + 0.5) as u16).to_le_bytes()).collect(),
+            Self::Height => texels.iter().flat_map(|texel| ((texel.x * 65535.0 + 0.5) as u16).to_le_bytes()).collect(),
             _ => texels.iter().flat_map(|texel| texel.to_array().map(|value| (value * 255.0 + 0.5) as u8)).collect(),
         }
     }
 
-    /// The next mip of a cube of twice `side`. Colour is averaged in linear light.
-    fn halved(self, texels: &[Vec4], side: usize) -> Vec<Vec4> {
+    /// Box-filters a cube of `2 * side` texels down to `side`. Colour is averaged in linear light.
+    fn downsampled(self, texels: &[Vec4], side: usize) -> Vec<Vec4> {
         let convert = |texel: Vec4, transfer: fn(f32) -> f32| {
             if self == Self::Color { color::map_rgb(texel, transfer) } else { texel }
         };
@@ -54,14 +54,14 @@ fn metadata() -> Vec<u8> {
     bytes
 }
 
-/// The file of a cube whose `side` is a power of two, and whose `texels` have x fastest, then y.
-pub fn encode(mut texels: Vec<Vec4>, side: usize, kind: Texels) -> Result<Vec<u8>> {
+/// `side` must be a power of two. In `texels`, x varies fastest, then y.
+pub fn encode(mut texels: Vec<Vec4>, side: usize, kind: VolumeFormat) -> Result<Vec<u8>> {
     let format = [Format::R8G8B8A8_SRGB, Format::R8G8B8A8_UNORM, Format::R16_UNORM][kind as usize];
     let (basic, type_size) =
         dfd::Basic::from_format(format).map_err(|cause| Error::new(format!("cannot describe {format:?}: {cause}")))?;
     let mut levels = vec![kind.bytes(&texels)];
     for mip in 1..=side.ilog2() {
-        texels = kind.halved(&texels, side >> mip);
+        texels = kind.downsampled(&texels, side >> mip);
         levels.push(kind.bytes(&texels));
     }
 

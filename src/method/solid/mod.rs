@@ -1,20 +1,22 @@
-//! The `solid` method: sketch guided solid texturing (Zhang et al. 2011).
+//! The `solid` method: Sketch Guided Solid Texturing (Zhang et al. 2011).
 //!
-//! Each voxel has a *triple*: a point of an exemplar for each of three planes through it, which a field of frames turns.
-//! Voxels are counted from the world's origin, and their values depend on nothing but their place, so any surface or
-//! cut may ask for those that it needs.
+//! Each voxel stores a *coordinate triple*: one exemplar coordinate for each of the three orthogonal planes through it.
+//! A frame field rotates and scales those planes. Voxels are indexed from the world's origin and depend only on their
+//! position (spatial determinism, §5), so any surface or cut can request just the voxels that it passes through.
 
 mod analysis;
 mod bricks;
 mod cells;
 mod curves;
+mod dimensions;
+mod domain;
 mod field;
 mod function;
 mod gains;
 mod harmonic;
+mod initial_volume;
 mod kernels;
 mod ktx;
-mod measure;
 mod polylines;
 mod projection;
 #[cfg(test)]
@@ -23,8 +25,6 @@ mod request;
 mod schedule;
 mod source;
 mod sparse;
-mod stock;
-mod subject;
 mod subparts;
 mod synthesizer;
 mod triples;
@@ -43,62 +43,69 @@ use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{Correction, MaterialSpec, SolidSpec};
 use crate::shader::Shader;
-use bricks::Directory;
-use field::Field;
-use kernels::Kernels;
-use measure::Measure;
-use request::Request;
-use source::{Settings, Source};
+use bricks::BrickDirectory;
+use dimensions::SolidDimensions;
+use domain::SolidDomain;
+use field::FrameField;
+use initial_volume::InitialVolume;
+use kernels::SolidKernels;
+use request::VoxelRequest;
+use source::{SolidSource, SolidSourceSettings};
 use sparse::VoxelSet;
-use stock::Stock;
-use subject::Subject;
-use synthesizer::{Batch, MOST_WORDS, Solid, Work};
-use tuning::Tuning;
+use synthesizer::{MAX_WORDS, SolidSynthesizer, VoxelBatch, VoxelCounts};
+use tuning::SolidTuning;
 use voxels::Voxels;
 
-/// The material's own exemplars, or those of a region.
-struct Part {
-    source: Source,
-    /// Where they begin on the sheet.
+/// The exemplars of one region. Region 0 is the material itself.
+struct SolidRegion {
+    source: SolidSource,
+    /// The index of the region's first exemplar in the exemplar atlas.
     first_exemplar: usize,
 }
 
-/// A material whose inputs are loaded and checked, and whose work is laid out.
+/// A solid material before synthesis: its inputs are loaded and checked, and its batches are scheduled.
 pub struct SolidPlan {
     info: MaterialInfo,
     exemplar_atlas: ExemplarAtlas,
-    parts: Vec<Part>,
-    /// For each part.
-    requests: Vec<(Request, Vec<Batch>)>,
-    directory: Directory,
-    /// The side of the tiling volume, and its work.
-    volume: Option<(i32, Vec<Batch>)>,
-    field: Field,
-    tuning: Tuning,
+    regions: Vec<SolidRegion>,
+    /// For each region, the voxels that the surface needs and the batches that compute them.
+    requests: Vec<(VoxelRequest, Vec<VoxelBatch>)>,
+    directory: BrickDirectory,
+    /// The side of the tileable volume, in voxels, and the batches that compute it.
+    volume: Option<(i32, Vec<VoxelBatch>)>,
+    field: FrameField,
+    tuning: SolidTuning,
+    /// The side of a voxel, in metres.
     voxel: f32,
-    /// What an earlier bake left of this solid, if this one is to leave something too.
-    keepsake: Option<Vec<u32>>,
+    /// The voxels that an earlier bake of this solid cached. `None` if this bake caches none.
+    cached_voxels: Option<Vec<u32>>,
 }
 
-/// `exemplars` are the material's, then each region's.
-fn parts(material: &MaterialSpec, spec: &SolidSpec, exemplars: &[Exemplar], measure: &Measure) -> Result<Vec<Part>> {
-    let regions = spec.region.iter().map(|region| (region.exemplars.len(), region.weights, region.scale));
-    let (mut parts, mut first_exemplar) = (Vec::<Part>::new(), 0);
-    for (count, weights, scale) in [(material.exemplars.len(), spec.weights, None)].into_iter().chain(regions) {
+/// Prepares the exemplars of each region. `exemplars` lists the material's own, then those of each region in turn.
+fn load_regions(
+    material: &MaterialSpec,
+    spec: &SolidSpec,
+    exemplars: &[Exemplar],
+    dimensions: &SolidDimensions,
+) -> Result<Vec<SolidRegion>> {
+    let declared = spec.region.iter().map(|region| (region.exemplars.len(), region.weights, region.scale));
+    let (mut regions, mut first_exemplar) = (Vec::<SolidRegion>::new(), 0);
+    for (count, weights, scale) in [(material.exemplars.len(), spec.weights, None)].into_iter().chain(declared) {
         let own = &exemplars[first_exemplar..][..count];
-        let settings = Settings {
-            texels: measure.texels(material, spec, &own[0], scale.map_or(measure.scale, |scale| scale.0))?,
+        let settings = SolidSourceSettings {
+            texels: dimensions.texels(material, spec, &own[0], scale.map_or(dimensions.scale, |scale| scale.0))?,
             weights: weights.map(|weights| weights.0),
             feature_weight: spec.feature_weight.map(|weight| weight.0),
-            grain: parts.first().map(|first| first.source.grain),
+            grain: regions.first().map(|first| first.source.grain),
         };
-        own.iter().try_for_each(|other| {
-            measure.texels(material, spec, other, other.size.x as f32 * measure.voxel / settings.texels).map(drop)
-        })?;
-        parts.push(Part { source: Source::new(own, settings)?, first_exemplar });
+        // The region's other exemplars share the first one's texel size, and must be within the limits too.
+        for other in own {
+            dimensions.texels(material, spec, other, other.size.x as f32 * dimensions.voxel / settings.texels)?;
+        }
+        regions.push(SolidRegion { source: SolidSource::new(own, settings)?, first_exemplar });
         first_exemplar += count;
     }
-    Ok(parts)
+    Ok(regions)
 }
 
 impl SolidPlan {
@@ -112,42 +119,56 @@ impl SolidPlan {
         let specs = material.exemplars.iter().chain(spec.region.iter().flat_map(|region| &region.exemplars));
         let exemplars =
             Exemplar::load_all(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() }, observer)?;
-        let subject = Subject::new(material, spec, &exemplars[..material.exemplars.len()], surface)?;
-        let (parts, voxel) = (parts(material, spec, &exemplars, &subject.measure)?, subject.measure.voxel);
-        let curves = curves::load(&spec.all_curves(material), parts[0].source.grain)
+        let domain = SolidDomain::new(material, spec, &exemplars[..material.exemplars.len()], surface)?;
+        let (regions, voxel) = (load_regions(material, spec, &exemplars, &domain.dimensions)?, domain.dimensions.voxel);
+        let curves = curves::load(&spec.all_curves(material), regions[0].source.grain)
             .map_err(|error| error.at(spec.curves.as_ref().and_then(|curves| curves.place.as_ref())))?;
-        let field = subject.field(&curves, &spec.scaling);
-        let tuning = Tuning::new(spec, material.seed, field.largest_scale());
+        let field = domain.field(&curves, &spec.scaling);
+        let tuning = SolidTuning::new(spec, material.seed, field.largest_scale());
 
-        // Batches of the plain scheme overlap so far that it needs the larger textures of most adapters.
-        let most_words = if spec.correction == Correction::Plain { 2 * MOST_WORDS } else { MOST_WORDS };
-        let too_many = || measure::too_many(material, spec);
-        let batches = |part: &Part, field: &Field, wanted: &VoxelSet| {
-            Solid { source: &part.source, tuning, field, voxel }.batches(wanted, most_words).ok_or_else(too_many)
+        // Batches of the plain scheme overlap widely, so they get twice the memory. Most adapters allow textures that
+        // large.
+        let max_words = if spec.correction == Correction::Plain { 2 * MAX_WORDS } else { MAX_WORDS };
+        let too_many = || dimensions::too_many(material, spec);
+        let batches = |region: &SolidRegion, field: &FrameField, wanted: &VoxelSet| {
+            SolidSynthesizer { source: &region.source, tuning, field, voxel }
+                .batches(wanted, max_words)
+                .ok_or_else(too_many)
         };
-        let requests = subject.requests(&spec.region);
-        let directory = Directory::new(&requests).ok_or_else(too_many)?;
+        let requests = domain.requests(&spec.region);
+        let directory = BrickDirectory::new(&requests).ok_or_else(too_many)?;
         let requests = requests
             .into_iter()
-            .zip(&parts)
-            .map(|(request, part)| batches(part, &field, &request.voxels).map(|work| (request, work)));
+            .zip(&regions)
+            .map(|(request, region)| batches(region, &field, &request.voxels).map(|work| (request, work)));
         let requests = requests.collect::<Result<_>>()?;
-        let volume = spec
-            .volume
-            .map(|side| batches(&parts[0], &Field::default(), &VoxelSet::torus(side.0)).map(|work| (side.0, work)));
+        let volume = spec.volume.map(|side| {
+            batches(&regions[0], &FrameField::default(), &VoxelSet::torus(side.0)).map(|work| (side.0, work))
+        });
         let volume = volume.transpose()?;
 
-        let overreach = exemplars.iter().map(|exemplar| exemplar.size.max_element() / 16).max().unwrap_or(0);
-        let exemplar_atlas = ExemplarAtlas::new(exemplars, overreach);
+        let padding = exemplars.iter().map(|exemplar| exemplar.size.max_element() / 16).max().unwrap_or(0);
+        let exemplar_atlas = ExemplarAtlas::new(exemplars, padding);
         let function =
-            function::generate((material, spec), &exemplar_atlas, &parts, &directory, voxel, subject.slice())?;
+            function::generate((material, spec), &exemplar_atlas, &regions, &directory, voxel, domain.slice())?;
         let info = MaterialInfo {
-            tiles: subject.tiles(),
+            tiles: domain.tiles(),
             minifies: true,
-            sketch: spec.show_field.then(|| subject.sketch(&curves, &field).into()),
-            ..exemplar_atlas.info(material, function, subject.size)
+            sketch: spec.show_field.then(|| domain.sketch(&curves, &field).into()),
+            ..exemplar_atlas.info(material, function, domain.size)
         };
-        Ok(Self { info, exemplar_atlas, parts, requests, directory, volume, field, tuning, voxel, keepsake: None })
+        Ok(Self {
+            info,
+            exemplar_atlas,
+            regions,
+            requests,
+            directory,
+            volume,
+            field,
+            tuning,
+            voxel,
+            cached_voxels: None,
+        })
     }
 
     pub fn info(&self) -> &MaterialInfo {
@@ -158,36 +179,39 @@ impl SolidPlan {
         kernels::shaders()
     }
 
-    /// Spares the synthesis of the voxels in `keepsake`, which is empty or was left by this same solid.
-    pub fn recall(&mut self, keepsake: &[u8]) {
-        self.keepsake = Some(bytemuck::pod_collect_to_vec(keepsake));
+    /// Reuses cached voxels in place of synthesizing them. The bytes are empty, or come from a bake of this same solid.
+    pub fn recall(&mut self, cached_voxels: &[u8]) {
+        self.cached_voxels = Some(bytemuck::pod_collect_to_vec(cached_voxels));
     }
 
-    /// The voxels that part `index` is asked for, of which some may be `known`; and the files of its volume.
-    fn part(
+    /// Synthesizes the requested voxels of region `index` that are not already `known`. For region 0, also encodes the
+    /// tileable volume if the scene asks for one.
+    fn synthesize_region(
         &self,
-        kernels: &Kernels,
+        kernels: &SolidKernels,
         index: usize,
         known: &Voxels,
         progress: &mut dyn FnMut(u64),
     ) -> Result<(Voxels, Vec<SideFile>)> {
-        let (part, (request, planned)) = (&self.parts[index], &self.requests[index]);
-        let solid = Solid { source: &part.source, tuning: self.tuning, field: &self.field, voxel: self.voxel };
+        let (region, (request, planned)) = (&self.regions[index], &self.requests[index]);
+        let solid =
+            SolidSynthesizer { source: &region.source, tuning: self.tuning, field: &self.field, voxel: self.voxel };
         let (missing, volume) = (request.voxels.without(&known.set()), self.volume.as_ref().filter(|_| index == 0));
-        let fewer = (missing != request.voxels).then(|| solid.batches(&missing, MOST_WORDS)).flatten();
-        let batches = fewer.as_ref().unwrap_or(planned);
-        progress(Work::of(planned).corrections.saturating_sub(Work::of(batches).corrections));
+        let missing_batches = (missing != request.voxels).then(|| solid.batches(&missing, MAX_WORDS)).flatten();
+        let batches = missing_batches.as_ref().unwrap_or(planned);
+        progress(VoxelCounts::of(planned).corrections.saturating_sub(VoxelCounts::of(batches).corrections));
 
         let (mut voxels, mut files) = (Voxels::new(request.voxels.period), Vec::new());
         if !batches.is_empty() || volume.is_some() {
-            let stock = Stock::new(kernels, &part.source, &stock::analyze(&part.source), &self.tuning)?;
+            let initial =
+                InitialVolume::new(kernels, &region.source, &initial_volume::analyze(&region.source), &self.tuning)?;
             if !batches.is_empty() {
-                voxels = solid.synthesize(kernels, &stock, batches, progress)?;
+                voxels = solid.synthesize(kernels, &initial, batches, progress)?;
             }
             if let Some((side, batches)) = volume {
-                let dense =
-                    Solid { field: &Field::default(), ..solid }.synthesize(kernels, &stock, batches, progress)?;
-                files = volume::files(&self.exemplar_atlas, part, &dense, *side)?;
+                let dense = SolidSynthesizer { field: &FrameField::default(), ..solid }
+                    .synthesize(kernels, &initial, batches, progress)?;
+                files = volume::files(&self.exemplar_atlas, region, &dense, *side)?;
             }
         }
         voxels.adopt(known, &request.voxels.without(&missing));
@@ -196,8 +220,9 @@ impl SolidPlan {
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         let task = format!("synthesizing {}", self.info.name);
-        let work = Work::of(self.requests.iter().flat_map(|(_, batches)| batches));
-        let total = work.corrections + Work::of(self.volume.iter().flat_map(|(_, batches)| batches)).corrections + 1;
+        let work = VoxelCounts::of(self.requests.iter().flat_map(|(_, batches)| batches));
+        let total =
+            work.corrections + VoxelCounts::of(self.volume.iter().flat_map(|(_, batches)| batches)).corrections + 1;
         let mut done = 0;
         let mut progress = |corrections| {
             done += corrections;
@@ -205,15 +230,15 @@ impl SolidPlan {
         };
         progress(0);
 
-        let (kernels, mut earlier) = (Kernels::new(gpu)?, self.keepsake.as_deref().unwrap_or(&[]));
-        let (mut words, mut files, mut keepsake) = (Vec::new(), Vec::new(), Vec::new());
+        let (kernels, mut unread) = (SolidKernels::new(gpu)?, self.cached_voxels.as_deref().unwrap_or(&[]));
+        let (mut words, mut files, mut cached_voxels) = (Vec::new(), Vec::new(), Vec::new());
         for (index, (request, _)) in self.requests.iter().enumerate() {
-            let known = Voxels::read(&mut earlier, request.voxels.period);
-            let (voxels, volume) = self.part(&kernels, index, &known, &mut progress)?;
-            self.directory.pack(&mut words, request, &voxels, |place| self.field.at(place * self.voxel));
+            let known = Voxels::read(&mut unread, request.voxels.period);
+            let (voxels, volume) = self.synthesize_region(&kernels, index, &known, &mut progress)?;
+            self.directory.pack(&mut words, request, &voxels, |position| self.field.at(position * self.voxel));
             files.extend(volume);
-            if self.keepsake.is_some() {
-                voxels.write(&mut keepsake);
+            if self.cached_voxels.is_some() {
+                voxels.write(&mut cached_voxels);
             }
         }
         observer.progress(&task, total, total);
@@ -227,7 +252,7 @@ impl SolidPlan {
         });
         let textures = self.directory.textures(words).into_iter().chain(self.exemplar_atlas.textures()).collect();
         let material = Material { info: self.info, textures, wrap: self.exemplar_atlas.wrap };
-        let keepsake = bytemuck::cast_slice(&keepsake).to_vec();
-        Ok(Synthesized { files, report: vec![("solid", report)], keepsake, ..material.into() })
+        let cached_voxels = bytemuck::cast_slice(&cached_voxels).to_vec();
+        Ok(Synthesized { files, report: vec![("solid", report)], keepsake: cached_voxels, ..material.into() })
     }
 }

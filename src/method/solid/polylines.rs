@@ -1,4 +1,4 @@
-//! The polylines of a Wavefront OBJ file.
+//! Reads the polylines of a Wavefront OBJ file.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,11 +11,13 @@ use crate::scene::decode_text;
 
 const HELP: &str = "export the curves as OBJ polylines: `v x y z` for each point, and `l 1 2 3` for each curve";
 
-/// Exporters write a curve as separate segments, so lines that meet end to end, and no third with them, are joined.
+/// Joins lines where exactly two ends meet, because exporters write a curve as separate segments.
 fn joined(lines: &[Vec<usize>]) -> Vec<Vec<usize>> {
     let mut ends: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
     for (index, line) in lines.iter().enumerate() {
-        [line[0], line[line.len() - 1]].into_iter().for_each(|end| ends.entry(end).or_default().push(index));
+        for end in [line[0], line[line.len() - 1]] {
+            ends.entry(end).or_default().push(index);
+        }
     }
     let (mut used, mut curves) = (vec![false; lines.len()], Vec::new());
     for first in 0..lines.len() {
@@ -46,7 +48,7 @@ fn point<'a>(words: impl Iterator<Item = &'a str>) -> Option<Vec3> {
     <[f32; 3]>::try_from(numbers.collect::<Option<Vec<_>>>()?).ok().map(Vec3::from)
 }
 
-/// The index that a word of an `l` statement gives into `count` points.
+/// Parses a vertex reference of an `l` statement: counted from 1, or backward from `count` if it is negative.
 fn index(word: &str, count: usize) -> Option<usize> {
     let number: isize = word.split('/').next()?.parse().ok()?;
     if number < 0 { count.checked_add_signed(number) } else { (number as usize).checked_sub(1).filter(|&i| i < count) }
@@ -62,7 +64,8 @@ fn parse(name: &str, text: &str) -> Result<Vec<Vec<Vec3>>> {
             Some("v") => points.push(point(words).ok_or_else(|| fault("a point needs three finite numbers"))?),
             Some("l") => {
                 let line: Option<Vec<usize>> = words.map(|word| index(word, points.len())).collect();
-                let line = line.ok_or_else(|| fault("this curve names a point that is not there"))?;
+                let line =
+                    line.ok_or_else(|| fault("this curve refers to a point that no earlier `v` line defines"))?;
                 if line.len() < 2 {
                     return Err(fault("this curve has only one point, so it has no direction"));
                 }
@@ -76,7 +79,7 @@ fn parse(name: &str, text: &str) -> Result<Vec<Vec<Vec3>>> {
     Ok(curves.filter(|curve| curve.iter().any(|p| *p != curve[0])).collect())
 }
 
-/// The curves of a file, in its order. There is at least one, and each has a length.
+/// The curves of a file, in file order. There is at least one, and none has zero length.
 pub fn load(path: &Path) -> Result<Vec<Vec<Vec3>>> {
     let unreadable = |cause: String| Error::file("read curves from", path, cause).with_help(HELP);
     let bytes = input::read_asset(path)?;

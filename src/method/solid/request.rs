@@ -1,4 +1,4 @@
-//! What a surface asks of the solid: the voxels that it passes between, and the region of each.
+//! Finds the voxels that a surface needs (those that it passes between), and the regions that are visible at each.
 
 use glam::{IVec3, Vec2, Vec3};
 use rayon::prelude::*;
@@ -8,25 +8,29 @@ use crate::mesh::nearest::Finder;
 use crate::mesh::{Mesh, atlas, corners};
 use crate::scene::{Placed, Region};
 
-/// How far from the surface, in voxels, a position may be and still find its voxels.
-const SLACK: f32 = 0.1;
-/// The side of a shipped brick: a cell, and the next voxel, so that eight neighbours are always in one.
-pub const SHIPPED: i32 = CELL + 1;
-/// Where a region ends, and beyond which it covers wholly or not at all. See `templates/solid/material.wgsl`.
-const BORDER: u8 = 128;
-const SOFTNESS: u8 = 12;
+/// How far off the surface, in voxels, a lookup may be and still find its voxels. More tolerates rounding, and costs
+/// voxels.
+const TOLERANCE: f32 = 0.1;
+/// The side of a run-time brick: a cell plus one voxel, so that the eight voxels around any point are in one brick.
+pub const RUNTIME_BRICK: i32 = CELL + 1;
+/// The stored distance on a region's boundary. See `templates/solid/material.wgsl`.
+const BOUNDARY: u8 = 128;
+/// Half the width of the blend between regions, in 32nds of a voxel. Wider is smoother, but more bricks need both
+/// regions.
+const BLEND_HALF_WIDTH: u8 = 12;
 
-/// For each voxel of a shipped brick, how far inside a region it is, in 32nds of a voxel from [`BORDER`].
-pub type Depths = [u8; SHIPPED.pow(3) as usize];
+/// For each voxel of a run-time brick, the signed distance into a region, in 32nds of a voxel, plus [`BOUNDARY`].
+pub type RegionDistances = [u8; RUNTIME_BRICK.pow(3) as usize];
 
-/// What one region is asked for.
-pub struct Request {
+/// The voxels and the run-time bricks that a surface needs from one region.
+pub struct VoxelRequest {
     pub voxels: VoxelSet,
-    /// The first voxel of each brick to ship, in the order of their keys.
-    pub bricks: Vec<(IVec3, Depths)>,
+    /// The first voxel and the region distances of each run-time brick, sorted by key.
+    pub bricks: Vec<(IVec3, RegionDistances)>,
 }
 
-/// The whole numbers within `half` of a triangle along every axis, and a few more.
+/// Conservative voxelization: visits every integer point within `half` of the triangle on each axis, and a few more. It
+/// rasterizes along the normal's dominant axis, and walks the column above each covered cell.
 fn near_triangle([p, q, r]: [Vec3; 3], half: f32, mut visit: impl FnMut(IVec3)) {
     let (normal, low, high) = ((q - p).cross(r - p), (p.min(q).min(r) - half).ceil(), (p.max(q).max(r) + half).floor());
     let axis = normal.abs().max_position();
@@ -46,19 +50,19 @@ fn near_triangle([p, q, r]: [Vec3; 3], half: f32, mut visit: impl FnMut(IVec3)) 
     atlas::cover([p, q, r].map(|p| flat(p - low) + 0.5), half * std::f32::consts::SQRT_2, i32::MIN..i32::MAX, column);
 }
 
-/// A surface in voxels.
-struct Shell<'a> {
+/// A surface to voxelize.
+struct VoxelizedSurface<'a> {
     mesh: &'a Mesh,
-    /// Further points, a little off the mesh.
-    strays: &'a [Vec3],
+    /// Further points to cover, slightly off the mesh: the padding around its UV islands.
+    extra_points: &'a [Vec3],
     voxel: f32,
 }
 
-impl Shell<'_> {
-    /// The keys of the first voxels of those cubes of `side` that come within `half` of the surface. Their centres
-    /// count as lying `center` from there.
+impl VoxelizedSurface<'_> {
+    /// The sorted keys of the grid cubes of `side` voxels whose centre is within `half` voxels of the surface on each
+    /// axis. A cube's key is that of its first voxel, and its centre is `center` voxels from its corner.
     fn touched(&self, side: i32, center: f32, half: f32) -> Vec<u64> {
-        let (to_grid, half) = (|p: Vec3| (p / self.voxel - center) / side as f32, (half + SLACK) / side as f32);
+        let (to_grid, half) = (|p: Vec3| (p / self.voxel - center) / side as f32, (half + TOLERANCE) / side as f32);
         let of_triangle = |&triangle: &[u32; 3]| {
             let mut keys = Vec::new();
             near_triangle(corners(&self.mesh.positions, triangle).map(to_grid), half, |node| {
@@ -73,7 +77,7 @@ impl Shell<'_> {
                 .filter(move |node| node.cmple(high).all())
                 .map(move |node| key_of(node * side))
         };
-        let points = self.strays.par_iter().chain(&self.mesh.positions).flat_map_iter(of_point);
+        let points = self.extra_points.par_iter().chain(&self.mesh.positions).flat_map_iter(of_point);
         let mut keys: Vec<u64> = self.mesh.triangles.par_iter().flat_map_iter(of_triangle).chain(points).collect();
         keys.par_sort_unstable();
         keys.dedup();
@@ -85,19 +89,20 @@ impl Shell<'_> {
     }
 }
 
-/// Finds the regions of an object.
-struct Regions<'a> {
+/// Decides which regions are visible in each brick.
+struct RegionClassifier<'a> {
     all: &'a [Placed<Region>],
     voxel: f32,
-    /// The uncut surface, if a region has a depth; and the keys of the bricks that caps pass through.
+    /// If a region has a `depth`: the uncut surface, and the sorted keys of the bricks that the faces of cuts pass
+    /// through.
     body: Option<(Finder<'a>, Vec<u64>)>,
 }
 
-impl Regions<'_> {
-    /// How far inside `region` a place in voxels is, in voxels; exact up to `limit`.
-    fn inside(&self, region: &Region, place: Vec3, limit: f32, is_skin: bool) -> f32 {
-        let (p, limit) = (place * self.voxel, limit * self.voxel);
-        let below = region.depth.zip(self.body.as_ref()).filter(|_| !is_skin).map(|(depth, (body, _))| {
+impl RegionClassifier<'_> {
+    /// The signed distance from a position into `region`, positive inside and exact up to `limit`. All are in voxels.
+    fn signed_distance(&self, region: &Region, position: Vec3, limit: f32, on_uncut_surface: bool) -> f32 {
+        let (p, limit) = (position * self.voxel, limit * self.voxel);
+        let below = region.depth.zip(self.body.as_ref()).filter(|_| !on_uncut_surface).map(|(depth, (body, _))| {
             let depth = depth.0.max(self.voxel);
             body.nearest(p, depth + limit).map_or(-limit, |nearest| depth - nearest.position.distance(p))
         });
@@ -106,29 +111,33 @@ impl Regions<'_> {
         [below, within, beyond].into_iter().flatten().fold(limit, f32::min) / self.voxel
     }
 
-    fn depths(&self, region: &Region, brick: u64) -> Depths {
-        let is_skin = self.body.as_ref().is_none_or(|(_, capped)| capped.binary_search(&brick).is_err());
+    fn distances(&self, region: &Region, brick: u64) -> RegionDistances {
+        let on_uncut_surface = self.body.as_ref().is_none_or(|(_, capped)| capped.binary_search(&brick).is_err());
         let first = point_of(brick).as_vec3() + 0.5;
-        let middle = self.inside(region, first + 2.0, 5.0, is_skin);
-        let mut depths = [if middle > 0.0 { u8::MAX } else { 0 }; _];
+        let middle = self.signed_distance(region, first + 2.0, 5.0, on_uncut_surface);
+        let mut distances = [if middle > 0.0 { u8::MAX } else { 0 }; _];
         if middle.abs() < 4.5 {
             let depth = |p: IVec3| {
-                (32.0 * self.inside(region, first + p.as_vec3(), 4.0, is_skin) + f32::from(BORDER) + 0.5) as u8
+                (32.0 * self.signed_distance(region, first + p.as_vec3(), 4.0, on_uncut_surface)
+                    + f32::from(BOUNDARY)
+                    + 0.5) as u8
             };
-            depths.iter_mut().zip(cube(SHIPPED)).for_each(|(out, p)| *out = depth(p));
+            for (out, p) in distances.iter_mut().zip(cube(RUNTIME_BRICK)) {
+                *out = depth(p);
+            }
         }
-        depths
+        distances
     }
 
-    /// The regions that can be seen in a brick, counting the material's own as 0.
-    fn visible(&self, brick: u64) -> Vec<(usize, Depths)> {
+    /// The regions that are not hidden in a brick, topmost first. The material's own is region 0.
+    fn visible(&self, brick: u64) -> Vec<(usize, RegionDistances)> {
         let mut visible = Vec::new();
         for index in (0..=self.all.len()).rev() {
-            let depths = index.checked_sub(1).map_or([u8::MAX; _], |index| self.depths(&self.all[index], brick));
-            if depths.iter().any(|&depth| depth > BORDER - SOFTNESS) {
-                visible.push((index, depths));
+            let distances = index.checked_sub(1).map_or([u8::MAX; _], |index| self.distances(&self.all[index], brick));
+            if distances.iter().any(|&depth| depth > BOUNDARY - BLEND_HALF_WIDTH) {
+                visible.push((index, distances));
             }
-            if depths.iter().all(|&depth| depth > BORDER + SOFTNESS) {
+            if distances.iter().all(|&depth| depth > BOUNDARY + BLEND_HALF_WIDTH) {
                 break;
             }
         }
@@ -136,7 +145,7 @@ impl Regions<'_> {
     }
 }
 
-/// The triangles of `mesh` that do not lie on `body`.
+/// The faces of cuts: the triangles of `mesh` that do not lie on the uncut `body`.
 fn caps(mesh: &Mesh, body: &Finder, voxel: f32) -> Mesh {
     let is_cap = |&&triangle: &&[u32; 3]| {
         body.nearest(corners(&mesh.positions, triangle).iter().sum::<Vec3>() / 3.0, voxel / 20.0).is_none()
@@ -144,35 +153,38 @@ fn caps(mesh: &Mesh, body: &Finder, voxel: f32) -> Mesh {
     mesh.with_triangles(mesh.triangles.par_iter().filter(is_cap).copied().collect())
 }
 
-/// What `mesh` and `strays` ask of the material's own region, and then of each of `regions`. `body` is the mesh
-/// before it was cut.
+/// One request for the material's own region, then one for each of `regions`. `body` is the mesh before it was cut.
 pub fn requests(
-    (mesh, strays): (&Mesh, &[Vec3]),
+    (mesh, extra_points): (&Mesh, &[Vec3]),
     body: &Mesh,
     regions: &[Placed<Region>],
     voxel: f32,
     period: IVec3,
-) -> Vec<Request> {
-    let shell = Shell { mesh, strays, voxel };
-    let all = VoxelSet::new(shell.touched(UNIT, 1.0, 1.5).into_iter().map(point_of), period);
+) -> Vec<VoxelRequest> {
+    let surface = VoxelizedSurface { mesh, extra_points, voxel };
+    let all = VoxelSet::new(surface.touched(UNIT, 1.0, 1.5).into_iter().map(point_of), period);
     let body = regions.iter().any(|region| region.depth.is_some()).then(|| {
         let body = Finder::new(body);
-        let capped = Shell { mesh: &caps(mesh, &body, voxel), strays: &[], voxel }.bricks();
+        let capped = VoxelizedSurface { mesh: &caps(mesh, &body, voxel), extra_points: &[], voxel }.bricks();
         (body, capped)
     });
-    let (finder, keys) = (Regions { all: regions, voxel, body }, shell.bricks());
+    let (classifier, keys) = (RegionClassifier { all: regions, voxel, body }, surface.bricks());
     let mut bricks = vec![Vec::new(); regions.len() + 1];
-    for (visible, &key) in keys.par_iter().map(|&key| finder.visible(key)).collect::<Vec<_>>().into_iter().zip(&keys) {
-        visible.into_iter().for_each(|(region, depths)| bricks[region].push((point_of(key), depths)));
+    for (visible, &key) in
+        keys.par_iter().map(|&key| classifier.visible(key)).collect::<Vec<_>>().into_iter().zip(&keys)
+    {
+        for (region, distances) in visible {
+            bricks[region].push((point_of(key), distances));
+        }
     }
-    let request = |bricks: Vec<(IVec3, Depths)>| {
+    let request = |bricks: Vec<(IVec3, RegionDistances)>| {
         let units = bricks.iter().flat_map(|(first, _)| cube(3).map(move |unit| first + unit * UNIT));
         let voxels = if bricks.len() == keys.len() {
             all.clone()
         } else {
             all.without(&all.without(&VoxelSet::new(units, period)))
         };
-        Request { voxels, bricks }
+        VoxelRequest { voxels, bricks }
     };
     bricks.into_iter().map(request).collect()
 }

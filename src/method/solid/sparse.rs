@@ -1,20 +1,20 @@
-//! Sets of voxels whose memory follows their size, and not the space that they span.
+//! Sparse sets of voxels, stored as one bit mask for each occupied brick.
 
 use glam::IVec3;
 use rayon::prelude::*;
 
-/// The side of a brick, in which voxels are stored.
+/// The side of a brick, the unit of storage, in voxels.
 pub const BRICK: i32 = 8;
-/// The side of a cell, whose voxels share a frame and are corrected together.
+/// The side of a cell, in voxels. A cell's voxels share a frame and are corrected together.
 pub const CELL: i32 = 4;
-/// The side of a unit: a set holds all of a unit's voxels or none. A brick's units are the bits of one word.
+/// The side of a unit, in voxels. A set holds all of a unit's voxels or none, so a brick's mask has 64 bits.
 pub const UNIT: i32 = 2;
-/// No voxel's coordinate is further from zero.
-pub const FURTHEST: i32 = 1 << 20;
+/// The bound on the magnitude of a voxel's coordinates, so that three fit in a 64-bit key.
+pub const MAX_COORDINATE: i32 = 1 << 20;
 
-/// For each axis, the units of a brick's last layer.
+/// For each axis, the mask of a brick's last layer of units.
 const LAST: [u64; 3] = [0x8888_8888_8888_8888, 0xf000_f000_f000_f000, 0xffff_0000_0000_0000];
-/// The units of a brick's first cell.
+/// The mask of the units in a brick's first cell.
 const FIRST_CELL: u64 = 0x0033_0033;
 
 /// Every point of a cube, x fastest.
@@ -27,7 +27,7 @@ pub fn index_in(side: i32, p: IVec3) -> usize {
     (p.x + side * (p.y + side * p.z)) as usize
 }
 
-/// `p` within `period` along the axes where that is not 0.
+/// `p` modulo `period`, on the axes where the period is not 0.
 pub fn wrapped(p: IVec3, period: IVec3) -> IVec3 {
     if period == IVec3::ZERO {
         p
@@ -36,21 +36,21 @@ pub fn wrapped(p: IVec3, period: IVec3) -> IVec3 {
     }
 }
 
-/// A number that orders points by z, then y, then x.
+/// A sort key that orders points by z, then y, then x.
 pub fn key_of(p: IVec3) -> u64 {
-    let p = (p + FURTHEST).as_u64vec3();
+    let p = (p + MAX_COORDINATE).as_u64vec3();
     p.x | p.y << 21 | p.z << 42
 }
 
 pub fn point_of(key: u64) -> IVec3 {
-    IVec3::from([0, 21, 42].map(|shift| (key >> shift) as i32 & (2 * FURTHEST - 1))) - FURTHEST
+    IVec3::from([0, 21, 42].map(|shift| (key >> shift) as i32 & (2 * MAX_COORDINATE - 1))) - MAX_COORDINATE
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct VoxelSet {
     /// In voxels, a multiple of [`BRICK`]; 0 along axes where space does not repeat.
     pub period: IVec3,
-    /// The key and the units of each brick that has any, in the order of the keys.
+    /// The key and the unit mask of each occupied brick, sorted by key.
     bricks: Vec<(u64, u64)>,
 }
 
@@ -68,12 +68,12 @@ impl VoxelSet {
         Self { period, bricks }
     }
 
-    /// The least set that has `voxels`.
+    /// The smallest set that contains `voxels`.
     pub fn new(voxels: impl Iterator<Item = IVec3>, period: IVec3) -> Self {
         Self::of_bricks(voxels.map(|voxel| (voxel >> 3, 1 << index_in(4, (voxel & 7) >> 1))), period)
     }
 
-    /// All of a space that repeats after `side` voxels.
+    /// Every voxel of a space that repeats after `side` voxels on each axis.
     pub fn torus(side: i32) -> Self {
         Self::of_bricks(cube(side / BRICK).map(|brick| (brick, u64::MAX)), IVec3::splat(side))
     }
@@ -94,7 +94,7 @@ impl VoxelSet {
         self.bricks.iter().map(|(_, units)| 8 * u64::from(units.count_ones())).sum()
     }
 
-    /// The rank of a brick among the set's.
+    /// The index of `brick` among the set's bricks.
     pub fn slot(&self, brick: IVec3) -> Option<usize> {
         self.bricks.binary_search_by_key(&key_of(wrapped(brick, self.period / BRICK)), |(key, _)| *key).ok()
     }
@@ -103,7 +103,7 @@ impl VoxelSet {
         self.slot(voxel >> 3).is_some_and(|slot| self.bricks[slot].1 >> index_in(4, (voxel & 7) >> 1) & 1 == 1)
     }
 
-    /// The bricks of the set when it is moved by one unit.
+    /// The bricks of the set after a translation by one unit along `axis`.
     fn moved(&self, axis: usize, forward: bool) -> impl Iterator<Item = (IVec3, u64)> {
         let (step, last) = (1 << (2 * axis), LAST[axis]);
         let first = last >> (3 * step);
@@ -113,20 +113,20 @@ impl VoxelSet {
         })
     }
 
-    /// The set moved by an even number of voxels along every axis.
+    /// The set translated by an even number of `voxels` along every axis.
     fn shifted(&self, voxels: i32) -> Self {
         (0..3 * voxels.abs() / UNIT)
             .fold(self.clone(), |set, i| Self::of_bricks(set.moved(i as usize % 3, voxels > 0), self.period))
     }
 
-    /// The voxels within an even `reach` of the set along every axis.
-    pub fn grown(&self, reach: i32) -> Self {
-        (0..3 * reach as usize / UNIT as usize).fold(self.clone(), |set, i| {
+    /// The set dilated by a cube, whose even `radius` is in voxels.
+    pub fn dilated(&self, radius: i32) -> Self {
+        (0..3 * radius as usize / UNIT as usize).fold(self.clone(), |set, i| {
             Self::of_bricks(set.each().chain(set.moved(i % 3, true)).chain(set.moved(i % 3, false)), self.period)
         })
     }
 
-    /// The blocks that the set touches, in a grid that has a corner at `shift`. Their side is a cell's or a brick's.
+    /// All voxels of the blocks that the set touches, in a grid offset by `shift`. `side` is [`CELL`] or [`BRICK`].
     pub fn blocks(&self, side: i32, shift: i32) -> Self {
         let cells = cube(2).map(|cell| FIRST_CELL << index_in(4, 2 * cell));
         let filled =
@@ -134,7 +134,7 @@ impl VoxelSet {
         self.shifted(-shift).mapped(filled).shifted(shift)
     }
 
-    /// The first voxel of each cell that the set touches, in a grid that has a corner at `shift`.
+    /// The first voxel of each cell that the set touches, in a grid offset by `shift`.
     pub fn cells(&self, shift: i32) -> Vec<IVec3> {
         let of_brick = |(brick, units): (IVec3, u64)| {
             let touched = cube(2).filter(move |&cell| FIRST_CELL << index_in(4, 2 * cell) & units != 0);
@@ -158,7 +158,7 @@ impl VoxelSet {
         Self::of_bricks(self.each().map(of_brick), self.period / 2)
     }
 
-    /// Two sets of about as many bricks, from the two ends of the longest side.
+    /// Splits the set at the median brick along its longest axis.
     pub fn halves(&self) -> [Self; 2] {
         let [low, high] = crate::mesh::bounds(self.each().map(|(brick, _)| brick.as_vec3()));
         let mut bricks: Vec<_> = self.each().collect();
@@ -184,11 +184,11 @@ mod tests {
             shift in prop::sample::select(vec![0, 2, 4]),
         ) {
             let set = VoxelSet::new(voxels.iter().copied(), IVec3::ZERO);
-            let (grown, blocks, parents) = (set.grown(shift), set.blocks(side, shift), set.parents());
+            let (dilated, blocks, parents) = (set.dilated(shift), set.blocks(side, shift), set.parents());
             let block_of = |p: IVec3| (p - shift).div_euclid(IVec3::splat(side));
             for p in cube(20).map(|p| 2 * p - 20) {
                 let any = |test: &dyn Fn(IVec3) -> bool| voxels.iter().any(|&voxel| test(voxel & !1));
-                prop_assert_eq!(grown.contains(p), any(&|voxel| (voxel - p).abs().max_element() <= shift));
+                prop_assert_eq!(dilated.contains(p), any(&|voxel| (voxel - p).abs().max_element() <= shift));
                 prop_assert_eq!(blocks.contains(p), any(&|voxel| block_of(voxel) == block_of(p)));
                 prop_assert_eq!(parents.contains(p), any(&|voxel| (voxel >> 1) & !1 == p));
             }

@@ -1,58 +1,69 @@
-//! The defaults of correction. Levels are numbered from the finest.
+//! The default parameters of correction. Level 0 is the finest, and level `top` is that of the initial volume.
 
-use super::analysis::Level;
-use super::kernels::{Gains, Matching};
-use super::schedule::Scheme;
+use super::analysis::SolidLevel;
+use super::kernels::{ComponentGains, SolidMatching};
+use super::schedule::CorrectionScheme;
 use super::sparse::{BRICK, CELL};
 use crate::hash;
 use crate::scene::{Correction, SolidSpec};
 
-/// Above this scale a neighbourhood's taps, which lie up to the root of 5 away, reach a third voxel.
-const NARROW_SCALE: f32 = 1.1;
+/// The largest field scale at which a neighbourhood's taps, up to `sqrt(5)` voxels away, round to at most 2 voxels.
+/// Above it the radius is 4, which needs larger blocks and more voxels.
+const MAX_SCALE_FOR_RADIUS_2: f32 = 1.1;
 
-/// The passes at the level of the stock; and at the finest, the next, and those between.
+/// The passes at the top level, where they hide the seams between subparts. Voxels are few there, so passes are cheap.
 const TOP_PASSES: usize = 6;
+/// The passes at level 0, at level 1, and at the other levels below the top. More match the exemplar better, but a pass
+/// costs about four times as much at each finer level.
 const PASSES: [usize; 3] = [2, 2, 4];
-/// The jump penalty in eighths: at the finest level, the next, and all others. Higher ones keep larger pieces of the
-/// photo, but these then break where a slanted surface passes from one slice to the next.
-const JUMP: [u32; 3] = [16, 12, 10];
+/// The cost multiplier, in eighths, of a candidate that starts a new patch: at level 0, at level 1, and at all others.
+/// Higher values keep larger patches of the photo, which then break where a slanted surface crosses to the next slice.
+const JUMP_PENALTIES: [u32; 3] = [16, 12, 10];
 
 #[derive(Debug, Clone, Copy)]
-pub struct Tuning {
+pub struct SolidTuning {
     pub seed: u32,
     pub correction: Correction,
     pub passes: Option<usize>,
     pub block: Option<i32>,
-    pub reach: i32,
+    /// The radius of a neighbourhood, in voxels, rounded up to an even number.
+    pub radius: i32,
 }
 
-impl Tuning {
+impl SolidTuning {
     pub fn new(spec: &SolidSpec, seed: u32, largest_scale: f32) -> Self {
         Self {
             seed,
             correction: spec.correction,
             passes: spec.passes.map(|passes| passes.0 as usize),
             block: spec.block.map(|side| side.0),
-            reach: if largest_scale > NARROW_SCALE { 4 } else { 2 },
+            radius: if largest_scale > MAX_SCALE_FOR_RADIUS_2 { 4 } else { 2 },
         }
     }
 
-    /// How level `index` is corrected, if the stock is at `top`. That level mends the borders of the subparts, and is
-    /// the same under either scheme, as the paper's coarsest is.
-    pub fn scheme(&self, index: usize, top: usize) -> Scheme {
+    /// How level `index` is corrected. The top level uses blocks under either scheme, so both start from the same
+    /// coarse solid, as in the paper.
+    pub fn scheme(&self, index: usize, top: usize) -> CorrectionScheme {
         let passes = self.passes.unwrap_or(if index == top { TOP_PASSES } else { PASSES[index.min(2)] });
-        let side = self.block.unwrap_or(if passes > 2 { BRICK } else { CELL }).max(2 * self.reach);
-        Scheme {
+        let side = self.block.unwrap_or(if passes > 2 { BRICK } else { CELL }).max(2 * self.radius);
+        CorrectionScheme {
             passes,
             block: (self.correction == Correction::DualGrid || index == top).then_some(side),
-            reach: self.reach,
+            radius: self.radius,
         }
     }
 
-    /// How a pass matches at `level`, which is number `index`, if the stock is at `top`.
-    pub fn matching(&self, level: &Level, index: usize, top: usize, pass: usize, gains: Gains) -> Matching {
-        let jump = JUMP[if index >= top { 2 } else { index.min(2) }];
+    /// The parameters of one `pass` at `level`, whose number is `index`.
+    pub fn matching(
+        &self,
+        level: &SolidLevel,
+        index: usize,
+        top: usize,
+        pass: usize,
+        gains: ComponentGains,
+    ) -> SolidMatching {
+        let jump = JUMP_PENALTIES[if index >= top { 2 } else { index.min(2) }];
         let key = hash::fold_all(self.seed, &[index as i64, pass as i64]);
-        Matching { weights: level.projection.packed(), gains, jump, key, padding: [0; 2] }
+        SolidMatching { weights: level.projection.packed(), gains, jump, key, padding: [0; 2] }
     }
 }

@@ -1,4 +1,4 @@
-//! Synthesized voxels on the host, and the form in which one bake leaves them to the next.
+//! Synthesized voxels in host memory, and their serialization for the cache.
 
 use std::collections::HashMap;
 
@@ -6,16 +6,16 @@ use glam::IVec3;
 
 use super::sparse::{CELL, UNIT, VoxelSet, cube, index_in, key_of, wrapped};
 
-/// The words of a cell that is left: its first voxel, and its triples.
+/// The words of a serialized cell: the position of its first voxel, then its 64 coordinate triples.
 const CELL_WORDS: usize = 3 + 3 * 64;
 
-/// A code for each plane.
-pub type Triple = [u32; 3];
+/// A packed exemplar coordinate for each plane.
+pub type CoordTriple = [u32; 3];
 
-/// By cell. Voxels that were not asked for are zero, and no other has a code of zero.
+/// Coordinate triples, grouped by cell. A coordinate is 0 only in a voxel that was not requested.
 pub struct Voxels {
     period: IVec3,
-    cells: HashMap<IVec3, Box<[Triple; 64]>>,
+    cells: HashMap<IVec3, Box<[CoordTriple; 64]>>,
 }
 
 fn units() -> impl Iterator<Item = IVec3> {
@@ -27,30 +27,32 @@ impl Voxels {
         Self { period, cells: HashMap::new() }
     }
 
-    pub fn cell(&self, first_voxel: IVec3) -> Option<&[Triple; 64]> {
+    pub fn cell(&self, first_voxel: IVec3) -> Option<&[CoordTriple; 64]> {
         self.cells.get(&wrapped(first_voxel, self.period)).map(Box::as_ref)
     }
 
-    pub fn at(&self, voxel: IVec3) -> Triple {
+    pub fn at(&self, voxel: IVec3) -> CoordTriple {
         self.cell(voxel & !3).map_or([0; 3], |cell| cell[index_in(CELL, voxel & 3)])
     }
 
-    /// Sets those voxels of `cell` that are `wanted`, from their index in it.
-    pub fn fill(&mut self, cell: IVec3, wanted: &VoxelSet, triple: impl Fn(usize) -> Triple) {
+    /// Sets the voxels of `cell` that are in `wanted`. `triple` takes a voxel's index within the cell.
+    pub fn fill(&mut self, cell: IVec3, wanted: &VoxelSet, triple: impl Fn(usize) -> CoordTriple) {
         let triples = self.cells.entry(cell).or_insert_with(|| Box::new([[0; 3]; 64]));
         for unit in units().filter(|unit| wanted.contains(cell + unit)) {
-            cube(UNIT).map(|p| index_in(CELL, unit + p)).for_each(|i| triples[i] = triple(i).map(|code| code.max(1)));
+            for index in cube(UNIT).map(|p| index_in(CELL, unit + p)) {
+                triples[index] = triple(index).map(|coord| coord.max(1));
+            }
         }
     }
 
-    /// Takes the voxels of `wanted` from `other`, which has them all.
+    /// Copies the voxels of `wanted` from `other`, which must have them all.
     pub fn adopt(&mut self, other: &Self, wanted: &VoxelSet) {
         for (cell, triples) in wanted.cells(0).into_iter().filter_map(|cell| Some((cell, other.cell(cell)?))) {
             self.fill(cell, wanted, |index| triples[index]);
         }
     }
 
-    /// The voxels that there are.
+    /// The set of voxels that are present.
     pub fn set(&self) -> VoxelSet {
         let all = self.cells.iter().flat_map(|(&cell, triples)| {
             units().filter(|&unit| triples[index_in(CELL, unit)][0] != 0).map(move |unit| cell + unit)
@@ -58,7 +60,7 @@ impl Voxels {
         VoxelSet::new(all, self.period)
     }
 
-    /// Appends the number of cells, and then each. Only the build that wrote this reads it.
+    /// Appends the number of cells, then each cell. The format has no version: only the build that wrote it reads it.
     pub fn write(&self, words: &mut Vec<u32>) {
         let mut cells: Vec<_> = self.cells.iter().collect();
         cells.sort_unstable_by_key(|(cell, _)| key_of(**cell));
@@ -68,7 +70,7 @@ impl Voxels {
         }
     }
 
-    /// Takes what [`Self::write`] wrote off the front of `words`; or no voxels, if that is not there.
+    /// Consumes what [`Self::write`] wrote from the front of `words`. Truncated data gives no voxels.
     pub fn read(words: &mut &[u32], period: IVec3) -> Self {
         let count = words.split_off_first().map_or(0, |&count| count as usize);
         let cell = |words: &[u32]| {
