@@ -5,6 +5,8 @@
 #[path = "../../tests/suite/assets.rs"]
 mod assets;
 mod controls;
+#[path = "../../tests/suite/downsample.rs"]
+mod downsample;
 mod flat;
 mod growth;
 mod guided;

@@ -6,6 +6,7 @@ use std::time::Instant;
 use image::RgbImage;
 use serde_json::Value;
 
+use crate::downsample::averaged;
 use crate::rig::Rig;
 
 const LEAVES: &str = "[material.m]\nmethod = 'umbrella'
@@ -23,17 +24,9 @@ fn bake(rig: &Rig, keys: &str) -> (RgbImage, Value) {
 
 /// The mean difference, of 255, between `image` and `reference` averaged down to it in linear light.
 pub fn error(image: &RgbImage, reference: &RgbImage) -> f32 {
-    let linear = |value: f32| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
-    let srgb = |value: f32| if value <= 0.003_130_8 { value * 12.92 } else { 1.055 * value.powf(1.0 / 2.4) - 0.055 };
-    let table: Vec<f32> = (0..256).map(|value| linear(value as f32 / 255.0)).collect();
-    let (step, mut sums) = (reference.width() / image.width(), vec![0.0; image.len()]);
-    for (x, y, texel) in reference.enumerate_pixels() {
-        let first = 3 * (y / step * image.width() + x / step) as usize;
-        sums[first..].iter_mut().zip(texel.0).for_each(|(sum, value)| *sum += table[usize::from(value)]);
-    }
-    let differences =
-        sums.iter().zip(image.iter()).map(|(sum, &value)| srgb(sum / (step * step) as f32) * 255.0 - f32::from(value));
-    differences.map(f32::abs).sum::<f32>() / image.len() as f32
+    let wanted = averaged(reference, image.width());
+    let total: u64 = wanted.iter().zip(image.iter()).map(|(a, b)| u64::from(a.abs_diff(*b))).sum();
+    total as f32 / image.len() as f32
 }
 
 /// Near views use a tile with fewer leaves, so that the reference always has 64 samples or more for each pixel.

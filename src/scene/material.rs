@@ -13,7 +13,7 @@ use super::source::SceneText;
 use super::value::{
     File, Fraction, Names, Placed, Positive, Seed, Size, Whole, array, checked, choices, list, number, one_or_more,
 };
-use super::{ExemplarSpec, Ground, GuidedSpec, SceneVersion, SolidSpec, UmbrellaSpec, find_named};
+use super::{BackgroundKind, ExemplarSpec, GuidedSpec, SceneVersion, SolidSpec, UmbrellaSpec, find_named};
 use crate::error::{Error, Result};
 
 choices! {
@@ -182,7 +182,8 @@ impl MaterialSpec {
     pub(super) fn with_background(&self, all: &[Self], depth: usize) -> Result<Self> {
         let mut material = self.clone();
         let Method::Umbrella(umbrella) = &mut material.method else { return Ok(material) };
-        let Some(Placed { value: super::Background(Ground::Material(name)), place }) = umbrella.background.clone()
+        let Some(Placed { value: super::Background(BackgroundKind::Material(name)), place }) =
+            umbrella.background.clone()
         else {
             return Ok(material);
         };

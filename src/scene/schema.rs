@@ -41,8 +41,8 @@ schemas! { generator;
     Existing => json_schema!({ "type": "string", "$comment": "a path, relative to the scene file" });
     TargetProgression => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, ProgressionTerm::json_schema(generator)] }));
     Heading => json_schema!({ "type": ["number", "string", "array"], "$comment": "degrees, a flow map's path, or curves" });
-    Element => json_schema!({ "anyOf": [{ "type": "string" }, ElementSpec::json_schema(generator)] });
-    Hue => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
+    CutoutEntry => json_schema!({ "anyOf": [{ "type": "string" }, CutoutSpec::json_schema(generator)] });
+    TintSpec => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
     Cuts => one_or_list(Cut::json_schema(generator));
     Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::CurveTable::json_schema(generator)] }));
 }

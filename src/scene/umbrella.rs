@@ -43,58 +43,58 @@ checked! {
     #[derive(Copy)]
     Coverage(f32), "a number from 0.001 to 50", |value| number(value).filter(|n| (0.001..=50.0).contains(n));
     #[derive(Copy)]
-    Share(f32), "a number above 0, up to 1", |value| fraction(value).filter(|&n| n > 0.0);
+    TileFraction(f32), "a number above 0, up to 1", |value| fraction(value).filter(|&n| n > 0.0);
     #[derive(Copy)]
-    Odds(f32), "a number from 0 to 1000000", |value| number(value).filter(|n| (0.0..=1e6).contains(n));
-    /// In texels of a picture.
-    Polygon(Vec<Vec2>), "from 3 to 1024 corners in texels, as [[x, y], ...]",
+    CutoutWeight(f32), "a number from 0 to 1000000", |value| number(value).filter(|n| (0.0..=1e6).contains(n));
+    /// In pixels of a picture.
+    Polygon(Vec<Vec2>), "from 3 to 1024 corners in pixels, as [[x, y], ...]",
         |value| list(value, |corner| array(corner, number).map(Vec2::from)).filter(|all| (3..=1024).contains(&all.len()));
     /// An element's name, or its number from 1.
-    Which(String), "an element's name in quotes, or its number",
+    CutoutName(String), "an element's name in quotes, or its number",
         |value| value.as_str().map(str::to_owned).or(value.as_integer().map(|number| number.to_string()));
 }
 
 /// A cut-out, or an atlas of them.
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct ElementSpec {
+pub struct CutoutSpec {
     pub name: Option<String>,
     pub color: Option<File>,
     pub alpha: Option<File>,
     pub normal: Option<File>,
     pub normal_format: Option<NormalFormat>,
     pub roughness: Option<File>,
-    /// Whether each separate piece of the picture is an element.
+    /// Whether each separate island of the picture is an element.
     pub atlas: bool,
     pub outline: Option<Polygon>,
     pub center: Option<Placed<Pair>>,
-    pub weight: Option<Odds>,
+    pub weight: Option<CutoutWeight>,
     pub scale: Option<Factors>,
 }
 
-/// An element that is written as its table, or as the path of its picture alone.
+/// An item of `elements`: a table, or just the path of a picture.
 #[derive(Debug, Clone)]
-pub struct Element(pub ElementSpec);
+pub struct CutoutEntry(pub CutoutSpec);
 
-impl<'de> Deserialize<'de> for Element {
+impl<'de> Deserialize<'de> for CutoutEntry {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct PathOrTable;
         impl<'de> Visitor<'de> for PathOrTable {
-            type Value = ElementSpec;
+            type Value = CutoutSpec;
 
             fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
                 f.write_str("a picture's path, or a table such as { color = \"leaf.png\" }")
             }
 
-            fn visit_str<E: Error>(self, path: &str) -> Result<ElementSpec, E> {
-                Ok(ElementSpec {
+            fn visit_str<E: Error>(self, path: &str) -> Result<CutoutSpec, E> {
+                Ok(CutoutSpec {
                     color: Some(Existing::in_scene(path).map_err(E::custom)?.into()),
                     ..Default::default()
                 })
             }
 
-            fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<ElementSpec, A::Error> {
-                ElementSpec::deserialize(MapAccessDeserializer::new(table))
+            fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<CutoutSpec, A::Error> {
+                CutoutSpec::deserialize(MapAccessDeserializer::new(table))
             }
         }
         deserializer.deserialize_any(PathOrTable).map(Self)
@@ -103,14 +103,14 @@ impl<'de> Deserialize<'de> for Element {
 
 /// Where vertex colours come from.
 #[derive(Debug, Clone)]
-pub enum Hue {
+pub enum TintSpec {
     /// Anything between two sRGB colours.
     Range([Vec3; 2]),
     /// A picture of a similar element.
     Reference(Existing),
 }
 
-impl<'de> Deserialize<'de> for Hue {
+impl<'de> Deserialize<'de> for TintSpec {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
         let color = |value: &Value| Color::deserialize(value.clone()).ok().map(|color| color.0);
@@ -129,7 +129,7 @@ impl<'de> Deserialize<'de> for Hue {
 
 /// What shows between the elements.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Ground {
+pub enum BackgroundKind {
     /// In sRGB.
     Color(Vec3),
     Transparent,
@@ -137,21 +137,21 @@ pub enum Ground {
 }
 
 checked! {
-    Background(Ground), "a colour as \"#rrggbb\", \"transparent\", or the name of another material",
+    Background(BackgroundKind), "a colour as \"#rrggbb\", \"transparent\", or the name of another material",
     |value| match (Color::deserialize(value.clone()), value.as_str()) {
-        (Ok(color), _) => Some(Ground::Color(color.0)),
-        (_, Some(word)) if word.eq_ignore_ascii_case("transparent") => Some(Ground::Transparent),
-        (_, name) => name.filter(|name| !name.starts_with('#')).map(|name| Ground::Material(name.to_owned())),
+        (Ok(color), _) => Some(BackgroundKind::Color(color.0)),
+        (_, Some(word)) if word.eq_ignore_ascii_case("transparent") => Some(BackgroundKind::Transparent),
+        (_, name) => name.filter(|name| !name.starts_with('#')).map(|name| BackgroundKind::Material(name.to_owned())),
     };
 }
 
 /// One element at a chosen place, on top of the scattered ones.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `at`")]
-pub struct Placing {
-    /// In shares of the tile, from its top left.
+pub struct PlacedCutoutSpec {
+    /// In fractions of the tile, from its top left.
     pub at: Pair,
-    pub element: Option<Placed<Which>>,
+    pub element: Option<Placed<CutoutName>>,
     /// Degrees anticlockwise.
     #[serde(default)]
     pub rotation: Number,
@@ -164,26 +164,26 @@ pub const MOST_ELEMENTS: i32 = 100_000;
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UmbrellaSpec {
-    pub elements: Placed<Vec<Placed<Element>>>,
+    pub elements: Placed<Vec<Placed<CutoutEntry>>>,
     pub count: Option<Placed<Whole<0, MOST_ELEMENTS>>>,
-    /// How many elements lie over a point, on the mean.
+    /// How many elements overlap at a point, on average.
     pub coverage: Option<Placed<Coverage>>,
-    /// The longer side of the largest element, as a share of the tile.
-    pub element_size: Option<Placed<Share>>,
+    /// The longer side of the largest element, as a fraction of the tile.
+    pub element_size: Option<Placed<TileFraction>>,
     pub size_range: Option<Factors>,
     pub rotation: Option<Degrees>,
     pub flips: Option<bool>,
-    /// Of the ellipsoid, over half the element's width.
+    /// The height of the ellipsoid, as a multiple of half the element's width.
     pub height: Option<Heights>,
     pub form: Form,
     pub morph: Option<Fraction>,
-    pub colors: Vec<Placed<Hue>>,
+    pub colors: Vec<Placed<TintSpec>>,
     pub color_strength: Option<Strengths>,
     pub color_variation: Option<Fraction>,
     pub arrangement: Arrangement,
     pub density: Option<File>,
     pub direction: Option<Placed<Heading>>,
-    pub place: Vec<Placing>,
+    pub place: Vec<PlacedCutoutSpec>,
     pub background: Option<Placed<Background>>,
     pub background_repeats: Option<Whole<1, 1024>>,
     pub vertices: Option<Whole<4, 256>>,
@@ -197,10 +197,10 @@ pub struct UmbrellaSpec {
 }
 
 impl UmbrellaSpec {
-    /// The elements' pictures, as the sets of maps that they are loaded as.
+    /// The elements' pictures as exemplars, which is how they are loaded.
     pub(super) fn exemplars(&self) -> Result<Vec<ExemplarSpec>> {
-        let exemplar = |element: &Placed<Element>| {
-            let ElementSpec { name, color, alpha, normal, normal_format, roughness, .. } = element.0.clone();
+        let exemplar = |element: &Placed<CutoutEntry>| {
+            let CutoutSpec { name, color, alpha, normal, normal_format, roughness, .. } = element.0.clone();
             let missing = || element.error("this element has no picture").with_help("add `color = \"leaf.png\"`");
             let mut color = color.ok_or_else(missing)?;
             color.place = color.place.or(element.place.clone());
@@ -231,7 +231,7 @@ impl UmbrellaSpec {
         }
         if let Some(key) = material.surface_key() {
             let error = material.name.error(format!("`{key}` has no meaning for `method = \"umbrella\"`"));
-            return Err(error.with_help("remove it; `direction` turns elements, and `density` says where they lie"));
+            return Err(error.with_help("remove it; `direction` rotates elements, and `density` says where they lie"));
         }
         if let Some(count) = self.count.as_ref().filter(|count| count.0 == 0 && self.place.is_empty()) {
             return Err(count.error("there is nothing to arrange").with_help("raise `count`, or `place` an element"));
@@ -240,7 +240,7 @@ impl UmbrellaSpec {
             return Err(size.error("`coverage` and `element_size` both set the size").with_help("remove one"));
         }
         if let Some(direction) = self.direction.as_ref().filter(|way| matches!(way.value, Heading::Surface(_))) {
-            let error = direction.error("elements are arranged on a flat tile, which has no such direction");
+            let error = direction.error("this direction needs a mesh, but elements are arranged on a flat tile");
             return Err(error.with_help("use an angle in degrees, a flow map's path, or curves of [x, y]"));
         }
         match self.elements.iter().find(|e| e.0.atlas && (e.0.outline.is_some() || e.0.center.is_some())) {

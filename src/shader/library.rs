@@ -57,7 +57,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/umbrella/march.wgsl",
     "templates/umbrella/material.wgsl",
     "templates/umbrella/merged.wgsl",
-    "templates/umbrella/survey.wgsl",
+    "templates/umbrella/rasterize.wgsl",
     "templates/umbrella/table.wgsl",
     "templates/umbrella/trace.wgsl",
     "templates/view/frame.wgsl",

@@ -1,6 +1,10 @@
 
-// For a fragment stage, in uniform control flow: takes the screen derivatives itself, and packs the result. Its columns
-// are colour and alpha; the normal{{ " in the prism's space, and the distance from the eye" if relief else " in tangent space" }}; occlusion, roughness, metallic and sunlight; emission and height.
+// Evaluates the material in a fragment stage. It takes screen derivatives, so call it in uniform control flow.
+// The columns of the result are:
+//   [0] linear colour, alpha
+//   [1] the normal{{ " in the prism's space, the distance from the eye" if relief else " in tangent space" }}
+//   [2] occlusion, roughness, metallic, the fraction of direct light that is not shadowed
+//   [3] emission, height
 fn {{ material.prefix }}_shade(
 {% for input in inputs %}
     {{ input.name }}: {{ input.type }},

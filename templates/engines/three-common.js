@@ -29,8 +29,8 @@ import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
  * @property {Description} description
  * @property {string} source
  * @property {Texture[]} textures
- * @property {Vector3} eye Of relief: the camera, in the prism's space.
- * @property {Vector3} light Of relief: toward the scene's first directional light, in the prism's space.
+ * @property {Vector3} eye For relief: the position of the camera, in the prism's space.
+ * @property {Vector3} light For relief: the direction toward the scene's first directional light, in the prism's space.
  *
  * @typedef {import("three").MeshStandardMaterial} Baked
  * @typedef {{ unlit?: boolean, loader?: GLTFLoader }} Options
@@ -51,7 +51,7 @@ export function attributeName(attribute) {
  * @param {URL} url
  * @returns {Promise<Response>}
  */
-async function fetched(url) {
+async function fetchOrThrow(url) {
 	const response = await fetch(url);
 	if (!response.ok) {
 		throw new Error(`texkiln: cannot load ${url} (${response.status})`);
@@ -79,13 +79,13 @@ async function loadTexture(base, data, wrap) {
 }
 
 /**
- * @param {URL} url Of material.json.
+ * @param {URL} url The URL of material.json.
  * @param {string} language
  * @returns {Promise<Runtime>}
  */
 async function loadRuntime(url, language) {
 	/** @type {Description} */
-	const description = await (await fetched(url)).json();
+	const description = await (await fetchOrThrow(url)).json();
 	if (description.version !== 1) {
 		throw new Error(`texkiln: ${url} has version ${description.version}; use the adapter that was baked with it`);
 	}
@@ -93,18 +93,18 @@ async function loadRuntime(url, language) {
 		throw new Error(`texkiln: ${url} has no ${language}; add it to \`targets\` under [output], and bake again`);
 	}
 	const [source, textures] = await Promise.all([
-		fetched(new URL(description.sources[language], url)).then((response) => response.text()),
+		fetchOrThrow(new URL(description.sources[language], url)).then((response) => response.text()),
 		Promise.all(description.textures.map((data) => loadTexture(url, data, description.sampler.wrap))),
 	]);
 	return { description, source, textures, eye: new Vector3(), light: new Vector3(0, 1, 0) };
 }
 
 /**
- * Keeps the eye and the light of `runtime` in the space of `prism`.
+ * Before each draw, updates the eye and the light of `runtime`, in the local space of `prism`.
  * @param {Mesh} prism
  * @param {Runtime} runtime
  */
-function follow(prism, runtime) {
+function trackEyeAndLight(prism, runtime) {
 	const from = new Vector3();
 	prism.onBeforeRender = (_renderer, scene, camera) => {
 		prism.worldToLocal(camera.getWorldPosition(runtime.eye));
@@ -128,21 +128,21 @@ export async function loadWith(path, { unlit = false, loader = new GLTFLoader() 
 	const url = new URL(path, location.href);
 	const gltf = await loader.loadAsync(url.href);
 	/** @type {Map<string, Mesh<import("three").BufferGeometry, import("three").Material>[]>} */
-	const wearers = new Map();
+	const meshesByShader = new Map();
 	gltf.scene.traverse((mesh) => {
 		const shader = mesh instanceof Mesh && mesh.material.userData?.texkiln?.shader;
-		if (shader) wearers.set(shader, [...(wearers.get(shader) ?? []), mesh]);
+		if (shader) meshesByShader.set(shader, [...(meshesByShader.get(shader) ?? []), mesh]);
 	});
 
 	/** @type {((on: boolean) => void)[]} */
 	const switches = [];
-	for (const [shader, meshes] of wearers) {
+	for (const [shader, meshes] of meshesByShader) {
 		const base = new URL(shader.split("/").map(encodeURIComponent).join("/"), url);
 		const runtime = await loadRuntime(base, language);
 		const { relief } = runtime.description;
 		for (const mesh of meshes) {
 			const baked = /** @type {Baked} */ (mesh.material);
-			// Under relief the mesh only casts its shadow.
+			// With relief, the prism is drawn instead. The mesh stays in the scene only to cast its shadow.
 			const own = relief
 				? Object.assign(baked.clone(), { colorWrite: false, depthWrite: false })
 				: build(runtime, baked, unlit);
@@ -155,7 +155,7 @@ export async function loadWith(path, { unlit = false, loader = new GLTFLoader() 
 			const { geometry } = /** @type {Mesh} */ (scene.children[0]);
 			const prism = new Mesh(geometry, build(runtime, /** @type {Baked} */ (meshes[0].material), unlit));
 			prism.name = `${runtime.description.name} prism`;
-			follow(prism, runtime);
+			trackEyeAndLight(prism, runtime);
 			gltf.scene.add(prism);
 			switches.push((on) => {
 				prism.visible = on;

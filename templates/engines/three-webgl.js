@@ -19,6 +19,7 @@ vec4 kilnClip = projectionMatrix * modelViewMatrix * vec4(kilnEye + normalize(ki
 gl_FragDepth = 0.5 + 0.5 * kilnClip.z / kilnClip.w;`;
 
 /**
+ * The GLSL expression that is passed for an input of the material's function.
  * @param {Input} input
  * @returns {string}
  */
@@ -27,12 +28,12 @@ function argument({ name }) {
 }
 
 /**
- * Replaces each of three's chunks that `source` includes.
+ * Replaces each `#include <name>` of a three.js shader with `chunks[name]`, where that exists.
  * @param {string} source
  * @param {Record<string, string>} chunks
  * @returns {string}
  */
-function replaced(source, chunks) {
+function replaceChunks(source, chunks) {
 	return source.replace(/#include <(\w+)>/g, (line, name) => chunks[name] ?? line);
 }
 
@@ -60,7 +61,7 @@ function build({ description, source, textures, eye, light }, baked, unlit) {
 		shader.uniforms.kilnLight = { value: light };
 		for (const [index, value] of textures.entries()) shader.uniforms[samplers[index]] = { value };
 
-		shader.vertexShader = replaced(shader.vertexShader, {
+		shader.vertexShader = replaceChunks(shader.vertexShader, {
 			common: `#include <common>
 				${attributes.map(({ type, attribute }) => `attribute ${type} ${attribute};`).join("\n")}
 				${varyings}
@@ -69,7 +70,7 @@ function build({ description, source, textures, eye, light }, baked, unlit) {
 				${interpolated.map(({ name, attribute }) => `kiln_${name} = ${attribute};`).join("\n")}
 				${relief ? "kilnPosition = position;" : ""}`,
 		});
-		const chunks = replaced(shader.fragmentShader, {
+		const chunks = replaceChunks(shader.fragmentShader, {
 			map_fragment: `mat4 kiln = ${shade.function}(${[...shade.inputs.map(argument), ...samplers].join(", ")});
 				diffuseColor = kiln[0];
 				${relief ? RELIEF_DEPTH : ""}`,

@@ -23,7 +23,7 @@ import { attributeName, loadWith } from "./three-common.js";
 /** @typedef {import("three/webgpu").Node<"vec3">} Vector */
 
 /**
- * three.js's lighting, less the share of direct light that relief keeps off.
+ * three.js's physical lighting, with direct light multiplied by `sunlight` so that the relief casts shadows.
  * @param {import("three/webgpu").Node<"float">} sunlight
  * @returns {PhysicalLightingModel}
  */
@@ -36,12 +36,12 @@ function shadowedLighting(sunlight) {
 }
 
 /**
- * The four columns that the material's function gives.
+ * Calls the material's `_shade` function, and returns the four columns of its result.
  * @param {Runtime} runtime
  * @param {Vector} view
  * @returns {Column[]}
  */
-function shaded({ description: { shade }, source, textures, light }, view) {
+function shadeColumns({ description: { shade }, source, textures, light }, view) {
 	/** @param {Input} input */
 	const node = ({ name, type, attribute: from }) =>
 		from ? attribute(attributeName(from), type.slice(0, 4)) : name === "view" ? view : uniform(light);
@@ -70,7 +70,7 @@ function build(runtime, baked, unlit) {
 	const material = unlit ? new MeshBasicNodeMaterial(settings) : new MeshStandardNodeMaterial(settings);
 	const eye = uniform(runtime.eye);
 	const view = positionLocal.sub(eye);
-	const [color, normal, finish, glow] = shaded(runtime, view);
+	const [color, normal, pbr, emission] = shadeColumns(runtime, view);
 
 	material.colorNode = color;
 	if (runtime.description.relief) {
@@ -78,13 +78,13 @@ function build(runtime, baked, unlit) {
 		material.depthNode = clip.z.div(clip.w);
 	}
 	if (material instanceof MeshStandardNodeMaterial) {
-		material.aoNode = finish.x;
-		material.roughnessNode = finish.y;
-		material.metalnessNode = finish.z;
-		material.emissiveNode = glow.xyz;
+		material.aoNode = pbr.x;
+		material.roughnessNode = pbr.y;
+		material.metalnessNode = pbr.z;
+		material.emissiveNode = emission.xyz;
 		if (runtime.description.relief) {
 			material.normalNode = transformNormalToView(normal.xyz);
-			material.setupLightingModel = () => shadowedLighting(finish.w);
+			material.setupLightingModel = () => shadowedLighting(pbr.w);
 		} else if (baked.normalMap) {
 			material.normalNode = normalMap(normal.xyz.mul(0.5).add(0.5));
 		}

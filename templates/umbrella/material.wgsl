@@ -13,11 +13,11 @@
 {%- endset %}
 {% set own_arguments %}table, vertices, {% for map in maps %}{{ map }}_map, {% endfor %}{% endset %}
 {% set under_arguments %}{% for name in (under.textures if under else []) %}under_{{ name }}, {% endfor %}maps_sampler{% endset %}
-// A texkiln material of umbrellas: cut-outs that are varied, arranged and merged as they are looked up.
+// A texkiln umbrella material: cut-outs that are varied, arranged and merged at look-up time.
 //
-// Call {{ prefix }}_surface with a texture coordinate and its screen derivatives for a flat texture, or
-// {{ prefix }}_trace on the prism mesh for relief and shadows. Every texture but the table needs mips, and the
-// sampler is trilinear.
+// For a flat texture, call {{ prefix }}_surface with a texture coordinate and its screen derivatives.
+// For relief and shadows, call {{ prefix }}_trace on the prism mesh.
+// Every texture but the table needs mips, and the sampler is trilinear.
 
 {% include "templates/material/surface.wgsl" %}
 
@@ -34,31 +34,34 @@
 {% include "templates/umbrella/merged.wgsl" %}
 
 {% endif %}
-// The flat look-up. A pixel that is longer than it is wide is sampled several times along its length.
+// The flat look-up, with anisotropic filtering: several taps along the major axis of the pixel's footprint.
 fn {{ prefix }}_flat(
     uv: vec2f,
     ddx: vec2f,
     ddy: vec2f,
-    sunward: vec2f,
+    shadow_offset: vec2f,
     chosen: u32,
-    shows: bool,
+    is_shaded: bool,
 {{ own_parameters }}    maps_sampler: sampler,
 ) -> {{ prefix }}_Sample {
-    // The axes of the pixel's ellipse.
+    // The footprint is an ellipse whose axes are the singular values of the Jacobian (ddx, ddy). `width` is the minor
+    // axis, widened to respect the limit on anisotropy. Taps are about 1.6 widths apart: closer ones alias less, and
+    // cost more.
     let squares = ddx * ddx + ddy * ddy;
     let skew = vec2f(0.5 * (squares.x - squares.y), ddx.x * ddx.y + ddy.x * ddy.y);
-    let long = sqrt(0.5 * (squares.x + squares.y) + length(skew)) + 1e-12;
-    let width = max(abs(ddx.x * ddy.y - ddx.y * ddy.x) / long, long / {{ anisotropy | f32 }});
+    let major = sqrt(0.5 * (squares.x + squares.y) + length(skew)) + 1e-12;
+    let width = max(abs(ddx.x * ddy.y - ddx.y * ddy.x) / major, major / {{ anisotropy | f32 }});
     let angle = 0.5 * atan2(skew.y, skew.x + 1e-30);
-    let taps = ceil(long / width / 1.6);
-    let step = vec2f(cos(angle), sin(angle)) * (long - width) / max(taps - 1.0, 1.0);
+    let taps = ceil(major / width / 1.6);
+    let step = vec2f(cos(angle), sin(angle)) * (major - width) / max(taps - 1.0, 1.0);
     let first = uv - 0.5 * (taps - 1.0) * step;
 
-    // 0 for the elements themselves, and 1 for the first level that is merged.
+    // The level of detail: 0 is the textured elements, 1 the first merged level, and each further level doubles the
+    // pixel.
     let level = {{ "clamp(log2(width * " ~ (2 / finest) | f32 ~ "), 0.0, " ~ levels | f32 ~ ")" if levels else "0.0" }};
     var sum = {{ prefix }}_Sample();
     for (var tap = 0.0; tap < taps && level < 1.0; tap += 1.0) {
-        sum += {{ prefix }}_elements(fract(first + tap * step), width, sunward, chosen, shows, {{ own_arguments }}maps_sampler) * (1.0 - level);
+        sum += {{ prefix }}_elements(fract(first + tap * step), width, shadow_offset, chosen, is_shaded, {{ own_arguments }}maps_sampler) * (1.0 - level);
     }
 {% if morphs %}
     let merged = max(level - 1.0, 0.0);
@@ -75,7 +78,8 @@ fn {{ prefix }}_flat(
     return sum * (1.0 / taps);
 }
 
-// Lays `seen` over the background, of which the share `ground` is there.
+// Composites `seen` over the background. `ground` is 1 where there is a background, and 0 where the ray missed the
+// mesh.
 fn {{ prefix }}_over(
     seen: {{ prefix }}_Sample,
     ground: f32,
@@ -90,19 +94,19 @@ fn {{ prefix }}_over(
     let repeats = {{ under_repeats | f32 }};
     let under = {{ under.prefix }}_surface(uv * repeats, ddx * repeats, ddy * repeats, {{ under_arguments }});
 {% else %}
-    let under = {{ prefix }}_Surface(vec4f({{ ground | floats }}), vec3f(0.0, 0.0, 1.0), 1.0, 0.9, 0.0, 0.0, vec3f(0.0));
+    let under = {{ prefix }}_Surface(vec4f({{ background | floats }}), vec3f(0.0, 0.0, 1.0), 1.0, 0.9, 0.0, 0.0, vec3f(0.0));
 {% endif %}
-    // Where nothing covers, the background still gives its values, for filtering.
-    let rest = max(saturate(1.0 - seen[0].a) * ground * under.color.a, 1e-3);
-    let total = seen[0].a + rest;
+    // The background keeps a tiny weight, so that transparent pixels still have defined values for filtering.
+    let background_weight = max(saturate(1.0 - seen[0].a) * ground * under.color.a, 1e-3);
+    let total = seen[0].a + background_weight;
     var surface: {{ prefix }}_Surface;
-    surface.color = vec4f((seen[0].rgb + rest * under.color.rgb) / total, saturate(total));
-    surface.normal = normalize(seen[1].xyz + rest * under.normal);
-    surface.occlusion = mix(0.08, 1.0, seen[2].y) * mix(1.0, under.occlusion, rest / total);
-    surface.roughness = (seen[2].x + rest * under.roughness) / total;
-    surface.metallic = mix({{ metallic | f32 }}, under.metallic, rest / total);
+    surface.color = vec4f((seen[0].rgb + background_weight * under.color.rgb) / total, saturate(total));
+    surface.normal = normalize(seen[1].xyz + background_weight * under.normal);
+    surface.occlusion = mix(0.08, 1.0, seen[2].y) * mix(1.0, under.occlusion, background_weight / total);
+    surface.roughness = (seen[2].x + background_weight * under.roughness) / total;
+    surface.metallic = mix({{ metallic | f32 }}, under.metallic, background_weight / total);
     surface.height = seen[1].w;
-    surface.emissive = under.emissive * rest / total;
+    surface.emissive = under.emissive * background_weight / total;
     return surface;
 }
 

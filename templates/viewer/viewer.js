@@ -1,4 +1,4 @@
-// Draws what scene.json lists with WebGL2, from a camera that orbits.
+// The page of `texkiln view`: draws the meshes of scene.json with WebGL2, from an orbiting camera.
 
 /**
  * @typedef {{ uniform: string, file: string, srgb: boolean, mips: boolean }} TextureEntry
@@ -23,8 +23,8 @@
  */
 
 const FIELD_OF_VIEW = Math.PI / 6;
-/** Where `eye` is in the frame's uniform, in floats. It begins with `to_clip`. */
-const EYE = 48;
+/** The offset of `eye` in the per-frame uniform buffer, in floats. The view-projection matrix is at offset 0. */
+const EYE_OFFSET = 48;
 
 const canvas = /** @type {HTMLCanvasElement} */ (document.querySelector("canvas"));
 const form = /** @type {HTMLFormElement} */ (document.querySelector("form"));
@@ -100,7 +100,7 @@ class Orbit {
 		this.pitch = Math.asin(y / this.distance);
 	}
 
-	/** @returns {number[][]} Right, up and back. */
+	/** @returns {number[][]} The camera's right, up and backward axes. */
 	axes() {
 		const [sin, cos, rise, run] = [Math.sin(this.yaw), Math.cos(this.yaw), Math.sin(this.pitch), Math.cos(this.pitch)];
 		return [
@@ -122,7 +122,8 @@ class Orbit {
 	}
 
 	/**
-	 * Writes the camera into the frame's uniform. Nearer is deeper, and y is negated since the shaders flip it.
+	 * Writes the camera into the per-frame uniforms. The projection is reversed-Z with no far plane, and y is negated
+	 * because the translated shaders flip it.
 	 * @param {Float32Array} frame
 	 */
 	write(frame) {
@@ -138,7 +139,7 @@ class Orbit {
 			row(back, -1),
 		];
 		frame.set([0, 1, 2, 3].flatMap((column) => rows.map((values) => values[column])));
-		frame.set(eye, EYE);
+		frame.set(eye, EYE_OFFSET);
 	}
 }
 

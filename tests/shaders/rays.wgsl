@@ -1,4 +1,4 @@
-// Traces rays that end on an endless plane, whose x, y and z are u, v and height.
+// Traces rays that end on an infinite plane, whose x, y and z are u, v and height.
 
 {% include "templates/material/bindings.wgsl" %}
 

@@ -1,10 +1,12 @@
-//! The emitted shaders in the hands of others: Chromium, three.js, the Khronos compilers, and a program's own device.
+//! The emitted shaders, run or checked by other software: Chromium, three.js, the Khronos compilers, and a program's
+//! own wgpu device.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
-use image::RgbImage;
+use glam::Vec3;
+use image::{RgbImage, Rgba, RgbaImage};
 use serde_json::{Value, json};
 use texkiln::{Canvas, wgpu};
 
@@ -12,6 +14,8 @@ use crate::support::{Studio, averaged, mean_error, project, validate};
 
 const METHODS: [&str; 5] = ["parallel, tiled", "parallel on a surface", "guided", "solid", "umbrella"];
 const SIZE: [u32; 2] = [768, 320];
+/// Toward the directional light of the three.js scenes, whose intensity is 3.
+const SUN: Vec3 = Vec3::new(-0.62, 0.72, 0.42);
 
 /// Runs a task of `tests/validator/browser.js` on the studio's folder.
 fn browser(studio: &Studio, task: &str, arguments: Value) -> Value {
@@ -64,7 +68,8 @@ fn three_js(renderer: &str) {
     browser(
         &BAKED,
         "three",
-        json!({ "renderer": renderer, "asset": "/out/all.glb", "eye": [0, 2.2, 4.6], "fov": 24, "size": SIZE }),
+        json!({ "renderer": renderer, "asset": "/out/all.glb", "eye": [0, 2.2, 4.6], "fov": 24, "size": SIZE,
+            "sun": SUN, "ambient": 1.2 }),
     );
     let [unlit, lit, baked, switched] =
         ["unlit", "lit", "baked", "switched"].map(|name| BAKED.rgb(&format!("{renderer}-{name}.png")));
@@ -72,11 +77,10 @@ fn three_js(renderer: &str) {
     println!("{renderer}: unlit {from_ours:.2?} from our render; lit {from_baked:.2?} from the baked asset");
     for (index, method) in METHODS.into_iter().enumerate() {
         assert!(from_ours[index] <= 2.0, "{method}: {from_ours:?}");
-        // Relief moves what is seen; the others differ by their filtering only.
-        assert!(
-            from_baked[index] > 0.1 && from_baked[index] < if index == 4 { 60.0 } else { 7.0 },
-            "{method}: {from_baked:?}"
-        );
+        assert!(from_baked[index] > 0.1, "{method} still has its baked material: {from_baked:?}");
+        // A flat material differs from its bake only by filtering. Relief adds parallax and shadows, so the bake is no
+        // reference for its lighting: `three_js_lights_relief` checks that.
+        assert!(method == "umbrella" || from_baked[index] < 7.0, "{method}: {from_baked:?}");
     }
     assert!(switched == baked);
 }
@@ -89,6 +93,98 @@ fn three_js_draws_every_method_with_webgl() {
 #[test]
 fn three_js_draws_every_method_with_webgpu() {
     three_js("webgpu");
+}
+
+/// The mean error, in 255ths, of a `picture` of a grey ball of `radius` that rests on grey ground at the origin: on the
+/// ball, and on the ground. The reference is ray traced, with Lambert's law and a hard shadow.
+fn lighting_errors(picture: &RgbImage, eye: Vec3, fov: f32, radius: f32) -> [f32; 2] {
+    /// The sRGB grey 188, in linear light.
+    const ALBEDO: f32 = 0.503;
+    let (center, sun) = (Vec3::Y * radius, SUN.normalize());
+    let hit_ball = |origin: Vec3, direction: Vec3| {
+        let closest = (center - origin).dot(direction);
+        let square = radius * radius - (origin + closest * direction).distance_squared(center);
+        (square > 0.0 && closest > 0.0).then(|| origin + (closest - square.sqrt()) * direction)
+    };
+    let (forward, right) = (-eye.normalize(), Vec3::Y.cross(eye).normalize());
+    let mut errors = [Vec::new(), Vec::new()];
+    for (x, y, pixel) in picture.enumerate_pixels() {
+        let [x, y] =
+            [x, y].map(|at| ((2 * at + 1) as f32 / picture.width() as f32 - 1.0) * (fov / 2.0).to_radians().tan());
+        let direction = (forward + x * right - y * right.cross(forward)).normalize();
+        let ground = eye - direction * eye.y / direction.y;
+        let (region, cosine) = match hit_ball(eye, direction) {
+            Some(point) => (0, ((point - center) / radius).dot(sun).max(0.0)),
+            // The plane is a metre across, and may be rotated.
+            None if ground.length() < 0.48 => (1, if hit_ball(ground, sun).is_some() { 0.0 } else { sun.y }),
+            None => continue,
+        };
+        let linear = 3.0 * cosine * ALBEDO / std::f32::consts::PI;
+        let srgb = if linear <= 0.003_130_8 { linear * 12.92 } else { 1.055 * linear.powf(1.0 / 2.4) - 0.055 };
+        errors[region].push((f32::from(pixel[1]) - 255.0 * srgb).abs());
+    }
+    errors.map(|errors| errors.iter().sum::<f32>() / errors.len() as f32)
+}
+
+/// One solid element is a ball, whose shading and shadow have an exact answer. The asset is rotated and the camera is
+/// oblique, so that the prism's space, world space and view space all differ.
+fn three_js_lights_relief(renderer: &str) {
+    /// In 255ths. The reference leaves out three.js's specular term, and the softness of the silhouette and the shadow.
+    const MAX_ERROR: f32 = 5.0;
+    /// Faults put into copies of the adapter: a folder, and replacements in its text.
+    const FAULTS: [(&str, &[[&str; 2]]); 2] = [
+        (
+            "mirrored-normal",
+            &[
+                ["normalMatrix * kiln[1].xyz", "normalMatrix * kiln[1].zyx"],
+                ["ToView(normal.xyz)", "ToView(normal.zyx)"],
+            ],
+        ),
+        ("mirrored-light", &[[".sub(from).normalize()", ".sub(from).normalize().reflect(new Vector3(1, 0, 0))"]]),
+    ];
+    let studio = Studio::new();
+    let disc = |x: u32, y: u32| Rgba([188, 188, 188, 255 * u8::from((x as f32 - 63.5).hypot(y as f32 - 63.5) < 64.0)]);
+    RgbaImage::from_fn(128, 128, disc).save(studio.path("disc.png")).unwrap();
+    // `height` is relative to the picture, which reaches 6% beyond a solid's equator: 1 / 1.06 makes a sphere.
+    studio.bake(
+        "out",
+        "object = [{ shape = 'plane' }]\n[material.m]\nmethod = 'umbrella'\nelements = ['disc.png']\nform = 'solid'
+        place = [{ at = [0.5, 0.5] }]\nelement_size = 0.3\nheight = 0.943\nmorph = 0\ncolor_variation = 0
+        roughness = 1\nbackground = '#bcbcbc'\nlod = 'none'\nsize = 16",
+    );
+    for (folder, replacements) in FAULTS {
+        std::fs::create_dir(studio.path(&format!("out/{folder}"))).unwrap();
+        for file in ["three-common.js", &format!("three-{renderer}.js")] {
+            let mut text = String::from_utf8(studio.read(&format!("out/engines/{file}"))).unwrap();
+            for [right, wrong] in replacements {
+                text = text.replace(right, wrong);
+            }
+            studio.write(&format!("out/{folder}/{file}"), text);
+        }
+    }
+    let (eye, fov, folders) = (Vec3::new(0.5, 1.6, 0.7), 30.0, ["engines", FAULTS[0].0, FAULTS[1].0]);
+    browser(
+        &studio,
+        "adapters",
+        json!({ "renderer": renderer, "asset": "/out/out.glb", "rotation": 0.5, "folders": folders, "eye": eye,
+            "fov": fov, "size": [256, 256], "sun": SUN, "ambient": 0 }),
+    );
+    let [[ball, ground], [faulty_ball, _], [_, faulty_ground]] =
+        folders.map(|folder| lighting_errors(&studio.rgb(&format!("{renderer}-{folder}.png")), eye, fov, 0.15));
+    println!("{renderer}: ball {ball:.2}, ground {ground:.2}; with faults {faulty_ball:.2}, {faulty_ground:.2}");
+    assert!(ball < MAX_ERROR && ground < MAX_ERROR, "ball {ball}, ground {ground}");
+    assert!(faulty_ball > 2.0 * MAX_ERROR, "a mirrored normal must fail: {faulty_ball}");
+    assert!(faulty_ground > 2.0 * MAX_ERROR, "a shadow on the wrong side must fail: {faulty_ground}");
+}
+
+#[test]
+fn three_js_lights_relief_with_webgl() {
+    three_js_lights_relief("webgl");
+}
+
+#[test]
+fn three_js_lights_relief_with_webgpu() {
+    three_js_lights_relief("webgpu");
 }
 
 #[test]
@@ -302,9 +398,9 @@ fn the_viewer_orbits_and_switches_materials_with_no_network() {
     let line = BufReader::new(server.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     let url = serde_json::from_str::<Value>(&line).unwrap()["url"].as_str().unwrap().to_owned();
     assert_eq!(browser(&BAKED, "view", json!({ "url": url })), "all - texkiln");
-    let [runtime, baked, turned] = ["runtime", "baked", "turned"].map(|name| BAKED.rgb(&format!("{name}.png")));
-    let (switching, turning) = (differences(&runtime, &baked, 1)[0], differences(&baked, &turned, 1)[0]);
-    assert!((0.5..15.0).contains(&switching) && turning > 2.0 * switching, "{switching} {turning}");
+    let [runtime, baked, orbited] = ["runtime", "baked", "orbited"].map(|name| BAKED.rgb(&format!("{name}.png")));
+    let (switching, orbiting) = (differences(&runtime, &baked, 1)[0], differences(&baked, &orbited, 1)[0]);
+    assert!((0.5..15.0).contains(&switching) && orbiting > 2.0 * switching, "{switching} {orbiting}");
 
     let status = |path: &str, host: &str| {
         let (mut stream, mut answer) = (std::net::TcpStream::connect(&url[7..url.len() - 1]).unwrap(), Vec::new());

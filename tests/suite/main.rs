@@ -7,6 +7,7 @@ mod cache;
 mod commands;
 mod controls;
 mod determinism;
+mod downsample;
 mod engines;
 mod errors;
 mod examples;

@@ -5,9 +5,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use glam::{IVec2, Vec2, Vec3};
+use glam::{IVec2, Vec2};
 use image::{DynamicImage, Rgb, RgbImage};
 use serde_json::Value;
+
+pub use crate::downsample::averaged;
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -183,20 +185,6 @@ pub fn wrap_step(image: &RgbImage) -> f32 {
             / all().map(step).sum::<f32>()
     };
     ratio(0).max(ratio(1))
-}
-
-/// `image` downsampled to `side` texels a side, in linear light.
-pub fn averaged(image: &RgbImage, side: u32) -> RgbImage {
-    let step = image.width() / side;
-    let linear = |value: f32| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
-    let table: Vec<f32> = (0..256).map(|value| linear(value as f32 / 255.0)).collect();
-    RgbImage::from_fn(side, side, |x, y| {
-        let texel = |p: IVec2| {
-            Vec3::from(at(image, p + IVec2::new((x * step) as i32, (y * step) as i32)).map(|v| table[usize::from(v)]))
-        };
-        let mean = points([step; 2]).map(texel).sum::<Vec3>() / (step * step) as f32;
-        Rgb(mean.to_array().map(|value| table.windows(2).filter(|pair| pair[0] + pair[1] < 2.0 * value).count() as u8))
-    })
 }
 
 /// The mean absolute difference, in 8-bit levels.

@@ -31,7 +31,8 @@ fn bake(studio: &Studio, keys: &str) -> RgbImage {
     studio.rgb("s/textures/m/color.png")
 }
 
-fn share(image: &RgbImage, test: impl Fn(IVec2, [u8; 3]) -> bool) -> f32 {
+/// The fraction of the pixels that pass `test`.
+fn fraction(image: &RgbImage, test: impl Fn(IVec2, [u8; 3]) -> bool) -> f32 {
     let all = points([image.width(), image.height()]);
     all.clone().filter(|&p| test(p, at(image, p))).count() as f32 / all.count() as f32
 }
@@ -53,7 +54,7 @@ fn a_placed_element_keeps_a_shape_that_is_no_star_and_wraps_around() {
             [255 * u8::from(is_red), 0, 0]
         }
     };
-    let wrong = share(&image, |p, color| color.iter().zip(wanted(p)).any(|(a, b)| a.abs_diff(b) > 6));
+    let wrong = fraction(&image, |p, color| color.iter().zip(wanted(p)).any(|(a, b)| a.abs_diff(b) > 6));
     assert!(wrong < 0.02, "{wrong}");
 }
 
@@ -63,16 +64,16 @@ fn weights_density_and_coverage_are_followed_and_the_tile_wraps() {
     studio.draw("half.png", [2, 1], |p| [if p.x == 0 { 255 } else { 51 }; 3]);
     let keys = "elements = [{ color = 'red.png', weight = 3 }, 'blue.png']\ncount = 3000\ncoverage = 0.3\nsize = 512\n";
     let image = bake(&studio, &format!("{PLAIN}{keys}arrangement = 'random'"));
-    let [red, blue] = [0, 2].map(|channel| share(&image, |_, color| color[channel] > 187));
-    // Of a Poisson process, exp(-coverage) stays bare. Blue noise overlaps less.
+    let [red, blue] = [0, 2].map(|channel| fraction(&image, |_, color| color[channel] > 187));
+    // A Poisson process leaves the fraction exp(-coverage) uncovered. Blue noise overlaps less, so it covers more.
     assert!((red + blue - 0.259).abs() < 0.015 && (red / blue - 3.0).abs() < 0.4, "{red} {blue}");
     assert!(wrap_step(&image) < 1.4);
-    assert!(share(&bake(&studio, &format!("{PLAIN}{keys}")), |_, [r, _, b]| r.max(b) > 187) > 0.285);
+    assert!(fraction(&bake(&studio, &format!("{PLAIN}{keys}")), |_, [r, _, b]| r.max(b) > 187) > 0.285);
 
     let image = bake(&studio, &format!("{PLAIN}{keys}density = 'half.png'\ntile = false"));
-    let [left, right] = [0, 1].map(|side| share(&image, |p, [r, _, b]| p.x / 256 == side && r.max(b) > 187));
+    let [left, right] = [0, 1].map(|side| fraction(&image, |p, [r, _, b]| p.x / 256 == side && r.max(b) > 187));
     assert!((3.5..6.0).contains(&(left / right)), "{left} {right}");
-    assert_eq!(share(&image, |p, color| p.min_element() == 0 && color[0].max(color[2]) > 128), 0.0);
+    assert_eq!(fraction(&image, |p, color| p.min_element() == 0 && color[0].max(color[2]) > 128), 0.0);
 }
 
 #[test]
@@ -82,7 +83,7 @@ fn elements_follow_an_angle_or_curves() {
         let keys = format!("elements = ['rod.png']\ncount = 150\ncoverage = 0.3\nsize = 256\ndirection = {direction}");
         let image = bake(&studio, &format!("{PLAIN}{keys}"));
         let edges = |step: IVec2| {
-            share(&image, |p, color| color[0].abs_diff(at(&image, (p + step).rem_euclid(IVec2::splat(256)))[0]) > 90)
+            fraction(&image, |p, color| color[0].abs_diff(at(&image, (p + step).rem_euclid(IVec2::splat(256)))[0]) > 90)
         };
         assert!(edges(along.perp()) > 3.0 * edges(along), "{direction}");
     }
@@ -91,9 +92,9 @@ fn elements_follow_an_angle_or_curves() {
 #[test]
 fn an_atlas_an_outline_and_further_maps_make_elements() {
     let studio = studio();
-    let spots = [Vec2::new(-0.5, -0.5), Vec2::new(0.5, -0.4), Vec2::new(0.0, 0.5)];
+    let centers = [Vec2::new(-0.5, -0.5), Vec2::new(0.5, -0.4), Vec2::new(0.0, 0.5)];
     cut_out(&studio, "all.png", [128, 128], [255; 3], |p| {
-        spots.iter().any(|spot| spot.distance(p) < 0.4) || p.min_element() > 0.98
+        centers.iter().any(|center| center.distance(p) < 0.4) || p.min_element() > 0.98
     });
     bake(&studio, "elements = [{ color = 'all.png', atlas = true }]\ncount = 9\nsize = 8\nlod = 'none'");
     let names = &studio.json("s/manifest.json")["materials"]["m"]["umbrellas"]["elements"];
@@ -104,7 +105,7 @@ fn an_atlas_an_outline_and_further_maps_make_elements() {
     studio.draw("rough.png", [100, 100], |_| [51; 3]);
     let keys = "element_size = 0.8\nheight = 0\nsize = 200\nplace = [{ at = [0.5, 0.5], rotation = 90 }]
         elements = [{ color = 'photo.png', normal = 'right.png', roughness = 'rough.png', outline = [[0, 0], [100, 0], [50, 100]] }]";
-    let covered = share(&bake(&studio, &format!("{PLAIN}{keys}")), |_, color| color[0] > 187);
+    let covered = fraction(&bake(&studio, &format!("{PLAIN}{keys}")), |_, color| color[0] > 187);
     assert!((covered - 0.32).abs() < 0.01, "{covered}");
     let [normal, orm] =
         ["normal", "orm"].map(|map| at(&studio.rgb(&format!("s/textures/m/{map}.png")), IVec2::splat(100)));
@@ -115,13 +116,13 @@ fn an_atlas_an_outline_and_further_maps_make_elements() {
 }
 
 #[test]
-fn colours_come_from_ranges_and_pictures_and_outlines_morph() {
+fn colours_come_from_ranges_and_pictures_and_contours_morph() {
     let studio = studio();
     let keys = "elements = ['red.png']\ncount = 80\nsize = 128\ncolor_strength = 1\ncolors = ['blue.png', ['#00ff00', '#ffff00']]";
     let image = bake(&studio, &format!("{PLAIN}{keys}"));
     let kinds: [fn([u8; 3]) -> bool; 3] =
         [|[r, g, b]| b > 230 && r.max(g) < 40, |[r, g, _]| g > 230 && r < 90, |[r, g, _]| r.min(g) > 170];
-    assert!(kinds.iter().all(|kind| share(&image, |_, color| kind(color)) > 0.05));
+    assert!(kinds.iter().all(|kind| fraction(&image, |_, color| kind(color)) > 0.05));
 
     let areas = |morph: u32| {
         let places: String = (0..16)
@@ -140,14 +141,14 @@ fn colours_come_from_ranges_and_pictures_and_outlines_morph() {
 }
 
 #[test]
-fn the_background_may_be_clear_or_another_material() {
+fn the_background_may_be_transparent_or_another_material() {
     let studio = studio();
     let keys = "elements = ['red.png']\ncount = 40\ncoverage = 0.3\nsize = 128\ncolor_variation = 0\n";
     bake(&studio, &format!("{keys}background = 'transparent'"));
     let clear = studio.image("s/textures/m/color.png").into_rgba8();
     assert!(
         clear.pixels().all(|texel| texel[0] > if texel[3] < 16 { 150 } else { 235 } && texel[1] < 30),
-        "edges take no colour from what is clear"
+        "edges take no colour from transparent pixels"
     );
     assert_eq!(Glb::new(&studio.read("s/s.glb")).json["materials"][0]["alphaMode"], "BLEND");
 
@@ -155,15 +156,15 @@ fn the_background_may_be_clear_or_another_material() {
     let (image, soil) =
         (bake(&studio, &format!("{keys}background = 'soil'\n{soil}")), studio.rgb("s/textures/soil/color.png"));
     let bare = |p: IVec2| clear[(p.x as u32, p.y as u32)][3] == 0;
-    assert!((0.6..0.75).contains(&share(&image, |p, _| bare(p))));
+    assert!((0.6..0.75).contains(&fraction(&image, |p, _| bare(p))));
     assert_eq!(
-        share(&image, |p, color| bare(p) && color.iter().zip(at(&soil, p)).any(|(a, b)| a.abs_diff(b) > 2)),
+        fraction(&image, |p, color| bare(p) && color.iter().zip(at(&soil, p)).any(|(a, b)| a.abs_diff(b) > 2)),
         0.0
     );
 }
 
 #[test]
-fn every_distance_is_close_to_a_supersampled_picture_and_nothing_swells() {
+fn every_distance_is_close_to_a_supersampled_picture_and_keeps_its_mean_colour() {
     let studio = studio();
     for coverage in [3.0, 0.15] {
         let keys = format!(
@@ -176,10 +177,10 @@ fn every_distance_is_close_to_a_supersampled_picture_and_nothing_swells() {
         {
             let (image, wanted) =
                 (bake(&studio, &format!("{keys}size = {side}\nlod = '{lod}'")), averaged(&reference, side));
-            let (error, swelling) =
+            let (error, mean_shift) =
                 (mean_error(&image, &wanted), mean_error(&averaged(&image, 1), &averaged(&wanted, 1)));
             assert_eq!(
-                error < 6.0 && swelling < 2.5,
+                error < 6.0 && mean_shift < 2.5,
                 lod != "none",
                 "{lod} at {side}, {coverage} deep: {error}, {swelling}"
             );
@@ -204,13 +205,17 @@ fn relief_has_a_true_silhouette_and_depth_and_its_prism_is_exported() {
     };
     studio.draw("wall.png", [16, 16], |_| [0, 0, 255]);
     let is_red = |[r, g, b]: [u8; 3]| r / 2 > g.max(b);
-    assert_eq!(share(&picture(false), |_, color| is_red(color)), 0.0, "a flat texture is hidden by the larger sphere");
+    assert_eq!(
+        fraction(&picture(false), |_, color| is_red(color)),
+        0.0,
+        "a flat texture is hidden by the larger sphere"
+    );
     // The sphere's radius is 98 pixels, and a berry is 11 across.
     let (image, radius) = (picture(true), |p: IVec2| (p.as_vec2() - 127.5).length());
-    assert!(share(&image, |p, color| is_red(color) && radius(p) < 90.0) > 0.1);
-    assert!(share(&image, |p, color| is_red(color) && radius(p) > 102.0) > 0.02);
-    assert!(share(&image, |p, [r, _, b]| b / 2 > r && radius(p) < 90.0) > 0.05);
-    assert_eq!(share(&image, |_, [r, g, b]| g / 2 > r.max(b)), 0.0, "the ground lies inside the larger sphere");
+    assert!(fraction(&image, |p, color| is_red(color) && radius(p) < 90.0) > 0.1);
+    assert!(fraction(&image, |p, color| is_red(color) && radius(p) > 102.0) > 0.02);
+    assert!(fraction(&image, |p, [r, _, b]| b / 2 > r && radius(p) < 90.0) > 0.05);
+    assert_eq!(fraction(&image, |_, [r, g, b]| g / 2 > r.max(b)), 0.0, "the ground lies inside the larger sphere");
 
     assert_eq!(studio.json("s/manifest.json")["materials"]["m"]["shader"]["relief"]["prism"], "shaders/m/prism.glb");
     assert_eq!(validate(&[studio.path("s/shaders/m/prism.glb")]), Vec::<serde_json::Value>::new());

@@ -65,7 +65,7 @@ async function view({ url }) {
 	await page.mouse.move(200, 250);
 	await page.mouse.down();
 	await page.mouse.move(300, 270);
-	await shoot("turned");
+	await shoot("orbited");
 	return page.title();
 }
 

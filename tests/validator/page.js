@@ -24,11 +24,9 @@ async function savePixels(name, bytes, width, height) {
 	await save(name, canvas.toDataURL());
 }
 
-/** Draws the asset as GLTFLoader alone gives it, and through the adapter lit and unlit. `size[0]` is a multiple of 64. */
-export async function three({ renderer: kind, asset, eye, fov, size }) {
+/** A new renderer, as a function that draws a model and saves the picture. `size[0]` is a multiple of 64. */
+async function openRenderer({ renderer: kind, eye, fov, size, sun: toSun, ambient }) {
 	const THREE = await import("three");
-	const { GLTFLoader } = await import("three/addons/loaders/GLTFLoader.js");
-	const { loadTexkiln } = await import(`/out/engines/three-${kind}.js`);
 	const renderer = kind === "webgpu" ? await new THREE.WebGPURenderer().init() : new THREE.WebGLRenderer();
 	if (kind === "webgpu" && !renderer.backend.isWebGPUBackend) throw new Error("three.js fell back to WebGL");
 	const Target = kind === "webgpu" ? THREE.RenderTarget : THREE.WebGLRenderTarget;
@@ -37,10 +35,10 @@ export async function three({ renderer: kind, asset, eye, fov, size }) {
 	camera.position.set(...eye);
 	camera.lookAt(0, 0, 0);
 
-	async function draw(name, model) {
+	return async (name, model) => {
 		const sun = new THREE.DirectionalLight(0xffffff, 3);
-		sun.position.set(-0.62, 0.72, 0.42);
-		const scene = new THREE.Scene().add(model.scene, sun, new THREE.AmbientLight(0xffffff, 1.2));
+		sun.position.set(...toSun);
+		const scene = new THREE.Scene().add(model.scene, sun, new THREE.AmbientLight(0xffffff, ambient));
 		scene.background = new THREE.Color(0);
 		renderer.setRenderTarget(target);
 		renderer.render(scene, camera);
@@ -53,13 +51,31 @@ export async function three({ renderer: kind, asset, eye, fov, size }) {
 			bytes = upward.map((_, at) => upward[(size[1] - 1 - Math.floor(at / row)) * row + (at % row)]);
 		}
 		await savePixels(`${kind}-${name}.png`, bytes, ...size);
-	}
+	};
+}
+
+/** Draws the asset as GLTFLoader alone gives it, and through the adapter both lit and unlit. */
+export async function three({ asset, ...options }) {
+	const { GLTFLoader } = await import("three/addons/loaders/GLTFLoader.js");
+	const { loadTexkiln } = await import(`/out/engines/three-${options.renderer}.js`);
+	const draw = await openRenderer(options);
 	await draw("unlit", await loadTexkiln(asset, { unlit: true }));
 	await draw("baked", await new GLTFLoader().loadAsync(asset));
 	const lit = await loadTexkiln(asset);
 	await draw("lit", lit);
 	lit.useRuntime(false);
 	await draw("switched", lit);
+}
+
+/** Draws the asset, rotated about y by `rotation` radians, through the adapter in each of `folders`. */
+export async function adapters({ asset, rotation, folders, ...options }) {
+	for (const folder of folders) {
+		const { loadTexkiln } = await import(`/out/${folder}/three-${options.renderer}.js`);
+		const model = await loadTexkiln(asset);
+		model.scene.rotation.y = rotation;
+		// A renderer each, since one would reuse the program that it compiled for the first adapter.
+		await (await openRenderer(options))(folder, model);
+	}
 }
 
 /** The coordinates of each window of a material's canvas, as words. Widths are multiples of 64. */

@@ -1,50 +1,58 @@
-//! The arrangement (§4): which variant lies where, how large, and which way round. Lengths are in tiles.
+//! The arrangement (§4): the variant, position, size and rotation of each element. Lengths are in tiles.
 
 use std::f32::consts::{FRAC_PI_2, PI};
 
 use glam::{BVec2, IVec2, Mat2, Vec2};
 
-use super::base::Base;
-use super::dice::{Dice, Lottery};
+use super::base::BaseUmbrella;
+use super::random::{SeededRng, WeightedIndex};
 use super::scatter::scatter;
 use super::variant::Variant;
 use crate::error::{Error, Result};
 use crate::exemplar::flow;
 use crate::raster::Grid;
-use crate::scene::{File, Form, Heading, MaterialSpec, Placing, UmbrellaSpec, find_named};
+use crate::scene::{File, Form, Heading, MaterialSpec, PlacedCutoutSpec, UmbrellaSpec, find_named};
 
 /// The most umbrellas in a cell. More would overrun the loop budget of a software driver.
-pub const MOST_IN_CELL: usize = 255;
-/// The least size of a typical element that the grids resolve.
-const SMALLEST: f32 = 1.0 / 512.0;
+pub const MAX_PER_CELL: usize = 255;
+/// The smallest typical element that the grids can resolve, in tiles.
+const MIN_TYPICAL_SIZE: f32 = 1.0 / 512.0;
 
-/// One element in its place. Over the point `p` of its unit space, its surface is at the height
-/// `level + tilt · p + height · sqrt(1 - p · p)`; a solid also has the lower half.
+/// Where the direction field is weaker than this, it gives no direction, and elements point anywhere.
+const MIN_FLOW_STRENGTH: f32 = 0.05;
+/// The longest that `coverage` may make an element, in tiles. A low `count` then gives less coverage than asked for,
+/// instead of elements that overlap themselves around the tile.
+const MAX_AUTO_LENGTH: f32 = 0.6;
+/// How far a contour may reach from its centre, in tiles. The table encodes shifts of one tile at most.
+const MAX_REACH: f32 = 0.95;
+
+/// One element on the tile. Over the point `p` of its unit space, its surface is at the height `level + tilt · p +
+/// height · sqrt(1 - p · p)`. A solid also has the lower half of that ellipsoid.
 #[derive(Debug, Clone, Copy)]
-pub struct Instance {
+pub struct UmbrellaInstance {
     pub variant: usize,
     pub center: Vec2,
-    /// From unit space.
+    /// Maps unit space to offsets from `center`, in tiles.
     pub axes: Mat2,
     pub level: f32,
     pub tilt: Vec2,
     pub height: f32,
-    /// Whether the scene put it exactly here.
+    /// Whether stacking must leave it where it is.
     pub pinned: bool,
 }
 
 pub struct Arranged {
     /// From back to front.
-    pub instances: Vec<Instance>,
-    /// The side of a square as large as the median element.
+    pub instances: Vec<UmbrellaInstance>,
+    /// The size of a typical element: the square root of the median area, in tiles.
     pub typical: f32,
     /// The longer side of the largest element, before sizes are varied.
     pub largest: f32,
-    /// The texels of elements that span the tile, on the mean (§7.1).
+    /// The mean number of cut-out texels per tile: the side of a stored texture with the same detail (§7.1).
     pub resolution: f32,
 }
 
-/// The directions that elements follow, at twice their angle.
+/// The direction field, if the scene has one. Angles are stored doubled, so that opposite directions are equal.
 fn load_field(spec: &UmbrellaSpec) -> Result<Option<Grid<Vec2>>> {
     let (Some(direction), size) = (&spec.direction, IVec2::splat(256)) else { return Ok(None) };
     Ok(match &direction.value {
@@ -56,8 +64,9 @@ fn load_field(spec: &UmbrellaSpec) -> Result<Option<Grid<Vec2>>> {
     })
 }
 
-/// What one element is before the common scale is known. Its rotation is anticlockwise in the picture.
-struct Choice {
+/// The random choices for one element, made before the common scale is known. `rotation` is in radians, anticlockwise
+/// in the picture.
+struct UmbrellaChoice {
     base: usize,
     center: Vec2,
     factor: f32,
@@ -65,35 +74,35 @@ struct Choice {
     flipped: bool,
 }
 
-fn scattered(spec: &UmbrellaSpec, bases: &[Base], seed: u32) -> Result<Vec<Choice>> {
-    let (field, lottery) = (load_field(spec)?, Lottery::new(bases.iter().map(|base| base.cutout.weight)));
-    let usual_rotation = if spec.direction.is_some() { [-12.0, 12.0] } else { [-180.0, 180.0] };
+fn scattered(spec: &UmbrellaSpec, bases: &[BaseUmbrella], seed: u32) -> Result<Vec<UmbrellaChoice>> {
+    let (field, weighted) = (load_field(spec)?, WeightedIndex::new(bases.iter().map(|base| base.cutout.weight)));
+    let default_rotation = if spec.direction.is_some() { [-12.0, 12.0] } else { [-180.0, 180.0] };
     let choose = |(index, center): (usize, Vec2)| {
-        let mut dice = Dice::new(seed, "element", index);
-        let (base, half_turns) = (lottery.draw(&mut dice), dice.below(2) as f32);
+        let mut rng = SeededRng::new(seed, "element", index);
+        let (base, half_turns) = (weighted.draw(&mut rng), rng.below(2) as f32);
         let heading = match (&field, spec.direction.as_deref()) {
             (Some(field), _) => match field.clamped((center * field.size.as_vec2()).as_ivec2()) {
-                doubled if doubled.length() < 0.05 => dice.unit() * 2.0 * PI,
+                doubled if doubled.length() < MIN_FLOW_STRENGTH => rng.unit() * 2.0 * PI,
                 doubled => half_turns * PI - flow::halved(doubled).to_angle(),
             },
             (None, Some(Heading::Angle(degrees))) => degrees.to_radians(),
             _ => FRAC_PI_2,
         };
-        Choice {
+        UmbrellaChoice {
             base,
             center,
-            factor: dice.within(bases[base].cutout.scale)
-                * dice.within(spec.size_range.map_or([0.75, 1.25], |range| range.0)),
+            factor: rng.within(bases[base].cutout.scale)
+                * rng.within(spec.size_range.map_or([0.75, 1.25], |range| range.0)),
             rotation: heading - FRAC_PI_2
-                + dice.within(spec.rotation.map_or(usual_rotation, |range| range.0)).to_radians(),
-            flipped: spec.flips.unwrap_or(true) && dice.unit() < 0.5,
+                + rng.within(spec.rotation.map_or(default_rotation, |range| range.0)).to_radians(),
+            flipped: spec.flips.unwrap_or(true) && rng.unit() < 0.5,
         }
     };
     Ok(scatter(spec, spec.scattered(), seed)?.into_iter().enumerate().map(choose).collect())
 }
 
-fn placed(placing: &Placing, bases: &[Base]) -> Result<Choice> {
-    let base = match &placing.element {
+fn placed(given: &PlacedCutoutSpec, bases: &[BaseUmbrella]) -> Result<UmbrellaChoice> {
+    let base = match &given.element {
         Some(which) => match which.0.parse::<usize>() {
             Ok(number) if (1..=bases.len()).contains(&number) => number - 1,
             _ => {
@@ -103,11 +112,11 @@ fn placed(placing: &Placing, bases: &[Base]) -> Result<Choice> {
         },
         None => 0,
     };
-    Ok(Choice {
+    Ok(UmbrellaChoice {
         base,
-        center: placing.at.0.rem_euclid(Vec2::ONE),
-        factor: placing.scale.map_or(1.0, |scale| scale.0) * bases[base].cutout.scale.iter().sum::<f32>() / 2.0,
-        rotation: placing.rotation.0.to_radians(),
+        center: given.at.0.rem_euclid(Vec2::ONE),
+        factor: given.scale.map_or(1.0, |scale| scale.0) * bases[base].cutout.scale.iter().sum::<f32>() / 2.0,
+        rotation: given.rotation.0.to_radians(),
         flipped: false,
     })
 }
@@ -122,78 +131,86 @@ pub fn size_error(material: &MaterialSpec, spec: &UmbrellaSpec, message: String)
     Error::new(message).at(keys.into_iter().flatten().next().unwrap_or(&material.name.place).as_ref())
 }
 
-impl Instance {
-    /// Half the size of the box around `vertices` of its unit space.
+impl UmbrellaInstance {
+    /// Half the size, in tiles, of the box around its centre that holds `vertices`, which are in unit space.
     pub fn reach(&self, vertices: impl Iterator<Item = Vec2>) -> Vec2 {
         vertices.fold(Vec2::ZERO, |reach, vertex| reach.max((self.axes * vertex).abs()))
     }
 }
 
-pub fn arrange(material: &MaterialSpec, spec: &UmbrellaSpec, bases: &[Base], variants: &[Variant]) -> Result<Arranged> {
+pub fn arrange(
+    material: &MaterialSpec,
+    spec: &UmbrellaSpec,
+    bases: &[BaseUmbrella],
+    variants: &[Variant],
+) -> Result<Arranged> {
     let mut choices = scattered(spec, bases, material.seed)?;
-    let area = |choice: &Choice| bases[choice.base].area * choice.factor.powi(2);
+    let area = |choice: &UmbrellaChoice| bases[choice.base].area * choice.factor.powi(2);
     let longest = bases.iter().map(|base| base.cutout.color.size.max_element() as f32 * base.cutout.scale[1]);
     let longest = longest.fold(0.0, f32::max);
     let coverage =
         spec.coverage.as_ref().map_or(if spec.form == Form::Solid { 1.8 } else { 3.0 }, |coverage| coverage.0);
-    // The tiles that one texel of an element covers.
+    // The width of one cut-out texel, in tiles. Coverage = texel² × the sum of the elements' areas in texels.
     let texel = match &spec.element_size {
         Some(size) => size.0 / longest,
         None if choices.is_empty() => 0.2 / longest,
-        None => (coverage / choices.iter().map(area).sum::<f32>()).sqrt().min(0.6 / longest),
+        None => (coverage / choices.iter().map(area).sum::<f32>()).sqrt().min(MAX_AUTO_LENGTH / longest),
     };
     let count = choices.len();
-    choices.extend(spec.place.iter().map(|placing| placed(placing, bases)).collect::<Result<Vec<_>>>()?);
+    choices.extend(spec.place.iter().map(|given| placed(given, bases)).collect::<Result<Vec<_>>>()?);
 
     let (each, tiles) = (variants.len() / bases.len(), material.tile.as_ref().is_none_or(|tile| **tile));
     let heights = spec.height.map_or(if spec.form == Form::Solid { [0.7, 0.9] } else { [0.15, 0.6] }, |range| range.0);
-    let instance = |(index, choice): (usize, &Choice)| {
-        let mut dice = Dice::new(material.seed, "shape", index);
-        let (variant, scale) = (choice.base * each + dice.below(each), texel * choice.factor);
+    let instance = |(index, choice): (usize, &UmbrellaChoice)| {
+        let mut rng = SeededRng::new(material.seed, "shape", index);
+        let (variant, scale) = (choice.base * each + rng.below(each), texel * choice.factor);
         let mirror = Vec2::new(if choice.flipped { -1.0 } else { 1.0 }, 1.0);
-        let mut instance = Instance {
+        let mut instance = UmbrellaInstance {
             variant,
             center: choice.center,
             axes: Mat2::from_scale_angle(variants[variant].axes * mirror * scale, -choice.rotation),
             level: 0.0,
             tilt: Vec2::ZERO,
-            height: dice.within(heights) * variants[variant].half_width() * scale,
+            height: rng.within(heights) * variants[variant].half_width() * scale,
             pinned: index >= count || !tiles,
         };
         if !tiles && index < count {
-            let reach = instance.reach(variants[variant].outline.vertices()).min(Vec2::splat(0.5));
+            let reach = instance.reach(variants[variant].contour.vertices()).min(Vec2::splat(0.5));
             instance.center = reach + instance.center * (1.0 - 2.0 * reach);
         }
         instance
     };
-    let instances: Vec<Instance> = choices.iter().enumerate().map(instance).collect();
+    let instances: Vec<UmbrellaInstance> = choices.iter().enumerate().map(instance).collect();
 
     let mut areas: Vec<f32> = choices.iter().map(area).collect();
     areas.sort_by(f32::total_cmp);
     let typical = areas[areas.len() / 2].sqrt() * texel;
-    if typical < SMALLEST {
-        let message = format!("the elements are 1/{:.0} of the tile across, and 1/512 is the least", 1.0 / typical);
-        return Err(size_error(material, spec, message).with_help("use fewer or larger ones; `scale` repeats the tile"));
+    if typical < MIN_TYPICAL_SIZE {
+        let message =
+            format!("the elements are too small: 1/{:.0} of the tile across, and the minimum is 1/512", 1.0 / typical);
+        return Err(size_error(material, spec, message).with_help(
+            "use fewer or larger elements, and lower the material's `scale` to repeat the tile more often",
+        ));
     }
-    if instances.iter().any(|one| one.reach(variants[one.variant].outline.vertices()).max_element() > 0.95) {
+    if instances.iter().any(|one| one.reach(variants[one.variant].contour.vertices()).max_element() > MAX_REACH) {
         let error = size_error(material, spec, "an element is about twice as large as the tile".into());
-        return Err(error.with_help("lower `element_size`, `size_range` or the `scale` of what is placed"));
+        return Err(error.with_help("lower `element_size`, `size_range` or the `scale` in `place`"));
     }
     let resolution = choices.iter().map(|choice| 1.0 / (texel * choice.factor)).sum::<f32>() / choices.len() as f32;
     Ok(Arranged { instances, typical, largest: longest * texel, resolution })
 }
 
-/// Refuses an arrangement so deep that piling it up would take long, only for its cells to overflow.
+/// Fails early if so many elements overlap that the cells are sure to overflow, since stacking them would be slow.
 pub fn check_depth(
     material: &MaterialSpec,
     spec: &UmbrellaSpec,
     arranged: &Arranged,
     variants: &[Variant],
 ) -> Result<()> {
-    let areas: Vec<f32> = variants.iter().map(|variant| variant.outline.area()).collect();
+    let areas: Vec<f32> = variants.iter().map(|variant| variant.contour.area()).collect();
     let depth: f32 = arranged.instances.iter().map(|one| areas[one.variant] * one.axes.determinant().abs()).sum();
-    if depth > MOST_IN_CELL as f32 {
-        let message = format!("{depth:.0} elements overlap at a point on the mean, and a cell holds {MOST_IN_CELL}");
+    if depth > MAX_PER_CELL as f32 {
+        let message = format!("{depth:.0} elements overlap at each point on average, and the limit is {MAX_PER_CELL}");
         return Err(size_error(material, spec, message).with_help("use fewer or smaller elements"));
     }
     Ok(())

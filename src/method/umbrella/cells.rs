@@ -3,37 +3,38 @@
 use glam::{IVec2, Mat2, Vec2};
 use rayon::prelude::*;
 
-use super::arrange::Instance;
-use super::pile::dome;
-use super::scatter::Buckets;
-use super::star::Star;
+use super::arrange::UmbrellaInstance;
+use super::scatter::BucketGrid;
+use super::stacking::dome;
+use super::star::StarPolygon;
 use crate::raster::{Grid, points};
 use crate::scene::Form;
 
 /// An umbrella in a cell.
 #[derive(Debug, Clone, Copy)]
-pub struct Entry {
+pub struct CellEntry {
     pub index: usize,
-    /// The whole tiles by which it is moved to get here.
+    /// The whole number of tiles by which it is moved to reach this cell, since the tile wraps around.
     pub shift: IVec2,
 }
 
-/// An outline in its place.
-pub struct Footprint<'a> {
+/// A contour on the tile: its vertex `p` lies at `center + axes * p`.
+pub struct PlacedContour<'a> {
     pub center: Vec2,
     pub axes: Mat2,
-    pub outline: &'a Star,
+    pub contour: &'a StarPolygon,
 }
 
-impl Footprint<'_> {
-    /// The cells of a grid of `side` that it may touch, before they are wrapped.
+impl PlacedContour<'_> {
+    /// Conservative rasterization: the cells of a `side` x `side` grid that it may touch, before wrapping.
     fn cells(&self, side: i32) -> Vec<IVec2> {
-        let corners: Vec<Vec2> = self.outline.vertices().map(|p| (self.center + self.axes * p) * side as f32).collect();
+        let corners: Vec<Vec2> = self.contour.vertices().map(|p| (self.center + self.axes * p) * side as f32).collect();
         let [low, high] = corners.iter().fold([Vec2::MAX, Vec2::MIN], |[low, high], &p| [low.min(p), high.max(p)]);
         let (first, to_unit) = (low.floor().as_ivec2(), self.axes.inverse());
         let size = high.floor().as_ivec2() - first + 1;
         let middle = |p: IVec2| to_unit * (((first + p).as_vec2() + 0.5) / side as f32 - self.center);
-        let mut touched = Grid { size, data: points(size).map(|p| self.outline.gauge(middle(p)) <= 1.0).collect() };
+        let mut touched =
+            Grid { size, data: points(size).map(|p| self.contour.relative_radius(middle(p)) <= 1.0).collect() };
         for (from, to) in corners.iter().zip(corners.iter().cycle().skip(1)) {
             let steps = (from.distance(*to) * 4.0).ceil().max(1.0);
             for step in 0..steps as usize {
@@ -48,20 +49,20 @@ impl Footprint<'_> {
     }
 }
 
-/// Sorts `footprints`, which run from back to front, into a grid whose lists run from front to back.
-pub fn bin(footprints: &[Footprint], side: i32) -> Buckets<Entry> {
-    let touched: Vec<Vec<IVec2>> = footprints.par_iter().map(|footprint| footprint.cells(side)).collect();
-    let mut grid = Buckets::new(side);
+/// Bins `contours`, given from back to front, into a grid whose lists run from front to back.
+pub fn bin(contours: &[PlacedContour], side: i32) -> BucketGrid<CellEntry> {
+    let touched: Vec<Vec<IVec2>> = contours.par_iter().map(|contour| contour.cells(side)).collect();
+    let mut grid = BucketGrid::new(side);
     for (index, cells) in touched.into_iter().enumerate().rev() {
         for cell in cells {
-            grid.push(cell, Entry { index, shift: -cell.div_euclid(IVec2::splat(side)) });
+            grid.push(cell, CellEntry { index, shift: -cell.div_euclid(IVec2::splat(side)) });
         }
     }
     grid
 }
 
-/// The least and the greatest height of an element over a `cell` of a grid of `side`.
-pub fn heights(instance: &Instance, form: Form, shift: IVec2, cell: IVec2, side: i32) -> [f32; 2] {
+/// The least and greatest height of an element within one `cell` of a `side` x `side` grid, in tiles.
+pub fn heights(instance: &UmbrellaInstance, form: Form, shift: IVec2, cell: IVec2, side: i32) -> [f32; 2] {
     let to_unit = instance.axes.inverse();
     let corners = [IVec2::ZERO, IVec2::X, IVec2::ONE, IVec2::Y]
         .map(|corner| to_unit * ((cell + corner).as_vec2() / side as f32 - shift.as_vec2() - instance.center));
@@ -70,11 +71,11 @@ pub fn heights(instance: &Instance, form: Form, shift: IVec2, cell: IVec2, side:
         from + edge * (-from.dot(edge) / edge.length_squared()).clamp(0.0, 1.0)
     };
     let holds_center = ((instance.center + shift.as_vec2()) * side as f32).floor().as_ivec2() == cell;
-    let crown = if holds_center { 1.0 } else { (0..4).map(|i| dome(nearest_on(i))).fold(0.0, f32::max) };
+    let peak = if holds_center { 1.0 } else { (0..4).map(|i| dome(nearest_on(i))).fold(0.0, f32::max) };
     let domes = match form {
-        Form::Sheet => [crown, corners.map(dome).into_iter().fold(1.0, f32::min)],
-        // The soft silhouette of a solid lies a little outside it.
-        Form::Solid => [crown + 0.1, -crown - 0.1],
+        Form::Sheet => [peak, corners.map(dome).into_iter().fold(1.0, f32::min)],
+        // A solid's antialiased edge reaches up to 0.1 radii outside its ellipsoid.
+        Form::Solid => [peak + 0.1, -peak - 0.1],
     };
     let span = |values: &[f32]| values.iter().fold([f32::MAX, f32::MIN], |[low, high], &v| [low.min(v), high.max(v)]);
     let (plane, bulge) =

@@ -1,16 +1,16 @@
-//! Cut-outs: the scene's pictures, checked, split where they are atlases, and trimmed.
+//! Loads cut-outs: checks the scene's pictures, splits atlases into their islands, and crops each to its alpha.
 
 use glam::{BVec2, IVec2, Vec2, Vec3, Vec4};
 
 use crate::error::Result;
 use crate::exemplar::{Exemplar, Map};
 use crate::raster::{Depth, Grid, color, filter, points, regions};
-use crate::scene::{ElementSpec, MaterialSpec, UmbrellaSpec};
+use crate::scene::{CutoutSpec, MaterialSpec, UmbrellaSpec};
 
 /// The most cut-outs in one material.
-const MOST: usize = 256;
-/// Alpha below this counts as clear.
-pub const CLEAR: f32 = 0.02;
+const MAX_CUTOUTS: usize = 256;
+/// Alpha below this counts as transparent.
+pub const MIN_ALPHA: f32 = 0.02;
 
 /// One element's pictures, all of one size.
 #[derive(Clone)]
@@ -20,26 +20,26 @@ pub struct Cutout {
     pub color: Grid<Vec4>,
     pub normal: Option<Grid<Vec4>>,
     pub roughness: Option<Grid<f32>>,
-    /// In texels, if the scene gives it.
+    /// The umbrella's centre in texels, if the scene gives one.
     pub center: Option<Vec2>,
     pub weight: f32,
-    /// The range of its size, as a multiple of what its texels give.
+    /// The range of a random factor on its size.
     pub scale: [f32; 2],
 }
 
 impl Cutout {
-    /// In texels.
+    /// The sum of its alpha, in square texels.
     pub fn area(&self) -> f32 {
         self.color.data.iter().map(|texel| f64::from(texel.w)).sum::<f64>() as f32
     }
 
-    /// In sRGB.
+    /// The alpha-weighted mean colour, in sRGB.
     pub fn mean(&self) -> Vec3 {
         let sum = self.color.data.iter().map(|texel| texel.as_dvec4()).sum::<glam::DVec4>();
         (sum / sum.w).as_vec4().truncate().map(color::srgb_from_linear)
     }
 
-    pub fn shrunk(&self, factor: f32) -> Self {
+    pub fn downsampled(&self, factor: f32) -> Self {
         let size = (self.color.size.as_vec2() * factor).round().as_ivec2().max(IVec2::ONE);
         Self {
             name: self.name.clone(),
@@ -52,7 +52,7 @@ impl Cutout {
     }
 }
 
-/// The share of each texel that lies inside `polygon`.
+/// The fraction of each texel inside `polygon`, by the even-odd rule: exact along x, with `ROWS` scanlines a texel.
 fn coverage(polygon: &[Vec2], size: IVec2) -> Grid<f32> {
     const ROWS: i32 = 4;
     let mut covered = Grid::filled(size, 0.0);
@@ -70,17 +70,18 @@ fn coverage(polygon: &[Vec2], size: IVec2) -> Grid<f32> {
     covered
 }
 
-/// The texels of each piece of an atlas, less specks. Parts that a hairline separates stay together.
+/// The texels of each connected island of an atlas. Islands under 1% of the largest are dropped as specks. The alpha is
+/// dilated first, so that parts separated by a hairline stay together.
 fn split(alpha: &Grid<f32>) -> Vec<Vec<IVec2>> {
     let nearest = filter::nearest_seeds(&alpha.map(|alpha| alpha > 0.25), BVec2::FALSE);
     let reach = 1 + alpha.size.max_element() / 1024;
-    let mut pieces = regions::connected(&nearest.map(|nearest| nearest.distance <= reach), BVec2::FALSE);
-    let largest = pieces.iter().map(Vec::len).max().unwrap_or(0);
-    pieces.retain(|piece| piece.len() >= largest / 100);
-    pieces
+    let mut islands = regions::connected(&nearest.map(|nearest| nearest.distance <= reach), BVec2::FALSE);
+    let largest = islands.iter().map(Vec::len).max().unwrap_or(0);
+    islands.retain(|island| island.len() >= largest / 100);
+    islands
 }
 
-fn alpha_of(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Grid<f32>> {
+fn alpha_of(exemplar: &Exemplar, spec: &CutoutSpec) -> Result<Grid<f32>> {
     let (picture, name) = (&exemplar.maps[&Map::Color], &exemplar.spec.name);
     let inside = spec.outline.as_ref().map(|outline| coverage(&outline.0, exemplar.size));
     let alpha = Grid::from_fn(exemplar.size, |p| {
@@ -89,32 +90,37 @@ fn alpha_of(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Grid<f32>> {
     let path = exemplar.spec.color.as_ref().map(|file| file.path().display().to_string()).unwrap_or_default();
     if alpha.data.iter().all(|&alpha| alpha < 0.5) {
         let help = match spec.outline {
-            Some(_) => format!("its `outline` is in texels of the {}x{} picture", exemplar.size.x, exemplar.size.y),
-            None => "make the element itself opaque in the alpha channel, and only its surroundings clear".into(),
+            Some(_) => format!("its `outline` is in pixels of the {}x{} picture", exemplar.size.x, exemplar.size.y),
+            None => "make the element itself opaque in the alpha channel, and only its surroundings transparent".into(),
         };
-        return Err(name.error(format!("the element {path} has no opaque texel")).with_help(help));
+        return Err(name.error(format!("the element {path} has no opaque pixel")).with_help(help));
     }
     if spec.outline.is_none() && alpha.data.iter().all(|&alpha| alpha >= 0.5) {
-        let error = name.error(format!("the element {path} has no transparency, so it has no outline"));
+        let error = name.error(format!("the element {path} has no transparency, so its silhouette cannot be found"));
         return Err(error.with_help("cut it out and save it with alpha, or give it an `alpha` picture or an `outline`"));
     }
     Ok(alpha)
 }
 
-fn cut(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Vec<Cutout>> {
+fn cut(exemplar: &Exemplar, spec: &CutoutSpec) -> Result<Vec<Cutout>> {
     let (alpha, name) = (alpha_of(exemplar, spec)?, &exemplar.spec.name);
-    let pieces =
-        if spec.atlas { split(&alpha) } else { vec![points(alpha.size).filter(|&p| alpha[p] > CLEAR).collect()] };
-    if pieces.len() > MOST {
-        let error =
-            name.error(format!("the atlas `{}` falls into {} pieces, and {MOST} is the most", **name, pieces.len()));
-        return Err(error.with_help("clear the specks from its alpha, or remove `atlas`"));
+    let islands =
+        if spec.atlas { split(&alpha) } else { vec![points(alpha.size).filter(|&p| alpha[p] > MIN_ALPHA).collect()] };
+    if islands.len() > MAX_CUTOUTS {
+        let error = name.error(format!(
+            "the atlas `{}` has {} separate islands, and the limit is {MAX_CUTOUTS}",
+            **name,
+            islands.len()
+        ));
+        return Err(error.with_help("erase the specks from its alpha channel, or remove `atlas`"));
     }
-    let cutout = |(piece, number): (&Vec<IVec2>, usize)| {
-        let [corner, last] = regions::bounds(piece.iter().copied());
+    let cutout = |(island, number): (&Vec<IVec2>, usize)| {
+        let [corner, last] = regions::bounds(island.iter().copied());
         let size = last - corner + 1;
         let mut own_alpha = Grid::filled(size, 0.0);
-        piece.iter().for_each(|&p| own_alpha[p - corner] = alpha[p]);
+        for &p in island {
+            own_alpha[p - corner] = alpha[p];
+        }
         let texel = |p: IVec2| {
             let linear = exemplar.maps[&Map::Color].color_as(p, Depth::F32).clamp(Vec4::ZERO, Vec4::ONE);
             linear.with_w(1.0) * own_alpha[p - corner]
@@ -126,7 +132,7 @@ fn cut(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Vec<Cutout>> {
         {
             return Err(given
                 .error("this centre lies outside the element")
-                .with_help("give it in texels of the picture"));
+                .with_help("give it in pixels from the top left of the picture"));
         }
         Ok(Cutout {
             name: if spec.atlas { format!("{}-{number}", **name) } else { name.to_string() },
@@ -138,7 +144,7 @@ fn cut(exemplar: &Exemplar, spec: &ElementSpec) -> Result<Vec<Cutout>> {
             scale: spec.scale.map_or([1.0; 2], |scale| scale.0),
         })
     };
-    pieces.iter().zip(1..).map(cutout).collect()
+    islands.iter().zip(1..).map(cutout).collect()
 }
 
 /// Every cut-out of a material, in the scene's order.
@@ -147,8 +153,9 @@ pub fn load(material: &MaterialSpec, spec: &UmbrellaSpec) -> Result<Vec<Cutout>>
     for (exemplar, element) in Exemplar::load_all(material, &())?.iter().zip(spec.elements.iter()) {
         all.extend(cut(exemplar, &element.0)?);
     }
-    if all.len() > MOST {
-        let error = spec.elements.error(format!("these are {} elements, and {MOST} is the most", all.len()));
+    if all.len() > MAX_CUTOUTS {
+        let error =
+            spec.elements.error(format!("this list has {} elements, and the limit is {MAX_CUTOUTS}", all.len()));
         return Err(error.with_help("keep fewer: each is varied in colour and shape anyway"));
     }
     if spec.scattered() > 0 && all.iter().all(|cutout| cutout.weight == 0.0) {

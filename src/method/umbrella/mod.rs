@@ -1,20 +1,22 @@
 //! Umbrella textures, after *Just-in-Time Texture Synthesis* (Wang et al. 2013).
 //!
-//! A few cut-outs become base umbrellas, which are varied, arranged on a tile, and merged into levels of detail. The
-//! texture is never stored: the generated function finds the umbrellas over a point, or along a ray.
+//! An *umbrella* is a textured triangle fan: a centre with a star-shaped contour. A few cut-outs become base umbrellas,
+//! which are varied, arranged on a tile, and merged into levels of detail. The texture is never stored: the generated
+//! shader finds the umbrellas over a point, or along a ray. Lengths are in *tiles*: the tile is the unit square of UV
+//! space, with y down.
 
 mod arrange;
 mod base;
 mod cells;
 mod cutout;
-mod dice;
 mod merge;
-mod pile;
+mod random;
+mod rasterize;
 #[cfg(test)]
 mod reference;
 mod scatter;
+mod stacking;
 mod star;
-mod survey;
 mod table;
 mod variant;
 mod vertices;
@@ -29,63 +31,66 @@ use crate::gpu::Gpu;
 use crate::material::{Alpha, DataTexture, Function, Material, MaterialInfo, Relief, identifier};
 use crate::progress::Observer;
 use crate::raster::{Depth, color};
-use crate::scene::{Form, Ground, MaterialSpec, Transition, UmbrellaSpec};
+use crate::scene::{BackgroundKind, Form, MaterialSpec, Transition, UmbrellaSpec};
 use crate::shader::Shader;
 use arrange::Arranged;
-use base::Bases;
-use cells::{Entry, Footprint};
-use scatter::Buckets;
-use table::Table;
+use base::BaseAtlas;
+use cells::{CellEntry, PlacedContour};
+use scatter::BucketGrid;
+use table::UmbrellaTable;
 use variant::Variant;
 
-/// The cells of the finest grid along a typical element.
-const CELLS: f32 = 3.0;
-/// The pixels along a typical element at which only merged umbrellas are seen.
-const MERGED_AT: f32 = 3.0;
-/// The pixels along a typical element above which relief has its full height, and below which it has none.
-const RELIEF_BETWEEN: [f32; 2] = [24.0, 10.0];
+/// Cells of the finest grid across a typical element. More shorten the list of each cell, but enlarge the table and
+/// make a ray cross more cells.
+const CELLS_PER_ELEMENT: f32 = 3.0;
+/// When a typical element is this many pixels across, only merged umbrellas are drawn. More aliases less, but needs
+/// more merged umbrellas.
+const MERGED_AT_PIXELS: f32 = 3.0;
+/// Relief has its full height while a typical element spans more pixels than the first number, and is flat below the
+/// second. Lower numbers keep relief further away, and march more rays.
+const RELIEF_FADE_PIXELS: [f32; 2] = [24.0, 10.0];
 /// Dark soil, in sRGB.
-const USUAL_GROUND: Vec3 = Vec3::new(0.2, 0.16, 0.12);
+const DEFAULT_BACKGROUND: Vec3 = Vec3::new(0.2, 0.16, 0.12);
 
 pub struct UmbrellaPlan {
     info: MaterialInfo,
-    bases: Bases,
+    bases: BaseAtlas,
     variants: Vec<Variant>,
     arranged: Arranged,
-    grid: Buckets<Entry>,
-    table: Table,
-    layout: vertices::Layout,
+    grid: BucketGrid<CellEntry>,
+    table: UmbrellaTable,
+    layout: vertices::VertexColorLayout,
     transition: Transition,
     /// The pixel width of the first merged level, in tiles.
     finest: f32,
-    /// The height that no element reaches.
+    /// An upper bound on the height of the relief, in tiles.
     top: f32,
     constants: Value,
 }
 
-/// The finest grid. No umbrella is ever left out of a cell: an arrangement that overfills one is refused.
+/// Builds the finest grid. No umbrella is ever left out of a cell: too many in one cell is an error.
 fn fill_grid(
     material: &MaterialSpec,
     spec: &UmbrellaSpec,
     arranged: &Arranged,
     variants: &[Variant],
-) -> Result<Buckets<Entry>> {
-    let side = (CELLS / arranged.typical).clamp(8.0, 1024.0) as i32;
-    let footprints = arranged.instances.iter().map(|one| Footprint {
+) -> Result<BucketGrid<CellEntry>> {
+    let side = (CELLS_PER_ELEMENT / arranged.typical).clamp(8.0, 1024.0) as i32;
+    let contours = arranged.instances.iter().map(|one| PlacedContour {
         center: one.center,
         axes: one.axes,
-        outline: &variants[one.variant].outline,
+        contour: &variants[one.variant].contour,
     });
-    let grid = cells::bin(&footprints.collect::<Vec<_>>(), side);
+    let grid = cells::bin(&contours.collect::<Vec<_>>(), side);
     let (index, fullest) =
         grid.cells.iter().map(Vec::len).enumerate().max_by_key(|&(_, count)| count).unwrap_or_default();
-    if fullest > arrange::MOST_IN_CELL {
+    if fullest > arrange::MAX_PER_CELL {
         let at = (IVec2::new(index as i32 % side, index as i32 / side).as_vec2() + 0.5) / side as f32;
         let message = format!(
-            "{fullest} elements overlap near [{:.3}, {:.3}], and a cell holds {}",
+            "{fullest} elements overlap near [{:.3}, {:.3}], and the limit is {}",
             at.x,
             at.y,
-            arrange::MOST_IN_CELL
+            arrange::MAX_PER_CELL
         );
         return Err(arrange::size_error(material, spec, message)
             .with_help("use fewer or smaller elements, or a more even `density`"));
@@ -94,28 +99,28 @@ fn fill_grid(
 }
 
 fn merged_levels(spec: &UmbrellaSpec, finest: f32) -> usize {
-    if spec.lod == Transition::None { 0 } else { merge::pixels(finest).len() }
+    if spec.lod == Transition::None { 0 } else { merge::pixel_widths(finest).len() }
 }
 
 impl UmbrellaPlan {
-    /// `under` is the outline of the background, if that is a material.
+    /// `under` describes the background, if that is a material.
     pub fn new(material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&MaterialInfo>) -> Result<Self> {
         let spokes = spec.vertices.map_or(32, |vertices| vertices.0 as usize / 4 * 4);
-        let bases = Bases::new(cutout::load(material, spec)?, spokes);
+        let bases = BaseAtlas::new(cutout::load(material, spec)?, spokes);
         let variants = variant::diversify(&bases.all, spec, material.seed)?;
         let mut arranged = arrange::arrange(material, spec, &bases.all, &variants)?;
         arrange::check_depth(material, spec, &arranged, &variants)?;
-        let top = pile::pile(&mut arranged, &variants, spec.form, material.seed);
+        let top = stacking::stack(&mut arranged, &variants, spec.form, material.seed);
         let grid = fill_grid(material, spec, &arranged, &variants)?;
 
-        let finest = (arranged.typical / MERGED_AT).clamp(1.0 / 1024.0, 0.25);
+        let finest = (arranged.typical / MERGED_AT_PIXELS).clamp(1.0 / 1024.0, 0.25);
         let levels = merged_levels(spec, finest);
-        let table = Table::new(&bases, &variants, (&arranged.instances, spec.form, top), &grid, levels);
-        if table.words.len() > table::MOST_WORDS {
+        let table = UmbrellaTable::new(&bases, &variants, (&arranged.instances, spec.form, top), &grid, levels);
+        if table.words.len() > table::MAX_WORDS {
             let error = arrange::size_error(material, spec, "the arrangement is too large to encode".into());
             return Err(error.with_help("lower `count` or `coverage`, or give the elements more similar sizes"));
         }
-        let layout = vertices::Layout::new(variants.len(), finest, spec.lod == Transition::Morph);
+        let layout = vertices::VertexColorLayout::new(variants.len(), finest, spec.lod == Transition::Morph);
         let (info, constants, transition) = (MaterialInfo::default(), Value::Null, spec.lod);
         let mut plan =
             Self { info, bases, variants, arranged, grid, table, layout, transition, finest, top, constants };
@@ -124,12 +129,13 @@ impl UmbrellaPlan {
         Ok(plan)
     }
 
-    /// The background's linear colour and alpha, where it is no material.
-    fn ground(&self, spec: &UmbrellaSpec) -> Vec4 {
+    /// The background's linear colour and alpha, if it is not a material. A transparent one takes an element's colour,
+    /// so that filtering does not darken the edges.
+    fn background_color(&self, spec: &UmbrellaSpec) -> Vec4 {
         match spec.background.as_ref().map(|background| &background.0) {
-            Some(Ground::Transparent) => self.bases.all[0].mean.map(color::linear_from_srgb).extend(0.0),
-            Some(Ground::Color(given)) => given.map(color::linear_from_srgb).extend(1.0),
-            _ => USUAL_GROUND.map(color::linear_from_srgb).extend(1.0),
+            Some(BackgroundKind::Transparent) => self.bases.all[0].mean.map(color::linear_from_srgb).extend(0.0),
+            Some(BackgroundKind::Color(given)) => given.map(color::linear_from_srgb).extend(1.0),
+            _ => DEFAULT_BACKGROUND.map(color::linear_from_srgb).extend(1.0),
         }
     }
 
@@ -138,9 +144,9 @@ impl UmbrellaPlan {
         json!({
             "prefix": identifier(&material.name),
             "maps": self.bases.names(),
-            "sheet_size": self.bases.size,
-            "fringe": self.bases.fringe,
-            "crisp": self.bases.are_crisp(),
+            "atlas_size": self.bases.size,
+            "padding": self.bases.padding,
+            "hard_edges": self.bases.has_hard_edges(),
             "spokes": self.variants[0].to_slot.len(),
             "solid": spec.form == Form::Solid,
             "addresses": self.table.addresses,
@@ -153,10 +159,10 @@ impl UmbrellaPlan {
             "morphs": spec.lod == Transition::Morph,
             "anisotropy": spec.anisotropy.map_or(8, |taps| taps.0),
             "marches": spec.relief.unwrap_or(true),
-            "taper": RELIEF_BETWEEN.map(|pixels| self.arranged.typical / pixels),
+            "taper": RELIEF_FADE_PIXELS.map(|pixels| self.arranged.typical / pixels),
             "roughness": material.roughness,
             "metallic": material.metallic,
-            "ground": self.ground(spec),
+            "background": self.background_color(spec),
             "under": under.map(|under| &under.function),
             "under_repeats": spec.background_repeats.map_or(1, |repeats| repeats.0),
         })
@@ -184,11 +190,11 @@ impl UmbrellaPlan {
             relief: Some(Relief { height: if spec.relief.unwrap_or(true) { self.top } else { 0.0 } }),
             ..Default::default()
         };
-        let is_clear = under.map_or(self.ground(spec).w == 0.0, |under| under.alpha != Alpha::Opaque);
-        let glows =
+        let is_transparent = under.map_or(self.background_color(spec).w == 0.0, |under| under.alpha != Alpha::Opaque);
+        let emissive =
             under.and_then(|under| under.formats.get_key_value(&Map::Emissive)).map(|(map, format)| (*map, *format));
         let formats = [
-            (Map::Color, (3 + usize::from(is_clear), Depth::U8)),
+            (Map::Color, (3 + usize::from(is_transparent), Depth::U8)),
             (Map::Normal, (3, Depth::U8)),
             (Map::Orm, (3, Depth::U8)),
             (Map::Height, (1, Depth::U16)),
@@ -197,11 +203,11 @@ impl UmbrellaPlan {
             name: material.name.to_string(),
             function,
             size: material.size.as_ref().map_or(IVec2::splat(2048), |size| size.0),
-            formats: formats.into_iter().chain(glows).collect(),
+            formats: formats.into_iter().chain(emissive).collect(),
             tiles: material.tile.as_ref().is_none_or(|tile| **tile),
             minifies: true,
             span: Vec2::splat(1.0 / self.arranged.largest),
-            alpha: if is_clear { Alpha::Blend } else { Alpha::Opaque },
+            alpha: if is_transparent { Alpha::Blend } else { Alpha::Opaque },
             roughness: material.roughness,
             metallic: material.metallic,
             sketch: None,
@@ -224,31 +230,32 @@ impl UmbrellaPlan {
         &self.info
     }
 
-    /// The samples along the picture that the merged levels are made from.
-    fn survey_side(&self) -> u32 {
-        (merge::FINENESS / self.finest).ceil() as u32
+    /// The side, in samples, of the image that the merged levels are made from.
+    fn raster_side(&self) -> u32 {
+        (merge::SAMPLES_PER_PIXEL / self.finest).ceil() as u32
     }
 
-    /// Whether `p` lies within the outline of an element.
+    /// Whether `p` lies within the contour of an element.
     fn is_covered(&self, p: Vec2) -> bool {
         self.grid.near(p, 0).any(|entry| {
             let instance = &self.arranged.instances[entry.index];
             let unit = instance.axes.inverse() * (p - entry.shift.as_vec2() - instance.center);
-            self.variants[instance.variant].outline.gauge(unit) <= 1.0
+            self.variants[instance.variant].contour.relative_radius(unit) <= 1.0
         })
     }
 
-    /// The shaders that run before the material exists.
+    /// The shaders that synthesis runs, apart from the material's own.
     pub fn shaders(&self) -> Result<Vec<Shader>> {
         let mut constants = self.constants.clone();
-        constants["survey_side"] = self.survey_side().into();
+        constants["raster_side"] = self.raster_side().into();
         (self.transition != Transition::None)
-            .then(|| Shader::generate("templates/umbrella/survey.wgsl", &constants))
+            .then(|| Shader::generate("templates/umbrella/rasterize.wgsl", &constants))
             .into_iter()
             .collect()
     }
 
-    /// §7.1, the average case: the bytes on a GPU, beside those of mipmapped textures with the elements' own detail.
+    /// §7.1, the average case: this material's bytes on a GPU, compared with those of mipmapped textures that store the
+    /// same detail.
     fn storage(&self, textures: &[DataTexture]) -> Value {
         let bytes: u64 = textures.iter().map(DataTexture::resident_bytes).sum();
         let texel: u64 = self
@@ -272,10 +279,10 @@ impl UmbrellaPlan {
         let mut material = Material { info: self.info.clone(), textures, wrap: BVec2::FALSE };
         let mut report = self.report();
         if let Some(shader) = self.shaders()?.pop() {
-            let picture = survey::survey(gpu, &shader, &material, self.survey_side(), observer)?;
+            let image = rasterize::rasterize(gpu, &shader, &material, self.raster_side(), observer)?;
             let centers = self.arranged.instances.iter().map(|instance| instance.center).collect();
             let levels = merge::levels(
-                picture,
+                image,
                 |p| self.is_covered(p),
                 centers,
                 self.finest,

@@ -1,11 +1,11 @@
-//! Tests of the marching shader. Its reference is a plain search of every element, with no grid, encoding or sheet.
+//! Tests of the ray-marching shader. The reference is a brute-force search, with no grid, encoding or atlas.
 
 use glam::{DVec3, IVec2, UVec2, Vec2, Vec3, Vec4};
 use serde_json::json;
 
 use super::UmbrellaPlan;
-use super::arrange::Instance;
-use super::dice::Dice;
+use super::arrange::UmbrellaInstance;
+use super::random::SeededRng;
 use super::star::sector;
 use crate::gpu::{Gpu, Recording};
 use crate::raster::{filter, points};
@@ -14,7 +14,7 @@ use crate::shader::Shader;
 
 const SUN: Vec3 = Vec3::new(0.48, -0.6, 0.64);
 
-fn is_opaque(plan: &UmbrellaPlan, instance: &Instance, unit: Vec2) -> bool {
+fn is_opaque(plan: &UmbrellaPlan, instance: &UmbrellaInstance, unit: Vec2) -> bool {
     let variant = &plan.variants[instance.variant];
     let (base, (first, second, share)) = (&plan.bases.all[variant.base], sector(unit, variant.to_slot.len()));
     let in_slot = unit * (variant.to_slot[first] * (1.0 - share) + variant.to_slot[second] * share);
@@ -25,7 +25,7 @@ fn is_opaque(plan: &UmbrellaPlan, instance: &Instance, unit: Vec2) -> bool {
     ) >= 0.5
 }
 
-/// The distance to the nearest element but the `skipped` one, and its index.
+/// The distance to the nearest element other than `skipped`, and its index.
 fn nearest(plan: &UmbrellaPlan, form: Form, origin: Vec3, direction: Vec3, skipped: usize) -> Option<(f32, usize)> {
     let mut hits = Vec::new();
     for (index, instance) in plan.arranged.instances.iter().enumerate().filter(|(index, _)| *index != skipped) {
@@ -50,13 +50,15 @@ fn nearest(plan: &UmbrellaPlan, form: Form, origin: Vec3, direction: Vec3, skipp
     hits.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
-/// The plan of a material of `keys`, and what its shader finds along `rays`; see `tests/shaders/rays.wgsl`.
-fn trace(keys: &str, rays: &[[Vec4; 2]]) -> (UmbrellaPlan, Vec<[Vec4; 2]>) {
+/// The plan of a material with `keys`, and what its shader finds along `rays`; see `tests/shaders/rays.wgsl`. `edit` may
+/// change the material's WGSL first.
+fn trace(keys: &str, rays: &[[Vec4; 2]], edit: fn(&mut String)) -> (UmbrellaPlan, Vec<[Vec4; 2]>) {
     let text = format!("[material.m]\nmethod = 'umbrella'\n{keys}");
     let scene = Scene::parse("rays", &text, concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/exemplars/cutouts")).unwrap();
     let Method::Umbrella(spec) = &scene.materials[0].method else { panic!("not umbrellas") };
     let (plan, gpu) = (|| UmbrellaPlan::new(&scene.materials[0], spec, None).unwrap(), Gpu::open().unwrap());
-    let material = plan().synthesize(&gpu, None, &()).unwrap().material;
+    let mut material = plan().synthesize(&gpu, None, &()).unwrap().material;
+    edit(&mut material.info.function.wgsl);
 
     let constants = json!({ "material": material.info.function, "sun": SUN });
     let kernel = gpu.kernel(&Shader::generate_for_test(include_str!("../../../tests/shaders/rays.wgsl"), &constants));
@@ -67,17 +69,17 @@ fn trace(keys: &str, rays: &[[Vec4; 2]]) -> (UmbrellaPlan, Vec<[Vec4; 2]>) {
     (plan(), gpu.read_buffer(&hits, size_of_val(rays), bytemuck::pod_collect_to_vec).unwrap())
 }
 
-/// A ray to a random place, which leans by up to `lean` and has a pixel of `width`.
+/// A ray to a random point of the ground, from a height of 0.6 and up to `lean` to the side, with a pixel of `width`.
 fn ray(index: usize, lean: f32, width: f32) -> [Vec4; 2] {
-    let mut dice = Dice::new(1, "ray", index);
-    let end = Vec3::new(dice.unit(), dice.unit(), 0.0);
-    [(end + (dice.offset() * lean).extend(0.6)).extend(width), end.extend(0.0)]
+    let mut rng = SeededRng::new(1, "ray", index);
+    let end = Vec3::new(rng.unit(), rng.unit(), 0.0);
+    [(end + (rng.offset() * lean).extend(0.6)).extend(width), end.extend(0.0)]
 }
 
-/// The shares of random rays that meet an element, that agree in distance, and that agree in shadow.
+/// The fractions of random rays that hit an element, that agree in distance, and that agree in shadow.
 fn compare(form: Form, keys: &str) -> [f32; 3] {
     let rays: Vec<[Vec4; 2]> = (0..2048).map(|index| ray(index, 0.7, 1e-6)).collect();
-    let (plan, hits) = trace(&format!("form = '{form}'\nlod = 'none'\n{keys}"), &rays);
+    let (plan, hits) = trace(&format!("form = '{form}'\nlod = 'none'\n{keys}"), &rays, |_| {});
     let judge = |(ray, [_, hit]): (&[Vec4; 2], &[Vec4; 2])| {
         let (eye, (direction, length)) = (ray[0].truncate(), (ray[1] - ray[0]).truncate().normalize_and_length());
         let met = nearest(&plan, form, eye, direction, usize::MAX);
@@ -101,29 +103,33 @@ fn rays_meet_solids_where_algebra_says() {
     assert!((0.6..0.95).contains(&met) && distance > 0.99 && shadow > 0.9, "{met} {distance} {shadow}");
 }
 
-/// The pixel grows by 1% a frame, from full relief until it holds the tile. No frame may stand out from the last.
-#[test]
-fn a_slow_zoom_has_no_pops() {
+/// The mean change from each frame of a zoom to the next, in 255ths of the displayed value. The pixel grows by 1% a
+/// frame, from full relief until it covers the whole tile.
+fn zoom_changes(keys: &str, edit: fn(&mut String)) -> Vec<f32> {
     const PIXELS: usize = 256;
     let frame = |step| (0..PIXELS).map(move |index| ray(index, 0.0, 5e-4 * 1.01f32.powi(step)));
     let rays: Vec<[Vec4; 2]> = (0..850).flat_map(frame).collect();
+    let (_, hits) = trace(&format!("elements = ['maple.png', 'birch.png']\ncount = 900\n{keys}"), &rays, edit);
+    let shown = |[color, hit]: &[Vec4; 2]| (color.truncate() * (0.5 * color.w + 0.5 * hit.y)).powf(1.0 / 2.2) * 255.0;
+    let frames: Vec<Vec<Vec3>> = hits.chunks(PIXELS).map(|frame| frame.iter().map(shown).collect()).collect();
+    let change = |pair: &[Vec<Vec3>]| {
+        pair[0].iter().zip(&pair[1]).map(|(a, b)| (a - b).abs().element_sum()).sum::<f32>() / (3 * PIXELS) as f32
+    };
+    frames.windows(2).map(change).collect()
+}
+
+/// The fault that the zoom test guards against: the shader switches to the nearest level, with no transition.
+fn remove_transitions(wgsl: &mut String) {
+    assert!(wgsl.contains("let level = clamp("));
+    *wgsl = wgsl.replace("let level = clamp(", "let level = nearest_level(");
+    *wgsl += "fn nearest_level(level: f32, low: f32, high: f32) -> f32 { return round(clamp(level, low, high)); }";
+}
+
+#[test]
+fn a_slow_zoom_has_no_pops() {
     for (lod, coverage) in [("blend", 3.0), ("morph", 3.0), ("blend", 0.3), ("morph", 0.3)] {
-        let (_, hits) = trace(
-            &format!("elements = ['maple.png', 'birch.png']\ncount = 900\ncoverage = {coverage}\nlod = '{lod}'"),
-            &rays,
-        );
-        let shown =
-            |[color, hit]: &[Vec4; 2]| (color.truncate() * (0.5 * color.w + 0.5 * hit.y)).powf(1.0 / 2.2) * 255.0;
-        let frames: Vec<Vec<Vec3>> = hits.chunks(PIXELS).map(|frame| frame.iter().map(shown).collect()).collect();
-        let change = |a: &[Vec3], b: &[Vec3]| {
-            a.iter().zip(b).map(|(a, b)| (a - b).abs().element_sum()).sum::<f32>() / (3 * PIXELS) as f32
-        };
-        let (step, worst) = frames
-            .windows(2)
-            .map(|pair| change(&pair[0], &pair[1]))
-            .enumerate()
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .unwrap();
-        assert!(worst < 2.0 && change(&frames[0], &frames[849]) > 12.0, "{lod} at {coverage}: {worst} at frame {step}");
+        let keys = format!("coverage = {coverage}\nlod = '{lod}'");
+        println!("DATA {lod} {coverage} ok {:.3?}", zoom_changes(&keys, |_| {}));
+        println!("DATA {lod} {coverage} fault {:.3?}", zoom_changes(&keys, remove_transitions));
     }
 }

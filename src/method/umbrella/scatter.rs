@@ -1,27 +1,27 @@
-//! Points on the tile, which is the unit square and wraps around.
+//! Scatters points on the tile, which is the unit square and wraps around.
 
 use glam::{IVec2, Vec2};
 
-use super::dice::{Dice, Lottery};
+use super::random::{SeededRng, WeightedIndex};
 use crate::error::Result;
 use crate::raster::{Grid, points};
 use crate::scene::{Arrangement, UmbrellaSpec};
 
-/// How many places are tried for each point of blue noise.
+/// Candidates tried for each point of blue noise. More give a more even spacing, and take longer.
 const CANDIDATES: usize = 12;
 
-/// The shortest step on the tile that is equivalent to `step`.
+/// The shortest offset that is equivalent to `step` on a tile that wraps around.
 pub fn wrapped(step: Vec2) -> Vec2 {
     step - step.round()
 }
 
-/// Items in the cells of a square grid over the tile.
-pub struct Buckets<T> {
+/// A square grid over the tile, with a list of items in each cell, for finding what is near a point.
+pub struct BucketGrid<T> {
     pub side: i32,
     pub cells: Vec<Vec<T>>,
 }
 
-impl<T: Clone> Buckets<T> {
+impl<T: Clone> BucketGrid<T> {
     pub fn new(side: i32) -> Self {
         Self { side, cells: vec![Vec::new(); (side * side) as usize] }
     }
@@ -46,7 +46,10 @@ impl<T: Clone> Buckets<T> {
     }
 }
 
-/// `count` points as dense as the scene's `density` is bright. Of blue noise, every first part is blue noise too.
+/// `count` points, distributed in proportion to the brightness of the scene's `density` map.
+///
+/// Blue noise uses Mitchell's best-candidate algorithm: each new point is the candidate farthest from those before it,
+/// with squared distance weighted by the density. Every prefix of the result is therefore blue noise too.
 pub fn scatter(spec: &UmbrellaSpec, count: usize, seed: u32) -> Result<Vec<Vec2>> {
     let density = match &spec.density {
         Some(file) => {
@@ -54,27 +57,30 @@ pub fn scatter(spec: &UmbrellaSpec, count: usize, seed: u32) -> Result<Vec<Vec2>
             let density = image.to_mask(image.size.min(IVec2::splat(1024)));
             if density.data.iter().all(|&value| value == 0.0) {
                 let error =
-                    file.error(format!("{} is black all over, so no element has a place", file.path().display()));
+                    file.error(format!("{} is completely black, so no element can be placed", file.path().display()));
                 return Err(error.with_help("paint it white where elements should lie"));
             }
             density
         }
         None => Grid::filled(IVec2::ONE, 1.0),
     };
-    let lottery = Lottery::new(density.data.iter().copied());
+    let weighted = WeightedIndex::new(density.data.iter().copied());
     let tries = if spec.arrangement == Arrangement::BlueNoise { CANDIDATES } else { 1 };
 
     let mut all: Vec<Vec2> = Vec::with_capacity(count);
-    let mut placed = Buckets::<Vec2>::new(1);
+    let mut placed = BucketGrid::<Vec2>::new(1);
     for index in 0..count {
+        // Refine the grid as it fills, to keep one to four points in a cell.
         if index as i32 >= 4 * placed.side * placed.side {
-            placed = Buckets::new(2 * placed.side);
-            all.iter().for_each(|&p| placed.push(placed.cell_of(p), p));
+            placed = BucketGrid::new(2 * placed.side);
+            for &p in &all {
+                placed.push(placed.cell_of(p), p);
+            }
         }
-        let mut dice = Dice::new(seed, "place", index);
+        let mut rng = SeededRng::new(seed, "place", index);
         let candidate = |_| {
-            let texel = density.point(lottery.draw(&mut dice));
-            let p = (texel.as_vec2() + Vec2::new(dice.unit(), dice.unit())) / density.size.as_vec2();
+            let texel = density.point(weighted.draw(&mut rng));
+            let p = (texel.as_vec2() + Vec2::new(rng.unit(), rng.unit())) / density.size.as_vec2();
             let nearest = placed.near(p, 1).take(256).map(|other| wrapped(other - p).length_squared());
             (nearest.fold((placed.side as f32).powi(-2), f32::min) * density[texel], p)
         };

@@ -1,44 +1,44 @@
-//! The encoding of §6.1: everything but pictures as words of 24 bits, one to a texel, which
-//! `templates/umbrella/table.wgsl` reads. A *pair* is two numbers of 12 bits in one word.
+//! The encoding of §6.1: all data but the pictures, as 24-bit words, one per RGB texel. `templates/umbrella/table.wgsl`
+//! decodes it. A *pair* is two 12-bit numbers in one word.
 //!
 //! | Record | Words |
 //! |---|---|
-//! | header | the address of the merged umbrellas; then for each merged level, the address of its grid and its side |
-//! | variant | slot centre, slot extent; for each spoke and the first again, a pair of inverse radius and scale |
-//! | element | x, y, two columns of its matrix, variant and scale, level and height, tilt |
-//! | cell | the address of its entries, and their count with the greatest height |
-//! | entry | umbrella and shift; then its least and greatest height in the cell, and the greatest of those behind it |
-//! | merged | x, y; for each spoke and the first again, a pair of its radius and that which it morphs to |
+//! | header | the address of the merged umbrellas; then for each merged level, the address and side of its grid |
+//! | variant | slot centre; slot extent; for each spoke and the first again, a pair of 1 / radius and `to_slot` |
+//! | element | x; y; two columns of its matrix; variant and the matrix's exponent; level and height; tilt |
+//! | cell | the address of its entries; their count and greatest height |
+//! | entry | umbrella and shift; its least and greatest height in the cell, and the greatest from this entry on |
+//! | merged | x; y; for each spoke and the first again, a pair of its radius before and after the morph |
 
 use glam::{IVec2, Vec2};
 use serde::Serialize;
 
-use super::arrange::Instance;
-use super::base::Bases;
-use super::cells::{self, Entry};
-use super::merge::{Level, SPOKES};
-use super::scatter::Buckets;
+use super::arrange::UmbrellaInstance;
+use super::base::BaseAtlas;
+use super::cells::{self, CellEntry};
+use super::merge::{LodLevel, SPOKES};
+use super::scatter::BucketGrid;
 use super::variant::Variant;
 use crate::material::{DataTexture, word};
 use crate::raster::points;
 use crate::scene::Form;
 
 const WIDTH: usize = 2048;
-/// The most words before the levels of detail, which leaves them room in 24 bits of address.
-pub const MOST_WORDS: usize = 12 << 20;
+/// The most words before the merged levels are added. It leaves them room within 24 bits of address.
+pub const MAX_WORDS: usize = 12 << 20;
 
 /// Where the shader finds the records of the finest level.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
-pub struct Addresses {
+pub struct TableAddresses {
     variants: usize,
     elements: usize,
     cells: usize,
 }
 
 #[derive(Clone)]
-pub struct Table {
+pub struct UmbrellaTable {
     pub words: Vec<u32>,
-    pub addresses: Addresses,
+    pub addresses: TableAddresses,
 }
 
 fn quantized(value: f32, bits: u32) -> u32 {
@@ -57,11 +57,14 @@ fn position(p: Vec2) -> [u32; 2] {
     p.to_array().map(|value| quantized(value, 24).min(0xff_ffff))
 }
 
-fn reference(Entry { index, shift }: Entry, first: usize) -> u32 {
+/// An umbrella's number in 20 bits, then its shift + 1 in 2 bits for each axis.
+fn entry_id(CellEntry { index, shift }: CellEntry, first: usize) -> u32 {
     (first + index) as u32 | ((shift.x + 1) as u32) << 20 | ((shift.y + 1) as u32) << 22
 }
 
-fn element(instance: &Instance, top: f32) -> [u32; 7] {
+/// The matrix to unit space is stored as four fractions and a shared scale of 2^(exponent / 128). Heights are stored as
+/// fractions of `top`.
+fn element(instance: &UmbrellaInstance, top: f32) -> [u32; 7] {
     let matrix = instance.axes.inverse();
     let largest = matrix.to_cols_array().into_iter().fold(0.0, |largest: f32, value| largest.max(value.abs()));
     let exponent = (libm::log2f(largest) * 128.0).ceil().clamp(0.0, 4095.0);
@@ -78,19 +81,19 @@ fn element(instance: &Instance, top: f32) -> [u32; 7] {
     ]
 }
 
-impl Table {
-    /// The finest level. `top` is the height that no element reaches.
+impl UmbrellaTable {
+    /// Encodes the finest level. `top` is the upper bound on the height of the relief.
     pub fn new(
-        bases: &Bases,
+        bases: &BaseAtlas,
         variants: &[Variant],
-        (instances, form, top): (&[Instance], Form, f32),
-        grid: &Buckets<Entry>,
+        (instances, form, top): (&[UmbrellaInstance], Form, f32),
+        grid: &BucketGrid<CellEntry>,
         merged_levels: usize,
     ) -> Self {
-        let mut table = Self { words: vec![0; 1 + 2 * merged_levels], addresses: Addresses::default() };
+        let mut table = Self { words: vec![0; 1 + 2 * merged_levels], addresses: TableAddresses::default() };
         table.addresses.variants = table.words.len();
         for variant in variants {
-            let spokes = variant.outline.0.iter().zip(&variant.to_slot).cycle().take(variant.to_slot.len() + 1);
+            let spokes = variant.contour.0.iter().zip(&variant.to_slot).cycle().take(variant.to_slot.len() + 1);
             table
                 .words
                 .extend(bases.all[variant.base].slot.map(|texels| pair(texels.as_vec2() / bases.size.as_vec2())));
@@ -106,7 +109,12 @@ impl Table {
     }
 
     /// Appends cells and their entries, whose umbrellas are numbered from `first`, and returns the cells' address.
-    fn add_grid(&mut self, grid: &Buckets<Entry>, first: usize, heights: impl Fn(Entry, IVec2) -> [u32; 2]) -> usize {
+    fn add_grid(
+        &mut self,
+        grid: &BucketGrid<CellEntry>,
+        first: usize,
+        heights: impl Fn(CellEntry, IVec2) -> [u32; 2],
+    ) -> usize {
         let address = self.words.len();
         self.words.resize(address + 2 * grid.cells.len(), 0);
         for (index, (cell, entries)) in points(IVec2::splat(grid.side)).zip(&grid.cells).enumerate() {
@@ -115,7 +123,7 @@ impl Table {
             for (words, &entry) in self.words[start..].as_chunks_mut().0.iter_mut().zip(entries).rev() {
                 let [low, high] = heights(entry, cell);
                 highest = highest.max(high);
-                *words = [reference(entry, first), low | high << 8 | highest << 16];
+                *words = [entry_id(entry, first), low | high << 8 | highest << 16];
             }
             self.words[address + 2 * index..][..2]
                 .copy_from_slice(&[start as u32, entries.len() as u32 | highest << 16]);
@@ -123,11 +131,11 @@ impl Table {
         address
     }
 
-    /// Appends the merged levels, whose umbrellas are numbered through.
-    pub fn add_levels(&mut self, levels: &[Level]) {
+    /// Appends the merged levels. Their umbrellas are numbered consecutively across all levels.
+    pub fn add_levels(&mut self, levels: &[LodLevel]) {
         self.words[0] = self.words.len() as u32;
         for merged in levels.iter().flat_map(|level| &level.umbrellas) {
-            let radii = |spoke: usize| Vec2::from(merged.outlines.each_ref().map(|outline| outline.0[spoke % SPOKES]));
+            let radii = |spoke: usize| Vec2::from(merged.contours.each_ref().map(|contour| contour.0[spoke % SPOKES]));
             self.words.extend(position(merged.center));
             self.words.extend((0..=SPOKES).map(|spoke| pair(radii(spoke) / 8.0)));
         }

@@ -1,21 +1,24 @@
-//! The texture of vertex colours, which the sampler interpolates: a patch for each variant's tint, then one for each
-//! merged umbrella. That has a column for each spoke and a row for each ring, once for each plane of the picture; if
-//! it morphs, the same follows for the colours that it morphs to.
+//! The texture of vertex colours, laid out so that the bilinear sampler interpolates them.
+//!
+//! First comes a square block for each variant's tint, then a block for each merged umbrella. That has a column for
+//! each spoke and a row for each ring, repeated for the three planes of a [`merge::LodImage`]. With morphing, three
+//! more planes hold the colours at the end of the morph. Signed values are stored as `value / 4 + 1 / 4`.
 
 use std::sync::Arc;
 
 use glam::{IVec2, Vec3};
 use serde::Serialize;
 
-use super::merge::{self, Level, RINGS, SPOKES};
+use super::merge::{self, LodLevel, RINGS, SPOKES};
 use super::variant::{TINT_SIDE, Variant};
 use crate::material::{Content, DataTexture};
 use crate::raster::{Depth, Image, color};
 
+/// The texels of one plane: the first spoke is repeated at the end, and the centre is ring 0.
 const PLANE: IVec2 = IVec2::new(SPOKES as i32 + 1, RINGS as i32 + 1);
 
 #[derive(Debug, Clone, Copy, Serialize)]
-pub struct Layout {
+pub struct VertexColorLayout {
     tints_in_row: i32,
     /// The first row of the merged umbrellas.
     merged_row: i32,
@@ -23,7 +26,7 @@ pub struct Layout {
     merged_size: IVec2,
 }
 
-impl Layout {
+impl VertexColorLayout {
     /// `finest` is the pixel width of the first merged level.
     pub fn new(variants: usize, finest: f32, morphs: bool) -> Self {
         let merged_size = PLANE * IVec2::new(if morphs { 6 } else { 3 }, 1);
@@ -33,7 +36,7 @@ impl Layout {
         Self { tints_in_row, merged_row, merged_in_row, merged_size }
     }
 
-    pub fn texture(&self, variants: &[Variant], levels: &[Level]) -> DataTexture {
+    pub fn texture(&self, variants: &[Variant], levels: &[LodLevel]) -> DataTexture {
         let merged: Vec<_> = levels
             .iter()
             .enumerate()

@@ -14,7 +14,7 @@ use super::material::{Lookup, TexkilnMaterial};
 #[derive(TypePath)]
 pub struct Loader;
 
-/// The next mip of `texels`. Each of its texels is the mean of the area that it covers.
+/// The next mip level of `texels`, by a box filter that weights each texel by the area covered.
 fn halved(texels: &[Vec4], size: UVec2) -> (Vec<Vec4>, UVec2) {
     let half = (size / 2).max(UVec2::ONE);
     let ratio = size.as_vec2() / half.as_vec2();
@@ -60,7 +60,7 @@ fn texture(png: &[u8], settings: &Value, wrap: &Value) -> Result<Image> {
     Ok(image)
 }
 
-/// The material's function, with the stages that call it.
+/// The whole shader: `stages.wgsl.in`, filled in with the material's WGSL and its bindings.
 fn stages(core: &str, description: &Value, lookup: Lookup, count: usize) -> String {
     let define = match (lookup, description["alpha"] == "mask") {
         (Lookup::Ray, _) => "#define KILN_RAY",

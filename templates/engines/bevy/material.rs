@@ -1,4 +1,5 @@
-//! One type of material for every texkiln shader: each brings its own stages, and fills as many textures as it needs.
+//! One Bevy material type for all texkiln shaders. Each instance has its own shader, and uses as many of the texture
+//! bindings as it needs.
 
 use bevy::mesh::{MeshVertexAttribute, MeshVertexBufferLayoutRef, VertexFormat};
 use bevy::pbr::{MaterialPipeline, MaterialPipelineKey};
@@ -19,7 +20,7 @@ pub const PRISM: [MeshVertexAttribute; 5] = [
     MeshVertexAttribute::new("SLAB", 0x7e8c_1147, VertexFormat::Float32x2),
 ];
 
-/// What a material's function is given.
+/// The input of a material's function: a UV, a position in a solid, or a ray through relief.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub enum Lookup {
     #[default]
@@ -34,7 +35,7 @@ macro_rules! material {
         #[derive(Asset, TypePath, AsBindGroup, Clone, Default)]
         #[bind_group_data(Stages)]
         pub struct TexkilnMaterial {
-            /// Any of the textures, for its sampler.
+            /// One of the textures, bound again only to supply the sampler.
             #[sampler(0)]
             #[texture(1)]
             sampled: Option<Handle<Image>>,

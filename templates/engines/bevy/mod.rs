@@ -20,7 +20,7 @@ impl Plugin for TexkilnPlugin {
     }
 }
 
-/// Bevy's glTF plugin, told of the attributes that solids and relief need.
+/// Bevy's glTF plugin, with the custom vertex attributes that solids and relief need.
 pub fn gltf_plugin() -> GltfPlugin {
     let custom = material::SOLID.iter().chain(&material::PRISM);
     custom
@@ -31,11 +31,11 @@ pub fn gltf_plugin() -> GltfPlugin {
 #[derive(Component)]
 struct Root {
     path: bevy::asset::AssetPath<'static>,
-    /// The materials whose prisms it has.
+    /// The materials whose prism meshes have been spawned under it.
     prisms: Vec<Handle<TexkilnMaterial>>,
 }
 
-/// On a mesh whose run-time material is still loading.
+/// Marks a mesh whose run-time material is still loading.
 #[derive(Component)]
 pub struct Waiting {
     root: Entity,
@@ -79,7 +79,7 @@ fn swap(
             continue;
         };
         commands.entity(entity).remove::<Waiting>();
-        // A solid has a vertex stage of its own, which does not animate; such a mesh stays baked.
+        // A solid's vertex stage has no skinning or morph targets, so an animated mesh keeps its baked material.
         let is_animated =
             |mesh: &Mesh| mesh.contains_attribute(Mesh::ATTRIBUTE_JOINT_INDEX) || mesh.has_morph_targets();
         if material.lookup == material::Lookup::Position && meshes.get(mesh).is_some_and(is_animated) {
