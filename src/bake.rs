@@ -132,15 +132,15 @@ impl<'a> Work<'a> {
         Stage::load_with(self.scene, &|mesh, size| self.unwrap(mesh, size), &self.observer)
     }
 
-    /// Fits the objects to their coats, and makes the asset and the preview. `products` are those of all jobs.
+    /// Fits the objects to their texture sets, and makes the asset and the preview. `products` are those of all jobs.
     fn assemble(&self, mut stage: Stage, products: Vec<Product>) -> Result<Output> {
         let (scene, mut packages) = (self.scene, jobs::packages(products));
         let height = |package: &Package| if stage.is_displaced() { package.map(Map::Height) } else { Ok(None) };
         let heights = packages.iter().map(height).collect::<Result<Vec<_>>>()?;
         stage.fit(scene, &packages.iter().map(|package| &package.info).collect::<Vec<_>>(), &heights)?;
-        for (coat, package) in packages.iter_mut().enumerate() {
+        for (texture_set, package) in packages.iter_mut().enumerate() {
             if let Some(relief) = package.info.function.relief
-                && let Some(prism) = stage.prism(coat, relief)
+                && let Some(prism) = stage.prism(texture_set, relief)
             {
                 package.add_prism(&prism, relief.height)?;
             }

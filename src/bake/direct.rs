@@ -15,7 +15,7 @@ use crate::render::flat::{self, Baker};
 use crate::render::view;
 use crate::scene::Scene;
 use crate::shader::Shader;
-use crate::stage::{Coat, Stage};
+use crate::stage::{Stage, TextureSet};
 
 impl Scene {
     /// Loads every picture and mesh, and generates and validates every shader, without a graphics device.
@@ -23,7 +23,7 @@ impl Scene {
         self.shaders(observer).map(drop)
     }
 
-    /// The shaders of each coat, by its name.
+    /// The shaders of each texture set, by its name.
     pub(crate) fn shaders(&self, observer: &dyn Observer) -> Result<Vec<(String, Vec<Shader>)>> {
         let stage = Stage::load(self, observer)?;
         let of_coat = |(plan, info): &firing::Planned| {
@@ -45,11 +45,11 @@ impl Kiln {
     pub(crate) fn picture(&self, scene: &Scene, observer: &dyn Observer) -> Result<(Image, Vec<std::path::PathBuf>)> {
         let mut stage = Stage::load(scene, observer)?;
         let (mut materials, mut heights) = (Vec::new(), Vec::new());
-        for (coat, planned) in stage.coats.iter().zip(firing::plan_all(&stage, observer)?) {
-            let (synthesized, kernel) = firing::synthesize(self.gpu()?, coat, planned, observer)?;
-            let (material, size) = (&synthesized.material, firing::picture_size(coat, &synthesized.material));
+        for (texture_set, planned) in stage.texture_sets.iter().zip(firing::plan_all(&stage, observer)?) {
+            let (synthesized, kernel) = firing::synthesize(self.gpu()?, texture_set, planned, observer)?;
+            let (material, size) = (&synthesized.material, firing::picture_size(texture_set, &synthesized.material));
             let bake = || {
-                Baker::new(self.gpu()?, &kernel, material, coat.surface.as_ref(), size)?.maps(
+                Baker::new(self.gpu()?, &kernel, material, texture_set.surface.as_ref(), size)?.maps(
                     IVec2::ZERO,
                     size,
                     observer,
@@ -66,17 +66,17 @@ impl Kiln {
     /// they are `wanted`, or else one picture. Returns the file of its coordinate map if the scene saves that.
     pub(crate) fn texture(
         &self,
-        coat: &Coat,
+        texture_set: &TextureSet,
         wanted: bool,
         observer: &dyn Observer,
         mut take: impl FnMut(Option<i32>, Maps) -> Result<()>,
     ) -> Result<Option<Vec<u8>>> {
-        let planned = firing::plan(coat, observer)?;
-        let (synthesized, kernel) = firing::synthesize(self.gpu()?, coat, planned, observer)?;
+        let planned = firing::plan(texture_set, observer)?;
+        let (synthesized, kernel) = firing::synthesize(self.gpu()?, texture_set, planned, observer)?;
         let coordinates =
             synthesized.files.iter().find(|file| file.key == "coordinates").map(|file| file.bytes.to_vec());
-        let (material, size) = (&synthesized.material, firing::picture_size(coat, &synthesized.material));
-        if let Some(tiling) = coat.spec.tiling().filter(|_| wanted) {
+        let (material, size) = (&synthesized.material, firing::picture_size(texture_set, &synthesized.material));
+        if let Some(tiling) = texture_set.spec.tiling().filter(|_| wanted) {
             let baker = Baker::new(self.gpu()?, &kernel, material, None, material.info.size)?;
             tiling
                 .tiles()

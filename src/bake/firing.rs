@@ -1,4 +1,4 @@
-//! One coat: planned, synthesized, baked and packed.
+//! One texture set: planned, synthesized, baked and packed.
 
 use glam::IVec2;
 
@@ -10,20 +10,20 @@ use crate::mesh::measures::MeshMaps;
 use crate::method::{Plan, Synthesized};
 use crate::progress::Observer;
 use crate::render::flat::{self, Baker};
-use crate::stage::{Coat, Stage};
+use crate::stage::{Stage, TextureSet};
 use crate::store::Spool;
 
-/// A coat that is planned, and its outline as it will be.
+/// A texture set that is planned, and its outline as it will be.
 pub type Planned<'a> = (Plan<'a>, MaterialInfo);
 
-pub fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<Planned<'a>> {
-    observer.progress(&format!("analysing {}", *coat.spec.name), 0, 1);
-    let plan = Plan::new(&coat.spec, coat.surface.as_ref(), observer)?;
-    let mut info = coat.underlay.iter().try_fold(plan.info().clone(), |info, underlay| underlay.info(info))?;
-    match &coat.spec.size {
+pub fn plan<'a>(texture_set: &'a TextureSet, observer: &dyn Observer) -> Result<Planned<'a>> {
+    observer.progress(&format!("analysing {}", *texture_set.spec.name), 0, 1);
+    let plan = Plan::new(&texture_set.spec, texture_set.surface.as_ref(), observer)?;
+    let mut info = texture_set.underlay.iter().try_fold(plan.info().clone(), |info, underlay| underlay.info(info))?;
+    match &texture_set.spec.size {
         // The atlas may be smaller than what is baked from it.
-        Some(size) if coat.surface.is_some() => info.size = size.0,
-        Some(size) if coat.spec.tiling().is_some() && size.0 != info.size => {
+        Some(size) if texture_set.surface.is_some() => info.size = size.0,
+        Some(size) if texture_set.spec.tiling().is_some() && size.0 != info.size => {
             let error = size.error("this is not the size that the material's `coordinates` give it");
             return Err(error.with_help(format!("use {}", info.size)));
         }
@@ -32,15 +32,15 @@ pub fn plan<'a>(coat: &'a Coat, observer: &dyn Observer) -> Result<Planned<'a>> 
     Ok((plan, info))
 }
 
-/// Plans a coat of `stage`, and checks that the objects can be fitted to it.
-pub fn plan_on<'a>(stage: &'a Stage, coat: usize, observer: &dyn Observer) -> Result<Planned<'a>> {
-    let (plan, info) = plan(&stage.coats[coat], observer)?;
-    stage.objects.iter().try_for_each(|object| object.check_fit(coat, &info))?;
+/// Plans a texture set of `stage`, and checks that the objects can be fitted to it.
+pub fn plan_on<'a>(stage: &'a Stage, texture_set: usize, observer: &dyn Observer) -> Result<Planned<'a>> {
+    let (plan, info) = plan(&stage.texture_sets[texture_set], observer)?;
+    stage.objects.iter().try_for_each(|object| object.check_fit(texture_set, &info))?;
     Ok((plan, info))
 }
 
 pub fn plan_all<'a>(stage: &'a Stage, observer: &dyn Observer) -> Result<Vec<Planned<'a>>> {
-    (0..stage.coats.len()).map(|coat| plan_on(stage, coat, observer)).collect()
+    (0..stage.texture_sets.len()).map(|texture_set| plan_on(stage, texture_set, observer)).collect()
 }
 
 /// What bakes a material of `outline`.
@@ -50,49 +50,49 @@ pub fn kernel(gpu: &Gpu, info: &MaterialInfo) -> Result<Kernel> {
 
 pub fn synthesize(
     gpu: &Gpu,
-    coat: &Coat,
+    texture_set: &TextureSet,
     (plan, info): Planned,
     observer: &dyn Observer,
 ) -> Result<(Synthesized, Kernel)> {
     let (synthesized, kernel) = rayon::join(|| plan.synthesize(gpu, observer), || kernel(gpu, &info));
     let mut synthesized = synthesized?;
     for material in [&mut synthesized.material].into_iter().chain(&mut synthesized.frames) {
-        coat.underlay.iter().try_for_each(|underlay| underlay.apply(material))?;
+        texture_set.underlay.iter().try_for_each(|underlay| underlay.apply(material))?;
         material.info.size = info.size;
     }
     Ok((synthesized, kernel?))
 }
 
-/// The size of a coat's maps as single pictures: that of its overview, if it has tiles.
-pub fn picture_size(coat: &Coat, material: &Material) -> IVec2 {
-    coat.spec.tiling().map_or(material.info.size, |tiling| tiling.overview())
+/// The size of a texture set's maps as single pictures: that of its overview, if it has tiles.
+pub fn picture_size(texture_set: &TextureSet, material: &Material) -> IVec2 {
+    texture_set.spec.tiling().map_or(material.info.size, |tiling| tiling.overview())
 }
 
-/// The files of a coat, and of each frame if it is a sequence. Its tiles are jobs of their own.
+/// The files of a texture set, and of each frame if it is a sequence. Its tiles are jobs of their own.
 pub fn pack(
     gpu: &Gpu,
-    coat: &Coat,
+    texture_set: &TextureSet,
     synthesized: &Synthesized,
     kernel: &Kernel,
     spool: &Spool,
     observer: &dyn Observer,
 ) -> Result<Package> {
-    let size = picture_size(coat, &synthesized.material);
+    let size = picture_size(texture_set, &synthesized.material);
     let bake = |material: &Material| {
-        let baker = Baker::new(gpu, kernel, material, coat.surface.as_ref(), size)?;
+        let baker = Baker::new(gpu, kernel, material, texture_set.surface.as_ref(), size)?;
         Textures::encode(&material.info.formats, (baker.bands(IVec2::ZERO, size, observer), size.y), true, spool)
     };
     let baked = bake(&synthesized.material)?;
-    observer.progress(&format!("packing {}", *coat.spec.name), 0, 1);
-    let mesh_maps = coat.surface.as_ref().map(MeshMaps::new);
+    observer.progress(&format!("packing {}", *texture_set.spec.name), 0, 1);
+    let mesh_maps = texture_set.surface.as_ref().map(MeshMaps::new);
     let measured = mesh_maps.iter().flat_map(|mesh_maps| {
-        coat.measures.iter().map(|&measure| (format!("surface_{measure}"), mesh_maps.picture(measure)))
+        texture_set.measures.iter().map(|&measure| (format!("surface_{measure}"), mesh_maps.picture(measure)))
     });
     let mut package = Package::new(&synthesized.material, baked, &measured.collect::<Vec<_>>())?;
     synthesized.files.iter().for_each(|file| package.add_file(file.key, file.name, file.bytes.clone().into()));
     package.add_canvas(&synthesized.canvas);
     synthesized.report.iter().for_each(|(key, value)| package.manifest[key] = value.clone());
-    if let Some(tiling) = coat.spec.tiling() {
+    if let Some(tiling) = texture_set.spec.tiling() {
         package.manifest["udim"] = serde_json::json!({ "grid": tiling.grid, "overview": size, "tiles": [] });
     }
     package.add_sequence(&synthesized.frames, bake)?;

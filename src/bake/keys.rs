@@ -13,7 +13,7 @@ use crate::exemplar::files_of;
 use crate::input::{MAX_FILE, Stamp, stamp};
 use crate::mesh::{Mesh, Surface};
 use crate::scene::{Recipe, Scene};
-use crate::stage::Coat;
+use crate::stage::TextureSet;
 use crate::store::hash_file;
 
 /// The version, and a hash of the sources, so that no other build's results are taken for this one's.
@@ -79,18 +79,18 @@ impl<'a> Keys<'a> {
         key(&[self.scene.name.as_bytes(), self.recipe(self.scene.written.whole()).as_bytes()])
     }
 
-    /// Of the solid that a coat's object is carved from, however it is cut.
-    pub fn solid(&self, coat: &Coat) -> Hash {
-        let bodies = coat
+    /// Of the solid that a texture set's object is carved from, however it is cut.
+    pub fn solid(&self, texture_set: &TextureSet) -> Hash {
+        let bodies = texture_set
             .surface
             .as_ref()
             .map(|surface| (surface.bodies.iter().map(mesh_key).collect::<Vec<_>>(), surface.body));
-        let recipe = self.recipe(self.scene.written.material(&coat.material));
-        key(&[format!("solid {} {recipe} {bodies:?}", coat.spec.seed).as_bytes()])
+        let recipe = self.recipe(self.scene.written.material(&texture_set.material));
+        key(&[format!("solid {} {recipe} {bodies:?}", texture_set.spec.seed).as_bytes()])
     }
 
     /// Every field is named, so that a new one cannot be forgotten.
-    pub fn coat(&self, Coat { spec, material, surface, measures, underlay }: &Coat) -> Hash {
+    pub fn texture_set(&self, TextureSet { spec, material, surface, measures, underlay }: &TextureSet) -> Hash {
         let surface = surface.as_ref().map(|surface| {
             let Surface { mesh, painted_uvs, size, bodies, body, atlas: _, area: _, magnification: _ } = surface;
             let meshes: Vec<Hash> = [mesh].into_iter().chain(bodies.iter()).map(mesh_key).collect();

@@ -94,7 +94,7 @@ impl Work<'_> {
             .or_else(|| device.identity().map(str::to_owned).inspect(|identity| self.put(|| circumstances, identity)))
     }
 
-    /// Unwrapping takes about as long as synthesis, and comes before a coat's key is known.
+    /// Unwrapping takes about as long as synthesis, and comes before a texture set's key is known.
     pub(super) fn unwrap(&self, mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
         let what = || key(&[format!("{BUILD} {} {size}", mesh_key(mesh)).as_bytes()]);
         if let Some(bytes) = self.recall::<Blob>(what).and_then(|uvs| uvs.to_vec().ok()) {

@@ -56,10 +56,14 @@ impl Shard {
 /// The shard of each job, from 1: the largest job first, to the shard with the least work.
 fn deal(stage: &Stage, jobs: &[Job], count: u32) -> Vec<u32> {
     let cost = |job: &Job| {
-        let coat = &stage.coats[job.coat];
-        let whole = coat.spec.tiling().map(|tiling| tiling.overview()).or(coat.spec.size.as_ref().map(|size| size.0));
+        let texture_set = &stage.texture_sets[job.texture_set];
+        let whole = texture_set.spec.tiling().map(|tiling| tiling.overview()).or(texture_set
+            .spec
+            .size
+            .as_ref()
+            .map(|size| size.0));
         let size = job.tile.map(|tile| tile.size).or(whole).unwrap_or(glam::IVec2::splat(2048));
-        size.as_i64vec2().element_product() * if coat.surface.is_some() && job.tile.is_none() { 3 } else { 1 }
+        size.as_i64vec2().element_product() * if texture_set.surface.is_some() && job.tile.is_none() { 3 } else { 1 }
     };
     let mut order: Vec<usize> = (0..jobs.len()).collect();
     order.sort_by_key(|&job| -cost(&jobs[job]));
@@ -89,8 +93,9 @@ fn count_in(folder: &Path) -> Result<u32> {
 
 impl Work<'_> {
     fn job_keys(&self, stage: &Stage, jobs: &[Job]) -> Vec<String> {
-        let coats: Vec<_> = stage.coats.iter().map(|coat| self.keys.coat(coat)).collect();
-        jobs.iter().map(|job| job.key(coats[job.coat]).to_string()).collect()
+        let texture_sets: Vec<_> =
+            stage.texture_sets.iter().map(|texture_set| self.keys.texture_set(texture_set)).collect();
+        jobs.iter().map(|job| job.key(texture_sets[job.texture_set]).to_string()).collect()
     }
 
     fn read_shard(&self, shard: Shard, folder: &Path) -> Result<Contents> {
@@ -115,7 +120,7 @@ impl Work<'_> {
 }
 
 impl Kiln {
-    /// Does one shard's share of `scene`. Returns its file in `folder`, and the coats that were not in the cache.
+    /// Does one shard's share of `scene`. Returns its file in `folder`, and the texture sets that were not in the cache.
     pub(crate) fn bake_shard(
         &self,
         scene: &Scene,
@@ -180,7 +185,8 @@ impl Kiln {
         let stage = work.stage()?;
         let jobs = Job::all(&stage);
         let take = |((job, key), index): ((&Job, String), u32)| {
-            let stale = || format!("its `{}` was made from other inputs", *stage.coats[job.coat].spec.name);
+            let stale =
+                || format!("its `{}` was made from other inputs", *stage.texture_sets[job.texture_set].spec.name);
             contents[index as usize - 1]
                 .products
                 .remove(&key)

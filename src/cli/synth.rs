@@ -10,7 +10,7 @@ use super::scene_version::VersionOption;
 use crate::error::{Error, Result};
 use crate::raster::codec;
 use crate::scene::MAX_CANVAS;
-use crate::stage::Coat;
+use crate::stage::TextureSet;
 use crate::{Kiln, Scene, export};
 
 #[derive(Args)]
@@ -122,7 +122,7 @@ impl Recipe {
         let (kiln, format) = (Kiln::new(), codec::format_of(output)?);
         let scene = Scene::from_settings(&self.settings)?;
         let mut written = Vec::new();
-        let saved = kiln.texture(&Coat::flat(&scene.materials[0]), true, reporter, |tile, maps| {
+        let saved = kiln.texture(&TextureSet::flat(&scene.materials[0]), true, reporter, |tile, maps| {
             let ending = output.extension().unwrap_or_default().display();
             let path = tile.map_or(output.to_owned(), |number| output.with_extension(format!("{number}.{ending}")));
             for (map, image) in maps.iter().take(1) {

@@ -74,28 +74,28 @@ fn holder(object: &Object) -> Option<Value> {
     (spec.name.is_some() || spec.transform() != Mat4::IDENTITY).then_some(node)
 }
 
-/// A primitive of the output that wears a coat.
-struct Wearer {
+/// A primitive of the output that uses a texture set.
+struct TexturedPrimitive {
     id: PrimitiveId,
-    coat: usize,
+    texture_set: usize,
     two_sided: bool,
     /// Whether it needs a sampler that repeats.
     repeats: bool,
 }
 
 /// Gives each of `wearers` its material, and the frames of a sequence as variants.
-fn dress(output: &mut Document, wearers: &[Wearer], packages: &[Package]) {
+fn assign_materials(output: &mut Document, primitives: &[TexturedPrimitive], packages: &[Package]) {
     // The models' own variants keep their indices.
     let first_variant = output.list("variants").len();
-    let frames = wearers.iter().map(|wearer| packages[wearer.coat].frames.len()).max().unwrap_or(0);
+    let frames = primitives.iter().map(|primitive| packages[primitive.texture_set].frames.len()).max().unwrap_or(0);
     (1..=frames).for_each(|number| _ = output.add("variants", json!({ "name": format!("frame {number}") })));
 
     let mut materials = BTreeMap::new();
-    for &Wearer { id, coat, two_sided, .. } in wearers {
-        let repeats = wearers.iter().any(|other| other.coat == coat && other.repeats);
-        let all = [&packages[coat]].into_iter().chain(&packages[coat].frames);
+    for &TexturedPrimitive { id, texture_set, two_sided, .. } in primitives {
+        let repeats = primitives.iter().any(|other| other.texture_set == texture_set && other.repeats);
+        let all = [&packages[texture_set]].into_iter().chain(&packages[texture_set].frames);
         let add = |package| add_material(output, package, repeats, two_sided);
-        let made: &Vec<usize> = materials.entry((coat, two_sided)).or_insert_with(|| all.map(add).collect());
+        let made: &Vec<usize> = materials.entry((texture_set, two_sided)).or_insert_with(|| all.map(add).collect());
         let primitive = output.primitive_mut(id);
         primitive["material"] = made[0].into();
         if let frames @ [_, ..] = &made[1..] {
@@ -108,16 +108,20 @@ fn dress(output: &mut Document, wearers: &[Wearer], packages: &[Package]) {
     }
 }
 
-/// `packages` are those of the stage's coats.
+/// `packages` are those of the stage's texture sets.
 pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
     let mut output = Document::default();
-    let (mut wearers, mut replaced) = (Vec::new(), BTreeSet::new());
+    let (mut primitives, mut replaced) = (Vec::new(), BTreeSet::new());
     for object in &stage.objects {
         let (mut document, first_mesh, first_material) =
             (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
-        let carvings = stage.carvings(object, |coat| packages[coat].info.function.by_position);
-        for (part, coat, carved) in
-            object.parts.iter().zip(carvings).filter_map(|(part, carved)| Some((part, part.coat?, carved)))
+        let bake_space_meshes =
+            stage.bake_space_meshes(object, |texture_set| packages[texture_set].info.function.by_position);
+        for (part, texture_set, carved) in object
+            .parts
+            .iter()
+            .zip(bake_space_meshes)
+            .filter_map(|(part, carved)| Some((part, part.texture_set?, carved)))
         {
             document
                 .write_mesh(part.id, &part.mesh, &part.extras, part.edits)
@@ -133,11 +137,11 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
             replaced.extend(own.map(|own| own + first_material));
             let two_sided = object.spec.shape == Some(Shape::Plane)
                 || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
-            let repeats = packages[coat].info.tiles
+            let repeats = packages[texture_set].info.tiles
                 || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
-            wearers.push(Wearer {
+            primitives.push(TexturedPrimitive {
                 id: PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id },
-                coat,
+                texture_set,
                 two_sided,
                 repeats,
             });
@@ -145,7 +149,7 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
         output.merge(document, holder(object));
     }
 
-    dress(&mut output, &wearers, packages);
+    assign_materials(&mut output, &primitives, packages);
     output.prune("materials", |material| replaced.contains(&material));
     output.prune_data();
     Ok(output)

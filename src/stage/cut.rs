@@ -46,10 +46,10 @@ impl Object {
         self.spec.cut.error(format!("{which} of `{}` {what}", self.name))
     }
 
-    /// All of the object that wears `material`, in the world; with every copy, if it is to be cut.
+    /// All of the object that uses `material`, in the world; with every copy, if it is to be cut.
     pub(super) fn body(&self, material: usize) -> Mesh {
         let mut body = Mesh::default();
-        for part in self.wearing(material) {
+        for part in self.parts_with(material) {
             let copies = part.shown.iter().filter(|_| !self.spec.cut.0.is_empty()).skip(1);
             [&part.placement]
                 .into_iter()
@@ -126,7 +126,7 @@ impl Object {
             placement,
             shown,
             material: Some(material),
-            coat: None,
+            texture_set: None,
         });
     }
 

@@ -1,9 +1,9 @@
-//! Fitting objects to their baked coats: the scale of tiled UVs, tangents, and displacement.
+//! Fitting objects to their baked texture sets: the scale of tiled UVs, tangents, and displacement.
 
 use glam::{IVec2, Mat3, Vec2, Vec3};
 
 use super::object::Part;
-use super::{Coat, Object};
+use super::{Object, TextureSet};
 use crate::asset::Placement;
 use crate::error::Result;
 use crate::exemplar::Map;
@@ -61,11 +61,11 @@ fn displace(part: &mut Part, height: &Image, tiles: bool, metres: f32) {
 }
 
 impl Object {
-    /// Checks that the parts that wear `coat` can be fitted to it.
-    pub fn check_fit(&self, coat: usize, info: &MaterialInfo) -> Result<()> {
+    /// Checks that the parts that use `texture_set` can be fitted to it.
+    pub fn check_fit(&self, texture_set: usize, info: &MaterialInfo) -> Result<()> {
         match &self.spec.displace {
             Some(displace)
-                if self.parts.iter().any(|part| part.coat == Some(coat))
+                if self.parts.iter().any(|part| part.texture_set == Some(texture_set))
                     && !info.formats.contains_key(&Map::Height) =>
             {
                 let error = displace.error(format!("the material `{}` has no height map to displace by", info.name));
@@ -75,11 +75,11 @@ impl Object {
         }
     }
 
-    /// Fits the parts that wear coat `index` to it. `height` is its baked height map, if they are displaced.
-    pub fn fit(&mut self, index: usize, coat: &Coat, info: &MaterialInfo, height: Option<&Image>) {
+    /// Fits the parts that use texture set `index` to it. `height` is its baked height map, if they are displaced.
+    pub fn fit(&mut self, index: usize, texture_set: &TextureSet, info: &MaterialInfo, height: Option<&Image>) {
         let has_normals = info.formats.contains_key(&Map::Normal);
-        for part in self.parts.iter_mut().filter(|part| part.coat == Some(index)) {
-            if let (Some(scale), None) = (coat.spec.scale, &coat.surface) {
+        for part in self.parts.iter_mut().filter(|part| part.texture_set == Some(index)) {
+            if let (Some(scale), None) = (texture_set.spec.scale, &texture_set.surface) {
                 scale_uvs(part, info.span * scale, self.spec.shape);
             }
             if let Some((metres, height)) = self.spec.displace.as_ref().zip(height) {
@@ -89,7 +89,7 @@ impl Object {
                     part.mesh.normals = part.mesh.smooth_normals();
                 }
             }
-            let is_stale = coat.surface.is_none() || (part.edits.moved && !has_normals);
+            let is_stale = texture_set.surface.is_none() || (part.edits.moved && !has_normals);
             if is_stale && (has_normals || !part.mesh.tangents.is_empty()) {
                 part.mesh.compute_tangents();
             }

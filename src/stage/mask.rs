@@ -30,7 +30,7 @@ impl Underlay {
         kept_uvs: bool,
     ) -> Result<Self> {
         let (mut imported_materials, mut ends, mut uvs) = (Vec::new(), Vec::new(), Vec::new());
-        for part in object.wearing(material) {
+        for part in object.parts_with(material) {
             let mut imported =
                 ImportedMaterial::read(&object.document, asset::index(&object.document.primitive(part.id)["material"]));
             imported.maps.retain(|&map, _| map != Map::Normal || kept_uvs);

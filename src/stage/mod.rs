@@ -1,30 +1,30 @@
-//! The scene's objects, loaded: which part wears which material, and what each material must be synthesized on.
+//! The scene's objects, loaded: which part uses which material, and what each material must be synthesized on.
 
-mod coats;
 mod cut;
 mod fit;
 mod mask;
 mod object;
 mod preview;
+mod texture_sets;
 
 use std::path::PathBuf;
 
 use glam::{Vec2, Vec3};
 
-pub use coats::Coat;
 pub use object::Object;
+pub use texture_sets::TextureSet;
 
 use crate::error::Result;
 use crate::material::MaterialInfo;
 use crate::progress::Observer;
 use crate::raster::Image;
 use crate::scene::{ObjectSpec, Scene, Shape, Stretch, Triple};
-use coats::Tailor;
 use object::Unwrapper;
+use texture_sets::TextureSetBuilder;
 
 pub struct Stage {
     pub objects: Vec<Object>,
-    pub coats: Vec<Coat>,
+    pub texture_sets: Vec<TextureSet>,
     /// The files that the meshes name.
     pub inputs: Vec<PathBuf>,
 }
@@ -43,42 +43,43 @@ impl Stage {
         let mut objects: Vec<Object> = scene.objects.iter().enumerate().map(load).collect::<Result<_>>()?;
 
         let materials = || scene.materials.iter().enumerate();
-        let bodies: Vec<_> = materials().map(|(index, material)| coats::bodies(&objects, index, material)).collect();
+        let bodies: Vec<_> =
+            materials().map(|(index, material)| texture_sets::bodies(&objects, index, material)).collect();
         objects.iter_mut().try_for_each(|object| object.cut(observer))?;
-        let mut tailor = Tailor { scene, unwrapper, observer, coats: Vec::new() };
-        materials().try_for_each(|(index, _)| tailor.dress(&mut objects, index, &bodies[index]))?;
-        let is_bare = |object: &&Object| object.parts.iter().all(|part| part.coat.is_none());
-        if let Some(object) = objects.iter().filter(is_bare).find(|object| !object.spec.maps.is_empty()) {
+        let mut builder = TextureSetBuilder { scene, unwrapper, observer, texture_sets: Vec::new() };
+        materials().try_for_each(|(index, _)| builder.add_material(&mut objects, index, &bodies[index]))?;
+        let is_untextured = |object: &&Object| object.parts.iter().all(|part| part.texture_set.is_none());
+        if let Some(object) = objects.iter().filter(is_untextured).find(|object| !object.spec.maps.is_empty()) {
             let error = object.spec.maps.error("`maps` are baked into the atlas of a material");
             return Err(error.with_help("give the object a `material`"));
         }
-        Ok(Self { objects, coats: tailor.coats, inputs })
+        Ok(Self { objects, texture_sets: builder.texture_sets, inputs })
     }
 
     pub fn is_displaced(&self) -> bool {
         self.objects.iter().any(|object| object.spec.displace.is_some())
     }
 
-    /// Fits the objects to the coats, which have `outlines`, and `heights` if any object is displaced.
+    /// Fits the objects to the texture sets, which have `outlines`, and `heights` if any object is displaced.
     pub fn fit(&mut self, scene: &Scene, infos: &[&MaterialInfo], heights: &[Option<Image>]) -> Result<()> {
         if self.objects.is_empty() {
             self.add_planes(scene, &infos.iter().map(|info| info.span).collect::<Vec<_>>())?;
         }
-        for (index, coat) in self.coats.iter().enumerate() {
+        for (index, texture_set) in self.texture_sets.iter().enumerate() {
             for object in &mut self.objects {
                 object.check_fit(index, infos[index])?;
-                object.fit(index, coat, infos[index], heights[index].as_ref());
+                object.fit(index, texture_set, infos[index], heights[index].as_ref());
             }
         }
         Ok(())
     }
 
-    /// Shows the flat coats of a scene with no object on a grid of planes. `sizes` are their spans.
+    /// Shows the flat texture sets of a scene with no object on a grid of planes. `sizes` are their spans.
     fn add_planes(&mut self, scene: &Scene, sizes: &[Vec2]) -> Result<()> {
         let columns = (sizes.len().max(1) - 1).isqrt() + 1;
         let rows = sizes.len().div_ceil(columns);
         for (index, size) in sizes.iter().enumerate() {
-            let (extent, name) = (size / size.max_element(), self.coats[index].spec.name.clone());
+            let (extent, name) = (size / size.max_element(), self.texture_sets[index].spec.name.clone());
             let place = |at: usize, count: usize| 1.08 * (at as f32 - (count - 1) as f32 / 2.0);
             let spec = ObjectSpec {
                 name: Some(name.to_string()),
@@ -90,7 +91,7 @@ impl Stage {
             };
             let mut object = Object::load(scene, &spec.into(), index, &mut self.inputs, &())?;
             object.tile(index, index)?;
-            self.coats[index].spec.scale = None;
+            self.texture_sets[index].spec.scale = None;
             self.objects.push(object);
         }
         Ok(())

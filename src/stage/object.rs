@@ -1,4 +1,4 @@
-//! One object: its document, cut into parts that each wear one material.
+//! One object: its document, cut into parts that each use one material.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -28,9 +28,9 @@ pub struct Part {
     pub placement: Placement,
     /// Where it is seen.
     pub shown: Vec<Placement>,
-    /// The scene's material that it wears, and the coat of that.
+    /// The scene's material that it uses, and the texture set of that.
     pub material: Option<usize>,
-    pub coat: Option<usize>,
+    pub texture_set: Option<usize>,
 }
 
 pub struct Object {
@@ -134,7 +134,7 @@ impl Object {
                     placement,
                     shown: shown.collect(),
                     material,
-                    coat: None,
+                    texture_set: None,
                 });
             }
         }
@@ -166,31 +166,31 @@ impl Object {
         }
     }
 
-    pub(super) fn wears(&self, material: usize) -> bool {
-        self.wearing(material).next().is_some()
+    pub(super) fn uses(&self, material: usize) -> bool {
+        self.parts_with(material).next().is_some()
     }
 
-    pub(super) fn wearing(&self, material: usize) -> impl Iterator<Item = &Part> {
+    pub(super) fn parts_with(&self, material: usize) -> impl Iterator<Item = &Part> {
         self.parts.iter().filter(move |part| part.material == Some(material))
     }
 
-    fn wearing_mut(&mut self, material: usize) -> impl Iterator<Item = &mut Part> {
+    fn parts_with_mut(&mut self, material: usize) -> impl Iterator<Item = &mut Part> {
         self.parts.iter_mut().filter(move |part| part.material == Some(material))
     }
 
-    /// Repeats the flat `coat` over the parts that wear `material`.
-    pub(super) fn tile(&mut self, material: usize, coat: usize) -> Result<()> {
-        if self.wearing(material).any(|part| part.mesh.uvs.is_empty()) {
+    /// Repeats the flat `texture_set` over the parts that use `material`.
+    pub(super) fn tile(&mut self, material: usize, texture_set: usize) -> Result<()> {
+        if self.parts_with(material).any(|part| part.mesh.uvs.is_empty()) {
             let error = self.error(format!("`{}` has no UVs over which to repeat a flat texture", self.name));
             return Err(error.with_help("use `mapping = \"surface\"`, which makes them"));
         }
-        self.wearing_mut(material).for_each(|part| part.coat = Some(coat));
+        self.parts_with_mut(material).for_each(|part| part.texture_set = Some(texture_set));
         Ok(())
     }
 
     fn joined(&self, material: usize) -> Mesh {
         let mut joined = Mesh::default();
-        self.wearing(material).for_each(|part| joined.append(&part.posed()));
+        self.parts_with(material).for_each(|part| joined.append(&part.posed()));
         joined
     }
 
@@ -207,10 +207,10 @@ impl Object {
         }
     }
 
-    /// Gives the parts that wear `material` one of `uvs` for each corner of their triangles in the world.
+    /// Gives the parts that use `material` one of `uvs` for each corner of their triangles in the world.
     fn set_uvs(&mut self, material: usize, uvs: Vec<Vec2>) {
         let mut uvs = uvs.into_iter();
-        for part in self.wearing_mut(material) {
+        for part in self.parts_with_mut(material) {
             let mut own: Vec<Vec2> = uvs.by_ref().take(3 * part.mesh.triangles.len()).collect();
             if part.posed().triangles[0] != part.mesh.triangles[0] {
                 own.as_chunks_mut::<3>().0.iter_mut().for_each(|corners| corners.swap(1, 2));
@@ -220,11 +220,11 @@ impl Object {
         }
     }
 
-    /// Gives the parts that wear `material` one atlas of `size` for `coat`, and says whether they kept their UVs.
+    /// Gives the parts that use `material` one atlas of `size` for `texture_set`, and says whether they kept their UVs.
     pub(super) fn surface(
         &mut self,
         material: usize,
-        coat: usize,
+        texture_set: usize,
         size: IVec2,
         unwrapper: Unwrapper,
         observer: &dyn Observer,
@@ -250,9 +250,9 @@ impl Object {
         observer.progress(&task, 1, 3);
 
         let (mut painted, is_shape) = (Vec::new(), self.spec.shape.is_some());
-        for part in self.wearing_mut(material) {
+        for part in self.parts_with_mut(material) {
             part.mesh.compute_tangents();
-            part.coat = Some(coat);
+            part.texture_set = Some(texture_set);
             if is_shape {
                 // Pictures are painted over a shape once, however often a flat texture would repeat.
                 let extent = part.extras.uvs.iter().fold(Vec2::ONE, |extent, uv| extent.max(*uv));

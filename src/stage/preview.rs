@@ -54,22 +54,25 @@ fn carved(part: &Part, baked: &Mesh, first: usize) -> Mesh {
 }
 
 impl Stage {
-    /// For each part of `object` whose coat `is_solid`, its vertices where they were baked.
-    pub fn carvings(&self, object: &Object, is_solid: impl Fn(usize) -> bool) -> Vec<Option<Mesh>> {
+    /// For each part of `object` whose texture set `is_solid`, its vertices where they were baked.
+    pub fn bake_space_meshes(&self, object: &Object, is_solid: impl Fn(usize) -> bool) -> Vec<Option<Mesh>> {
         let mut passed = HashMap::new();
         let carve = |part: &Part| {
-            let coat = part.coat.filter(|&coat| is_solid(coat))?;
-            let (baked, end) = (self.coats[coat].surface.as_ref()?, passed.entry(coat).or_insert(0));
+            let texture_set = part.texture_set.filter(|&texture_set| is_solid(texture_set))?;
+            let (baked, end) =
+                (self.texture_sets[texture_set].surface.as_ref()?, passed.entry(texture_set).or_insert(0));
             *end += part.mesh.triangles.len();
             Some(carved(part, &baked.mesh, *end - part.mesh.triangles.len()))
         };
         object.parts.iter().map(carve).collect()
     }
 
-    /// The prism of all that is shown of `coat`, in the world, unless that is nothing.
-    pub fn prism(&self, coat: usize, relief: Relief) -> Option<Prism> {
+    /// The prism of all that is shown of `texture_set`, in the world, unless that is nothing.
+    pub fn prism(&self, texture_set: usize, relief: Relief) -> Option<Prism> {
         let mut all = Prism::default();
-        for part in self.objects.iter().flat_map(|object| &object.parts).filter(|part| part.coat == Some(coat)) {
+        for part in
+            self.objects.iter().flat_map(|object| &object.parts).filter(|part| part.texture_set == Some(texture_set))
+        {
             for placement in &part.shown {
                 all.append(&Prism::new(&part.extras.pose(&part.mesh, placement), relief.height));
             }
@@ -77,7 +80,7 @@ impl Stage {
         (!all.frames.is_empty()).then_some(all)
     }
 
-    /// Every part that is shown. `materials` are those of the coats, and gain the models' own that are needed.
+    /// Every part that is shown. `materials` are those of the texture sets, and gain the models' own that are needed.
     pub fn draw_items(&self, materials: &mut Vec<Material>) -> Result<Vec<DrawItem>> {
         let parts = self.objects.iter().flat_map(|object| &object.parts);
         let triangles: u64 = parts.map(|part| part.mesh.triangles.len() as u64 * part.shown.len() as u64).sum();
@@ -89,18 +92,19 @@ impl Stage {
         let mut draw_items = Vec::new();
         for object in &self.objects {
             let mut own_materials = HashMap::new();
-            let carvings = self.carvings(object, |coat| materials[coat].info.function.by_position);
-            for (part, carved) in object.parts.iter().zip(carvings) {
+            let bake_space_meshes =
+                self.bake_space_meshes(object, |texture_set| materials[texture_set].info.function.by_position);
+            for (part, carved) in object.parts.iter().zip(bake_space_meshes) {
                 let mut mesh = part.mesh.clone();
                 let own = asset::index(&object.document.primitive(part.id)["material"]);
-                let material = match (part.coat, own_materials.get(&own)) {
+                let material = match (part.texture_set, own_materials.get(&own)) {
                     (Some(material), _) | (None, Some(&material)) => material,
                     (None, None) => {
                         materials.push(material_of(&ImportedMaterial::read(&object.document, own))?);
                         *own_materials.entry(own).or_insert(materials.len() - 1)
                     }
                 };
-                if part.coat.is_none() {
+                if part.texture_set.is_none() {
                     mesh.uvs = mesh.by_origin(&part.extras.material_uvs);
                     let is_bumpy =
                         materials[material].textures.iter().any(|texture| texture.name == Map::Normal.name());

@@ -17,8 +17,8 @@ use crate::scene::{Mapping, MaterialSpec, Measure, Method, ObjectSpec, Placed, S
 const USUAL_ATLAS: i32 = 2048;
 
 /// One texture to synthesize: a material flat, or on one object.
-pub struct Coat {
-    /// Under a name that no other coat has.
+pub struct TextureSet {
+    /// Under a name that no other texture set has.
     pub spec: MaterialSpec,
     /// The name of the scene's material that it is of.
     pub material: String,
@@ -56,7 +56,7 @@ fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mappi
     Err(error.with_help(format!("remove `{key}`, or use `mapping = \"{other}\"`")))
 }
 
-impl Coat {
+impl TextureSet {
     pub fn flat(spec: &MaterialSpec) -> Self {
         Self {
             spec: spec.clone(),
@@ -71,25 +71,26 @@ impl Coat {
 /// For a solid, each object that is carved from material `index`, in the world. The objects must not be cut yet.
 pub fn bodies(objects: &[Object], index: usize, material: &MaterialSpec) -> Arc<[Mesh]> {
     let is_carved = |object: &&Object| {
-        is_solid(material) && object.wears(index) && mapping(&object.spec, material).ok() == Some(Mapping::Surface)
+        is_solid(material) && object.uses(index) && mapping(&object.spec, material).ok() == Some(Mapping::Surface)
     };
     objects.iter().filter(is_carved).map(|object| object.body(index)).collect()
 }
 
-/// Makes the coats of a scene, material by material.
-pub struct Tailor<'a> {
+/// Makes the texture sets of a scene, material by material.
+pub struct TextureSetBuilder<'a> {
     pub scene: &'a Scene,
     pub unwrapper: Unwrapper<'a>,
     pub observer: &'a dyn Observer,
-    pub coats: Vec<Coat>,
+    pub texture_sets: Vec<TextureSet>,
 }
 
-impl Tailor<'_> {
-    /// `material` for its coat of number `ordinal`, from 0: under a free name, and with a seed of its own.
+impl TextureSetBuilder<'_> {
+    /// `material` for its texture set of number `ordinal`, from 0: under a free name, and with a seed of its own.
     fn spec(&self, material: &MaterialSpec, ordinal: usize) -> MaterialSpec {
         let mut spec = material.clone();
         let is_free = |name: &String| {
-            let mut all = self.scene.materials.iter().chain(self.coats.iter().map(|coat| &coat.spec));
+            let mut all =
+                self.scene.materials.iter().chain(self.texture_sets.iter().map(|texture_set| &texture_set.spec));
             all.all(|other| other.name.to_lowercase() != name.to_lowercase())
         };
         if ordinal > 0 {
@@ -102,18 +103,18 @@ impl Tailor<'_> {
         spec
     }
 
-    /// Adds the coat of material `index` on `object`. That material's coats begin at `first`.
+    /// Adds the texture set of material `index` on `object`. That material's texture sets begin at `first`.
     fn add_surface(&mut self, object: &mut Object, index: usize, first: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
         let material = &self.scene.materials[index];
         let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
         let (mut surface, kept_uvs) =
-            object.surface(index, self.coats.len(), atlas_size(size), self.unwrapper, self.observer)?;
+            object.surface(index, self.texture_sets.len(), atlas_size(size), self.unwrapper, self.observer)?;
         surface.magnification = size.x as f32 / surface.size.x as f32;
-        surface.body = self.coats[first..].iter().filter(|coat| coat.surface.is_some()).count();
+        surface.body = self.texture_sets[first..].iter().filter(|texture_set| texture_set.surface.is_some()).count();
         surface.bodies = bodies.clone();
         let underlay = material.mask.as_ref().map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs));
-        self.coats.push(Coat {
-            spec: self.spec(material, self.coats.len() - first),
+        self.texture_sets.push(TextureSet {
+            spec: self.spec(material, self.texture_sets.len() - first),
             material: material.name.to_string(),
             underlay: underlay.transpose()?,
             surface: Some(surface),
@@ -122,28 +123,28 @@ impl Tailor<'_> {
         Ok(())
     }
 
-    /// Adds the coats of material `index`, the flat one first, and puts them on the `objects` that wear it.
-    pub fn dress(&mut self, objects: &mut [Object], index: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
-        let (material, first) = (&self.scene.materials[index], self.coats.len());
-        let wearers = objects.iter_mut().filter(|object| object.wears(index));
-        let mut wearers =
-            wearers.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
-        wearers.sort_by_key(|(mapping, _)| *mapping);
-        if let Some(key) = material.surface_key().filter(|_| wearers.is_empty()) {
+    /// Adds the texture sets of material `index`, the flat one first, and puts them on the `objects` that use it.
+    pub fn add_material(&mut self, objects: &mut [Object], index: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
+        let (material, first) = (&self.scene.materials[index], self.texture_sets.len());
+        let users = objects.iter_mut().filter(|object| object.uses(index));
+        let mut users =
+            users.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
+        users.sort_by_key(|(mapping, _)| *mapping);
+        if let Some(key) = material.surface_key().filter(|_| users.is_empty()) {
             let error = material.name.error(format!("`{key}` needs a surface, and no object has `{}`", *material.name));
             return Err(error.with_help("add an [[object]] with this `material`"));
         }
-        if wearers.first().is_none_or(|(mapping, _)| *mapping == Mapping::Tile) {
-            self.coats.push(Coat::flat(material));
+        if users.first().is_none_or(|(mapping, _)| *mapping == Mapping::Tile) {
+            self.texture_sets.push(TextureSet::flat(material));
         }
-        for (mapping, object) in wearers {
+        for (mapping, object) in users {
             if mapping == Mapping::Surface {
                 self.add_surface(object, index, first, bodies)?;
                 continue;
             }
             // Umbrellas have no other mapping to offer to a mesh without UVs.
             if matches!(material.method, Method::Umbrella(_))
-                && object.wearing(index).any(|part| part.mesh.uvs.is_empty())
+                && object.parts_with(index).any(|part| part.mesh.uvs.is_empty())
             {
                 object.surface(index, first, IVec2::splat(USUAL_ATLAS), self.unwrapper, self.observer)?;
             }
