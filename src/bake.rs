@@ -1,31 +1,35 @@
-//! The pipeline: scene to stage, jobs, packages and files.
+//! Baking a scene. Each command here is a run of the steps in [`pipeline`]:
+//!
+//! load the objects, plan, synthesize, bake and encode, assemble, write.
+//!
+//! `check` stops after planning, `render` and `synth` branch off after synthesis, and a shard stops before assembly.
 
+mod cache;
 mod device;
-mod direct;
-mod firing;
 mod jobs;
 mod keys;
-mod memo;
+mod notes;
+mod pipeline;
 mod shard;
 
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value, json};
-
 pub(crate) use shard::{MAX_SHARDS, Shard};
 
 use crate::error::Result;
-use crate::exemplar::Map;
-use crate::export::{self, MANIFEST, Manifest, Output, Package};
+use crate::exemplar::{Map, Maps};
+use crate::export::{self, MANIFEST, Manifest};
 use crate::gpu::Gpu;
-use crate::material::Material;
+use crate::method::{Canvas, SideFile};
 use crate::progress::Observer;
 use crate::raster::{Image, codec};
-use crate::render::view;
-use crate::scene::{AssetFormat, Scene};
+use crate::render::{flat, view};
+use crate::scene::Scene;
+use crate::shader::Shader;
 use crate::stage::Stage;
-use crate::store::{Cache, Spool};
-use jobs::{Job, Product};
+use crate::store::Cache;
+use jobs::Job;
+use pipeline::{Pipeline, PlannedSet};
 
 /// Bakes scenes on one graphics device, which wgpu's usual environment variables choose.
 pub struct Kiln {
@@ -47,12 +51,42 @@ pub struct Baked {
     pub inputs: Vec<PathBuf>,
     /// The materials that were made anew, and not taken from a cache.
     pub fresh: Vec<String>,
+    /// The data textures whose pixels may differ slightly between drivers, by their paths in the manifest.
+    pub(crate) driver_dependent: Vec<String>,
 }
 
 impl Baked {
-    fn new(folder: &Path, manifest: &Manifest, inputs: Vec<PathBuf>) -> Self {
-        let [asset, preview] = ["asset", "preview"].map(|key| manifest.0[key].as_str().map(|name| folder.join(name)));
-        Self { asset: asset.unwrap_or_default(), preview, manifest: folder.join(MANIFEST), inputs, fresh: Vec::new() }
+    fn new(folder: &Path, manifest: &Manifest, inputs: Vec<PathBuf>, driver_dependent: Vec<String>) -> Self {
+        let bake = manifest.bake().unwrap_or_default();
+        Self {
+            asset: folder.join(bake.asset),
+            preview: bake.preview.map(|name| folder.join(name)),
+            manifest: folder.join(MANIFEST),
+            inputs,
+            fresh: Vec::new(),
+            driver_dependent,
+        }
+    }
+}
+
+impl Scene {
+    /// Loads every picture and mesh, and generates and validates every shader, without a graphics device.
+    pub fn check(&self, observer: &dyn Observer) -> Result<()> {
+        self.shaders(observer).map(drop)
+    }
+
+    /// The name and the shaders of each texture set: those of its synthesis, its bake and its preview.
+    pub(crate) fn shaders(&self, observer: &dyn Observer) -> Result<Vec<(String, Vec<Shader>)>> {
+        let kiln = Kiln::idle();
+        let pipeline = Pipeline::without_folder(&kiln, self, observer);
+        let stage = pipeline.load()?;
+        let mut all = Vec::new();
+        for PlannedSet { plan, info, .. } in pipeline.plan_all(&stage, &stage.set_indices())? {
+            let mut shaders = plan.shaders()?;
+            shaders.extend([flat::shader(&info)?, view::shader(&info, false)?]);
+            all.push((info.name, shaders));
+        }
+        Ok(all)
     }
 }
 
@@ -60,6 +94,11 @@ impl Kiln {
     /// Starts to open the device. If there is none, the first work that needs it says what to install.
     pub fn new() -> Self {
         Self { device: device::Device::open(), cache: None }
+    }
+
+    /// A kiln that opens its device only when there is work for it.
+    pub(crate) fn idle() -> Self {
+        Self { device: device::Device::default(), cache: None }
     }
 
     /// Keeps up to `bytes` of results in `folder`, so that a bake redoes only the materials that have changed.
@@ -75,95 +114,78 @@ impl Kiln {
     ///
     /// Nothing is written until all of it is ready. Files of an earlier bake are replaced; no others are touched.
     pub fn bake(&self, scene: &Scene, folder: impl AsRef<Path>, observer: &dyn Observer) -> Result<Baked> {
-        let (folder, work) = (folder.as_ref(), Work::new(self, scene, folder.as_ref(), observer));
-        if let Some(baked) = work.recall_bake(folder)? {
+        let folder = folder.as_ref();
+        let pipeline = Pipeline::new(self, scene, folder, observer);
+        if let Some(baked) = pipeline.restore_bake(folder)? {
             return Ok(baked);
         }
         observer.progress("loading the objects", 0, 1);
-        let stage = work.stage()?;
-        let ((products, fresh), indirect) = (work.run(&stage, &Job::all(&stage))?, stage.inputs.clone());
+        let mut stage = pipeline.load()?;
+        let (results, fresh) = pipeline.run_jobs(&stage, &Job::all(&stage))?;
         observer.progress("assembling the asset", 0, 1);
-        let output = work.assemble(stage, products)?;
+        let assembled = pipeline.assemble(&mut stage, &jobs::baked_sets(results))?;
         observer.progress("writing", 0, 1);
-        let (manifest, baked) = work.write(&output, folder, &indirect)?;
-        work.remember_bake(&output, manifest, &indirect);
+        let (manifest, baked) = pipeline.write(&assembled, folder, &stage.inputs)?;
+        pipeline.cache_bake(&assembled, manifest, &stage.inputs);
         Ok(Baked { fresh, ..baked })
     }
 
-    fn view(
+    /// Draws the scene from its camera, through the run-time shaders, into the picture file `path`.
+    pub fn render(&self, scene: &Scene, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<()> {
+        let format = codec::format_of(path.as_ref())?;
+        let (picture, inputs) = self.picture(scene, observer)?;
+        export::write_file(path.as_ref(), &codec::encode_as(&picture, format, true)?, &inputs)
+    }
+
+    /// The scene from its camera, and every file and folder that was read. Maps are baked only for displacement.
+    pub(crate) fn picture(&self, scene: &Scene, observer: &dyn Observer) -> Result<(Image, Vec<PathBuf>)> {
+        let pipeline = Pipeline::without_folder(self, scene, observer);
+        let mut stage = pipeline.load()?;
+        let mut finished = std::collections::BTreeMap::new();
+        pipeline.synthesize_all(&stage, &stage.set_indices(), Default::default(), |index, set| {
+            let height = if stage.is_displaced() { pipeline.bake_maps(&set)?.remove(&Map::Height) } else { None };
+            finished.insert(index, (set.synthesized.material, height));
+            Ok(())
+        })?;
+        let (materials, heights): (Vec<_>, Vec<_>) = finished.into_values().unzip();
+        stage.fit(scene, &materials.iter().map(|material| &material.info).collect::<Vec<_>>(), &heights)?;
+        Ok((pipeline.preview(&stage, materials)?, [scene.inputs.clone(), stage.inputs].concat()))
+    }
+
+    /// Bakes the scene's material number `material` flat, and passes its maps to `take`. With `as_tiles`, a material
+    /// that has UDIM tiles passes each of them, with its number. Returns the material's side files.
+    pub(crate) fn texture(
         &self,
         scene: &Scene,
-        stage: &Stage,
-        mut materials: Vec<Material>,
+        material: usize,
+        as_tiles: bool,
         observer: &dyn Observer,
-    ) -> Result<Image> {
-        let draw_items = stage.draw_items(&mut materials)?;
-        view::render(self.gpu()?, &draw_items, &materials, (&scene.camera, &scene.light), observer)
+        mut take: impl FnMut(Option<i32>, Maps) -> Result<()>,
+    ) -> Result<Vec<SideFile>> {
+        let (pipeline, spec) = (Pipeline::without_folder(self, scene, observer), &scene.materials[material]);
+        let mut side_files = Vec::new();
+        pipeline.synthesize_all(&Stage::flat(spec), &[0], Default::default(), |_, mut set| {
+            side_files = std::mem::take(&mut set.synthesized.files);
+            let Some(tiling) = spec.tiling().filter(|_| as_tiles) else {
+                let maps = pipeline.bake_maps(&set)?;
+                // Frees the data textures before the maps are encoded.
+                drop(set);
+                return take(None, maps);
+            };
+            let baker = pipeline.tile_baker(set.texture_set, &set.kernel, &set.synthesized.material)?;
+            tiling.tiles().try_for_each(|tile| take(Some(tile.number), baker.maps(tile.origin, tile.size, observer)?))
+        })?;
+        Ok(side_files)
+    }
+
+    /// The infinite canvas of the scene's `parallel` material of this name. Its `tile` is ignored.
+    pub fn canvas(&self, scene: &Scene, material: &str) -> Result<Canvas> {
+        Canvas::new(self.gpu()?, &scene.materials[scene.material_index(&material.to_owned().into())?])
     }
 }
 
 impl Default for Kiln {
     fn default() -> Self {
         Self::new()
-    }
-}
-
-/// One bake, or one shard of one.
-struct Work<'a> {
-    kiln: &'a Kiln,
-    scene: &'a Scene,
-    keys: keys::Keys<'a>,
-    spool: Spool,
-    observer: memo::Noting<'a>,
-}
-
-impl<'a> Work<'a> {
-    fn new(kiln: &'a Kiln, scene: &'a Scene, folder: &Path, observer: &'a dyn Observer) -> Self {
-        Self {
-            kiln,
-            scene,
-            keys: keys::Keys::new(scene),
-            spool: Spool::new(folder),
-            observer: memo::Noting::new(observer),
-        }
-    }
-
-    fn stage(&self) -> Result<Stage> {
-        Stage::load_with(self.scene, &|mesh, size| self.unwrap(mesh, size), &self.observer)
-    }
-
-    /// Fits the objects to their texture sets, and makes the asset and the preview. `products` are those of all jobs.
-    fn assemble(&self, mut stage: Stage, products: Vec<Product>) -> Result<Output> {
-        let (scene, mut packages) = (self.scene, jobs::packages(products));
-        let height = |package: &Package| if stage.is_displaced() { package.map(Map::Height) } else { Ok(None) };
-        let heights = packages.iter().map(height).collect::<Result<Vec<_>>>()?;
-        stage.fit(scene, &packages.iter().map(|package| &package.info).collect::<Vec<_>>(), &heights)?;
-        for (texture_set, package) in packages.iter_mut().enumerate() {
-            if let Some(relief) = package.info.function.relief
-                && let Some(prism) = stage.prism(texture_set, relief)
-            {
-                package.add_prism(&prism, relief.height)?;
-            }
-            package.add_runtime(scene.output.targets())?;
-        }
-
-        let mut files: Vec<_> = packages.iter().flat_map(|package| package.files.clone()).collect();
-        let has_canvas = packages.iter().any(|package| package.manifest["shader"]["canvas"].is_string());
-        files.extend(export::adapters(if packages.is_empty() { &[] } else { scene.output.engines() }, has_canvas));
-        let (document, asset) =
-            (export::assemble(&stage, &packages)?, format!("{}.{}", scene.name, scene.output.format));
-        match scene.output.format {
-            AssetFormat::Glb => files.push((asset.clone(), document.into_glb()?)),
-            AssetFormat::Gltf => files.extend(document.into_gltf(&scene.name, &files)),
-        }
-        let preview = scene.output.preview.unwrap_or(true).then_some("preview.png");
-        if let Some(name) = preview {
-            let materials = packages.iter().map(Package::material).collect::<Result<_>>()?;
-            files
-                .push((name.into(), codec::encode(&self.kiln.view(scene, &stage, materials, &self.observer)?)?.into()));
-        }
-        let materials: Value = packages.into_iter().map(|package| (package.info.name, package.manifest)).collect();
-        let description = json!({ "scene": scene.name, "asset": asset, "preview": preview, "materials": materials });
-        Ok(Output { files, description })
     }
 }

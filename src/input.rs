@@ -76,3 +76,8 @@ pub fn stamp(path: &Path) -> Stamp {
 pub fn is_inside(path: &str) -> bool {
     !path.is_empty() && Path::new(path).components().all(|part| matches!(part, Component::Normal(_)))
 }
+
+/// `path` under `folder`, provided that it [`is_inside`].
+pub fn join_inside(folder: &Path, path: &str) -> Option<PathBuf> {
+    is_inside(path).then(|| folder.join(path))
+}

@@ -32,6 +32,7 @@
 
 mod asset;
 mod bake;
+mod baked;
 #[doc(hidden)]
 pub mod cli;
 mod error;
@@ -56,7 +57,7 @@ mod viewer;
 
 pub use bake::{Baked, Kiln};
 pub use error::{Error, Result};
-pub use method::parallel::{Canvas, Coordinate};
+pub use method::{Canvas, Coordinate};
 pub use progress::Observer;
 pub use scene::Scene;
 /// The wgpu that [`Canvas::on_device`] takes its device from.

@@ -7,16 +7,15 @@ use std::thread::JoinHandle;
 
 use blake3::Hash;
 
-use super::Kiln;
 use super::keys::key;
 use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::input::stamp;
 
-/// How the names of the variables begin that choose or tune a driver.
+/// The prefixes of the environment variables that choose or tune a driver.
 const VARIABLES: [&str; 11] =
     ["WGPU_", "VK_", "MESA_", "LP_", "GALLIUM_", "DRI_", "LD_", "XDG_DATA", "XDG_CONFIG", "__NV", "NVIDIA_"];
-/// What changes when a driver or a card is installed.
+/// The files and folders that change when a driver or a graphics card is installed.
 const INSTALLED: [&str; 4] = ["/etc/ld.so.cache", "/etc/vulkan/icd.d", "/usr/share/vulkan/icd.d", "/dev/dri"];
 
 #[derive(Default)]
@@ -24,13 +23,6 @@ pub struct Device {
     gpu: Arc<OnceLock<Result<Gpu>>>,
     identity: OnceLock<Option<String>>,
     opening: OnceLock<Option<JoinHandle<()>>>,
-}
-
-impl Kiln {
-    /// A kiln that opens its device only when there is work for it.
-    pub(crate) fn idle() -> Self {
-        Self { device: Device::default(), cache: None }
-    }
 }
 
 impl Device {
@@ -54,9 +46,10 @@ impl Device {
         self.identity.get_or_init(|| Some(format!("{:?}", self.gpu().ok()?.adapter()))).as_deref()
     }
 
-    /// Before the device is opened on Linux, a hash of what will decide its identity: this boot of the machine, what
-    /// is installed, and the variables. Loading the drivers takes longer than all else in an unchanged bake.
-    pub fn circumstances(&self) -> Option<Hash> {
+    /// A hash of what decides which driver is opened: this boot of the machine, what is installed, and the environment
+    /// variables. It lets an unchanged bake skip loading the drivers, which takes longer than the rest of it.
+    /// There is none except on Linux, or once the device has started to open.
+    pub fn environment_key(&self) -> Option<Hash> {
         let boot = std::fs::read("/proc/sys/kernel/random/boot_id").ok().filter(|_| self.opening.get().is_none())?;
         let chooses = |name: &std::ffi::OsStr| VARIABLES.iter().any(|start| name.to_string_lossy().starts_with(start));
         let variables: BTreeMap<_, _> = std::env::vars_os().filter(|(name, _)| chooses(name)).collect();

@@ -1,4 +1,4 @@
-//! The hashes of all that goes into a result, by which the cache and shards name it.
+//! Keys: the hash of everything that goes into a result. The cache and shards store the result under it.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -19,10 +19,12 @@ use crate::store::hash_file;
 /// The version, and a hash of the sources, so that no other build's results are taken for this one's.
 pub const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("TEXKILN_SOURCES"));
 
-/// The hash of a list.
+/// The hash of a list. Each part is preceded by its length, so that no two lists give the same bytes.
 pub fn key(parts: &[&[u8]]) -> Hash {
     let mut hasher = Hasher::new();
-    parts.iter().for_each(|part| _ = hasher.update(&(part.len() as u64).to_le_bytes()).update(part));
+    for part in parts {
+        hasher.update(&(part.len() as u64).to_le_bytes()).update(part);
+    }
     hasher.finalize()
 }
 
@@ -59,14 +61,15 @@ impl<'a> Keys<'a> {
         known().entry(path.to_owned()).or_insert(hash.map_or(String::new(), |hash| hash.to_string())).clone()
     }
 
-    /// Whether no file has changed during the bake, so that its keys tell what was really read.
-    pub fn still_hold(&self, indirect: &[PathBuf]) -> bool {
-        let is_fresh =
+    /// Whether no file has changed during the bake, so that the keys match what was read.
+    pub fn inputs_unchanged(&self, mesh_inputs: &[PathBuf]) -> bool {
+        let changed_since_start =
             |path: &PathBuf| stamp(path).is_some_and(|(_, time)| (self.start..=SystemTime::now()).contains(&time));
-        Self::list(self.scene) == self.listed && !indirect.iter().any(is_fresh)
+        Self::list(self.scene) == self.listed && !mesh_inputs.iter().any(changed_since_start)
     }
 
-    fn recipe(&self, Recipe { text, files }: Recipe) -> Hash {
+    /// The hash of some tables of the scene, and of the files that they name.
+    fn hash_tables(&self, Recipe { text, files }: Recipe) -> Hash {
         // The names of a folder's files say which map each one is.
         let describe = |path: &PathBuf| format!("{:?} {}\n", path.file_name(), self.file(path));
         let of_input =
@@ -74,22 +77,22 @@ impl<'a> Keys<'a> {
         key(&[BUILD.as_bytes(), text.as_bytes(), files.par_iter().map(of_input).collect::<String>().as_bytes()])
     }
 
-    /// Of the whole scene, but for the files that its meshes name.
+    /// The key of the whole scene. It leaves out the files that its meshes name, which are not known yet.
     pub fn scene(&self) -> Hash {
-        key(&[self.scene.name.as_bytes(), self.recipe(self.scene.written.whole()).as_bytes()])
+        key(&[self.scene.name.as_bytes(), self.hash_tables(self.scene.written.whole()).as_bytes()])
     }
 
-    /// Of the solid that a texture set's object is carved from, however it is cut.
-    pub fn solid(&self, texture_set: &TextureSet) -> Hash {
+    /// The key of what a method can reuse between bakes: of the material on its objects, however they are cut.
+    pub fn reusable(&self, texture_set: &TextureSet) -> Hash {
         let bodies = texture_set
             .surface
             .as_ref()
             .map(|surface| (surface.bodies.iter().map(mesh_key).collect::<Vec<_>>(), surface.body));
-        let recipe = self.recipe(self.scene.written.material(&texture_set.material));
-        key(&[format!("solid {} {recipe} {bodies:?}", texture_set.spec.seed).as_bytes()])
+        let tables = self.hash_tables(self.scene.written.material(&texture_set.material));
+        key(&[format!("reusable {} {tables} {bodies:?}", texture_set.spec.seed).as_bytes()])
     }
 
-    /// Every field is named, so that a new one cannot be forgotten.
+    /// The key of a texture set. The patterns name every field, so that a new one cannot be forgotten.
     pub fn texture_set(&self, TextureSet { spec, material, surface, measures, underlay }: &TextureSet) -> Hash {
         let surface = surface.as_ref().map(|surface| {
             let Surface { mesh, painted_uvs, size, bodies, body, atlas: _, area: _, magnification: _ } = surface;
@@ -98,7 +101,7 @@ impl<'a> Keys<'a> {
         });
         let underlay: Vec<_> = underlay.iter().flat_map(|underlay| underlay.textures()).collect();
         let underlay = key(&underlay.iter().map(|texture| texture.image.bytes()).collect::<Vec<_>>());
-        let recipe = self.recipe(self.scene.written.material(material));
-        key(&[spec.name.as_bytes(), format!("{} {recipe} {surface:?} {measures:?} {underlay}", spec.seed).as_bytes()])
+        let tables = self.hash_tables(self.scene.written.material(material));
+        key(&[spec.name.as_bytes(), format!("{} {tables} {surface:?} {measures:?} {underlay}", spec.seed).as_bytes()])
     }
 }

@@ -1,6 +1,6 @@
 //! A bake split between processes that share nothing but the scene and a folder.
 //!
-//! A shard's file is a line with the format's version, and then the products of its jobs by their keys. The keys tell
+//! A shard's file is a line with the format's version, and then the results of its jobs by their keys. The keys tell
 //! the merge whether the shard was made from the same inputs.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,9 +9,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::jobs::{Job, Product};
+use super::jobs::{self, Job, JobResult};
 use super::keys::BUILD;
-use super::{Baked, Kiln, Work};
+use super::pipeline::Pipeline;
+use super::{Baked, Kiln};
 use crate::error::{Error, Result};
 use crate::progress::Observer;
 use crate::scene::Scene;
@@ -21,6 +22,10 @@ use crate::store::{self, Blob};
 const SIGNATURE: &str = "texkiln shard ";
 const VERSION: u32 = 1;
 pub const MAX_SHARDS: u32 = 1000;
+/// For balancing shards: the side that is assumed of a material with no `size`, and the cost of a pixel that is
+/// synthesized on a surface, relative to a flat one. A poor estimate only leaves some shards with more work.
+const ASSUMED_SIDE: i32 = 2048;
+const SURFACE_COST: i64 = 3;
 
 /// One of `count` shards, from 1.
 #[derive(Clone, Copy)]
@@ -30,9 +35,9 @@ pub struct Shard {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Contents {
+struct ShardContents {
     adapter: String,
-    products: BTreeMap<String, Product>,
+    results: BTreeMap<String, JobResult>,
 }
 
 impl std::fmt::Display for Shard {
@@ -53,17 +58,15 @@ impl Shard {
     }
 }
 
-/// The shard of each job, from 1: the largest job first, to the shard with the least work.
-fn deal(stage: &Stage, jobs: &[Job], count: u32) -> Vec<u32> {
+/// The shard of each job, from 1. Longest-processing-time scheduling: the largest job goes to the least loaded shard.
+fn assign_shards(stage: &Stage, jobs: &[Job], count: u32) -> Vec<u32> {
     let cost = |job: &Job| {
         let texture_set = &stage.texture_sets[job.texture_set];
-        let whole = texture_set.spec.tiling().map(|tiling| tiling.overview()).or(texture_set
-            .spec
-            .size
-            .as_ref()
-            .map(|size| size.0));
-        let size = job.tile.map(|tile| tile.size).or(whole).unwrap_or(glam::IVec2::splat(2048));
-        size.as_i64vec2().element_product() * if texture_set.surface.is_some() && job.tile.is_none() { 3 } else { 1 }
+        let spec = &texture_set.spec;
+        let whole = spec.tiling().map(|tiling| tiling.overview()).or(spec.size.as_ref().map(|size| size.0));
+        let size = job.tile.map(|tile| tile.size).or(whole).unwrap_or(glam::IVec2::splat(ASSUMED_SIDE));
+        let is_surface = texture_set.surface.is_some() && job.tile.is_none();
+        size.as_i64vec2().element_product() * if is_surface { SURFACE_COST } else { 1 }
     };
     let mut order: Vec<usize> = (0..jobs.len()).collect();
     order.sort_by_key(|&job| -cost(&jobs[job]));
@@ -86,19 +89,22 @@ fn count_in(folder: &Path) -> Result<u32> {
         [count] => Ok(count),
         [] => Err(Error::new(format!("there are no shards in {}", folder.display()))
             .with_help("make them with `texkiln bake --shard I/N`, or say where they are with `--shard-folder`")),
-        [first, second, ..] => Err(Error::new(format!("{} holds shards of {first} and of {second}", folder.display()))
-            .with_help("say which to merge with `--shards N`")),
+        [first, second, ..] => Err(Error::new(format!(
+            "{} holds shards of two bakes, one split into {first} and one into {second}",
+            folder.display()
+        ))
+        .with_help("say which to merge with `--shards N`")),
     }
 }
 
-impl Work<'_> {
+impl Pipeline<'_> {
     fn job_keys(&self, stage: &Stage, jobs: &[Job]) -> Vec<String> {
         let texture_sets: Vec<_> =
-            stage.texture_sets.iter().map(|texture_set| self.keys.texture_set(texture_set)).collect();
+            stage.texture_sets.iter().map(|texture_set| self.cache.keys.texture_set(texture_set)).collect();
         jobs.iter().map(|job| job.key(texture_sets[job.texture_set]).to_string()).collect()
     }
 
-    fn read_shard(&self, shard: Shard, folder: &Path) -> Result<Contents> {
+    fn read_shard(&self, shard: Shard, folder: &Path) -> Result<ShardContents> {
         let unreadable = |cause| shard.unusable(folder, cause);
         let (mut reader, mut line) =
             (BufReader::new(std::fs::File::open(shard.path(folder)).map_err(unreadable)?), Vec::new());
@@ -112,7 +118,7 @@ impl Work<'_> {
                     format!("it is of version {version} from texkiln {build}, and this is {BUILD}"),
                 ));
             }
-            Some(_) => store::unpack(reader, &self.spool).map_err(unreadable)?,
+            Some(_) => store::unpack(reader, &self.cache.spool).map_err(unreadable)?,
             None => None,
         };
         contents.ok_or_else(|| shard.unusable(folder, "it is damaged or cut short"))
@@ -120,7 +126,7 @@ impl Work<'_> {
 }
 
 impl Kiln {
-    /// Does one shard's share of `scene`. Returns its file in `folder`, and the texture sets that were not in the cache.
+    /// Does one shard's jobs. Returns its file in `folder`, and the texture sets that were not in the cache.
     pub(crate) fn bake_shard(
         &self,
         scene: &Scene,
@@ -129,25 +135,25 @@ impl Kiln {
         observer: &dyn Observer,
     ) -> Result<(PathBuf, Vec<String>)> {
         self.device.start();
-        let work = Work::new(self, scene, folder, observer);
-        let stage = work.stage()?;
+        let pipeline = Pipeline::new(self, scene, folder, observer);
+        let stage = pipeline.load()?;
         let all = Job::all(&stage);
-        let own = all.iter().zip(deal(&stage, &all, shard.count)).filter(|(_, index)| *index == shard.index);
+        let own = all.iter().zip(assign_shards(&stage, &all, shard.count)).filter(|(_, index)| *index == shard.index);
         let jobs: Vec<Job> = own.map(|(job, _)| *job).collect();
-        let keys = work.job_keys(&stage, &jobs);
-        let (products, fired) = work.run(&stage, &jobs)?;
-        if !work.keys.still_hold(&stage.inputs) {
+        let keys = pipeline.job_keys(&stage, &jobs);
+        let (results, fresh) = pipeline.run_jobs(&stage, &jobs)?;
+        if !pipeline.cache.keys.inputs_unchanged(&stage.inputs) {
             return Err(shard.unusable(folder, "an input changed while it was baked"));
         }
 
         let adapter = self.device.identity().unwrap_or_default().to_owned();
-        let packed = store::pack(&Contents { adapter, products: keys.into_iter().zip(products).collect() });
+        let packed = store::pack(&ShardContents { adapter, results: keys.into_iter().zip(results).collect() });
         let file = Blob::concat([
             format!("{SIGNATURE}{VERSION} {BUILD}\n").into(),
-            packed.map_err(|cause| work.spool.failure(cause))?,
+            packed.map_err(|cause| pipeline.cache.spool.failure(cause))?,
         ]);
         crate::export::write_blob(&shard.path(folder), &file, &[scene.inputs.clone(), stage.inputs].concat())?;
-        Ok((shard.path(folder), fired))
+        Ok((shard.path(folder), fresh))
     }
 
     /// Makes the output in `folder` from the shards in `shards`, of which there are `count` if that is given.
@@ -168,37 +174,38 @@ impl Kiln {
             } else {
                 format!("shards {} are", missing.join(", "))
             };
-            return Err(Error::new(format!("{which} missing from {}", shards.display()))
-                .with_help(format!("make each with the like of `texkiln bake --shard {first}`, or copy it there")));
+            return Err(Error::new(format!("{which} missing from {}", shards.display())).with_help(format!(
+                "bake each missing shard, as in `texkiln bake --shard {first}`, or copy its file there"
+            )));
         }
 
-        let work = Work::new(self, scene, folder, observer);
-        let mut contents = all().map(|shard| work.read_shard(shard, shards)).collect::<Result<Vec<_>>>()?;
-        let used = contents.iter().filter(|contents| !contents.products.is_empty());
+        let pipeline = Pipeline::new(self, scene, folder, observer);
+        let mut contents = all().map(|shard| pipeline.read_shard(shard, shards)).collect::<Result<Vec<_>>>()?;
+        let used = contents.iter().filter(|contents| !contents.results.is_empty());
         let adapters: BTreeSet<&str> =
             used.map(|contents| contents.adapter.as_str()).chain(self.device.identity()).collect();
         if adapters.len() > 1 {
             observer.note(
-                "the shards and the merge ran on different drivers, so texels may differ slightly from a single bake's",
+                "the shards and the merge ran on different drivers, so pixels may differ slightly from a single bake's",
             );
         }
-        let stage = work.stage()?;
+        let mut stage = pipeline.load()?;
         let jobs = Job::all(&stage);
         let take = |((job, key), index): ((&Job, String), u32)| {
             let stale =
                 || format!("its `{}` was made from other inputs", *stage.texture_sets[job.texture_set].spec.name);
             contents[index as usize - 1]
-                .products
+                .results
                 .remove(&key)
                 .ok_or_else(|| Shard { index, count }.unusable(shards, stale()))
         };
-        let products = jobs
+        let results = jobs
             .iter()
-            .zip(work.job_keys(&stage, &jobs))
-            .zip(deal(&stage, &jobs, count))
+            .zip(pipeline.job_keys(&stage, &jobs))
+            .zip(assign_shards(&stage, &jobs, count))
             .map(take)
             .collect::<Result<_>>()?;
-        let indirect = stage.inputs.clone();
-        Ok(work.write(&work.assemble(stage, products)?, folder, &indirect)?.1)
+        let assembled = pipeline.assemble(&mut stage, &jobs::baked_sets(results))?;
+        Ok(pipeline.write(&assembled, folder, &stage.inputs)?.1)
     }
 }

@@ -14,7 +14,7 @@ use crate::{Kiln, Scene};
 
 /// Where a scene's output and its shards go.
 #[derive(Args)]
-struct Places {
+struct BakePaths {
     #[command(flatten)]
     scene: SceneFile,
     /// The output folder [default: out/SCENE]
@@ -28,7 +28,7 @@ struct Places {
 #[derive(Args)]
 pub struct Bake {
     #[command(flatten)]
-    places: Places,
+    paths: BakePaths,
     /// Keep running, and bake again whenever an input changes
     #[arg(long)]
     watch: bool,
@@ -42,7 +42,7 @@ pub struct Bake {
 #[derive(Args)]
 pub struct Merge {
     #[command(flatten)]
-    places: Places,
+    paths: BakePaths,
     /// The number of shards to expect [default: read from the shard files]
     #[arg(long, value_name = "N", value_parser = shard_count())]
     shards: Option<u32>,
@@ -61,7 +61,7 @@ fn shard(text: &str) -> Result<Shard, String> {
         .ok_or(format!("write it as I/N, such as 2/8, with I from 1 to N and N up to {MAX_SHARDS}"))
 }
 
-impl Places {
+impl BakePaths {
     fn output(&self) -> PathBuf {
         self.output.clone().unwrap_or_else(|| Path::new("out").join(super::stem(&self.scene.path)))
     }
@@ -75,11 +75,11 @@ impl Places {
 
 impl Bake {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let (kiln, file) = (self.cache.kiln()?, &self.places.scene);
-        let bake = |scene: &Scene| kiln.bake(scene, self.places.output(), reporter);
+        let (kiln, file) = (self.cache.kiln()?, &self.paths.scene);
+        let bake = |scene: &Scene| kiln.bake(scene, self.paths.output(), reporter);
         match self.shard {
             Some(shard) => {
-                let (path, fresh) = kiln.bake_shard(&file.load()?, shard, &self.places.shards(), reporter)?;
+                let (path, fresh) = kiln.bake_shard(&file.load()?, shard, &self.paths.shards(), reporter)?;
                 let mut outcome = Outcome::wrote(&path);
                 outcome.json["fresh"] = fresh.into();
                 Ok(outcome)
@@ -92,8 +92,8 @@ impl Bake {
 
 impl Merge {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let (kiln, places) = (Kiln::new(), &self.places);
-        let baked = kiln.merge(&places.scene.load()?, (&places.shards(), self.shards), &places.output(), reporter)?;
+        let (kiln, paths) = (Kiln::new(), &self.paths);
+        let baked = kiln.merge(&paths.scene.load()?, (&paths.shards(), self.shards), &paths.output(), reporter)?;
         Ok(Outcome::baked(&baked))
     }
 }

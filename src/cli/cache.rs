@@ -10,7 +10,7 @@ use crate::Kiln;
 use crate::error::{Error, Result};
 use crate::store::Cache;
 
-const USUAL_SIZE: u64 = 10_000_000_000;
+const DEFAULT_SIZE: u64 = 10_000_000_000;
 
 #[derive(Args)]
 #[command(next_help_heading = "Cache")]
@@ -42,7 +42,7 @@ fn variable(name: &str) -> Option<PathBuf> {
     std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }
 
-fn usual_folder() -> Option<PathBuf> {
+fn default_folder() -> Option<PathBuf> {
     let in_home = if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" };
     let caches = variable(if cfg!(windows) { "LOCALAPPDATA" } else { "XDG_CACHE_HOME" });
     Some(caches.or_else(|| Some(variable("HOME")?.join(in_home)))?.join("texkiln"))
@@ -51,18 +51,21 @@ fn usual_folder() -> Option<PathBuf> {
 impl CacheOptions {
     /// The folder and the limit, unless the cache is off.
     fn chosen(&self) -> Result<Option<(PathBuf, u64)>> {
-        let folder = self.cache.clone().or_else(|| variable("TEXKILN_CACHE")).or_else(usual_folder);
+        let folder = self.cache.clone().or_else(|| variable("TEXKILN_CACHE")).or_else(default_folder);
         let of_variable = |text: PathBuf| {
             size(&text.to_string_lossy())
                 .map_err(|help| Error::new(format!("TEXKILN_CACHE_SIZE is {text:?}")).with_help(help))
         };
         let limit = self.cache_size.map(Ok).or_else(|| variable("TEXKILN_CACHE_SIZE").map(of_variable)).transpose()?;
         let folder = folder.filter(|folder| !self.no_cache && !folder.as_os_str().eq_ignore_ascii_case("off"));
-        Ok(folder.map(|folder| (folder, limit.unwrap_or(USUAL_SIZE))))
+        Ok(folder.map(|folder| (folder, limit.unwrap_or(DEFAULT_SIZE))))
     }
 
     pub fn kiln(&self) -> Result<Kiln> {
-        Ok(self.chosen()?.into_iter().fold(Kiln::idle(), |kiln, (folder, limit)| kiln.with_cache(folder, limit)))
+        Ok(match self.chosen()? {
+            Some((folder, limit)) => Kiln::idle().with_cache(folder, limit),
+            None => Kiln::idle(),
+        })
     }
 
     /// Trims the cache to its size limit, or empties it if `clear` is set, and then reports its size.

@@ -33,7 +33,9 @@ fn within(path: &Path, folder: &Path) -> Option<String> {
 
 fn parameter(name: &str, description: &str, default: Option<String>, mut kind: Value) -> Value {
     (kind["name"], kind["description"]) = (name.into(), description.into());
-    default.into_iter().for_each(|default| kind["default"] = default.into());
+    if let Some(default) = default {
+        kind["default"] = default.into();
+    }
     kind
 }
 

@@ -10,7 +10,6 @@ use super::report::{Outcome, Reporter};
 use super::scene_file::{SceneFile, setting};
 use crate::error::{Error, Result};
 use crate::raster::{Depth, Image, codec};
-use crate::stage::TextureSet;
 use crate::{Kiln, Scene, export};
 
 const MAX_CELLS: usize = 100;
@@ -125,7 +124,7 @@ impl ContactSheet {
             if render {
                 image = Some(kiln.picture(&scene, reporter)?.0);
             } else {
-                kiln.texture(&TextureSet::flat(&scene.materials[material]), false, reporter, |_, maps| {
+                kiln.texture(&scene, material, false, reporter, |_, maps| {
                     image = maps.into_values().next();
                     Ok(())
                 })?;

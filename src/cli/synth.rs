@@ -10,7 +10,6 @@ use super::scene_version::VersionOption;
 use crate::error::{Error, Result};
 use crate::raster::codec;
 use crate::scene::MAX_CANVAS;
-use crate::stage::TextureSet;
 use crate::{Kiln, Scene, export};
 
 #[derive(Args)]
@@ -96,18 +95,18 @@ fn quoted(path: &Path) -> String {
 }
 
 /// The `KEY=VALUE` settings that define a scene with one material.
-struct Recipe {
+struct FlagScene {
     settings: Vec<(String, String)>,
     exemplars: usize,
 }
 
-impl Recipe {
+impl FlagScene {
     fn new(images: &[PathBuf], map: &str, version: VersionOption) -> Self {
         let settings = vec![("version".into(), version.scene_version.to_string())];
-        let mut recipe = Self { settings, exemplars: images.len() };
-        images.iter().enumerate().for_each(|(index, image)| recipe.exemplar(index, map, quoted(image)));
-        recipe.material("exemplar", format!("{:?}", (1..=images.len()).map(|n| n.to_string()).collect::<Vec<_>>()));
-        recipe
+        let mut flags = Self { settings, exemplars: images.len() };
+        images.iter().enumerate().for_each(|(index, image)| flags.exemplar(index, map, quoted(image)));
+        flags.material("exemplar", format!("{:?}", (1..=images.len()).map(|n| n.to_string()).collect::<Vec<_>>()));
+        flags
     }
 
     fn exemplar(&mut self, index: usize, key: &str, value: String) {
@@ -122,7 +121,7 @@ impl Recipe {
         let (kiln, format) = (Kiln::new(), codec::format_of(output)?);
         let scene = Scene::from_settings(&self.settings)?;
         let mut written = Vec::new();
-        let saved = kiln.texture(&TextureSet::flat(&scene.materials[0]), true, reporter, |tile, maps| {
+        let side_files = kiln.texture(&scene, 0, true, reporter, |tile, maps| {
             let ending = output.extension().unwrap_or_default().display();
             let path = tile.map_or(output.to_owned(), |number| output.with_extension(format!("{number}.{ending}")));
             for (map, image) in maps.iter().take(1) {
@@ -131,8 +130,8 @@ impl Recipe {
             written.push(Outcome::wrote(&path));
             Ok(())
         })?;
-        if let Some((path, bytes)) = coordinates.zip(saved) {
-            export::write_file(path, &bytes, &[&scene.inputs[..], &[output.to_owned()]].concat())?;
+        if let Some((path, file)) = coordinates.zip(side_files.iter().find(|file| file.key == "coordinates")) {
+            export::write_file(path, &file.bytes, &[&scene.inputs[..], &[output.to_owned()]].concat())?;
         }
         let text = written.iter().map(|outcome| outcome.text.as_str()).collect::<Vec<_>>().join("\n");
         let paths: Vec<_> = written.iter().map(|outcome| &outcome.json["output"]).collect();
@@ -142,15 +141,15 @@ impl Recipe {
 
 /// A scene with one guided material, whose exemplar is `image`.
 pub fn scene_of(image: &Path, invert: bool, version: VersionOption) -> Result<Scene> {
-    let mut recipe = Recipe::new(&[image.to_owned()], "color", version);
-    recipe.exemplar(0, "invert", invert.to_string());
-    recipe.material("method", "guided");
-    Scene::from_settings(&recipe.settings)
+    let mut flags = FlagScene::new(&[image.to_owned()], "color", version);
+    flags.exemplar(0, "invert", invert.to_string());
+    flags.material("method", "guided");
+    Scene::from_settings(&flags.settings)
 }
 
 impl Synth {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut recipe = Recipe::new(&self.images, "color", self.version);
+        let mut flags = FlagScene::new(&self.images, "color", self.version);
         for (flag, given) in [("--mask", &self.mask), ("--source-labels", &self.source_labels)] {
             if !given.is_empty() && given.len() != self.images.len() {
                 let error = Error::new(format!(
@@ -161,13 +160,13 @@ impl Synth {
                 return Err(error.with_help("give it once per photo, in the same order as the photos"));
             }
         }
-        self.mask.iter().enumerate().for_each(|(index, mask)| recipe.exemplar(index, "mask", quoted(mask)));
+        self.mask.iter().enumerate().for_each(|(index, mask)| flags.exemplar(index, "mask", quoted(mask)));
         for (index, labels) in self.source_labels.iter().enumerate() {
             let is_color = labels.to_string_lossy().starts_with('#') && !labels.exists();
-            recipe.exemplar(index, if is_color { "label" } else { "labels" }, quoted(labels));
+            flags.exemplar(index, if is_color { "label" } else { "labels" }, quoted(labels));
         }
-        recipe.material("seed", self.seed);
-        self.size.iter().for_each(|size| recipe.material("size", format!("{size:?}")));
+        flags.material("seed", self.seed);
+        self.size.iter().for_each(|size| flags.material("size", format!("{size:?}")));
         let switches = [
             ("tile", self.tile || self.make_tile),
             ("make_tile", self.make_tile),
@@ -175,24 +174,24 @@ impl Synth {
             ("turns", self.turns),
             ("save_coordinates", self.save_coordinates.is_some()),
         ];
-        switches.iter().filter(|(key, on)| *on || *key == "tile").for_each(|(key, on)| recipe.material(key, on));
+        switches.iter().filter(|(key, on)| *on || *key == "tile").for_each(|(key, on)| flags.material(key, on));
         for (key, path) in [("inpaint", &self.inpaint), ("guide", &self.guide), ("labels", &self.labels)] {
-            path.iter().for_each(|path| recipe.material(key, quoted(path)));
+            path.iter().for_each(|path| flags.material(key, quoted(path)));
         }
         for (key, value) in &self.settings {
             match key.strip_prefix("exemplar.") {
-                Some(key) => (0..recipe.exemplars).for_each(|index| recipe.exemplar(index, key, value.clone())),
-                None => recipe.material(key, value),
+                Some(key) => (0..flags.exemplars).for_each(|index| flags.exemplar(index, key, value.clone())),
+                None => flags.material(key, value),
             }
         }
-        recipe.bake(&self.output, self.save_coordinates.as_deref(), reporter)
+        flags.bake(&self.output, self.save_coordinates.as_deref(), reporter)
     }
 }
 
 impl Apply {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut recipe = Recipe::new(&self.images, &self.map, self.version);
-        recipe.material("coordinates", quoted(&self.coordinates));
-        recipe.bake(&self.output, None, reporter)
+        let mut flags = FlagScene::new(&self.images, &self.map, self.version);
+        flags.material("coordinates", quoted(&self.coordinates));
+        flags.bake(&self.output, None, reporter)
     }
 }

@@ -34,16 +34,16 @@ fn state(file: &SceneFile) -> Result<Vec<Stamp>, String> {
 
 pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporter: &Reporter) -> ! {
     // Files that meshes refer to (buffers, textures, .mtl files). They are known only after a bake.
-    let mut indirect: Vec<PathBuf> = Vec::new();
+    let mut mesh_inputs: Vec<PathBuf> = Vec::new();
     loop {
         let direct = state(file);
         let result = file.load().and_then(|scene| {
             let baked = bake(&scene)?;
-            indirect = baked.inputs.iter().filter(|input| !scene.inputs.contains(input)).cloned().collect();
+            mesh_inputs = baked.inputs.iter().filter(|input| !scene.inputs.contains(input)).cloned().collect();
             Ok(Outcome::baked(&baked))
         });
-        let look = || (state(file), indirect.iter().flat_map(stamps).collect::<Vec<_>>());
-        let baked = (direct, look().1);
+        let poll = || (state(file), mesh_inputs.iter().flat_map(stamps).collect::<Vec<_>>());
+        let baked = (direct, poll().1);
         reporter.conclude(result);
         reporter.say("watching for changes; press Ctrl+C to stop");
 
@@ -51,7 +51,7 @@ pub fn forever(file: &SceneFile, bake: impl Fn(&Scene) -> Result<Baked>, reporte
         let mut seen = baked.clone();
         loop {
             std::thread::sleep(PAUSE);
-            if std::mem::replace(&mut seen, look()) == seen && seen != baked {
+            if std::mem::replace(&mut seen, poll()) == seen && seen != baked {
                 break;
             }
         }

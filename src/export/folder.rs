@@ -27,9 +27,9 @@ pub struct Output {
     pub description: Value,
 }
 
-/// What is in the place of a file that is to be written.
+/// What is already at the path of a file that is to be written.
 #[derive(Clone, Copy, PartialEq)]
-enum Occupant {
+enum Existing {
     Same,
     /// Nothing, or what an earlier bake wrote.
     Replaceable,
@@ -42,20 +42,20 @@ fn in_the_way(path: &Path) -> Error {
         .with_help("move it, or choose another folder with `-o`")
 }
 
-fn occupant(path: &Path, wanted: Hash, claimed: Option<&Vec<Hash>>) -> Result<Occupant> {
+fn existing(path: &Path, wanted: Hash, claimed: Option<&Vec<Hash>>) -> Result<Existing> {
     if let Some(file) = path.ancestors().skip(1).find(|parent| parent.is_file()) {
         return Err(in_the_way(file));
     }
     match (hash_file(path), claimed) {
-        _ if path.symlink_metadata().is_err() => Ok(Occupant::Replaceable),
-        (Ok(found), _) if found == wanted => Ok(Occupant::Same),
-        (Ok(found), Some(ours)) if ours.contains(&found) => Ok(Occupant::Replaceable),
-        (Ok(_), Some(_)) => Ok(Occupant::Edited),
+        _ if path.symlink_metadata().is_err() => Ok(Existing::Replaceable),
+        (Ok(found), _) if found == wanted => Ok(Existing::Same),
+        (Ok(found), Some(ours)) if ours.contains(&found) => Ok(Existing::Replaceable),
+        (Ok(_), Some(_)) => Ok(Existing::Edited),
         _ => Err(in_the_way(path)),
     }
 }
 
-/// Gives an edited file a free name beside its own, and says so.
+/// Renames an edited file to a free name beside its own, and returns a note that says so.
 fn set_aside(path: &Path) -> Result<String> {
     let ending = path.extension().unwrap_or_default().to_string_lossy();
     let mut names = (1..).map(|number| path.with_extension(format!("edited-{number}.{ending}")));
@@ -88,13 +88,13 @@ impl<'a> Staging<'a> {
     fn open(folder: &'a Path) -> io::Result<Self> {
         let _lock = Lock::take(&folder.join(STAGING))?;
         let mut staging = Self { folder, copy: String::new(), _lock };
-        staging.copy = staging.sweep();
+        staging.copy = staging.clean_up();
         fs::create_dir_all(folder.join(STAGING).join("parts"))?;
         Ok(staging)
     }
 
     /// Removes what an earlier bake left unless the manifest names it, and returns a free name for a copy.
-    fn sweep(&self) -> String {
+    fn clean_up(&self) -> String {
         let needed = Manifest::read(self.folder).and_then(|manifest| manifest.staged_in().map(str::to_owned));
         let names = ["a", "b", "parts"].map(|name| format!("{STAGING}/{name}"));
         let mut free: Vec<_> = names.into_iter().filter(|name| Some(name) != needed.as_ref()).collect();
@@ -109,9 +109,9 @@ impl<'a> Staging<'a> {
         file.sync_data().map(|()| part)
     }
 
-    /// Puts a file into the copy. Unless it is in place already, also returns a twin to move there.
-    fn stage(&self, index: usize, (name, blob): &(String, Blob), occupant: Occupant) -> io::Result<Option<PathBuf>> {
-        let part = (occupant != Occupant::Same).then(|| self.write_part(&index.to_string(), blob)).transpose()?;
+    /// Puts a file into the copy. Unless it is in place already, also returns a second link to it, to move there.
+    fn stage(&self, index: usize, (name, blob): &(String, Blob), existing: Existing) -> io::Result<Option<PathBuf>> {
+        let part = (existing != Existing::Same).then(|| self.write_part(&index.to_string(), blob)).transpose()?;
         let copy = self.folder.join(&self.copy).join(name);
         copy.parent().map(fs::create_dir_all).transpose()?;
         let original = part.clone().map_or_else(|| self.folder.join(name).canonicalize(), Ok)?;
@@ -124,7 +124,7 @@ impl<'a> Staging<'a> {
 
 impl Drop for Staging<'_> {
     fn drop(&mut self) {
-        self.sweep();
+        self.clean_up();
     }
 }
 
@@ -148,9 +148,9 @@ impl Output {
         let prepare = |(index, file): (usize, &(String, Blob))| {
             let path = folder.join(&file.0);
             inputs.refuse(&path)?;
-            let occupant = occupant(&path, file.1.hash().map_err(failed)?, claims.get(&file.0))?;
-            let part = staging.stage(index, file, occupant).map_err(|cause| cannot_write(&path, cause))?;
-            Ok((path, occupant, part))
+            let existing = existing(&path, file.1.hash().map_err(failed)?, claims.get(&file.0))?;
+            let part = staging.stage(index, file, existing).map_err(|cause| cannot_write(&path, cause))?;
+            Ok((path, existing, part))
         };
         let prepared: Vec<Result<_>> = files.par_iter().with_max_len(1).enumerate().map(prepare).collect();
         let prepared = prepared.into_iter().collect::<Result<Vec<_>>>()?;
@@ -166,9 +166,13 @@ impl Output {
 
         fs::rename(interim, folder.join(MANIFEST)).map_err(failed)?;
         let mut notes = Vec::new();
-        for ((path, occupant, part), (_, blob)) in prepared.iter().zip(files) {
-            notes.extend((*occupant == Occupant::Edited).then(|| set_aside(path)).transpose()?);
-            part.iter().try_for_each(|part| move_into_place(part, path, blob))?;
+        for ((path, existing, part), (_, blob)) in prepared.iter().zip(files) {
+            if *existing == Existing::Edited {
+                notes.push(set_aside(path)?);
+            }
+            if let Some(part) = part {
+                move_into_place(part, path, blob)?;
+            }
         }
         remove_stale(folder, &stale, &inputs);
         fs::rename(last, folder.join(MANIFEST)).map_err(failed)?;

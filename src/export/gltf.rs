@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use glam::{Mat4, Vec3};
 use serde_json::{Value, json};
 
-use super::Package;
+use super::package::Package;
 use crate::asset::{self, Document, PrimitiveId};
 use crate::error::Result;
 use crate::exemplar::Map;
@@ -13,25 +13,27 @@ use crate::material::Alpha;
 use crate::scene::Shape;
 use crate::stage::{Object, Stage};
 
+// OpenGL's codes for the filters and wrap modes of a sampler.
 const LINEAR: u32 = 9729;
 const TRILINEAR: u32 = 9987;
 const REPEAT: u32 = 10497;
 const CLAMP: u32 = 33071;
 
-/// A factor that reads in JSON as it was written in the scene.
-fn tidy(value: f32) -> Value {
+/// An `f32` in its shortest decimal form, as the scene wrote it: 0.8, and not 0.800000011920929.
+fn short_number(value: f32) -> Value {
     value.to_string().parse::<f64>().unwrap_or(0.0).into()
 }
 
 fn add_material(document: &mut Document, package: &Package, repeats: bool, two_sided: bool) -> usize {
-    let (info, embedded) = (&package.info, &package.textures.embedded);
+    let (info, embedded) = (package.info, &package.embedded);
     let wrap = if repeats { REPEAT } else { CLAMP };
     let sampler =
         document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
-    let mut material = json!({ "name": info.name, "extras": { "texkiln": { "shader": package.description() } } });
+    let mut material =
+        json!({ "name": package.name, "extras": { "texkiln": { "shader": package.description_path() } } });
     let mut pbr = json!({});
     for (&map, file) in embedded {
-        let slot = json!({ "index": document.add_texture(&format!("{} {}", info.name, map.name()), file.clone(), Some(sampler)) });
+        let slot = json!({ "index": document.add_texture(&format!("{} {}", package.name, map.name()), file.clone(), Some(sampler)) });
         match map {
             Map::Color => pbr["baseColorTexture"] = slot,
             Map::Normal => material["normalTexture"] = slot,
@@ -44,7 +46,7 @@ fn add_material(document: &mut Document, package: &Package, repeats: bool, two_s
         pbr["baseColorFactor"] = json!([0.448, 0.448, 0.448, 1.0]);
     }
     if !embedded.contains_key(&Map::Orm) {
-        (pbr["roughnessFactor"], pbr["metallicFactor"]) = (tidy(info.roughness), tidy(info.metallic));
+        (pbr["roughnessFactor"], pbr["metallicFactor"]) = (short_number(info.roughness), short_number(info.metallic));
     }
     material["pbrMetallicRoughness"] = pbr;
     match info.alpha {
@@ -59,9 +61,9 @@ fn add_material(document: &mut Document, package: &Package, repeats: bool, two_s
 }
 
 /// The node that puts an object in its place, if it needs one.
-fn holder(object: &Object) -> Option<Value> {
+fn placement_node(object: &Object) -> Option<Value> {
     let (spec, mut node) = (&object.spec, json!({ "name": object.name }));
-    let list = |values: &[f32]| values.iter().map(|&value| tidy(value)).collect::<Value>();
+    let list = |values: &[f32]| values.iter().map(|&value| short_number(value)).collect::<Value>();
     if spec.translation.0 != Vec3::ZERO {
         node["translation"] = list(&spec.translation.0.to_array());
     }
@@ -83,12 +85,14 @@ struct TexturedPrimitive {
     repeats: bool,
 }
 
-/// Gives each of `wearers` its material, and the frames of a sequence as variants.
+/// Gives each of `primitives` its material, and the frames of a sequence as variants.
 fn assign_materials(output: &mut Document, primitives: &[TexturedPrimitive], packages: &[Package]) {
     // The models' own variants keep their indices.
     let first_variant = output.list("variants").len();
     let frames = primitives.iter().map(|primitive| packages[primitive.texture_set].frames.len()).max().unwrap_or(0);
-    (1..=frames).for_each(|number| _ = output.add("variants", json!({ "name": format!("frame {number}") })));
+    for number in 1..=frames {
+        output.add("variants", json!({ "name": format!("frame {number}") }));
+    }
 
     let mut materials = BTreeMap::new();
     for &TexturedPrimitive { id, texture_set, two_sided, .. } in primitives {
@@ -117,22 +121,23 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
             (object.document.clone(), output.list("meshes").len(), output.list("materials").len());
         let bake_space_meshes =
             stage.bake_space_meshes(object, |texture_set| packages[texture_set].info.function.by_position);
-        for (part, texture_set, carved) in object
+        for (part, texture_set, bake_space) in object
             .parts
             .iter()
             .zip(bake_space_meshes)
-            .filter_map(|(part, carved)| Some((part, part.texture_set?, carved)))
+            .filter_map(|(part, bake_space)| Some((part, part.texture_set?, bake_space)))
         {
             document
                 .write_mesh(part.id, &part.mesh, &part.extras, part.edits)
                 .map_err(|fault| object.unreadable(fault))?;
-            carved.iter().for_each(|carved| document.write_carving(part.id, carved));
+            if let Some(mesh) = &bake_space {
+                document.write_carving(part.id, mesh);
+            }
             let primitive = document.primitive_mut(part.id);
             // Variants would bring the old materials back.
-            primitive
-                .get_mut("extensions")
-                .and_then(Value::as_object_mut)
-                .map(|all| all.shift_remove("KHR_materials_variants"));
+            if let Some(extensions) = primitive.get_mut("extensions").and_then(Value::as_object_mut) {
+                extensions.shift_remove("KHR_materials_variants");
+            }
             let own = asset::index(&primitive["material"]);
             replaced.extend(own.map(|own| own + first_material));
             let two_sided = object.spec.shape == Some(Shape::Plane)
@@ -146,7 +151,7 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
                 repeats,
             });
         }
-        output.merge(document, holder(object));
+        output.merge(document, placement_node(object));
     }
 
     assign_materials(&mut output, &primitives, packages);

@@ -1,13 +1,18 @@
-//! `manifest.json`: what a folder holds, and which files in it are ours.
+//! `manifest.json`: what a folder holds, and which files in it texkiln wrote.
+//!
+//! Bakes, test references and test reports all have one. They differ in its description.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::Path;
 
 use blake3::Hash;
 use rayon::prelude::*;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
+use super::description::{BakeDescription, json_text};
+use super::ordered::Ordered;
 use crate::input::{self, is_inside};
 use crate::store::{Blob, hash_file};
 
@@ -16,55 +21,93 @@ pub const MANIFEST: &str = "manifest.json";
 pub(super) const STAGING: &str = ".texkiln-staging";
 const VERSION: u32 = 1;
 
-/// For each path in a folder, the contents that texkiln may have given it.
+/// For each path in a folder, the hashes of the contents that texkiln may have given it.
 pub(super) type Claims = BTreeMap<String, Vec<Hash>>;
 
-pub struct Manifest(pub Value);
+#[derive(Serialize, Deserialize)]
+pub struct Manifest {
+    #[serde(default)]
+    pub version: u32,
+    /// `texkiln`, and the release that wrote the folder.
+    pub generator: String,
+    /// What the folder is. [`Self::bake`] reads that of a bake.
+    #[serde(flatten)]
+    pub description: Map<String, Value>,
+    #[serde(default)]
+    files: Ordered<FileEntry>,
+    /// Only in an interim manifest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unfinished: Option<Unfinished>,
+}
 
-/// Replaces each string in `value`, but no key, by what `rewrite` gives for it, if anything.
-pub(super) fn rewrite_strings(value: &mut Value, rewrite: &impl Fn(&str) -> Option<String>) {
+#[derive(Clone, Serialize, Deserialize)]
+struct FileEntry {
+    #[serde(default)]
+    bytes: u64,
+    blake3: String,
+}
+
+/// The state of a folder whose files are being moved into place.
+#[derive(Serialize, Deserialize)]
+struct Unfinished {
+    /// Holds a whole copy of the new output.
+    folder: String,
+    /// The [`Claims`] of both the old output and the new.
+    claims: Ordered<Vec<String>>,
+}
+
+/// Replaces each string in `value`, but no key, for which `rewrite` gives another.
+fn rewrite_strings(value: &mut Value, rewrite: &impl Fn(&str) -> Option<String>) {
     match value {
-        Value::String(text) => rewrite(text).into_iter().for_each(|new| *text = new),
+        Value::String(text) => {
+            if let Some(new) = rewrite(text) {
+                *text = new;
+            }
+        }
         Value::Array(items) => items.iter_mut().for_each(|item| rewrite_strings(item, rewrite)),
         Value::Object(items) => items.values_mut().for_each(|item| rewrite_strings(item, rewrite)),
         _ => {}
     }
 }
 
-fn hash_in(value: &Value) -> Option<Hash> {
-    Hash::from_hex(value.as_str()?).ok()
-}
-
 impl Manifest {
-    /// `description` is what it says besides its version and the files.
+    /// `description` is a JSON object, whose keys come between the generator and the files.
     pub fn new(description: &Value, files: &[(String, Blob)]) -> io::Result<Self> {
-        let mut manifest = json!({ "version": VERSION, "generator": concat!("texkiln ", env!("CARGO_PKG_VERSION")) });
-        description.as_object().into_iter().flatten().for_each(|(key, value)| manifest[key] = value.clone());
         let entry = |(path, blob): &(String, Blob)| {
-            Ok((path.clone(), json!({ "bytes": blob.len(), "blake3": blob.hash()?.to_string() })))
+            Ok((path.clone(), FileEntry { bytes: blob.len(), blake3: blob.hash()?.to_string() }))
         };
-        let listed: BTreeMap<_, _> = files.par_iter().with_max_len(1).map(entry).collect::<io::Result<_>>()?;
-        manifest["files"] = listed.into_iter().collect();
-        Ok(Self(manifest))
+        let sorted: BTreeMap<_, _> = files.par_iter().with_max_len(1).map(entry).collect::<io::Result<_>>()?;
+        Ok(Self {
+            version: VERSION,
+            generator: concat!("texkiln ", env!("CARGO_PKG_VERSION")).to_owned(),
+            description: description.as_object().cloned().unwrap_or_default(),
+            files: sorted.into_iter().collect(),
+            unfinished: None,
+        })
     }
 
     /// The manifest of `folder`, if texkiln wrote one there.
     pub fn read(folder: &Path) -> Option<Self> {
-        let manifest: Value = serde_json::from_slice(&input::read_asset(&folder.join(MANIFEST)).ok()?).ok()?;
-        manifest["generator"].as_str()?.starts_with("texkiln").then_some(Self(manifest))
+        let manifest: Self = serde_json::from_slice(&input::read_asset(&folder.join(MANIFEST)).ok()?).ok()?;
+        manifest.generator.starts_with("texkiln").then_some(manifest)
+    }
+
+    /// Its description, if the folder holds a bake.
+    pub fn bake(&self) -> Option<BakeDescription> {
+        BakeDescription::deserialize(&self.description).ok()
     }
 
     pub fn text(&self) -> String {
-        format!("{:#}\n", self.0)
+        json_text(self)
     }
 
     /// The path and hash of each file. A path that leads out of the folder is left out.
     pub fn files(&self) -> impl Iterator<Item = (&str, Hash)> {
-        let listed = self.0["files"].as_object().into_iter().flatten().filter(|(path, _)| is_inside(path));
-        listed.filter_map(|(path, file)| Some((path.as_str(), hash_in(&file["blake3"])?)))
+        let listed = self.files.0.iter().filter(|(path, _)| is_inside(path));
+        listed.filter_map(|(path, file)| Some((path.as_str(), Hash::from_hex(&file.blake3).ok()?)))
     }
 
-    /// Whether `folder` has this very manifest, every file as it says, and nothing left by a bake that was killed.
+    /// Whether `folder` has exactly this manifest, every file as it says, and nothing left by a bake that was killed.
     pub fn describes(&self, folder: &Path) -> bool {
         let has = |path: &str, hash: Hash| hash_file(&folder.join(path)).is_ok_and(|found| found == hash);
         !folder.join(STAGING).exists()
@@ -73,26 +116,34 @@ impl Manifest {
     }
 
     pub(super) fn claims(&self) -> Claims {
-        let Some(unfinished) = self.0["unfinished"]["claims"].as_object() else {
+        let Some(unfinished) = &self.unfinished else {
             return self.files().map(|(path, hash)| (path.to_owned(), vec![hash])).collect();
         };
-        let hashes = |list: &Value| crate::asset::items(list).iter().filter_map(hash_in).collect();
-        unfinished.iter().filter(|(path, _)| is_inside(path)).map(|(path, list)| (path.clone(), hashes(list))).collect()
+        let parse = |hashes: &[String]| hashes.iter().filter_map(|hash| Hash::from_hex(hash).ok()).collect();
+        let claims = unfinished.claims.0.iter().filter(|(path, _)| is_inside(path));
+        claims.map(|(path, hashes)| (path.clone(), parse(hashes))).collect()
     }
 
-    /// The folder in which an interim manifest's files lie.
+    /// The folder that holds the files of an interim manifest.
     pub(super) fn staged_in(&self) -> Option<&str> {
-        self.0["unfinished"]["folder"].as_str()
+        self.unfinished.as_ref().map(|unfinished| unfinished.folder.as_str())
     }
 
-    /// The manifest that holds while files are moved into place: it names their copies in `folder`.
+    /// The manifest that is true while files are moved into place: its paths lead to their copies in `folder`.
     pub(super) fn interim(&self, folder: &str, claims: &Claims) -> Self {
-        let (mut interim, files) = (self.0.clone(), &self.0["files"]);
-        rewrite_strings(&mut interim, &|path| files.get(path).map(|_| format!("{folder}/{path}")));
-        let listed = files.as_object().into_iter().flatten();
-        interim["files"] = listed.map(|(path, file)| (format!("{folder}/{path}"), file.clone())).collect();
-        let claims = claims.iter().map(|(path, hashes)| (path, hashes.iter().map(Hash::to_string).collect::<Value>()));
-        interim["unfinished"] = json!({ "folder": folder, "claims": claims.collect::<Value>() });
-        Self(interim)
+        let staged = |path: &str| format!("{folder}/{path}");
+        let paths: BTreeSet<&str> = self.files.0.iter().map(|(path, _)| path.as_str()).collect();
+        let mut description = self.description.clone();
+        for value in description.values_mut() {
+            rewrite_strings(value, &|text| paths.contains(text).then(|| staged(text)));
+        }
+        let claims = claims.iter().map(|(path, hashes)| (path.clone(), hashes.iter().map(Hash::to_string).collect()));
+        Self {
+            version: self.version,
+            generator: self.generator.clone(),
+            description,
+            files: self.files.0.iter().map(|(path, file)| (staged(path), file.clone())).collect(),
+            unfinished: Some(Unfinished { folder: folder.to_owned(), claims: claims.collect() }),
+        }
     }
 }

@@ -10,7 +10,7 @@ use crate::exemplar::{Exemplar, Map};
 use crate::raster::Image;
 use crate::scene::MaterialSpec;
 
-/// The least border around each of several exemplars, which keeps them apart in the first mips.
+/// The least padding around each of several exemplars, in pixels. It keeps them apart in the first five mips.
 const GUTTER: i32 = 32;
 
 #[derive(Debug, Clone, Copy, serde::Serialize)]
@@ -29,14 +29,14 @@ pub struct ExemplarAtlas {
 }
 
 impl ExemplarAtlas {
-    /// A single exemplar is its own sheet. Several are continued beyond their borders by at least `overreach` texels.
-    pub fn new(mut exemplars: Vec<Exemplar>, overreach: i32) -> Self {
+    /// A single exemplar is its own atlas. Several are laid out on a grid, each padded by at least `padding` pixels.
+    pub fn new(mut exemplars: Vec<Exemplar>, padding: i32) -> Self {
         if exemplars.len() == 1 {
             let Exemplar { size, maps, tiles, .. } = exemplars.remove(0);
             let maps = maps.into_iter().map(|(map, image)| (map, Arc::new(image))).collect();
             return Self { maps, size, places: vec![AtlasRect { corner: IVec2::ZERO, size }], wrap: tiles };
         }
-        let gutter = overreach.max(GUTTER);
+        let gutter = padding.max(GUTTER);
         let slot = exemplars.iter().fold(IVec2::ONE, |size, exemplar| size.max(exemplar.size)) + 2 * gutter;
         let columns = (exemplars.len() as i32 - 1).isqrt() + 1;
         let size = slot * IVec2::new(columns, (exemplars.len() as i32 + columns - 1) / columns);
@@ -46,7 +46,7 @@ impl ExemplarAtlas {
         };
         let places: Vec<AtlasRect> = exemplars.iter().zip(0..).map(place).collect();
 
-        let sheet_of = |(&map, first): (&Map, &Image)| {
+        let atlas_of = |(&map, first): (&Map, &Image)| {
             let image = Image::from_fn(size, first.channels, first.depth(), |p| {
                 let index = ((p / slot).dot(IVec2::new(1, columns)) as usize).min(exemplars.len() - 1);
                 let (exemplar, p) = (&exemplars[index], p - places[index].corner);
@@ -58,14 +58,14 @@ impl ExemplarAtlas {
             });
             (map, Arc::new(image))
         };
-        Self { maps: exemplars[0].maps.iter().map(sheet_of).collect(), size, places, wrap: BVec2::FALSE }
+        Self { maps: exemplars[0].maps.iter().map(atlas_of).collect(), size, places, wrap: BVec2::FALSE }
     }
 
     pub fn names(&self) -> Vec<&'static str> {
         self.maps.keys().map(|map| map.name()).collect()
     }
 
-    /// The outline of a material of `size` that has this sheet's maps, and neither tiles nor minifies.
+    /// Describes a material of `size` that has this atlas's maps. It is not tileable, and does not minify.
     pub fn info(&self, spec: &MaterialSpec, function: Function, size: IVec2) -> MaterialInfo {
         MaterialInfo {
             name: spec.name.to_string(),
@@ -83,10 +83,6 @@ impl ExemplarAtlas {
     }
 
     pub fn textures(&self) -> impl Iterator<Item = DataTexture> {
-        self.maps.iter().map(|(&map, image)| DataTexture {
-            name: map.name().into(),
-            image: image.clone(),
-            content: map.into(),
-        })
+        self.maps.iter().map(|(&map, image)| DataTexture::new(map.name(), image.clone(), map.into()))
     }
 }

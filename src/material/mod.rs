@@ -40,6 +40,8 @@ pub struct DataTexture {
     pub name: String,
     pub image: Arc<Image>,
     pub content: Content,
+    /// Whether its pixels come from rendering, and so may differ slightly between drivers. Others are exactly the same.
+    pub driver_dependent: bool,
 }
 
 /// The three bytes of a word of 24 bits, as a texel holds them.
@@ -48,10 +50,20 @@ pub fn word(bits: u32) -> [u8; 3] {
 }
 
 impl DataTexture {
+    /// A texture that is the same on every driver.
+    pub fn new(name: &str, image: Arc<Image>, content: Content) -> Self {
+        Self { name: name.to_owned(), image, content, driver_dependent: false }
+    }
+
+    /// Whether both are clones of one texture.
+    pub fn is(&self, other: &Self) -> bool {
+        self.name == other.name && Arc::ptr_eq(&self.image, &other.image)
+    }
+
     /// A texture of [`word`]s, which the shader decodes.
     pub fn of_words(name: &str, words: Grid<[u8; 3]>) -> Self {
         let image = Image { size: words.size, channels: 3, samples: Samples::U8(words.data.into_flattened()) };
-        Self { name: name.into(), image: Arc::new(image), content: Content::Bytes }
+        Self::new(name, Arc::new(image), Content::Bytes)
     }
 
     /// A list of [`word`]s, in rows of `width`.
@@ -72,7 +84,7 @@ pub fn resident_bytes(image: &Image, mips: bool) -> u64 {
     if mips { bytes * 4 / 3 } else { bytes }
 }
 
-/// How the alpha of the base colour is meant.
+/// glTF's alpha mode: what the alpha of the base colour means.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Alpha {
@@ -83,7 +95,7 @@ pub enum Alpha {
 }
 
 impl Alpha {
-    /// A mask if little of the picture is partly transparent.
+    /// A mask if under an eighth of the picture is partly transparent, and otherwise a blend.
     pub fn of(color: Option<&Image>) -> Self {
         let Some(color) = color.filter(|color| color.has_alpha()) else { return Self::Opaque };
         let partial = points(color.size).filter(|&p| (0.1..0.9).contains(&color.texel(p).w)).count();
@@ -121,7 +133,7 @@ impl Function {
         format!("{}_{}", self.prefix, if self.by_position { "solid" } else { "surface" })
     }
 
-    /// A function that blends up to four taps of `sheet`, each found in the textures `coordinates`.
+    /// A function that blends up to four samples of `exemplar_atlas`, each located by the textures `coordinates`.
     pub fn over_exemplars(prefix: String, wgsl: String, coordinates: &[&str], exemplar_atlas: &ExemplarAtlas) -> Self {
         let (lookups, maps) = (4 * coordinates.len() as u32, exemplar_atlas.maps.len() as u32);
         let textures = coordinates.iter().copied().chain(exemplar_atlas.names()).map(str::to_owned).collect();
@@ -133,7 +145,7 @@ impl Function {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Sketch {
     pub curves: Vec<Vec<Vec3>>,
-    /// Points of the surface, each with the three arms of its frame.
+    /// Points of the surface, each with the three scaled axes of the field there.
     pub crosses: Vec<(Vec3, Mat3)>,
 }
 
@@ -145,16 +157,17 @@ pub type Formats = BTreeMap<Map, (usize, Depth)>;
 pub struct MaterialInfo {
     pub name: String,
     pub function: Function,
-    /// Of the baked maps, in texels.
+    /// The size of the baked maps, in pixels.
     pub size: IVec2,
     pub formats: Formats,
+    /// Whether the baked maps are tileable.
     pub tiles: bool,
-    /// Whether baking may shrink the exemplars, and so needs their mips.
+    /// Whether baking may downsample the exemplars, and so needs their mips.
     pub minifies: bool,
     /// The exemplar widths, or lengths of an element, that the UV square covers.
     pub span: Vec2,
     pub alpha: Alpha,
-    /// Where there is no map of them.
+    /// The constant roughness and metallic value, used where there is no ORM map.
     pub roughness: f32,
     pub metallic: f32,
     pub sketch: Option<Box<Sketch>>,

@@ -1,4 +1,4 @@
-//! A material each of whose texels of coordinates names a point of the exemplars, and how they lie there.
+//! A material that is a coordinate map: each texel holds a position in the exemplar atlas, and the mapping's Jacobian.
 
 use std::f32::consts::TAU;
 
@@ -17,16 +17,16 @@ const COORDINATES: [&str; 3] = ["coordinates_x", "coordinates_y", "coordinates_s
 
 /// How an exemplar lies on the surface at one point.
 pub struct LocalMapping {
-    /// In texels of the sheet.
+    /// In texels of the exemplar atlas.
     pub position: Vec2,
     /// The tangent toward the top of a picture that is seen from outside.
     pub up: Vec3,
-    /// Turns a step in that picture, in metres, into a step on the sheet.
+    /// Maps a step in that picture, in metres, to a step on the exemplar atlas.
     pub to_exemplar: Mat2,
 }
 
-/// The steps into which 16 bits divide a texel of a sheet of `size`. As a power of two, it keeps texel centres exact.
-fn fineness(size: IVec2) -> f32 {
+/// The fixed-point steps per texel when 16 bits span an atlas of `size`. A power of two keeps texel centres exact.
+fn steps_per_texel(size: IVec2) -> f32 {
     65536.0 / (size.max_element() as u32).next_power_of_two() as f32
 }
 
@@ -49,7 +49,7 @@ impl Remapper {
             "prefix": prefix,
             "maps": exemplar_atlas.names(),
             "maps_size": exemplar_atlas.size,
-            "fineness": fineness(exemplar_atlas.size),
+            "fineness": steps_per_texel(exemplar_atlas.size),
             "extent": extent,
             "size": extent.ceil(),
             "repeats": repeats,
@@ -85,8 +85,12 @@ impl Remapper {
         Ok(remapper)
     }
 
-    /// The bits of one texel, as `templates/material/remap.wgsl` reads them. On the sheet, the columns of `steps` are
-    /// a texel to the right and one down, and those of `frame` the tangent and the bitangent.
+    /// The three 24-bit words of one texel, as `templates/material/remap.wgsl` reads them: the position in 16-bit fixed
+    /// point, the tangent's angle in 9 bits and its handedness in 1, and the Jacobian as four 6-bit mantissas that
+    /// share a 6-bit exponent, in quarter octaves from 2^-8.
+    ///
+    /// In the exemplar atlas, the columns of `steps` are one texel right and one down, and those of `frame` are the
+    /// tangent and the bitangent.
     fn encode(&self, position: Vec2, steps: Mat2, frame: Mat2) -> [u32; 3] {
         let largest = steps.to_cols_array().into_iter().fold(1e-6, |largest: f32, value| largest.max(value.abs()));
         let exponent = (4.0 * (libm::log2f(largest) + 8.0) - 1e-3).ceil().clamp(0.0, 63.0);
@@ -100,8 +104,10 @@ impl Remapper {
 
         let size = self.exemplar_atlas.size.as_vec2();
         let position = Vec2::select(self.exemplar_atlas.wrap, position.rem_euclid(size), position);
-        let fixed =
-            (position * fineness(self.exemplar_atlas.size)).round().clamp(Vec2::ZERO, Vec2::splat(65535.0)).as_uvec2();
+        let fixed = (position * steps_per_texel(self.exemplar_atlas.size))
+            .round()
+            .clamp(Vec2::ZERO, Vec2::splat(65535.0))
+            .as_uvec2();
         [
             fixed.x | (rest & 255) << 16,
             fixed.y | (rest >> 8) << 16,
@@ -109,29 +115,29 @@ impl Remapper {
         ]
     }
 
-    /// The material that shows, at each point of `surface`, what `lay` says. That also gets scratch space.
+    /// The material that shows, at each point of `surface`, what `mapping_at` gives. `S` is its scratch space.
     pub fn material<S: Default>(
         &self,
         surface: &Surface,
-        lay: impl Fn(&mut S, &Site) -> LocalMapping + Sync,
+        mapping_at: impl Fn(&mut S, &Site) -> LocalMapping + Sync,
     ) -> Material {
         let mesh = &surface.mesh;
         self.of_texels(&surface.atlas.map(mesh, |scratch, point| {
             let site = Site::at(mesh, point);
-            let (lay, tangent) = (lay(scratch, &site), point.blend(mesh, &mesh.tangents));
+            let (mapping, tangent) = (mapping_at(scratch, &site), point.blend(mesh, &mesh.tangents));
             let in_exemplar = |[a, b]: [Vec3; 2]| {
-                lay.to_exemplar * Mat2::from_cols(site.in_picture(a, lay.up), site.in_picture(b, lay.up))
+                mapping.to_exemplar * Mat2::from_cols(site.in_picture(a, mapping.up), site.in_picture(b, mapping.up))
             };
             let frame = [tangent.truncate(), site.normal.cross(tangent.truncate()) * tangent.w];
-            self.encode(lay.position, in_exemplar(surface.atlas.steps(mesh, point.triangle)), in_exemplar(frame))
+            self.encode(mapping.position, in_exemplar(surface.atlas.steps(mesh, point.triangle)), in_exemplar(frame))
         }))
     }
 
-    /// The flat material whose coordinates have `size`. For each, `lay` gives the position on the sheet, and what turns
-    /// a step in the coordinates into one there.
-    pub fn flat_material(&self, size: IVec2, lay: impl Fn(IVec2) -> (Vec2, Mat2) + Sync) -> Material {
+    /// The flat material whose coordinate map has `size`. For each texel, `mapping_at` gives the position in the
+    /// exemplar atlas and the Jacobian.
+    pub fn flat_material(&self, size: IVec2, mapping_at: impl Fn(IVec2) -> (Vec2, Mat2) + Sync) -> Material {
         self.of_texels(&Grid::from_fn(size, |p| {
-            let (position, steps) = lay(p);
+            let (position, steps) = mapping_at(p);
             self.encode(position, steps, Mat2::from_cols(steps.x_axis, -steps.y_axis))
         }))
     }

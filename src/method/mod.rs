@@ -2,12 +2,14 @@
 
 mod guided;
 pub mod parallel;
+mod report;
 mod solid;
 mod umbrella;
 
 use std::sync::Arc;
 
-use serde_json::Value;
+pub use parallel::{Canvas, Coordinate};
+pub use report::MethodReport;
 
 use crate::error::Result;
 use crate::gpu::Gpu;
@@ -29,23 +31,23 @@ pub enum Plan<'a> {
 
 /// A further file for a material's folder of textures, such as its coordinate map.
 pub struct SideFile {
-    /// Under which the manifest gives its path.
+    /// The key under which the manifest gives its path.
     pub key: &'static str,
     pub name: &'static str,
     pub bytes: Arc<Vec<u8>>,
 }
 
+/// The result of synthesis.
 pub struct Synthesized {
     pub material: Material,
     pub files: Vec<SideFile>,
-    /// The files with which a program synthesizes more of it, by name, the schedule first.
+    /// The files of its infinite canvas by name, the schedule first.
     pub canvas: Vec<(String, Vec<u8>)>,
-    /// What the manifest says of it besides the usual, by key.
-    pub report: Vec<(&'static str, Value)>,
+    pub report: MethodReport,
     /// The whole sequence, if the material is one frame of one.
     pub frames: Vec<Material>,
-    /// What spares work when the same solid is cut another way.
-    pub keepsake: Vec<u8>,
+    /// Data that saves work when the same material is baked on the same objects again, cut another way.
+    pub reusable: Vec<u8>,
 }
 
 impl From<Material> for Synthesized {
@@ -54,9 +56,9 @@ impl From<Material> for Synthesized {
             material,
             files: Vec::new(),
             canvas: Vec::new(),
-            report: Vec::new(),
+            report: MethodReport::default(),
             frames: Vec::new(),
-            keepsake: Vec::new(),
+            reusable: Vec::new(),
         }
     }
 }
@@ -94,8 +96,8 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Spares work with the [`Synthesized::keepsake`] of an `earlier` bake, if it is of a method that leaves one.
-    pub fn recall(&mut self, earlier: impl FnOnce() -> Vec<u8>) {
+    /// Gives the plan the [`Synthesized::reusable`] data of an `earlier` bake, if its method leaves any.
+    pub fn resume(&mut self, earlier: impl FnOnce() -> Vec<u8>) {
         if let Self::Solid(plan) = self {
             plan.recall(&earlier());
         }
@@ -112,15 +114,21 @@ impl<'a> Plan<'a> {
         }
     }
 
-    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
+    /// `background` is the scene's material that this one is drawn over, if that has been synthesized for its own sake.
+    pub fn synthesize(self, gpu: &Gpu, background: Option<&Material>, observer: &dyn Observer) -> Result<Synthesized> {
         match self {
             Self::Guided(plan) => plan.synthesize(gpu, observer),
             Self::Parallel(plan) => plan.synthesize(gpu, observer),
             Self::ParallelOnSurface(plan) => plan.synthesize(gpu, observer).map(Into::into),
             Self::Solid(plan) => plan.synthesize(gpu, observer),
             Self::Umbrella(plan, under) => {
-                let under = under.map(|under| under.synthesize(gpu, observer)).transpose()?;
-                plan.synthesize(gpu, under.map(|under| under.material), observer)
+                // A background differs from the material that it is named after only in being tileable by default.
+                let under = match (under, background) {
+                    (None, _) => None,
+                    (Some(under), Some(same)) if under.info().tiles == same.info.tiles => Some(same.clone()),
+                    (Some(under), _) => Some(under.synthesize(gpu, None, observer)?.material),
+                };
+                plan.synthesize(gpu, under, observer)
             }
         }
     }

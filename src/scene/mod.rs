@@ -1,5 +1,6 @@
 //! TOML to a validated [`Scene`]. Everything that the text alone can get wrong is caught here, with its line.
 
+mod capabilities;
 mod curves;
 mod cut;
 mod describe;

@@ -1,7 +1,7 @@
 //! An object's `cut`: it becomes a node for each piece that stays.
 //!
-//! A piece's own space is the world as it was before the cut, and its node moves it apart from the others. So a solid
-//! finds the same voxels on both faces of a cut.
+//! A piece's own space is the world as it was before the cut, and its node moves it apart from the others. So a
+//! volumetric material has the same voxels on both faces of a cut.
 
 use glam::{Mat4, Quat, Vec3};
 use serde_json::json;
@@ -16,24 +16,24 @@ use crate::progress::Observer;
 use crate::scene::{Cut, Keep, ObjectSpec, Unwrap};
 
 /// The gap between two sides that both stay, as a share of the object's longest side.
-const USUAL_GAP: f32 = 0.2;
+const DEFAULT_GAP: f32 = 0.2;
 
 fn range(mesh: &Mesh, direction: Vec3) -> [f32; 2] {
     bounds(mesh.positions.iter().map(|p| Vec3::X * p.dot(direction))).map(|end| end.x)
 }
 
-fn written(v: Vec3) -> String {
+fn format_point(v: Vec3) -> String {
     format!("[{:.3}, {:.3}, {:.3}]", v.x, v.y, v.z)
 }
 
 /// How the back and the front of `whole` move apart. They open toward +z, or +x if the cut faces that way; the more
 /// level the cut, the more the upper side does all the moving.
-fn partings(cut: &Cut, whole: &Mesh) -> [Mat4; 2] {
+fn separations(cut: &Cut, whole: &Mesh) -> [Mat4; 2] {
     let (normal, [low, high]) = (cut.normal.0, bounds(whole.positions.iter().copied()));
     let toward =
         if normal.z.abs() < 0.9 { Vec3::Z } else { Vec3::X }.reject_from(normal).normalize() * cut.open.0.signum();
     let hinge = cut.point.0 + toward * (range(whole, toward)[0] - cut.point.0.dot(toward));
-    let gap = cut.gap.map_or(USUAL_GAP * (high - low).max_element(), |gap| gap.0);
+    let gap = cut.gap.map_or(DEFAULT_GAP * (high - low).max_element(), |gap| gap.0);
     [normal.y - 1.0, normal.y + 1.0].map(|twice| {
         let swing = Quat::from_axis_angle(toward.cross(normal), cut.open.0.abs().to_radians() * twice / 2.0);
         Mat4::from_rotation_translation(swing, hinge + normal * gap * twice / 2.0) * Mat4::from_translation(-hinge)
@@ -80,12 +80,12 @@ impl Object {
             let [low, high] = bounds(pieces.iter().flat_map(|(piece, _)| piece.mesh.positions.iter().copied()));
             let help = format!(
                 "move its `point`: in the world, what is there to cut lies between {} and {}",
-                written(low),
-                written(high)
+                format_point(low),
+                format_point(high)
             );
             return Err(self.cut_error(ordinal, "misses it".into()).with_help(help));
         }
-        let [back, front] = partings(cut, whole);
+        let [back, front] = separations(cut, whole);
         let sides = match cut.keep {
             Keep::Back => vec![(plane, Mat4::IDENTITY)],
             Keep::Front => vec![(plane.flipped(), Mat4::IDENTITY)],
@@ -93,13 +93,15 @@ impl Object {
         };
         let leaks = |Leak(at)| {
             let error =
-                self.cut_error(ordinal, format!("cannot be capped, because the mesh is open at {}", written(at)));
-            error.with_help("close the mesh there, with all its faces turned outward, or move the cut to a closed part")
+                self.cut_error(ordinal, format!("cannot be capped, because the mesh is open at {}", format_point(at)));
+            error.with_help(
+                "close the mesh there, with all its normals facing outward, or move the cut to a closed part",
+            )
         };
         let mut kept = Vec::new();
         for (piece, shown) in pieces {
-            for (side, parting) in sides.iter().filter(|(side, _)| side.sides(&piece.mesh)[0]) {
-                kept.push((piece.behind(*side).map_err(leaks)?, *shown * *parting));
+            for (side, separation) in sides.iter().filter(|(side, _)| side.sides(&piece.mesh)[0]) {
+                kept.push((piece.behind(*side).map_err(leaks)?, *shown * *separation));
             }
         }
         Ok(kept)
@@ -127,6 +129,7 @@ impl Object {
             shown,
             material: Some(material),
             texture_set: None,
+            prisms: Default::default(),
         });
     }
 
@@ -148,7 +151,8 @@ impl Object {
             pieces = self.sliced(&pieces, &whole.mesh, cut, ordinal)?;
         }
         if ["animations", "skins"].iter().any(|list| !self.document.list(list).is_empty()) {
-            observer.note(&format!("{}: it is cut as it stands, and loses its skins and animations", self.name));
+            observer
+                .note(&format!("{}: it is cut in its current pose, and loses its skinning and animations", self.name));
         }
 
         let has_uvs = self.parts.iter().any(|part| !part.mesh.uvs.is_empty());

@@ -12,7 +12,7 @@ use crate::mesh::{Mesh, corners, shapes};
 use crate::raster::{Image, filter};
 use crate::scene::Shape;
 
-/// The metres that one unit of u and one of v cover, on the mean over `triangles`.
+/// The metres that one unit of u and one of v cover, averaged over `triangles`.
 fn metres_per_uv(mesh: &Mesh, triangles: &[[u32; 3]]) -> Vec2 {
     let (mut sum, mut total) = (Vec2::ZERO, 0.0);
     for &triangle in triangles {
@@ -89,8 +89,8 @@ impl Object {
                     part.mesh.normals = part.mesh.smooth_normals();
                 }
             }
-            let is_stale = texture_set.surface.is_none() || (part.edits.moved && !has_normals);
-            if is_stale && (has_normals || !part.mesh.tangents.is_empty()) {
+            let tangents_are_stale = texture_set.surface.is_none() || (part.edits.moved && !has_normals);
+            if tangents_are_stale && (has_normals || !part.mesh.tangents.is_empty()) {
                 part.mesh.compute_tangents();
             }
             part.edits.tangents = has_normals;

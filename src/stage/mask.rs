@@ -1,4 +1,4 @@
-//! A material's `mask`: where that is black, the mesh keeps its own look.
+//! A material's `mask`: where that is black, the mesh keeps its own material.
 
 use std::sync::Arc;
 
@@ -50,7 +50,7 @@ impl Underlay {
             });
             (map, image(texels, 3))
         };
-        let glows = imported_materials.iter().any(|imported| imported.emissive.max_element() > 0.0);
+        let is_emissive = imported_materials.iter().any(|imported| imported.emissive.max_element() > 0.0);
         let painted = mask.load_image()?;
         let painted = painted.to_mask(painted.size);
         Ok(Self {
@@ -60,13 +60,13 @@ impl Underlay {
             ),
             maps: [Map::Color, Map::Normal, Map::Orm]
                 .into_iter()
-                .chain(glows.then_some(Map::Emissive))
+                .chain(is_emissive.then_some(Map::Emissive))
                 .map(own)
                 .collect(),
         })
     }
 
-    /// The outline of the material once it is masked.
+    /// Describes the material once it is masked.
     pub fn info(&self, mut info: MaterialInfo) -> Result<MaterialInfo> {
         let function = &mut info.function;
         let (prefix, maps): (_, Vec<_>) = (&function.prefix, self.maps.iter().map(|(map, _)| map.name()).collect());
@@ -83,12 +83,11 @@ impl Underlay {
     }
 
     pub fn textures(&self) -> impl Iterator<Item = DataTexture> {
-        let own = self.maps.iter().map(|(map, image)| DataTexture {
-            name: format!("own_{}", map.name()),
-            image: image.clone(),
-            content: (*map).into(),
-        });
-        [DataTexture { name: "mask".into(), image: self.mask.clone(), content: Content::Values }].into_iter().chain(own)
+        let own = self
+            .maps
+            .iter()
+            .map(|(map, image)| DataTexture::new(&format!("own_{}", map.name()), image.clone(), (*map).into()));
+        [DataTexture::new("mask", self.mask.clone(), Content::Values)].into_iter().chain(own)
     }
 
     pub fn apply(&self, material: &mut Material) -> Result<()> {

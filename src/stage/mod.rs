@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::material::MaterialInfo;
 use crate::progress::Observer;
 use crate::raster::Image;
-use crate::scene::{ObjectSpec, Scene, Shape, Stretch, Triple};
+use crate::scene::{MaterialSpec, ObjectSpec, Scene, Shape, Stretch, Triple};
 use object::Unwrapper;
 use texture_sets::TextureSetBuilder;
 
@@ -56,11 +56,27 @@ impl Stage {
         Ok(Self { objects, texture_sets: builder.texture_sets, inputs })
     }
 
+    /// A stage with no objects, and one flat texture set of `material`.
+    pub fn flat(material: &MaterialSpec) -> Self {
+        Self { objects: Vec::new(), texture_sets: vec![TextureSet::flat(material)], inputs: Vec::new() }
+    }
+
+    /// The index of every texture set.
+    pub fn set_indices(&self) -> Vec<usize> {
+        (0..self.texture_sets.len()).collect()
+    }
+
+    /// The flat texture set of the material that set `index` has as its background, if the stage has one.
+    pub fn background_of(&self, index: usize) -> Option<usize> {
+        let name = self.texture_sets[index].spec.background_material()?;
+        self.texture_sets.iter().position(|set| set.material == name && set.surface.is_none())
+    }
+
     pub fn is_displaced(&self) -> bool {
         self.objects.iter().any(|object| object.spec.displace.is_some())
     }
 
-    /// Fits the objects to the texture sets, which have `outlines`, and `heights` if any object is displaced.
+    /// Fits the objects to the texture sets, given their `infos`, and their `heights` if any object is displaced.
     pub fn fit(&mut self, scene: &Scene, infos: &[&MaterialInfo], heights: &[Option<Image>]) -> Result<()> {
         if self.objects.is_empty() {
             self.add_planes(scene, &infos.iter().map(|info| info.span).collect::<Vec<_>>())?;

@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
 use glam::{IVec2, Mat3, Vec2};
 
 use crate::asset::{self, Document, Edits, Extras, Instance, Placement, PrimitiveId};
 use crate::error::{Error, Result, suggest};
+use crate::mesh::prism::Prism;
 use crate::mesh::{Mesh, Surface, shapes, unwrap};
 use crate::progress::Observer;
 use crate::scene::{ObjectSpec, Placed, Scene, Shape, Unwrap};
@@ -24,13 +26,15 @@ pub struct Part {
     pub mesh: Mesh,
     pub extras: Extras,
     pub edits: Edits,
-    /// Where it is measured.
+    /// The placement in the world at which its texture is synthesized.
     pub placement: Placement,
-    /// Where it is seen.
+    /// The placement of each copy that is drawn.
     pub shown: Vec<Placement>,
-    /// The scene's material that it uses, and the texture set of that.
+    /// The scene's material that it uses, and which texture set of that material.
     pub material: Option<usize>,
     pub texture_set: Option<usize>,
+    /// See [`Self::prisms`].
+    pub(super) prisms: OnceLock<Vec<Arc<Prism>>>,
 }
 
 pub struct Object {
@@ -41,6 +45,14 @@ pub struct Object {
 }
 
 impl Part {
+    /// The prism of each shown copy, for relief of `height`. They are built once, for both the export and the preview,
+    /// so the part must be fitted before the first call.
+    pub(super) fn prisms(&self, height: f32) -> &[Arc<Prism>] {
+        let prism = |placement| Arc::new(Prism::new(&self.extras.pose(&self.mesh, placement), height));
+        self.prisms.get_or_init(|| self.shown.iter().map(prism).collect())
+    }
+
+    /// The mesh in world space.
     pub fn posed(&self) -> Mesh {
         self.extras.pose(&self.mesh, &self.placement)
     }
@@ -72,7 +84,7 @@ impl Object {
         inputs: &mut Vec<PathBuf>,
         observer: &dyn Observer,
     ) -> Result<Self> {
-        let (usual_name, document) = match (&spec.mesh, spec.shape.unwrap_or(Shape::Plane)) {
+        let (default_name, document) = match (&spec.mesh, spec.shape.unwrap_or(Shape::Plane)) {
             (Some(file), _) => {
                 let stem = file
                     .path()
@@ -87,7 +99,7 @@ impl Object {
             }
         };
         let mut object =
-            Self { name: spec.name.clone().unwrap_or(usual_name), spec: spec.clone(), document, parts: Vec::new() };
+            Self { name: spec.name.clone().unwrap_or(default_name), spec: spec.clone(), document, parts: Vec::new() };
         let instances = object.document.instances(spec.transform()).map_err(|fault| object.unreadable(fault))?;
         object.check_names(&instances)?;
 
@@ -135,6 +147,7 @@ impl Object {
                     shown: shown.collect(),
                     material,
                     texture_set: None,
+                    prisms: OnceLock::new(),
                 });
             }
         }
@@ -195,7 +208,7 @@ impl Object {
     }
 
     /// Why its parts, which are `joined`, need new UVs, if they do.
-    fn objection(&self, joined: &Mesh) -> Result<Option<String>> {
+    fn reason_to_unwrap(&self, joined: &Mesh) -> Result<Option<String>> {
         match self.spec.unwrap {
             _ if !self.spec.cut.0.is_empty() => Ok(Some("it is cut".to_owned())),
             Unwrap::Always => Ok(Some("`unwrap = \"always\"` asks for it".to_owned())),
@@ -236,8 +249,8 @@ impl Object {
             let error = self.error(format!("`{}` has no triangles with a usable area", self.name));
             return Err(error.with_help("check its `scale`, and the scale of its nodes"));
         }
-        let objection = self.objection(&joined)?;
-        if let Some(reason) = &objection {
+        let reason_to_unwrap = self.reason_to_unwrap(&joined)?;
+        if let Some(reason) = &reason_to_unwrap {
             if self.spec.mesh.is_some() {
                 observer.note(&format!("{}: unwrapping, because {reason}", self.name));
             }
@@ -267,6 +280,6 @@ impl Object {
         observer.progress(&task, 2, 3);
         let surface = Surface::new(self.joined(material), painted, size);
         observer.progress(&task, 3, 3);
-        Ok((surface, objection.is_none()))
+        Ok((surface, reason_to_unwrap.is_none()))
     }
 }

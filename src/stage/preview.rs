@@ -17,11 +17,8 @@ use crate::shader::Shader;
 
 /// A model's own material, behind the same interface as a synthesized one.
 fn material_of(imported: &ImportedMaterial) -> Result<Material> {
-    let textures: Vec<_> = imported
-        .maps
-        .iter()
-        .map(|(&map, image)| DataTexture { name: map.name().into(), image: image.clone(), content: map.into() })
-        .collect();
+    let textures: Vec<_> =
+        imported.maps.iter().map(|(&map, image)| DataTexture::new(map.name(), image.clone(), map.into())).collect();
     let names: Vec<String> = textures.iter().map(|texture| texture.name.clone()).collect();
     let constants = json!({
         "prefix": "own",
@@ -42,29 +39,29 @@ fn material_of(imported: &ImportedMaterial) -> Result<Material> {
 }
 
 /// The vertices of `part` as they were in the `baked` mesh, where its triangles begin at `first`.
-fn carved(part: &Part, baked: &Mesh, first: usize) -> Mesh {
-    let (mut carved, posed) = (part.mesh.clone(), part.posed());
-    carved.tangents.resize(carved.positions.len(), glam::Vec4::new(1.0, 0.0, 0.0, 1.0));
-    for (&own, &twin) in posed.triangles.as_flattened().iter().zip(baked.triangles[first..].as_flattened()) {
-        let (own, twin) = (own as usize, twin as usize);
-        (carved.positions[own], carved.normals[own], carved.tangents[own]) =
-            (baked.positions[twin], baked.normals[twin], baked.tangents[twin]);
+fn bake_space_mesh(part: &Part, baked: &Mesh, first: usize) -> Mesh {
+    let (mut mesh, posed) = (part.mesh.clone(), part.posed());
+    mesh.tangents.resize(mesh.positions.len(), glam::Vec4::new(1.0, 0.0, 0.0, 1.0));
+    for (&to, &from) in posed.triangles.as_flattened().iter().zip(baked.triangles[first..].as_flattened()) {
+        let (to, from) = (to as usize, from as usize);
+        (mesh.positions[to], mesh.normals[to], mesh.tangents[to]) =
+            (baked.positions[from], baked.normals[from], baked.tangents[from]);
     }
-    carved
+    mesh
 }
 
 impl Stage {
-    /// For each part of `object` whose texture set `is_solid`, its vertices where they were baked.
-    pub fn bake_space_meshes(&self, object: &Object, is_solid: impl Fn(usize) -> bool) -> Vec<Option<Mesh>> {
-        let mut passed = HashMap::new();
-        let carve = |part: &Part| {
-            let texture_set = part.texture_set.filter(|&texture_set| is_solid(texture_set))?;
+    /// For each part of `object` whose texture set is looked up `by_position`, its vertices where they were baked.
+    pub fn bake_space_meshes(&self, object: &Object, by_position: impl Fn(usize) -> bool) -> Vec<Option<Mesh>> {
+        let mut triangles_seen = HashMap::new();
+        let of_part = |part: &Part| {
+            let texture_set = part.texture_set.filter(|&texture_set| by_position(texture_set))?;
             let (baked, end) =
-                (self.texture_sets[texture_set].surface.as_ref()?, passed.entry(texture_set).or_insert(0));
+                (self.texture_sets[texture_set].surface.as_ref()?, triangles_seen.entry(texture_set).or_insert(0));
             *end += part.mesh.triangles.len();
-            Some(carved(part, &baked.mesh, *end - part.mesh.triangles.len()))
+            Some(bake_space_mesh(part, &baked.mesh, *end - part.mesh.triangles.len()))
         };
-        object.parts.iter().map(carve).collect()
+        object.parts.iter().map(of_part).collect()
     }
 
     /// The prism of all that is shown of `texture_set`, in the world, unless that is nothing.
@@ -73,9 +70,7 @@ impl Stage {
         for part in
             self.objects.iter().flat_map(|object| &object.parts).filter(|part| part.texture_set == Some(texture_set))
         {
-            for placement in &part.shown {
-                all.append(&Prism::new(&part.extras.pose(&part.mesh, placement), relief.height));
-            }
+            part.prisms(relief.height).iter().for_each(|prism| all.append(prism));
         }
         (!all.frames.is_empty()).then_some(all)
     }
@@ -106,15 +101,17 @@ impl Stage {
                 };
                 if part.texture_set.is_none() {
                     mesh.uvs = mesh.by_origin(&part.extras.material_uvs);
-                    let is_bumpy =
+                    let has_normal_map =
                         materials[material].textures.iter().any(|texture| texture.name == Map::Normal.name());
-                    if is_bumpy && mesh.tangents.is_empty() && !mesh.uvs.is_empty() {
+                    if has_normal_map && mesh.tangents.is_empty() && !mesh.uvs.is_empty() {
                         mesh.compute_tangents();
                     }
                 }
                 let colors = mesh.by_origin(&part.extras.colors);
-                for mesh in part.shown.iter().map(|placement| part.extras.pose(&mesh, placement)) {
-                    draw_items.push(DrawItem { mesh, colors: colors.clone(), material, carved: carved.clone() });
+                let prisms = materials[material].info.function.relief.map(|relief| part.prisms(relief.height));
+                for (copy, placement) in part.shown.iter().enumerate() {
+                    let (mesh, prism) = (part.extras.pose(&mesh, placement), prisms.map(|all| all[copy].clone()));
+                    draw_items.push(DrawItem { mesh, colors: colors.clone(), material, carved: carved.clone(), prism });
                 }
             }
         }

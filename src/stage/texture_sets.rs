@@ -1,4 +1,4 @@
-//! Which textures the objects need: one flat for each material, and one for each surface that it is synthesized on.
+//! The texture sets that the objects need: a flat one for each material, and one for each surface it is synthesized on.
 
 use std::sync::Arc;
 
@@ -11,46 +11,43 @@ use crate::hash;
 use crate::mesh::{Mesh, Surface};
 use crate::progress::Observer;
 use crate::raster::filter;
-use crate::scene::{Mapping, MaterialSpec, Measure, Method, ObjectSpec, Placed, Scene, Shape};
+use crate::scene::{Mapping, MaterialSpec, Measure, ObjectSpec, Placed, Scene, Shape};
 
 /// The side of an atlas whose material has no `size`.
-const USUAL_ATLAS: i32 = 2048;
+const DEFAULT_ATLAS: i32 = 2048;
 
-/// One texture to synthesize: a material flat, or on one object.
+/// The maps of one material: either flat, or in the UV atlas of one object.
 pub struct TextureSet {
-    /// Under a name that no other texture set has.
+    /// Its name is unique among the texture sets.
     pub spec: MaterialSpec,
-    /// The name of the scene's material that it is of.
+    /// The name of its material in the scene.
     pub material: String,
     pub surface: Option<Surface>,
-    /// The surface's own maps to bake.
+    /// The mesh maps to bake with it.
     pub measures: Vec<Measure>,
     pub underlay: Option<Underlay>,
 }
 
-/// An atlas takes tens of bytes a texel, so the largest maps are baked from a smaller one, with the exemplar's detail.
+/// The size of the atlas for maps of `size`. An atlas takes tens of bytes a pixel, so maps over 8192 pixels wide are
+/// baked from one of at most 4096. They still show the exemplar at full detail.
 fn atlas_size(size: IVec2) -> IVec2 {
     let side = size.max_element();
     if side <= 8192 { size } else { filter::div_ceil(size, (side + 4095) / 4096) }
 }
 
-fn is_solid(material: &MaterialSpec) -> bool {
-    matches!(material.method, Method::Solid(_))
-}
-
 /// How `material` gets onto an object.
 fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mapping> {
     let is_flat = matches!(object.shape, Some(Shape::Plane | Shape::Cube))
-        && !is_solid(material)
+        && !material.is_volumetric()
         && material.surface_key().is_none()
         && object.maps.is_empty();
-    let usual = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
-    let mapping = object.mapping.as_ref().map_or(usual, |mapping| **mapping);
-    let (misfit, other) = match mapping {
+    let default = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
+    let mapping = object.mapping.as_ref().map_or(default, |mapping| **mapping);
+    let (unsupported_key, other) = match mapping {
         Mapping::Tile => (material.surface_key().or((!object.maps.is_empty()).then_some("maps")), Mapping::Surface),
         Mapping::Surface => (material.flat_key(), Mapping::Tile),
     };
-    let Some(key) = misfit else { return Ok(mapping) };
+    let Some(key) = unsupported_key else { return Ok(mapping) };
     let message = format!("`{key}` has no meaning for `{}` under `mapping = \"{mapping}\"`", *material.name);
     let error = object.mapping.as_ref().map_or_else(|| object.error(&message), |given| given.error(&message));
     Err(error.with_help(format!("remove `{key}`, or use `mapping = \"{other}\"`")))
@@ -68,12 +65,12 @@ impl TextureSet {
     }
 }
 
-/// For a solid, each object that is carved from material `index`, in the world. The objects must not be cut yet.
+/// If material `index` is volumetric, each object that uses it, in world space. The objects must not be cut yet.
 pub fn bodies(objects: &[Object], index: usize, material: &MaterialSpec) -> Arc<[Mesh]> {
-    let is_carved = |object: &&Object| {
-        is_solid(material) && object.uses(index) && mapping(&object.spec, material).ok() == Some(Mapping::Surface)
+    let is_in_volume = |object: &&Object| {
+        material.is_volumetric() && object.uses(index) && mapping(&object.spec, material).ok() == Some(Mapping::Surface)
     };
-    objects.iter().filter(is_carved).map(|object| object.body(index)).collect()
+    objects.iter().filter(is_in_volume).map(|object| object.body(index)).collect()
 }
 
 /// Makes the texture sets of a scene, material by material.
@@ -96,8 +93,8 @@ impl TextureSetBuilder<'_> {
         if ordinal > 0 {
             spec.name.value = (2..).map(|n| format!("{}-{n}", *material.name)).find(is_free).unwrap_or_default();
         }
-        // All that is carved from a solid shares it.
-        if ordinal > 0 && !is_solid(material) {
+        // All objects show the same volume, so they keep its seed.
+        if ordinal > 0 && !material.is_volumetric() {
             spec.seed = hash::fold(spec.seed, ordinal as u32);
         }
         spec
@@ -106,7 +103,7 @@ impl TextureSetBuilder<'_> {
     /// Adds the texture set of material `index` on `object`. That material's texture sets begin at `first`.
     fn add_surface(&mut self, object: &mut Object, index: usize, first: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
         let material = &self.scene.materials[index];
-        let size = material.size.as_ref().map_or(IVec2::splat(USUAL_ATLAS), |size| size.0);
+        let size = material.size.as_ref().map_or(IVec2::splat(DEFAULT_ATLAS), |size| size.0);
         let (mut surface, kept_uvs) =
             object.surface(index, self.texture_sets.len(), atlas_size(size), self.unwrapper, self.observer)?;
         surface.magnification = size.x as f32 / surface.size.x as f32;
@@ -142,11 +139,9 @@ impl TextureSetBuilder<'_> {
                 self.add_surface(object, index, first, bodies)?;
                 continue;
             }
-            // Umbrellas have no other mapping to offer to a mesh without UVs.
-            if matches!(material.method, Method::Umbrella(_))
-                && object.parts_with(index).any(|part| part.mesh.uvs.is_empty())
-            {
-                object.surface(index, first, IVec2::splat(USUAL_ATLAS), self.unwrapper, self.observer)?;
+            // Such a material has no other way onto a mesh without UVs.
+            if !material.supports_surfaces() && object.parts_with(index).any(|part| part.mesh.uvs.is_empty()) {
+                object.surface(index, first, IVec2::splat(DEFAULT_ATLAS), self.unwrapper, self.observer)?;
             }
             object.tile(index, first)?;
         }

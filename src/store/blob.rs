@@ -8,28 +8,28 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use blake3::{Hash, Hasher};
 
 #[derive(Debug, Clone)]
-pub(super) enum Piece {
+pub(super) enum Chunk {
     Memory(Arc<Vec<u8>>),
     Disk { file: Arc<Mutex<File>>, offset: u64, length: usize },
 }
 
 /// Bytes that never change, and are cheap to clone and to join.
 #[derive(Debug, Clone, Default)]
-pub struct Blob(Arc<Content>);
+pub struct Blob(Arc<BlobData>);
 
 #[derive(Debug, Default)]
-struct Content {
-    pieces: Vec<Piece>,
+struct BlobData {
+    chunks: Vec<Chunk>,
     hash: OnceLock<Hash>,
 }
 
 impl Blob {
-    pub(super) fn of(pieces: Vec<Piece>) -> Self {
-        Self(Arc::new(Content { pieces, hash: OnceLock::new() }))
+    pub(super) fn of(chunks: Vec<Chunk>) -> Self {
+        Self(Arc::new(BlobData { chunks, hash: OnceLock::new() }))
     }
 
     pub fn concat(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::of(parts.into_iter().flat_map(|part| part.0.pieces.clone()).collect())
+        Self::of(parts.into_iter().flat_map(|part| part.0.chunks.clone()).collect())
     }
 
     /// Whether both are clones of one.
@@ -37,27 +37,32 @@ impl Blob {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
-    pub fn len(&self) -> u64 {
-        let length = |piece: &Piece| match piece {
-            Piece::Memory(bytes) => bytes.len() as u64,
-            Piece::Disk { length, .. } => *length as u64,
-        };
-        self.0.pieces.iter().map(length).sum()
+    /// The same bytes, not copied, as a blob that [`Self::is`] tells apart from this one.
+    pub fn distinct(&self) -> Self {
+        Self(Arc::new(BlobData { chunks: self.0.chunks.clone(), hash: self.0.hash.clone() }))
     }
 
-    /// The bytes at the start that are at hand. Of a blob that was made from a vector, that is all of them.
+    pub fn len(&self) -> u64 {
+        let length = |chunk: &Chunk| match chunk {
+            Chunk::Memory(bytes) => bytes.len() as u64,
+            Chunk::Disk { length, .. } => *length as u64,
+        };
+        self.0.chunks.iter().map(length).sum()
+    }
+
+    /// The first chunk, if it is in memory. For a blob that was made from a vector, that is all of its bytes.
     pub fn head(&self) -> &[u8] {
-        match self.0.pieces.first() {
-            Some(Piece::Memory(bytes)) => bytes,
+        match self.0.chunks.first() {
+            Some(Chunk::Memory(bytes)) => bytes,
             _ => &[],
         }
     }
 
     pub fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
         let mut buffer = Vec::new();
-        self.0.pieces.iter().try_for_each(|piece| match piece {
-            Piece::Memory(bytes) => out.write_all(bytes),
-            Piece::Disk { file, offset, length } => {
+        self.0.chunks.iter().try_for_each(|chunk| match chunk {
+            Chunk::Memory(bytes) => out.write_all(bytes),
+            Chunk::Disk { file, offset, length } => {
                 buffer.resize(*length, 0);
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
                 file.seek(SeekFrom::Start(*offset))?;
@@ -85,7 +90,7 @@ impl Blob {
 
 impl From<Arc<Vec<u8>>> for Blob {
     fn from(bytes: Arc<Vec<u8>>) -> Self {
-        Self::of(vec![Piece::Memory(bytes)])
+        Self::of(vec![Chunk::Memory(bytes)])
     }
 }
 

@@ -13,10 +13,10 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::record::Record;
+use super::record::StoredValue;
 use super::{Blob, Spool, hash_file};
 
-/// Holds the format's version, and keeps us away from anything else in the folder that the user names.
+/// The subfolder that holds the entries. It names the format's version, and keeps trimming away from the user's files.
 const FOLDER: &str = "texkiln-cache-v1";
 
 #[derive(Clone)]
@@ -42,7 +42,7 @@ impl Cache {
 
     pub fn get<T: DeserializeOwned>(&self, key: Hash, spool: &Spool) -> Option<T> {
         let path = self.path(key, "entry");
-        let record = Record::unseal(&mut BufReader::new(File::open(&path).ok()?))?;
+        let record = StoredValue::from_reader(&mut BufReader::new(File::open(&path).ok()?))?;
         let read = |(hash, length): (Hash, u64)| {
             let path = self.path(hash, "blob");
             let blob = spool.read(io::Read::take(File::open(&path).ok()?, length)).ok()?;
@@ -67,12 +67,12 @@ impl Cache {
 
     /// Keeps `value`, unless it would take over half of the cache.
     pub fn put(&self, key: Hash, value: &impl Serialize) -> io::Result<()> {
-        let (record, blobs) = Record::of(value)?;
+        let (record, blobs) = StoredValue::of(value)?;
         if blobs.iter().map(Blob::len).sum::<u64>() <= self.limit / 2 {
             fs::create_dir_all(&self.folder)?;
             let keep = |blob: &Blob| self.write(&self.path(blob.hash()?, "blob"), blob);
             blobs.par_iter().with_max_len(1).try_for_each(keep)?;
-            self.write(&self.path(key, "entry"), &record.seal().into())?;
+            self.write(&self.path(key, "entry"), &record.to_bytes().into())?;
         }
         self.trim(self.limit);
         Ok(())

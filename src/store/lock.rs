@@ -15,7 +15,7 @@ impl Lock {
     /// Locks the file `lock` in `folder`, and makes both if need be. Waits for whoever has it.
     pub fn take(folder: &Path) -> io::Result<Self> {
         let path = folder.join("lock");
-        // The holder before removes the file and the folder, at any step of this.
+        // The previous holder removes the file and the folder, which may happen between any two steps here.
         let mut cause = io::Error::from(ErrorKind::NotFound);
         for _ in 0..1000 {
             match fs::create_dir_all(folder).and_then(|()| Self::lock(&path)) {

@@ -10,7 +10,8 @@ use serde_json::Value;
 use super::Blob;
 
 thread_local! {
-    /// The blobs of the record at hand. serde passes no context, and a blob stands in the JSON as its index here.
+    /// The blobs of the value that is being stored or read. serde passes no context, so a blob is written to the JSON
+    /// as its index in this list.
     static BLOBS: RefCell<Vec<Blob>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -33,14 +34,14 @@ impl<'de> Deserialize<'de> for Blob {
     }
 }
 
-/// A value less its blobs, of which it gives the hash and length.
+/// A value without its blobs, which it lists by hash and length.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Record {
+pub(super) struct StoredValue {
     blobs: Vec<(String, u64)>,
     value: Value,
 }
 
-impl Record {
+impl StoredValue {
     pub fn of(value: &impl Serialize) -> std::io::Result<(Self, Vec<Blob>)> {
         let (value, blobs) = (serde_json::to_value(value), BLOBS.take());
         let listed = blobs.iter().map(|blob| Ok((blob.hash()?.to_string(), blob.len())));
@@ -48,13 +49,13 @@ impl Record {
     }
 
     /// Two lines: a checksum, and the JSON.
-    pub fn seal(&self) -> Vec<u8> {
+    pub fn to_bytes(&self) -> Vec<u8> {
         let json = serde_json::json!(self).to_string();
         format!("{}\n{json}\n", blake3::hash(json.as_bytes())).into_bytes()
     }
 
-    /// Reads what [`Self::seal`] wrote, unless that is damaged.
-    pub fn unseal(reader: &mut impl std::io::BufRead) -> Option<Self> {
+    /// Reads what [`Self::to_bytes`] wrote, unless that is damaged.
+    pub fn from_reader(reader: &mut impl std::io::BufRead) -> Option<Self> {
         use std::io::{BufRead, Read};
         let mut lines = reader.take(1 << 28).lines();
         let (checksum, json) = (lines.next()?.ok()?, lines.next()?.ok()?);
@@ -80,8 +81,8 @@ impl Record {
 
 /// A value as one run of bytes.
 pub fn pack(value: &impl Serialize) -> std::io::Result<Blob> {
-    let (record, blobs) = Record::of(value)?;
-    Ok(Blob::concat([record.seal().into()].into_iter().chain(blobs)))
+    let (record, blobs) = StoredValue::of(value)?;
+    Ok(Blob::concat([record.to_bytes().into()].into_iter().chain(blobs)))
 }
 
 /// Reads what [`pack`] made. It is `None` if that is damaged, and an error if it cannot be read or kept.
@@ -89,7 +90,7 @@ pub fn unpack<T: DeserializeOwned>(
     mut reader: impl std::io::BufRead,
     spool: &super::Spool,
 ) -> std::io::Result<Option<T>> {
-    let Some(record) = Record::unseal(&mut reader) else { return Ok(None) };
+    let Some(record) = StoredValue::from_reader(&mut reader) else { return Ok(None) };
     let blobs = record.blobs.iter().map(|(_, length)| spool.read(std::io::Read::take(&mut reader, *length)));
     let blobs = blobs.collect::<std::io::Result<_>>()?;
     Ok(record.into_value(blobs))

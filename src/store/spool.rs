@@ -1,5 +1,5 @@
-//! Where large files wait until they are written: in memory at first, and beyond a budget in a nameless file, which
-//! no kill can leave behind.
+//! Where large files wait until they are written: in memory at first, and beyond a budget in an unlinked temporary
+//! file, which a killed process cannot leave behind.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -7,14 +7,15 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::blob::{Blob, Piece};
+use super::blob::{Blob, Chunk};
 use crate::error::Error;
 
+/// The bytes that stay in memory. More would spare the disk, and raise the peak memory of a large bake.
 const BUDGET: usize = 384 << 20;
-const PIECE: usize = 1 << 20;
+const CHUNK: usize = 1 << 20;
 
 pub struct Spool {
-    /// The nameless file lies here, since the system's temporary folder is often memory too.
+    /// The temporary file is made here, since the system's temporary folder is often in memory too.
     near: PathBuf,
     budget: usize,
     kept: AtomicUsize,
@@ -36,15 +37,15 @@ impl Spool {
         Ok(file.insert(Arc::new(Mutex::new(tempfile::tempfile_in(folder)?))).clone())
     }
 
-    fn keep(&self, bytes: Vec<u8>) -> io::Result<Piece> {
+    fn keep(&self, bytes: Vec<u8>) -> io::Result<Chunk> {
         if self.kept.fetch_add(bytes.len(), Ordering::Relaxed) < self.budget {
-            return Ok(Piece::Memory(Arc::new(bytes)));
+            return Ok(Chunk::Memory(Arc::new(bytes)));
         }
         let file = self.file()?;
         let mut open = file.lock().unwrap_or_else(PoisonError::into_inner);
         let offset = open.seek(SeekFrom::End(0))?;
         open.write_all(&bytes)?;
-        Ok(Piece::Disk { file: file.clone(), offset, length: bytes.len() })
+        Ok(Chunk::Disk { file: file.clone(), offset, length: bytes.len() })
     }
 
     pub fn writer(&self) -> Writer<'_> {
@@ -53,20 +54,20 @@ impl Spool {
 
     /// All that is left in `reader`.
     pub fn read(&self, mut reader: impl Read) -> io::Result<Blob> {
-        let mut pieces = Vec::new();
+        let mut chunks = Vec::new();
         loop {
-            let mut bytes = Vec::with_capacity(PIECE);
-            if reader.by_ref().take(PIECE as u64).read_to_end(&mut bytes)? == 0 {
-                return Ok(Blob::of(pieces));
+            let mut bytes = Vec::with_capacity(CHUNK);
+            if reader.by_ref().take(CHUNK as u64).read_to_end(&mut bytes)? == 0 {
+                return Ok(Blob::of(chunks));
             }
             bytes.shrink_to_fit();
-            pieces.push(self.keep(bytes)?);
+            chunks.push(self.keep(bytes)?);
         }
     }
 
-    /// The error for a failure to keep or to recall something.
+    /// The error for a failure to store something or to read it back.
     pub fn failure(&self, cause: impl std::fmt::Display) -> Error {
-        Error::file("keep unfinished files for", self.near.strip_prefix(".").unwrap_or(&self.near), cause)
+        Error::file("store temporary files for", self.near.strip_prefix(".").unwrap_or(&self.near), cause)
             .with_help("check the permissions and the free space there, or choose another place with `-o`")
     }
 }
@@ -75,7 +76,7 @@ impl Spool {
 pub struct Writer<'a> {
     spool: &'a Spool,
     head: Vec<u8>,
-    body: Vec<Piece>,
+    body: Vec<Chunk>,
     tail: Vec<u8>,
     position: u64,
     length: u64,
@@ -94,13 +95,13 @@ impl Write for Writer<'_> {
         let written = if self.position < self.length {
             self.head.get_mut(self.position as usize..).unwrap_or_default().write(bytes)?
         } else {
-            let open = if self.head.len() < PIECE { &mut self.head } else { &mut self.tail };
-            let taken = bytes.len().min(PIECE - open.len());
+            let open = if self.head.len() < CHUNK { &mut self.head } else { &mut self.tail };
+            let taken = bytes.len().min(CHUNK - open.len());
             open.extend_from_slice(&bytes[..taken]);
             taken
         };
-        if self.tail.len() == PIECE {
-            self.body.push(self.spool.keep(std::mem::replace(&mut self.tail, Vec::with_capacity(PIECE)))?);
+        if self.tail.len() == CHUNK {
+            self.body.push(self.spool.keep(std::mem::replace(&mut self.tail, Vec::with_capacity(CHUNK)))?);
         }
         self.position += written as u64;
         self.length = self.length.max(self.position);
@@ -131,8 +132,8 @@ mod tests {
     #[test]
     fn what_is_beyond_the_budget_goes_to_disk_and_comes_back() {
         let folder = tempfile::tempdir().unwrap();
-        let spool = Spool { budget: PIECE, ..Spool::new(&folder.path().join("not/yet")) };
-        let mut bytes: Vec<u8> = (0..3 * PIECE as u32 + 5).map(|i| crate::hash::scramble(i) as u8).collect();
+        let spool = Spool { budget: CHUNK, ..Spool::new(&folder.path().join("not/yet")) };
+        let mut bytes: Vec<u8> = (0..3 * CHUNK as u32 + 5).map(|i| crate::hash::scramble(i) as u8).collect();
         let mut writer = spool.writer();
         writer.write_all(&bytes).unwrap();
         writer.seek(SeekFrom::Start(8)).unwrap();
@@ -141,7 +142,7 @@ mod tests {
 
         let blob = Blob::concat([writer.finish().unwrap(), spool.read(&bytes[..]).unwrap()]);
         assert!(blob.to_vec().unwrap() == bytes.repeat(2));
-        assert_eq!(spool.file().unwrap().lock().unwrap().metadata().unwrap().len(), blob.len() - PIECE as u64);
+        assert_eq!(spool.file().unwrap().lock().unwrap().metadata().unwrap().len(), blob.len() - CHUNK as u64);
         assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
     }
 }

@@ -21,15 +21,15 @@ use crate::render::draw_item::{DrawItem, Rows, attributes};
 use crate::render::view::{self, Frame};
 use crate::scene::Scene;
 use crate::stage::Stage;
-use crate::{asset, mesh};
+use crate::{asset, input, mesh};
 
 /// Everything that is served, by path.
 pub struct Site(BTreeMap<String, Vec<u8>>);
 
 impl Site {
-    /// Adds a file with this `ending`, and returns its path.
-    fn add(&mut self, ending: &str, bytes: Vec<u8>) -> String {
-        let path = format!("{}.{ending}", self.0.len());
+    /// Adds a file with this `extension`, and returns its path.
+    fn add(&mut self, extension: &str, bytes: Vec<u8>) -> String {
+        let path = format!("{}.{extension}", self.0.len());
         self.0.insert(path.clone(), bytes);
         path
     }
@@ -67,8 +67,8 @@ impl Site {
     pub fn new(folder: &Path, observer: &dyn Observer) -> Result<Self> {
         let missing =
             || Error::file("view", folder, "it holds no bake").with_help("give the folder that `texkiln bake` wrote");
-        let manifest = Manifest::read(folder).ok_or_else(missing)?.0;
-        let asset = shipped::inside(folder, &manifest["asset"]).ok_or_else(missing)?;
+        let bake = Manifest::read(folder).and_then(|manifest| manifest.bake()).ok_or_else(missing)?;
+        let asset = input::join_inside(folder, &bake.asset).ok_or_else(missing)?;
         let object = format!("[{{ mesh = {} }}]", toml::Value::from(asset.to_string_lossy().as_ref()));
         let scene = Scene::from_settings(&[("object".into(), object)])?;
         let (stage, mut materials) = (Stage::load(&scene, observer)?, Vec::new());
@@ -86,9 +86,8 @@ impl Site {
         for (mut draw_item, part) in draw_items.into_iter().zip(parts) {
             baked.push(site.add_draw(&draw_item, &materials));
             let own = asset::index(&object.document.primitive(part.id)["material"]).unwrap_or(usize::MAX);
-            let Some(path) =
-                shipped::inside(folder, &object.document.root["materials"][own]["extras"]["texkiln"]["shader"])
-            else {
+            let description = object.document.root["materials"][own]["extras"]["texkiln"]["shader"].as_str();
+            let Some(path) = description.and_then(|path| input::join_inside(folder, path)) else {
                 runtime.extend(baked.last().cloned());
                 continue;
             };
@@ -102,7 +101,7 @@ impl Site {
 
         let (camera, bounds) = (Camera::new(&scene.camera, &points)?, mesh::bounds(points));
         let description = json!({
-            "name": manifest["scene"],
+            "name": bake.scene,
             "eye": camera.eye,
             "target": (bounds[0] + bounds[1]) / 2.0,
             "frame": site.add("bin", bytemuck::bytes_of(&Frame::new(&camera, &scene.light, bounds)).to_vec()),

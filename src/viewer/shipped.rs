@@ -1,66 +1,42 @@
-//! A run-time material, read back from the files that a bake ships.
+//! A run-time material, read back from the files that a bake wrote.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
-use serde::Deserialize;
-use serde_json::Value;
-
 use crate::error::{Error, Result};
+use crate::export::{MaterialDescription, Wrap};
 use crate::input;
-use crate::material::{Alpha, Content, DataTexture, Function, Material, MaterialInfo, Relief};
+use crate::material::{DataTexture, Function, Material, MaterialInfo, Relief};
 use crate::raster::codec;
-
-/// What is needed of `material.json`.
-#[derive(Deserialize)]
-struct Description {
-    prefix: String,
-    alpha: Alpha,
-    file: Value,
-    textures: Vec<Texture>,
-    sampler: Sampler,
-    lookup: Option<String>,
-    relief: Option<Relief>,
-}
-
-#[derive(Deserialize)]
-struct Texture {
-    name: String,
-    file: Value,
-    content: Content,
-}
-
-#[derive(Deserialize)]
-struct Sampler {
-    wrap: [String; 2],
-}
-
-/// The file that `name` gives in `folder`, unless that is no path or leads out of it.
-pub fn inside(folder: &Path, name: &Value) -> Option<PathBuf> {
-    name.as_str().filter(|path| input::is_inside(path)).map(|path| folder.join(path))
-}
 
 /// The material that the `material.json` at `path` describes.
 pub fn material(path: &Path) -> Result<Material> {
     let damaged = |cause: &dyn std::fmt::Display| Error::file("read", path, cause).with_help("bake the scene again");
-    let beside =
-        |name| inside(path.parent().unwrap_or(path), name).ok_or_else(|| damaged(&"it names a file elsewhere"));
-    let description: Description =
+    let beside = |name: &str| {
+        input::join_inside(path.parent().unwrap_or(path), name)
+            .ok_or_else(|| damaged(&"it names a file outside its own folder"))
+    };
+    let MaterialDescription { prefix, alpha, shader, .. } =
         serde_json::from_slice(&input::read_asset(path)?).map_err(|cause| damaged(&cause))?;
-    let textures = description.textures.iter().map(|Texture { name, file, content }| {
-        Ok(DataTexture { name: name.clone(), image: Arc::new(codec::load(&beside(file)?)?), content: *content })
-    });
     let function = Function {
-        prefix: description.prefix.clone(),
-        wgsl: String::from_utf8(input::read_asset(&beside(&description.file)?)?).map_err(|cause| damaged(&cause))?,
-        textures: description.textures.iter().map(|texture| texture.name.clone()).collect(),
-        by_position: description.lookup.is_some(),
-        relief: description.relief,
+        prefix,
+        wgsl: String::from_utf8(input::read_asset(&beside(&shader.file)?)?).map_err(|cause| damaged(&cause))?,
+        textures: shader.textures.iter().map(|texture| texture.name.clone()).collect(),
+        by_position: shader.lookup.is_some(),
+        relief: shader.relief.map(|relief| Relief { height: relief.height }),
         ..Default::default()
     };
+    let mut textures = Vec::new();
+    for texture in &shader.textures {
+        textures.push(DataTexture::new(
+            &texture.name,
+            Arc::new(codec::load(&beside(&texture.file)?)?),
+            texture.content,
+        ));
+    }
     Ok(Material {
-        textures: textures.collect::<Result<_>>()?,
-        info: MaterialInfo { function, alpha: description.alpha, ..Default::default() },
-        wrap: description.sampler.wrap.each_ref().map(|mode| mode == "repeat").into(),
+        info: MaterialInfo { function, alpha, ..Default::default() },
+        textures,
+        wrap: shader.sampler.wrap.map(|mode| mode == Wrap::Repeat).into(),
     })
 }

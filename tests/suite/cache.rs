@@ -63,7 +63,7 @@ fn an_edit_redoes_only_what_depends_on_it_and_gives_the_same_bytes() {
     let studio = mixed();
     assert_eq!(fresh(&studio, "").as_array().unwrap().len(), 6);
     assert_eq!(fresh(&studio, ""), json!([]));
-    // From here on, the asset and the preview are made of stored packages.
+    // From here on, the asset and the preview are made from stored bakes.
     let elsewhere = "--set light.ambient=1 --set output.format=gltf";
     assert_eq!(fresh(&studio, elsewhere), json!([]));
     assert_as_uncached(&studio, elsewhere);
@@ -88,6 +88,39 @@ fn small() -> Studio {
     studio.write("model.gltf", rich_model().to_string());
     studio.scene("scene", "version = 1\nexemplar.e.color = 'photo.png'\nmaterial.m = { exemplar = 'e', size = 96 }\ncamera.size = 32\nobject = [{ mesh = 'model.gltf' }]");
     studio
+}
+
+#[test]
+fn a_background_is_synthesized_once_and_gives_the_same_bytes() {
+    struct Syntheses(std::sync::Mutex<std::collections::BTreeSet<String>>);
+    impl texkiln::Observer for Syntheses {
+        fn progress(&self, task: &str, _: u64, _: u64) {
+            self.0.lock().unwrap().extend(task.strip_prefix("synthesizing ").map(str::to_owned));
+        }
+    }
+    let studio = mixed();
+    let kiln = texkiln::Kiln::new().with_cache(studio.path("cache"), 1 << 30);
+    // Returns whether the background was synthesized under the leaves, and the leaves' files.
+    let bake = |kiln: &texkiln::Kiln, leaves: &str, flat: &str| {
+        let text = format!(
+            "exemplar.set.folder = 'set'
+            material.leaves = {{ method = 'umbrella', elements = ['leaf.png'], size = 64, background = 'flat', {leaves} }}
+            material.flat = {{ exemplar = 'set', size = 96 {flat} }}
+            output.preview = false"
+        );
+        let (scene, seen) =
+            (texkiln::Scene::parse("s", &text, studio.path("")).unwrap(), Syntheses(Default::default()));
+        kiln.bake(&scene, studio.path("out"), &seen).unwrap();
+        let files = ["out/shaders/leaves", "out/textures/leaves"].map(|folder| tree(&studio.path(folder)));
+        (seen.0.into_inner().unwrap().contains("leaves_under"), files)
+    };
+    assert!(!bake(&kiln, "count = 30", "").0);
+    // The background now comes from the cache.
+    let (again, shared) = bake(&kiln, "count = 40", "");
+    assert!(!again);
+    assert!(bake(&texkiln::Kiln::new(), "count = 40", "") == (false, shared));
+    // With a `guide` it is not tileable for its own sake, but a background is.
+    assert!(bake(&kiln, "count = 40", ", guide = 'photo.png'").0);
 }
 
 #[test]

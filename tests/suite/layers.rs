@@ -34,3 +34,23 @@ fn imports_point_down_the_layers_and_methods_do_not_import_each_other() {
     }
     assert!(imports > 500, "only {imports} imports were found");
 }
+
+#[test]
+fn the_pipeline_and_the_stage_know_no_method_by_name() {
+    let mut checked = 0;
+    for (path, text) in tree(&project("src")) {
+        if !["bake", "stage"].contains(&path.split(['/', '.']).next().unwrap()) {
+            continue;
+        }
+        for line in String::from_utf8(text).unwrap().lines() {
+            // Comments and string literals may name a method; identifiers may not.
+            let code: String = line.split("//").next().unwrap().split('"').step_by(2).collect();
+            assert!(!code.contains("Method::"), "{path} matches on a method: {line}");
+            for method in ["parallel", "guided", "umbrella", "solid"] {
+                assert!(!code.to_lowercase().contains(method), "{path} names `{method}`: {line}");
+            }
+        }
+        checked += 1;
+    }
+    assert!(checked > 10, "only {checked} files were found");
+}

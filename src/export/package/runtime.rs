@@ -1,60 +1,48 @@
 //! What an engine needs in `shaders/MATERIAL/` besides the data textures: the shader in each language, and
 //! `material.json`, which says how to call it.
 
-use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::error::Result;
-use crate::export::manifest::rewrite_strings;
+use crate::export::description::{MaterialDescription, ShadeFunction, ShadeInput, ShaderEntry};
 use crate::material::MaterialInfo;
 use crate::scene::Language;
 use crate::shader::Shader;
 use crate::store::Blob;
 
-pub const DESCRIPTION: &str = "material.json";
+/// Of the format of `material.json`.
 const VERSION: u32 = 1;
 
-/// A parameter of `PREFIX_shade`.
-#[derive(Serialize)]
-struct Input {
-    name: &'static str,
-    #[serde(rename = "type")]
-    kind: &'static str,
-    /// The glTF attribute that it is interpolated from. The others are the engine's to compute.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    attribute: Option<&'static str>,
-}
-
-fn inputs(info: &MaterialInfo) -> Vec<Input> {
-    let uv = ("uv", "vec2f", "TEXCOORD_0");
-    let listed = match (info.function.relief, info.function.by_position) {
+/// The parameters of `PREFIX_shade`.
+fn inputs(info: &MaterialInfo) -> Vec<ShadeInput> {
+    let input = |name: &str, wgsl_type: &str, attribute: Option<&str>| ShadeInput {
+        name: name.to_owned(),
+        wgsl_type: wgsl_type.to_owned(),
+        attribute: attribute.map(str::to_owned),
+    };
+    let uv = input("uv", "vec2f", Some("TEXCOORD_0"));
+    match (info.function.relief, info.function.by_position) {
         (Some(_), _) => vec![
             uv,
-            ("view", "vec3f", ""),
-            ("light", "vec3f", ""),
-            ("normal", "vec3f", "NORMAL"),
-            ("u_axis", "vec4f", "_U_AXIS"),
-            ("v_axis", "vec4f", "_V_AXIS"),
-            ("bend", "vec3f", "_BEND"),
-            ("bounds", "vec4f", "_BOUNDS"),
-            ("slab", "vec2f", "_SLAB"),
+            input("view", "vec3f", None),
+            input("light", "vec3f", None),
+            input("normal", "vec3f", Some("NORMAL")),
+            input("u_axis", "vec4f", Some("_U_AXIS")),
+            input("v_axis", "vec4f", Some("_V_AXIS")),
+            input("bend", "vec3f", Some("_BEND")),
+            input("bounds", "vec4f", Some("_BOUNDS")),
+            input("slab", "vec2f", Some("_SLAB")),
         ],
         (None, true) => vec![
-            ("position", "vec3f", "_SOLID_POSITION"),
-            ("normal", "vec3f", "_SOLID_NORMAL"),
-            ("tangent", "vec4f", "_SOLID_TANGENT"),
+            input("position", "vec3f", Some("_SOLID_POSITION")),
+            input("normal", "vec3f", Some("_SOLID_NORMAL")),
+            input("tangent", "vec4f", Some("_SOLID_TANGENT")),
         ],
         (None, false) => vec![uv],
-    };
-    let input = |(name, kind, attribute): (_, _, &'static str)| Input {
-        name,
-        kind,
-        attribute: (!attribute.is_empty()).then_some(attribute),
-    };
-    listed.into_iter().map(input).collect()
+    }
 }
 
-/// The shader's files, each by its ending.
+/// The shader in WGSL and in `languages`, by file extension.
 pub fn sources(info: &MaterialInfo, languages: &[Language]) -> Result<Vec<(&'static str, Blob)>> {
     let constants =
         json!({ "material": info.function, "relief": info.function.relief.is_some(), "inputs": inputs(info) });
@@ -74,13 +62,21 @@ pub fn sources(info: &MaterialInfo, languages: &[Language]) -> Result<Vec<(&'sta
     Ok(files)
 }
 
-/// `material.json`, from the material's entry in the manifest. Its paths are relative to its own `folder`.
-pub fn description(info: &MaterialInfo, manifest: &Value, folder: &str) -> Blob {
+/// The bytes that a shader's data textures take on a GPU.
+pub fn gpu_bytes(shader: &ShaderEntry) -> u64 {
+    shader.textures.iter().map(|texture| texture.gpu_bytes).sum()
+}
+
+/// `material.json`. The paths in `shader` must be relative to its folder.
+pub fn description(name: &str, info: &MaterialInfo, shader: ShaderEntry) -> MaterialDescription {
     let prefix = &info.function.prefix;
-    let mut description = json!({ "version": VERSION, "name": info.name, "prefix": prefix, "alpha": info.alpha });
-    manifest["shader"].as_object().into_iter().flatten().for_each(|(key, value)| description[key] = value.clone());
-    description["shade"] = json!({ "function": format!("{prefix}_shade"), "inputs": inputs(info) });
-    description["gpu_bytes"] = manifest["gpu_bytes"]["shader"].clone();
-    rewrite_strings(&mut description, &|path| Some(path.strip_prefix(folder)?.strip_prefix('/')?.to_owned()));
-    format!("{description:#}\n").into()
+    MaterialDescription {
+        version: VERSION,
+        name: name.to_owned(),
+        prefix: prefix.clone(),
+        alpha: info.alpha,
+        shade: ShadeFunction { function: format!("{prefix}_shade"), inputs: inputs(info) },
+        gpu_bytes: gpu_bytes(&shader),
+        shader,
+    }
 }
