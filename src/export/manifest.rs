@@ -147,3 +147,35 @@ impl Manifest {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    /// The references of the example scenes hold each bake's description.
+    #[test]
+    fn the_description_of_every_example_is_read_and_written_without_change() {
+        let scenes = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/snapshots/scenes")).unwrap();
+        let mut checked = 0;
+        for path in scenes.map(|scene| scene.unwrap().path().join("bake.json")).filter(|path| path.exists()) {
+            let mut stored: Map<String, Value> = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+            stored.shift_remove("version");
+            let bake = BakeDescription::deserialize(&stored).unwrap();
+            assert_eq!(json_text(&bake), json_text(&stored), "{}", path.display());
+            checked += 1;
+        }
+        assert!(checked > 10, "only {checked} references were found");
+    }
+
+    #[test]
+    fn an_interim_manifest_names_the_staged_copies_and_keeps_its_claims() {
+        let files = [("a.glb".to_owned(), Blob::from(vec![1]))];
+        let manifest = Manifest::new(&json!({ "scene": "a", "asset": "a.glb" }), &files).unwrap();
+        let interim: Manifest = serde_json::from_str(&manifest.interim("copy", &manifest.claims()).text()).unwrap();
+        assert_eq!(json!(interim.description), json!({ "scene": "a", "asset": "copy/a.glb" }));
+        assert_eq!((interim.staged_in(), interim.claims()), (Some("copy"), manifest.claims()));
+        assert_eq!(interim.files().collect::<Vec<_>>(), [("copy/a.glb", blake3::hash(&[1]))]);
+    }
+}
