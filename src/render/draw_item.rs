@@ -1,5 +1,7 @@
 //! World-space meshes to draw, and their vertex layouts for the preview's shaders.
 
+use std::sync::Arc;
+
 use glam::Vec4;
 
 use crate::material::Function;
@@ -14,6 +16,8 @@ pub struct DrawItem {
     pub material: usize,
     /// For a solid material, the same vertices in the space of the solid texture.
     pub carved: Option<Mesh>,
+    /// If that has relief, the prism of `mesh`. Without one, it is built when it is needed.
+    pub prism: Option<Arc<Prism>>,
 }
 
 /// Interleaved vertices of [`attributes`] `vec4f` values each, the first of which holds the position, and their
@@ -49,12 +53,13 @@ impl Rows {
     }
 
     /// For the shader of `function`: see `templates/view/relief.wgsl` and `solid_vertex.wgsl`.
-    pub fn of(DrawItem { mesh, colors, carved, .. }: &DrawItem, function: &Function) -> Self {
+    pub fn of(DrawItem { mesh, colors, carved, prism, .. }: &DrawItem, function: &Function) -> Self {
         if let Some(relief) = function.relief {
-            let Prism { mesh, frames } = Prism::new(mesh, relief.height);
-            return Self::new(&mesh, |i| {
+            let prism = prism.clone().unwrap_or_else(|| Arc::new(Prism::new(mesh, relief.height)));
+            let Prism { mesh, frames } = &*prism;
+            return Self::new(mesh, |i| {
                 let ([position, normal, ..], Frame { u_axis, v_axis, bend, bounds, slab }) =
-                    (vertex(&mesh, &[], i), frames[i]);
+                    (vertex(mesh, &[], i), frames[i]);
                 [position, normal, u_axis, v_axis, bend, bounds, slab]
             });
         }

@@ -6,6 +6,7 @@ use glam::IVec2;
 
 use super::reference::{FileKind, Reference, ReferenceInfo};
 use super::structure;
+use crate::bake::Baked;
 use crate::error::{Error, Result};
 use crate::export::Manifest;
 use crate::input;
@@ -28,15 +29,14 @@ pub struct BakedFile {
     content: FileContent,
 }
 
-fn kind_of(path: &str, manifest: &Manifest) -> FileKind {
+fn kind_of(path: &str, folder: &Path, baked: &Baked) -> FileKind {
     let name = path.rsplit('/').next().unwrap_or(path);
     let is_exact = name.starts_with("surface_") || name == "coordinates.png";
     match Path::new(name).extension().and_then(|ending| ending.to_str()) {
-        _ if manifest.0["preview"] == path => FileKind::Render,
+        _ if baked.preview == Some(folder.join(path)) => FileKind::Render,
         Some("png" | "exr") if path.starts_with("textures/") && name.starts_with("normal.") => FileKind::Normals,
         Some("png" | "exr") if path.starts_with("textures/") && !is_exact => FileKind::Texture,
-        // Umbrellas' vertex colours are filtered by the driver.
-        Some("png") if path.starts_with("shaders/") && name.ends_with("vertices.png") => FileKind::Texture,
+        _ if baked.driver_dependent.iter().any(|texture| texture == path) => FileKind::Texture,
         Some("png" | "exr") if !path.starts_with("images/") => FileKind::Data,
         Some("png") => FileKind::Normals,
         _ => FileKind::File,
@@ -60,13 +60,13 @@ fn downsampled(image: &Image, kind: FileKind) -> Image {
 
 impl BakedFile {
     /// Everything that the bake of `scene` in `folder` holds.
-    pub fn all(scene: &Scene, folder: &Path) -> Result<Vec<Self>> {
+    pub fn all(scene: &Scene, folder: &Path, baked: &Baked) -> Result<Vec<Self>> {
         let manifest = Manifest::read(folder).ok_or_else(|| Error::file("read", folder, "its manifest is missing"))?;
         let asset = structure::of_asset(scene, folder, &manifest)?;
         let in_memory = |kind, (name, bytes)| Self { name, kind, content: FileContent::Bytes(bytes) };
         let file = |(path, _): (&str, _)| Self {
             name: path.to_owned(),
-            kind: kind_of(path, &manifest),
+            kind: kind_of(path, folder, baked),
             content: FileContent::Path(folder.join(path)),
         };
         let structures = [(BAKE_JSON, structure::of_manifest(&manifest)), (ASSET_JSON, asset.json)];

@@ -108,7 +108,7 @@ pub fn test(kiln: &Kiln, scene: &Scene, folder: &Path, mode: TestMode, observer:
         Error::file("make a folder in", &std::env::temp_dir(), cause).with_help("set TMPDIR to another folder")
     })?;
     let baked = kiln.bake(scene, &scratch, observer)?;
-    let files = BakedFile::all(scene, scratch.path())?;
+    let files = BakedFile::all(scene, scratch.path(), &baked)?;
 
     let is_update = matches!(mode, TestMode::Update { .. });
     let compare = |file: &BakedFile| {

@@ -79,8 +79,8 @@ fn read_index(folder: &Path) -> Result<Option<ReferenceIndex>> {
         )
     };
     input::read_asset(&path)?;
-    let mut manifest = Manifest::read(folder).ok_or_else(damaged)?.0;
-    let (index, generator) = (manifest["snapshot"].take(), manifest["generator"].as_str().unwrap_or_default().into());
+    let Manifest { generator, mut description, .. } = Manifest::read(folder).ok_or_else(damaged)?;
+    let index = description.remove("snapshot").ok_or_else(damaged)?;
     if index["version"].as_u64().is_some_and(|version| version > VERSION) {
         return Err(unusable("it has a newer format than this texkiln reads", "install a newer texkiln"));
     }

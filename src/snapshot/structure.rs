@@ -27,7 +27,7 @@ fn remove(value: &mut Value, keys: &[&str]) {
 }
 
 pub fn of_manifest(manifest: &Manifest) -> Value {
-    let mut json = manifest.0.clone();
+    let mut json = serde_json::json!(manifest);
     remove(&mut json, &["generator", "files"]);
     json
 }
@@ -45,7 +45,7 @@ fn remove_displaced(json: &mut Value) -> BTreeSet<usize> {
 }
 
 pub fn of_asset(scene: &Scene, folder: &Path, manifest: &Manifest) -> Result<AssetStructure> {
-    let mut files = vec![manifest.0["asset"].as_str().unwrap_or_default().to_owned()];
+    let mut files = vec![manifest.bake().unwrap_or_default().asset];
     let (bytes, separate) = (input::read_asset(&folder.join(&files[0]))?, format!("{}.bin", scene.name));
     let (text, buffer) = match gltf::Glb::from_slice(&bytes) {
         Ok(glb) => (glb.json, glb.bin.unwrap_or_default()),

@@ -32,8 +32,7 @@ mod tuning;
 mod volume;
 mod voxels;
 
-use serde_json::json;
-
+use super::report::{MethodReport, SolidReport};
 use super::{SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
@@ -243,16 +242,17 @@ impl SolidPlan {
         }
         observer.progress(&task, total, total);
 
-        let report = json!({
-            "version": 1,
-            "voxel_size": self.voxel,
-            "bricks": self.directory.bricks,
-            "voxels": work.voxels,
-            "corrections": work.corrections,
-        });
+        let solid = SolidReport {
+            version: 1,
+            voxel_size: self.voxel,
+            bricks: self.directory.bricks,
+            voxels: work.voxels,
+            corrections: work.corrections,
+        };
+        let report = MethodReport { solid: Some(solid), ..Default::default() };
         let textures = self.directory.textures(words).into_iter().chain(self.exemplar_atlas.textures()).collect();
         let material = Material { info: self.info, textures, wrap: self.exemplar_atlas.wrap };
         let cached_voxels = bytemuck::cast_slice(&cached_voxels).to_vec();
-        Ok(Synthesized { files, report: vec![("solid", report)], keepsake: cached_voxels, ..material.into() })
+        Ok(Synthesized { files, report, reusable: cached_voxels, ..material.into() })
     }
 }

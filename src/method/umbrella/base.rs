@@ -199,6 +199,7 @@ impl BaseAtlas {
             name: name.into(),
             image: Arc::new(Image::from_fn(size, channels, Depth::U8, texel)),
             content,
+            driver_dependent: false,
         };
         let grey =
             |name: &str, grid: &Grid<f32>| texture(name, Content::Values, 1, grid.size, &|p| Vec4::splat(grid[p]));

@@ -25,6 +25,7 @@ use glam::{BVec2, IVec2, Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
 use super::Synthesized;
+use super::report::{ElementsPerCell, EqualTexture, MethodReport, StorageReport, UmbrellaReport};
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::gpu::Gpu;
@@ -215,15 +216,17 @@ impl UmbrellaPlan {
     }
 
     /// What the manifest says of the arrangement.
-    fn report(&self) -> Value {
+    fn report(&self) -> UmbrellaReport {
         let mean = self.grid.cells.iter().map(Vec::len).sum::<usize>() as f32 / self.grid.cells.len() as f32;
-        json!({
-            "elements": self.bases.all.iter().map(|base| base.cutout.name.as_str()).collect::<Vec<_>>(),
-            "count": self.arranged.instances.len(),
-            "vertices": self.variants[0].to_slot.len(),
-            "cells": self.grid.side,
-            "per_cell": { "mean": (f64::from(mean) * 10.0).round() / 10.0, "most": self.fullest() },
-        })
+        UmbrellaReport {
+            elements: self.bases.all.iter().map(|base| base.cutout.name.clone()).collect(),
+            count: self.arranged.instances.len(),
+            vertices: self.variants[0].to_slot.len(),
+            cells: self.grid.side,
+            per_cell: ElementsPerCell { mean: (f64::from(mean) * 10.0).round() / 10.0, most: self.fullest() },
+            merged: None,
+            storage: StorageReport::default(),
+        }
     }
 
     pub fn info(&self) -> &MaterialInfo {
@@ -256,7 +259,7 @@ impl UmbrellaPlan {
 
     /// §7.1, the average case: this material's bytes on a GPU, compared with those of mipmapped textures that store the
     /// same detail.
-    fn storage(&self, textures: &[DataTexture]) -> Value {
+    fn storage(&self, textures: &[DataTexture]) -> StorageReport {
         let bytes: u64 = textures.iter().map(DataTexture::resident_bytes).sum();
         let texel: u64 = self
             .bases
@@ -269,7 +272,11 @@ impl UmbrellaPlan {
             .sum();
         let side = self.arranged.resolution.round() as u64;
         let equal = side * side * texel * 4 / 3;
-        json!({ "bytes": bytes, "equal_texture": { "side": side, "bytes": equal }, "ratio": (equal * 10 / bytes) as f64 / 10.0 })
+        StorageReport {
+            bytes,
+            equal_texture: EqualTexture { side, bytes: equal },
+            ratio: (equal * 10 / bytes) as f64 / 10.0,
+        }
     }
 
     /// `under` is the background, if that is a material.
@@ -291,14 +298,14 @@ impl UmbrellaPlan {
             self.table.add_levels(&levels);
             material.textures[..2]
                 .clone_from_slice(&[self.table.texture(), self.layout.texture(&self.variants, &levels)]);
-            report["merged"] = levels.iter().map(|level| level.umbrellas.len()).collect();
+            report.merged = Some(levels.iter().map(|level| level.umbrellas.len()).collect());
         }
-        report["storage"] = self.storage(&material.textures);
+        report.storage = self.storage(&material.textures);
         if let Some(under) = under {
             material.wrap = under.wrap;
             let renamed = |texture: DataTexture| DataTexture { name: format!("under_{}", texture.name), ..texture };
             material.textures.extend(under.textures.into_iter().map(renamed));
         }
-        Ok(Synthesized { report: vec![("umbrellas", report)], ..material.into() })
+        Ok(Synthesized { report: MethodReport { umbrellas: Some(report), ..Default::default() }, ..material.into() })
     }
 }

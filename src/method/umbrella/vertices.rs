@@ -67,6 +67,8 @@ impl VertexColorLayout {
             name: "vertices".into(),
             image: Arc::new(Image::from_fn(size, 3, Depth::U8, texel)),
             content: Content::Color,
+            // The colours of merged umbrellas come from a picture that the driver filtered.
+            driver_dependent: true,
         }
     }
 }
