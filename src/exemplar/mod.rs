@@ -3,6 +3,7 @@
 pub mod appearance;
 mod corrections;
 pub mod direction;
+pub mod elements;
 pub mod features;
 pub mod flow;
 mod folder;

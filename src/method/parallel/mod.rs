@@ -9,6 +9,7 @@ mod canvas;
 mod cell_grid;
 mod coord;
 mod coordinates;
+mod elements;
 mod guide;
 mod landmarks;
 mod layout;

@@ -1,0 +1,8 @@
+//! The elements of a built surface: its bricks, planks, tiles or stones, and the joints between them.
+#![allow(dead_code)]
+
+mod cues;
+mod segmentation;
+
+pub use cues::ElementCues;
+pub use segmentation::Segmentation;

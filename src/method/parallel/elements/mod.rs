@@ -1,0 +1,4 @@
+//! Lays out the whole elements of an exemplar, in place of patches.
+#![allow(dead_code)]
+
+mod slots;
