@@ -97,7 +97,7 @@ impl ContactSheet {
             None => ("seed", self.seeds.iter().map(u32::to_string).collect()),
         };
         if !(1..=MAX_CELLS).contains(&values.len()) {
-            return Err(Error::new(format!("a contact sheet can show from 1 to {MOST_CELLS} values"))
+            return Err(Error::new(format!("a contact sheet can show from 1 to {MAX_CELLS} values"))
                 .with_help("list the values with commas between them, as in --vary jitter=0,0.5,1"));
         }
         let (table, rest) = key.split_once('.').unwrap_or_default();

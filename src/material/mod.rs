@@ -186,7 +186,7 @@ impl Material {
     /// Uploads the data textures under the names that `templates/material/bindings.wgsl` gives them.
     pub fn upload(&self, gpu: &Gpu, mips: bool) -> Result<Bindings> {
         let mut bindings = Bindings::default().sampler("material_sampler", &gpu.sampler(self.wrap));
-        for DataTexture { name, image, content } in &self.textures {
+        for DataTexture { name, image, content, .. } in &self.textures {
             let texture = gpu.image_texture(image, *content == Content::Color, mips && *content != Content::Bytes)?;
             bindings = bindings.texture(&format!("material_{name}"), &texture);
         }

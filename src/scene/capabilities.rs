@@ -1,6 +1,6 @@
 //! What the pipeline needs to know of a material's method, so that it need not know the methods by name.
 
-use super::{Ground, MaterialSpec, Method};
+use super::{BackgroundKind, MaterialSpec, Method};
 
 impl MaterialSpec {
     /// Whether it fills space. All objects that use it then show one volume, with one seed, and even a flat object is
@@ -18,7 +18,7 @@ impl MaterialSpec {
     pub fn background_material(&self) -> Option<&str> {
         let Method::Umbrella(spec) = &self.method else { return None };
         match &spec.background.as_ref()?.0 {
-            Ground::Material(name) => Some(name),
+            BackgroundKind::Material(name) => Some(name),
             _ => None,
         }
     }

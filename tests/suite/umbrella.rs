@@ -182,7 +182,7 @@ fn every_distance_is_close_to_a_supersampled_picture_and_keeps_its_mean_colour()
             assert_eq!(
                 error < 6.0 && mean_shift < 2.5,
                 lod != "none",
-                "{lod} at {side}, {coverage} deep: {error}, {swelling}"
+                "{lod} at {side}, {coverage} deep: {error}, {mean_shift}"
             );
         }
     }

@@ -1,5 +1,5 @@
 //! The elements of a built surface: its bricks, planks, tiles or stones, and the joints between them.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
 
 mod cues;
 mod segmentation;

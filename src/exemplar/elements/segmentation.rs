@@ -73,7 +73,8 @@ fn flood(labels: &Grid<u32>, wrap: BVec2, start: IVec2, element: u32, claims: &m
 /// Gives each unclaimed pixel to the nearest element: a Euclidean distance transform by vector propagation.
 fn claim_joints(claims: &mut Grid<Option<Claim>>, wrap: BVec2) {
     let borders_a_joint = |&p: &IVec2| {
-        claims[p].is_some() && SIDES.iter().any(|&side| claims.locate(p + side, wrap).is_some_and(|q| claims[q].is_none()))
+        claims[p].is_some()
+            && SIDES.iter().any(|&side| claims.locate(p + side, wrap).is_some_and(|q| claims[q].is_none()))
     };
     let mut queue: VecDeque<IVec2> = points(claims.size).filter(borders_a_joint).collect();
     let distance = |claim: Claim| claim.position.distance_squared(claim.nearest);
@@ -126,7 +127,7 @@ impl Segmentation {
             }
         }
         for element in &mut elements {
-            let sum = element.pixels.iter().map(IVec2::as_i64vec2).sum::<glam::I64Vec2>();
+            let sum = element.pixels.iter().map(|p| p.as_i64vec2()).sum::<glam::I64Vec2>();
             element.center = (sum.as_dvec2() / element.pixels.len() as f64).as_vec2() + 0.5;
             element.bounds = regions::bounds(element.pixels.iter().copied());
             element.neighbors.sort_unstable();
