@@ -5,16 +5,14 @@
 //! holds a whole number of them. Where a course is longer than the next, the two slide along their joint, so no brick
 //! is broken.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::f32::consts::TAU;
+#![allow(dead_code)]
 
-use glam::{Vec2, Vec3};
+use glam::{IVec2, Vec2, Vec3};
 use rayon::prelude::*;
 
 use super::field;
+use super::phases::{PhaseConstraint, solve, wrapped};
 use super::sites::{Near, Site, Sites};
-use crate::linear::conjugate_gradients;
 use crate::scene::Grain;
 
 /// The neighbour search radius, in site spacings. It bridges the widest gap between the sampling grids of two faces.
@@ -27,16 +25,8 @@ const SMOOTH: f32 = 0.75;
 const AGREEMENT_AT_CREASE: f32 = 0.97;
 /// The weight of a course's height, relative to its direction. Less keeps courses level and lets their height vary.
 const HEIGHT_WEIGHT: f32 = 0.3;
-/// The weight of the offset between courses, relative to a brick's length. Less lets courses slide instead of
-/// stretching bricks.
-const BOND_WEIGHT: f32 = 0.01;
-
-/// Rounds of diffusion after the first guess. More cancels singularities that lie further apart, and takes longer.
-const DIFFUSION_ROUNDS: usize = 48;
-/// Rounds of least squares on the phases. Each rewraps the residuals, and then runs `SOLVER_ITERATIONS` of conjugate
-/// gradients.
-const REFINEMENTS: usize = 3;
-const SOLVER_ITERATIONS: usize = 100;
+/// The [`Bond::firmness`] of brickwork: a straight wall keeps its bond, and on a curved one the courses slide.
+pub const SLIDING: f32 = 0.01;
 
 /// The pattern, in metres.
 #[derive(Debug, Clone, Copy)]
@@ -45,6 +35,9 @@ pub struct Bond {
     pub size: Vec2,
     /// How far the course below is offset to the right, as a fraction of a brick's length.
     pub shift: f32,
+    /// The weight of `shift`, relative to that of a brick's length: above 0, and at most 1. Less lets courses slide
+    /// instead of stretching bricks.
+    pub firmness: f32,
 }
 
 /// An edge of the site graph, measured in bricks.
@@ -58,82 +51,6 @@ struct CourseEdge {
     /// How much shorter the step right is one course further up, where courses bend.
     taper: f32,
     weight: f32,
-}
-
-/// A constraint on one phase along an edge: `neighbour = sign * (own + step)`, modulo 1.
-#[derive(Clone, Copy)]
-struct PhaseConstraint {
-    to: usize,
-    sign: f32,
-    step: f32,
-    /// `exp(-2πi step)`.
-    inverse_rotation: Vec2,
-    weight: f32,
-}
-
-/// A phase wrapped to the range from -0.5 to 0.5.
-fn wrapped(turns: f32) -> f32 {
-    turns - turns.round()
-}
-
-/// The weighted sum of the phasors, `exp(2πi phase)`, that a site's neighbours predict for it.
-fn predicted_phasor(constraints: &[PhaseConstraint], phasors: &[Vec2]) -> Vec2 {
-    let prediction = |constraint: &PhaseConstraint| {
-        constraint.inverse_rotation.rotate(phasors[constraint.to] * Vec2::new(1.0, constraint.sign))
-    };
-    constraints.iter().map(|constraint| prediction(constraint) * constraint.weight).sum()
-}
-
-/// A first guess of the phasors, propagated from `seeds` in Dijkstra order, with strong constraints as short edges.
-fn propagate(constraints: &[Vec<PhaseConstraint>], seeds: &[usize]) -> Vec<Vec2> {
-    let mut phasors = vec![Vec2::ZERO; constraints.len()];
-    for &seed in seeds {
-        let mut queue = BinaryHeap::from([Reverse((0, seed))]);
-        while let Some(Reverse((cost, site))) = queue.pop() {
-            if phasors[site] == Vec2::ZERO {
-                phasors[site] = predicted_phasor(&constraints[site], &phasors).normalize_or(Vec2::X);
-                let open = constraints[site].iter().filter(|constraint| phasors[constraint.to] == Vec2::ZERO);
-                queue.extend(open.map(|constraint| Reverse((cost + (16.0 / constraint.weight) as u64, constraint.to))));
-            }
-        }
-    }
-    phasors
-}
-
-/// The phases, from -0.5 to 0.5, that minimize the weighted squared error of `constraints`.
-fn solve(constraints: &[Vec<PhaseConstraint>], seeds: &[usize]) -> Vec<f32> {
-    let mut phasors = propagate(constraints, seeds);
-    // Diffusion smooths the discontinuities where two fronts met, and lets opposite singularities cancel.
-    for _ in 0..DIFFUSION_ROUNDS {
-        let diffused = |(constraints, own): (&Vec<PhaseConstraint>, &Vec2)| {
-            (predicted_phasor(constraints, &phasors) + own * 1e-3)
-                / (constraints.iter().map(|constraint| constraint.weight).sum::<f32>() + 1e-3)
-        };
-        phasors = constraints.par_iter().zip(&phasors).map(diffused).collect();
-    }
-    let mut phases: Vec<f32> = phasors.iter().map(|phasor| phasor.to_angle() / TAU).collect();
-    let weighted_sums = |value: &(dyn Fn(usize, &PhaseConstraint) -> f32 + Sync)| -> Vec<f32> {
-        let of_site = |(site, constraints): (usize, &Vec<PhaseConstraint>)| {
-            constraints.iter().map(|constraint| constraint.weight * value(site, constraint)).sum()
-        };
-        constraints.par_iter().enumerate().with_min_len(1024).map(of_site).collect()
-    };
-    let diagonal: Vec<f32> = weighted_sums(&|_, _| 1.0).into_iter().map(|weight| weight + 1e-4).collect();
-    for _ in 0..REFINEMENTS {
-        let residuals = weighted_sums(&|site, constraint| {
-            wrapped(constraint.sign * phases[constraint.to] - phases[site] - constraint.step)
-        });
-        let apply = |corrections: &[f32]| {
-            let around = weighted_sums(&|_, constraint| constraint.sign * corrections[constraint.to]);
-            corrections.iter().zip(&diagonal).zip(around).map(|((own, weight), around)| own * weight - around).collect()
-        };
-        let corrections =
-            conjugate_gradients(apply, &diagonal, &residuals, vec![0.0; residuals.len()], SOLVER_ITERATIONS);
-        for (phase, change) in phases.iter_mut().zip(corrections) {
-            *phase = wrapped(*phase + change);
-        }
-    }
-    phases
 }
 
 /// A point in the coordinates of its brick.
@@ -153,6 +70,18 @@ pub struct Courses {
     laid: Vec<Laid>,
     /// For each brick, those that touch it.
     pub neighbors: Vec<Vec<u32>>,
+    /// For each brick, its centre.
+    pub centers: Vec<Vec3>,
+    /// For each brick, the steps that lead from it to another, with the best supported first.
+    links: Vec<Vec<BrickLink>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct BrickLink {
+    /// In bricks right and courses down.
+    step: IVec2,
+    to: u32,
+    upside_down: bool,
 }
 
 /// A tangent along `grain` for each site. Each face of a building has its own straight courses, so it is not smoothed
@@ -195,13 +124,7 @@ fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
     let constrain = |constraint: &(dyn Fn(usize, &CourseEdge) -> (f32, f32) + Sync)| -> Vec<Vec<PhaseConstraint>> {
         let of_edge = |site: usize, edge: &CourseEdge| {
             let (step, share) = constraint(site, edge);
-            PhaseConstraint {
-                to: edge.to,
-                sign: edge.sign,
-                step,
-                inverse_rotation: Vec2::from_angle(-TAU * step),
-                weight: edge.weight * share,
-            }
+            PhaseConstraint::new(edge.to, edge.sign, step, edge.weight * share)
         };
         edges
             .par_iter()
@@ -219,12 +142,52 @@ fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
                 // Bricks are measured along the middle of their course, so that those in a bend are wedges.
                 (edge.step.x - edge.taper * (across[site] + edge.step.y / 2.0), 1.0)
             } else {
-                (edge.step.x - courses * bond.shift, BOND_WEIGHT)
+                (edge.step.x - courses * bond.shift, bond.firmness)
             }
         }),
         seeds,
     );
     along.into_iter().zip(across).map(Vec2::from).collect()
+}
+
+/// The centre of each of `count` bricks, extrapolated from the site nearest to it.
+fn centers(sites: &Sites, laid: &[Laid], count: usize, bond: Bond) -> Vec<Vec3> {
+    let mut nearest = vec![(f32::MAX, Vec3::ZERO); count];
+    for (site, laid) in sites.all.iter().zip(laid) {
+        let offset = laid.at * bond.size;
+        if offset.length_squared() < nearest[laid.brick as usize].0 {
+            let center = site.point.position - laid.up.cross(site.normal) * offset.x + laid.up * offset.y;
+            nearest[laid.brick as usize] = (offset.length_squared(), center);
+        }
+    }
+    nearest.into_iter().map(|(_, center)| center).collect()
+}
+
+/// The links of each of `count` bricks, by a weighted vote of the edges that leave it.
+fn links(edges: &[Vec<CourseEdge>], tops: &[Vec3], laid: &[Laid], count: usize, bond: Bond) -> Vec<Vec<BrickLink>> {
+    let shift = bond.shift - bond.shift.round_ties_even();
+    let sign = |site: usize| laid[site].up.dot(tops[site]).signum();
+    let mut votes: Vec<Vec<(BrickLink, f32)>> = vec![Vec::new(); count];
+    for (site, edges) in edges.iter().enumerate() {
+        let votes = &mut votes[laid[site].brick as usize];
+        for edge in edges {
+            let relative_sign = sign(site) * edge.sign * sign(edge.to);
+            let offset = laid[site].at + edge.step * sign(site) - laid[edge.to].at * relative_sign;
+            let step = Vec2::new(offset.x - offset.y.round() * shift, offset.y).round().as_ivec2();
+            let link = BrickLink { step, to: laid[edge.to].brick, upside_down: relative_sign < 0.0 };
+            if step != IVec2::ZERO {
+                match votes.iter_mut().find(|(known, _)| *known == link) {
+                    Some((_, weight)) => *weight += edge.weight,
+                    None => votes.push((link, edge.weight)),
+                }
+            }
+        }
+    }
+    let ranked = |mut votes: Vec<(BrickLink, f32)>| {
+        votes.sort_by(|a, b| b.1.total_cmp(&a.1));
+        votes.into_iter().map(|(link, _)| link).collect()
+    };
+    votes.into_iter().map(ranked).collect()
 }
 
 impl Courses {
@@ -259,12 +222,26 @@ impl Courses {
             }
             neighbors.push(touching);
         }
-        Self { sites, bond, laid, neighbors }
+        let centers = centers(&sites, &laid, neighbors.len(), bond);
+        let links = links(&edges, tops, &laid, neighbors.len(), bond);
+        Self { sites, bond, laid, neighbors, centers, links }
     }
 
-    /// The brick that contains `point`, and the position within it. `found` is scratch space.
-    pub fn locate(&self, point: &Site, found: &mut Vec<(Laid, f32)>) -> Laid {
-        found.clear();
+    pub fn brick_count(&self) -> usize {
+        self.centers.len()
+    }
+
+    /// The brick that touches `brick` at `step` bricks right and courses down, and whether it is upside down relative
+    /// to it. One course down is the brick nearest to the bond's shift, taken from -0.5 to 0.5. Returns `None` where
+    /// the courses end. Beside a singularity, the opposite step may not lead back.
+    pub fn adjacent(&self, brick: u32, step: IVec2) -> Option<(u32, bool)> {
+        let link = self.links.get(brick as usize)?.iter().find(|link| link.step == step)?;
+        Some((link.to, link.upside_down))
+    }
+
+    /// The brick that contains `point`, and the position within it.
+    pub fn locate(&self, point: &Site) -> Laid {
+        let mut found: Vec<(Laid, f32)> = Vec::with_capacity(32);
         self.sites.visit(point, |near| {
             let (site, laid) = (&self.sites.all[near.index as usize], self.laid[near.index as usize]);
             let at = laid.at + site.in_picture(site.step_to(point), laid.up) / self.bond.size;
@@ -302,24 +279,29 @@ impl Courses {
 
 #[cfg(test)]
 mod tests {
+    use std::f32::consts::TAU;
+
     use super::*;
     use crate::mesh::shapes;
     use crate::scene::Shape;
 
-    const BOND: Bond = Bond { size: Vec2::new(0.23, 0.09), shift: 0.5 };
+    const BOND: Bond = Bond { size: Vec2::new(0.23, 0.09), shift: 0.5, firmness: SLIDING };
+
+    fn courses_on(mesh: &crate::mesh::Mesh) -> Courses {
+        let sites = Sites::new(mesh, BOND.size.y / 3.5, REACH);
+        let neighborhoods = sites.neighborhoods();
+        let tops = directions(&Grain::Axis(Vec3::Y), &sites, &neighborhoods);
+        Courses::new(sites, &neighborhoods, &tops, BOND)
+    }
 
     /// At each of `heights`, where 720 points around `shape` lie.
     fn ring(shape: Shape, heights: &[f32]) -> Vec<Vec<Laid>> {
         let mesh = shapes::build(shape, None);
-        let sites = Sites::new(&mesh, BOND.size.y / 3.5, REACH);
-        let neighborhoods = sites.neighborhoods();
-        let tops = directions(&Grain::Axis(Vec3::Y), &sites, &neighborhoods);
-        let (courses, finder) =
-            (Courses::new(sites, &neighborhoods, &tops, BOND), crate::mesh::nearest::Finder::new(&mesh));
+        let (courses, finder) = (courses_on(&mesh), crate::mesh::nearest::Finder::new(&mesh));
         let at = |y: f32, step: i32| {
             let around = Vec2::from_angle(step as f32 * TAU / 720.0) / 2.0;
             let point = finder.nearest(Vec3::new(around.x, y, around.y), 1.0).unwrap();
-            courses.locate(&Site::at(&mesh, point), &mut Vec::new())
+            courses.locate(&Site::at(&mesh, point))
         };
         heights.iter().map(|&y| (0..720).map(|step| at(y, step)).collect()).collect()
     }
@@ -346,6 +328,22 @@ mod tests {
                         "{shape}: bricks meet away from a joint"
                     );
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn steps_lead_to_the_adjacent_bricks_and_back() {
+        let courses = courses_on(&shapes::build(Shape::Cylinder, None));
+        let on_wall = (0..courses.brick_count()).filter(|&brick| courses.centers[brick].y.abs() < 0.3);
+        assert!(on_wall.clone().count() > 70);
+        for brick in on_wall {
+            for (step, expected) in [(IVec2::X, BOND.size * Vec2::X), (IVec2::Y, BOND.size * Vec2::new(0.5, 1.0))] {
+                let (other, upside_down) = courses.adjacent(brick as u32, step).unwrap();
+                assert_eq!((courses.adjacent(other, -step), upside_down), (Some((brick as u32, false)), false));
+                let (from, to) = (courses.centers[brick], courses.centers[other as usize]);
+                let found = Vec2::new((to - from).dot(Vec3::Y.cross(from).normalize()), from.y - to.y);
+                assert!(found.abs_diff_eq(expected, 0.025), "{found} for {step}");
             }
         }
     }

@@ -11,6 +11,7 @@ pub mod field;
 pub mod measures;
 pub mod nearest;
 mod normals;
+mod phases;
 pub mod polygon;
 pub mod prism;
 pub mod shapes;

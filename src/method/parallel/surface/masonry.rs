@@ -44,7 +44,7 @@ impl Masonry {
             let shift = next.dot(right) / size.x * next.dot(right.perp()).signum();
             let unit = points(shuffle.shape.size).filter(|&p| shuffle.shape[p]).map(|p| p - shuffle.shape.size / 2);
             let inside = unit.clone().filter(|p| (turn.transpose() * p.as_vec2()).abs().cmple(size / 2.0 + 0.5).all());
-            (inside.count() as f32 / unit.count().max(1) as f32, turn, Bond { size, shift })
+            (inside.count() as f32 / unit.count().max(1) as f32, turn, Bond { size, shift, firmness: courses::SLIDING })
         };
         // A square grid has courses both ways, and then the more level ones are taken.
         let all = [(a, b), (b, a), (a - b, a), (a + b, a)].map(rated).into_iter().filter(|(fit, ..)| *fit >= LEAST_FIT);
@@ -93,8 +93,8 @@ impl SurfacePlan<'_> {
         self.grain_to_up_vectors(&mut tops, &sites, masonry.turn);
         let courses = Courses::new(sites, &neighborhoods, &tops, bond);
         let units = masonry.deal(&courses.neighbors, self.seed);
-        self.remapper.material(self.surface, |found, site| {
-            let laid = courses.locate(site, found);
+        self.remapper.material(self.surface, |_: &mut Vec<()>, site| {
+            let laid = courses.locate(site);
             let unit = units.get(laid.brick as usize).unwrap_or(&masonry.units[0]);
             let top = masonry.turn.transpose() * Vec2::NEG_Y;
             let place = Place {
