@@ -236,7 +236,7 @@ mod tests {
     }
 
     #[test]
-    fn finds_a_skewed_lattice_and_its_bricks() {
+    fn finds_a_skewed_lattice() {
         let picture = wall(IVec2::new(230, 190));
         let Some(Repetition::Lattice(basis)) = detect(&picture, BVec2::FALSE) else { panic!("no lattice") };
         assert!((basis.determinant() - 640.0).abs() < 10.0, "{basis}");
@@ -244,9 +244,6 @@ mod tests {
             let steps = basis.inverse() * step;
             assert!(steps.abs_diff_eq(steps.round(), 0.02), "{basis}");
         }
-        let units = crate::exemplar::units::Units::find(&picture, basis, BVec2::FALSE);
-        assert!((units.shape.size - IVec2::new(45, 21)).abs().max_element() <= 2, "{}", units.shape.size);
-        assert!((units.anchor.y.rem_euclid(16.0) - 9.0).abs() <= 1.0, "{}", units.anchor);
     }
 
     #[test]

@@ -18,7 +18,6 @@ pub mod pca;
 mod perspective;
 pub mod progression;
 mod tiling;
-pub mod units;
 
 use glam::{BVec2, IVec2, Vec3};
 use rayon::prelude::*;

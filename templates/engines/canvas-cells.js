@@ -19,8 +19,6 @@
  * @property {OrientedExemplar[]} layers
  * @property {number} orientations
  * @property {{ basis: [Point, Point], inverse: [Point, Point], origin: Point, inset: Point } | null} pattern
- * @property {number[] | null} units
- * @property {number} unit_choices
  *
  * @typedef {{ center: Point, key: number, searchCenter: number, searchRadius: number, jitter: number }} Cell
  * @typedef {object} CellTable What the layout pass reads.
@@ -128,24 +126,11 @@ function cellAt(cells, index) {
 	);
 	const lattice = latticePoint(cells, index);
 	const center = point((axis) => lattice[axis] + Math.trunc(Math.fround(noise[axis] * cells.wobble)));
-	const { jitter, units, layers } = cells;
+	const { jitter, layers } = cells;
 	const tiled = point((axis) => modulo(center[axis], layers[0].size[axis]));
 	const wraps = layers[0].wrap.every(Boolean);
 	const [part, moves] = [stratum(cells.seed, index), (fold(key, 1) >>> 8) / 2 ** 24 < jitter];
 
-	if (units && moves) {
-		const searchCenter = units[Math.floor(((part * 256 + (key & 255)) * units.length) / 65536)];
-		return { center, key, searchCenter, searchRadius: cells.unit_choices, jitter };
-	}
-	if (units) {
-		/** @type {(unit: number) => number} */
-		const cost = (unit) =>
-			(unit >> 24) * 2 ** 32 + (coordPosition(unit)[0] - tiled[0]) ** 2 + (coordPosition(unit)[1] - tiled[1]) ** 2;
-		const searchCenter = wraps
-			? packCoord(tiled, 0)
-			: units.reduce((best, unit) => (cost(unit) < cost(best) ? unit : best));
-		return { center, key, searchCenter, searchRadius: 0, jitter: 0 };
-	}
 	const [drawn, other] = [coordPosition(cells.strata[part]), reoriented(cells, cells.strata[part], fold(key, 2))];
 	const between = point((axis) => tiled[axis] + round(Math.fround((drawn[axis] - tiled[axis]) * jitter)));
 	const searchCenter = other >> 24 === 0 ? packCoord(between, 0) : moves ? other : packCoord(tiled, 0);

@@ -98,7 +98,6 @@ class WindowJob {
 		const resources = {
 			...this.canvas.tables[layout_level],
 			cells: this.buffer(table.cells),
-			units: this.buffer(cells.units ?? 0),
 			demands: this.buffer(0),
 			choices,
 			next_choices,

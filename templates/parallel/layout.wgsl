@@ -38,10 +38,6 @@ struct BoundaryPoint {
 // For each cell, the pin and the target label at each point of a square grid over it. Label 0 matches anything.
 @group(0) @binding(8) var<storage, read> constraints: array<vec2u>;
 {% endif %}
-{% if shaped %}
-// The centres of the pattern's units.
-@group(0) @binding(9) var<storage, read> units: array<u32>;
-{% endif %}
 
 const LANES = 64u;
 const CELLS_PER_ROW = 256u;
@@ -67,13 +63,10 @@ const PIN_WEIGHT = 2u;
 {% endif %}
 // For copying nearly the same patch as a neighbour, which would show twice side by side.
 const DUPLICATE_COST = 256u;
-{% if not runs %}
 // For continuing a neighbour's patch. That joins perfectly, so without it the output would be a plain tiling.
 const CONTINUATION_COST = 1024u;
 // Within this many texels of the exact continuation, correction would snap to it.
 const CONTINUATION_RADIUS = 6;
-{% endif %}
-{% if not shaped %}
 // A cell's extent (its radius) in the fixed point of the overlap penalty.
 const EXTENT_UNIT = 32;
 // The overlap penalty falls to 0 where the two copies are 2.5 extents apart: (2.5 * EXTENT_UNIT)^2. Higher also
@@ -81,8 +74,7 @@ const EXTENT_UNIT = 32;
 const REPEAT_RANGE_SQUARED = 6400;
 // Scales that penalty to at most 64 * 64 * 6400 >> 14 = 1600.
 const OVERLAP_SHIFT = 14u;
-{% endif %}
-{% if not shaped and not lattice %}
+{% if not lattice %}
 // The radius of the last round, in texels. Wider can move further, but samples the best alignment less densely.
 const REFINE_RADIUS = 4;
 {% if labeled or retouching %}
@@ -164,28 +156,17 @@ fn cost(index: u32, coord: vec3i) -> u32 {
     for (var i = 0u; i < 6u * cells[index].distinct; i++) {
         let from_center = wrapped_distance(coord, neighbor_coords[i].x);
         penalty += select(0u, DUPLICATE_COST, all(from_center <= uniforms.extent / 2));
-{% if not runs %}
         let from_continuation = wrapped_distance(coord, neighbor_coords[i].y);
         penalty += select(0u, CONTINUATION_COST, all(from_continuation <= vec2i(CONTINUATION_RADIUS)));
-{% endif %}
-{% if not shaped %}
         // Penalize neighbouring patches that copy overlapping parts of the exemplar: the overlap would show twice. The
         // cost is the overlap's area times a falloff with the distance between the two copies on the canvas.
         let overlap = max(2 * EXTENT_UNIT - EXTENT_UNIT * from_center / uniforms.extent, vec2i(0));
         let gap = EXTENT_UNIT * from_continuation / uniforms.extent;
         penalty += u32(overlap.x * overlap.y * max(REPEAT_RANGE_SQUARED - dot(gap, gap), 0)) >> OVERLAP_SHIFT;
-{% endif %}
     }
     return (sums.x << 2u) / ((sums.y >> 8u) + 1u) + penalty;
 }
 
-{% if shaped %}
-fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
-    let hash = fold(cell.key, round * LANES + lane);
-    let unit = units[((hash >> 16u) * arrayLength(&units)) >> 16u];
-    return unpack_coord(select(cell.search_center, unit, lane > 0u && i32(lane) < cell.search_radius));
-}
-{% else %}
 // `coord` moved so that a cell around it lies inside its exemplar.
 fn clamp_inside(coord: vec3i) -> vec3i {
     let layer = layer_of(coord);
@@ -215,7 +196,6 @@ fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
 {% endif %}
     return clamp_inside(moved(unpack_coord(cell.search_center), offset_within(hash, vec2i(cell.search_radius))));
 }
-{% endif %}
 {% endif %}
 
 @compute @workgroup_size(LANES)

@@ -25,22 +25,6 @@ struct SpreadUniforms {
 
 @group(0) @binding(4) var<uniform> spread: SpreadUniforms;
 @group(0) @binding(5) var next: texture_storage_2d<r32uint, write>;
-{% if shaped %}
-// The signed distance from the outline of a unit of the pattern, which lies at the middle.
-@group(0) @binding(6) var outline: texture_2d<u32>;
-
-fn cell_distance(offset: vec2i) -> i32 {
-    let half = vec2i(textureDimensions(outline)) / 2;
-    let inside = clamp(offset, -half, half);
-    let beyond = abs(offset - inside);
-    return i32(textureLoad(outline, half + inside, 0).x) + beyond.x + beyond.y;
-}
-{% else %}
-
-fn cell_distance(offset: vec2i) -> i32 {
-    return dot(offset, offset);
-}
-{% endif %}
 
 @compute @workgroup_size(8, 8)
 fn main(@builtin(global_invocation_id) id: vec3u) {
@@ -55,7 +39,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     for (var i = 0; i < 16; i++) {
         let at = clamp(around + vec2i(i & 3, i >> 2u) - 1, vec2i(0), spread.count - 1);
         let cell = cells[at.x + at.y * spread.count.x];
-        let distance = cell_distance(position - cell.center);
+        let distance = dot(position - cell.center, position - cell.center);
         if distance < least {
             nearest = cell;
             least = distance;

@@ -105,7 +105,5 @@ pub fn constants(source: &ParallelSource, tuning: &ParallelTuning, labeled: bool
         "pinned": false,
         "retouching": false,
         "lattice": null,
-        "shaped": false,
-        "runs": false,
     })
 }

@@ -1,15 +1,14 @@
-//! The geometry of the cells that divide the canvas: a jittered hexagonal grid, or the units of a regular pattern.
+//! The geometry of the cells that divide the canvas: the Voronoi regions of a jittered hexagonal grid.
 //!
 //! Positions are in texels of the finest level. They are computed exactly, in integers, from a cell's index, so that a
 //! cell is the same in every window.
 
-use glam::{BVec2, I64Vec2, IVec2, Mat2, Vec2};
+use glam::{I64Vec2, IVec2, Mat2, Vec2};
 
 use super::patch_search::BOUNDARY_POINTS;
-use super::pattern::{Pattern, Shuffle};
 use crate::exemplar::lattice;
 use crate::hash;
-use crate::raster::{Grid, filter, points};
+use crate::raster::{filter, points};
 
 /// The distance between rows of hexagons over that between columns: `sqrt(3) / 2`, rounded to be exact in binary.
 const ROW_HEIGHT: f32 = 0.875;
@@ -28,62 +27,30 @@ pub struct CellGrid {
     /// The size of the canvas if it is a torus, and the steps in index that lead around it along x and along y.
     torus: Option<(IVec2, [IVec2; 2])>,
     pub center_jitter: f32,
-    /// The signed distance from the outline of a cell, offset to be positive. Without it cells are Voronoi regions.
-    pub outline: Option<Grid<u32>>,
     /// How far a cell reaches from its centre.
     pub extent: IVec2,
     /// For each boundary point, its offset from halfway to the neighbour there, and the step to that neighbour.
     pub boundary: Vec<[IVec2; 2]>,
 }
 
-fn signed_distances(shape: &Grid<bool>) -> Grid<u32> {
-    let to_inside = filter::nearest_seeds(shape, BVec2::FALSE);
-    let to_outside = filter::nearest_seeds(&shape.map(|inside| !inside), BVec2::FALSE);
-    Grid::from_fn(shape.size, |p| (8192 + to_inside[p].distance.min(4096) - to_outside[p].distance.min(4096)) as u32)
-}
-
 impl CellGrid {
-    /// Hexagonal cells whose centres are `width` texels apart.
+    /// Cells whose centres are `width` texels apart. On a torus the lattice is stretched a little, so that it closes.
     pub fn hexagonal(width: i32, period: Option<IVec2>) -> Self {
         let basis = Mat2::from_cols(Vec2::X, Vec2::new(0.5, ROW_HEIGHT)) * width as f32;
-        Self::new(basis, Vec2::splat(width as f32 * 0.25), period, CENTER_JITTER, None)
-    }
-
-    /// A cell for each unit of a pattern.
-    pub fn of_units(pattern: &Pattern, shuffle: &Shuffle, period: Option<IVec2>) -> Self {
-        Self::new(
-            pattern.basis,
-            shuffle.anchor - pattern.origin.as_vec2(),
-            period,
-            0.0,
-            Some(signed_distances(&shuffle.shape)),
-        )
-    }
-
-    /// On a torus the lattice is stretched a little, so that it closes.
-    fn new(basis: Mat2, anchor: Vec2, period: Option<IVec2>, center_jitter: f32, outline: Option<Grid<u32>>) -> Self {
+        let anchor = Vec2::splat(width as f32 * 0.25);
         let anchor = (anchor - basis * (basis.inverse() * anchor).round()).round().as_ivec2();
         let torus = period.map(|period| (period, lattice::steps_across(basis, period)));
         let basis = torus.map_or(basis, |(period, steps)| lattice::spanning(steps, period));
-        let center_jitter = center_jitter * basis.x_axis.length().min(basis.y_axis.length());
-        let mut grid = Self { basis, anchor, torus, center_jitter, outline, extent: IVec2::ONE, boundary: Vec::new() };
+        let center_jitter = CENTER_JITTER * basis.x_axis.length().min(basis.y_axis.length());
+        let mut grid = Self { basis, anchor, torus, center_jitter, extent: IVec2::ONE, boundary: Vec::new() };
         grid.trace_boundary();
         grid
-    }
-
-    /// The distance measure of `templates/parallel/spread.wgsl`, at `offset` from a cell's centre. A texel belongs to
-    /// the cell for which it is least.
-    fn cell_distance(&self, offset: IVec2) -> i32 {
-        let Some(outline) = &self.outline else { return offset.length_squared() };
-        let inside = offset.clamp(-outline.size / 2, outline.size / 2);
-        outline[outline.size / 2 + inside] as i32 + (offset - inside).abs().element_sum()
     }
 
     /// Finds a cell's extent, and spaces the boundary points evenly around it.
     fn trace_boundary(&mut self) {
         let centers = NEIGHBORS.map(|step| (self.basis * step.as_vec2()).round().as_ivec2());
-        let nearer_neighbor =
-            |p: IVec2| (0..6).find(|&side| self.cell_distance(p - centers[side]) < self.cell_distance(p));
+        let nearer_neighbor = |p: IVec2| (0..6).find(|&side| p.distance_squared(centers[side]) < p.length_squared());
         let half = (self.basis.x_axis.abs() + self.basis.y_axis.abs()).as_ivec2() + 1;
         let (mut boundary, mut extent) = (Vec::new(), IVec2::ONE);
         for p in points(2 * half + 1).map(|p| p - half).filter(|&p| nearer_neighbor(p).is_none()) {

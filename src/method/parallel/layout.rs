@@ -9,7 +9,7 @@ use glam::{I64Vec2, IVec2};
 use super::cell_grid::NEIGHBORS;
 use super::coord::{self, ExemplarCoord};
 use super::patch_search::{self, BoundaryPoint, CONSTRAINT_SIDE, Cell, CellTable, DIGITS, UNDECIDED};
-use super::pattern::{Pattern, Shuffle};
+use super::pattern::Pattern;
 use super::setup::ParallelSetup;
 use super::tuning::FULL_JITTER;
 use super::window::Window;
@@ -77,16 +77,6 @@ impl ParallelSetup {
         let random = (hash::fold(key, 1) >> 8) as f32 / (1 << 24) as f32;
         let guided = self.has_constraints();
 
-        if let Some(Shuffle { units, .. }) = self.shuffle() {
-            let nearest = || units.iter().min_by_key(|unit| (unit.layer, unit.at.distance_squared(tiled.at)));
-            let stay = if first.wrap.all() || self.pins.retouches() { tiled } else { *nearest().unwrap_or(&tiled) };
-            let drawn = units[(stratum * 256 + (key & 255) as usize) * units.len() / 65536];
-            return match random < jitter {
-                true if guided => (stay, 64, 0.0),
-                true => (drawn, self.tuning.unit_choices, jitter),
-                false => (stay, 0, 0.0),
-            };
-        }
         let search_radius = (self.tuning.search_radius as f32 * jitter).ceil() as i32;
         let mut drawn = if guided { tiled } else { self.strata[stratum] };
         let reoriented = if guided { drawn } else { self.source.reoriented(drawn, hash::fold(key, 2)) };

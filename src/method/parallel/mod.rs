@@ -132,9 +132,9 @@ fn prepare(
     let size = material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0);
     let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), observer)?;
     let mut source = ParallelSource::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
-    let mut pattern = Pattern::find(exemplars, spec, &source, toroidal)?;
-    if let Some(pattern) = &mut pattern {
-        pattern.restrict_orientations(&mut source);
+    let pattern = Pattern::find(exemplars, spec, &source, toroidal)?;
+    if let Some(pattern) = &pattern {
+        Pattern::restrict_orientations(&mut source);
         pattern.note_detection(material, source.reduction, observer);
     }
     let frame = CoordinateFrame {

@@ -2,49 +2,22 @@
 
 use glam::{DMat2, I64Vec2, IVec2, Mat2, Vec2};
 
-use super::coord::ExemplarCoord;
-use super::source::{MIN_MASK_DISTANCE, OrientedExemplar, ParallelSource};
+use super::source::ParallelSource;
 use crate::error::Result;
 use crate::exemplar::lattice::{self, Repetition};
-use crate::exemplar::units::Units;
 use crate::exemplar::{Exemplar, Orientation};
 use crate::progress::Observer;
 use crate::raster::{Grid, points};
 use crate::scene::{MaterialSpec, ParallelSpec, Regularity};
 
-/// How far a reoriented lattice vector may miss a lattice point, in lattice steps. More admits more flips and
-/// rotations, with joints that line up less exactly.
-const LATTICE_TOLERANCE: f32 = 0.05;
-
-/// Units of at least this many texels are shuffled one by one.
-const LEAST_UNIT_AREA: f32 = 300.0;
 /// Rows with no regular spacing along them are treated as a lattice with this short step along the row, in texels.
 const COURSE_STEP: f32 = 2.0;
-
-/// The bricks or tiles of a pattern, each of which fills a cell of its own.
-pub struct Shuffle {
-    /// The centre of a unit.
-    pub anchor: Vec2,
-    pub shape: Grid<bool>,
-    /// The centres of the units that may be copied.
-    pub units: Vec<ExemplarCoord>,
-}
 
 pub struct Pattern {
     pub repetition: Repetition,
     pub basis: Mat2,
     /// The texel of the exemplar whose phase the canvas has at its origin.
     pub origin: IVec2,
-    /// Without this, patches are of the usual size, and only keep in step with the lattice.
-    pub shuffle: Option<Shuffle>,
-}
-
-/// Whether reorienting the lattice gives the same lattice.
-fn preserves_lattice(basis: Mat2, orientation: Orientation) -> bool {
-    [basis.x_axis, basis.y_axis].into_iter().all(|step| {
-        let steps = basis.inverse() * orientation.vector(step);
-        steps.abs_diff_eq(steps.round(), LATTICE_TOLERANCE)
-    })
 }
 
 /// The column and the row across which `tone` changes least, by the sum of absolute differences over five lines.
@@ -89,20 +62,6 @@ fn repetition(
     }
 }
 
-impl Shuffle {
-    fn find(tone: &Grid<f32>, basis: Mat2, layer: &OrientedExemplar) -> Option<Self> {
-        let Units { anchor, shape, centers } = Units::find(tone, basis, layer.wrap);
-        let is_whole = |center: &IVec2| {
-            let mut texels =
-                points(shape.size).filter(|&p| shape[p]).map(|p| tone.locate(center + p - shape.size / 2, layer.wrap));
-            texels.all(|p| p.is_some_and(|p| layer.mask_distance[p] >= MIN_MASK_DISTANCE))
-        };
-        let units: Vec<ExemplarCoord> =
-            centers.into_iter().filter(is_whole).map(|at| ExemplarCoord { at, layer: 0 }).take(8192).collect();
-        (units.len() >= 2).then_some(Self { anchor, shape, units })
-    }
-}
-
 impl Pattern {
     /// The pattern of a material's one exemplar, if it has one. Call [`Self::restrict_orientations`] before using it.
     pub fn find(
@@ -117,35 +76,17 @@ impl Pattern {
             Repetition::Lattice(basis) => basis,
             Repetition::Courses(step) => Mat2::from_cols(-step.perp().normalize() * COURSE_STEP, step),
         };
-        let has_units = matches!(repetition, Repetition::Lattice(_)) && basis.determinant() >= LEAST_UNIT_AREA;
-        let shuffle = has_units.then(|| Shuffle::find(&tone, basis, &source.layers[0])).flatten();
 
         // Shift a tileable output so that its border avoids the joints: an edge there would show wherever a sampler
         // clamps. With less than full jitter, the canvas must keep the exemplar's own phase.
         let is_free = spec.jitter.as_ref().is_none_or(|jitter| jitter.0[0] == 1.0) && spec.randomness.is_none();
         let may_shift = toroidal && is_free && spec.feature.is_empty() && !spec.retouches();
-        Ok(Some(Self {
-            repetition,
-            basis,
-            origin: if may_shift { smoothest_lines(&tone) } else { IVec2::ZERO },
-            shuffle,
-        }))
+        Ok(Some(Self { repetition, basis, origin: if may_shift { smoothest_lines(&tone) } else { IVec2::ZERO } }))
     }
 
-    /// Removes from `source` the orientations that would break the pattern, and lists the units in those that remain.
-    pub fn restrict_orientations(&mut self, source: &mut ParallelSource) {
-        // A flipped exemplar has a different lattice phase, which is harmless only when whole units are copied.
-        let upright = |layer: &OrientedExemplar| layer.orientation == Orientation::default();
-        source.layers.retain(|layer| {
-            upright(layer) || (self.shuffle.is_some() && preserves_lattice(self.basis, layer.orientation))
-        });
-        if let Some(Shuffle { units, .. }) = &mut self.shuffle {
-            let source = &*source;
-            let oriented = |&unit: &ExemplarCoord| {
-                (0..source.orientations() as u32).map(move |index| source.reoriented(unit, index))
-            };
-            *units = units.iter().flat_map(oriented).collect();
-        }
+    /// Removes the flipped and rotated layers from `source`, since their lattice has another phase.
+    pub fn restrict_orientations(source: &mut ParallelSource) {
+        source.layers.retain(|layer| layer.orientation == Orientation::default());
     }
 
     /// Tells the user of a pattern that was detected and not given in the scene.

@@ -70,8 +70,6 @@ fn cells(setup: &ParallelSetup) -> Value {
         "layers": layers.collect::<Value>(),
         "orientations": source.orientations(),
         "pattern": pattern,
-        "units": setup.shuffle().map(|shuffle| shuffle.units.iter().map(|unit| unit.code()).collect::<Value>()),
-        "unit_choices": tuning.unit_choices,
     })
 }
 

@@ -8,7 +8,7 @@ use super::coord::ExemplarCoord;
 use super::coordinates::CoordinateFrame;
 use super::guide::{self, Labeling};
 use super::output_pyramid::OutputPyramid;
-use super::pattern::{Pattern, Shuffle};
+use super::pattern::Pattern;
 use super::pins::Pins;
 use super::source::ParallelSource;
 use super::tuning::ParallelTuning;
@@ -69,10 +69,7 @@ impl ParallelSetup {
         Ok(Self {
             seed,
             period,
-            grid: match &pattern {
-                Some(pattern @ Pattern { shuffle: Some(shuffle), .. }) => CellGrid::of_units(pattern, shuffle, period),
-                _ => CellGrid::hexagonal(tuning.patch_size, period),
-            },
+            grid: CellGrid::hexagonal(tuning.patch_size, period),
             strata: patch_search::strata(&source),
             pins: Pins::new(exemplars, spec, &source, period, seed, tuning.patch_jitter)?,
             randomness: randomness
@@ -82,10 +79,6 @@ impl ParallelSetup {
             tuning,
             source,
         })
-    }
-
-    pub fn shuffle(&self) -> Option<&Shuffle> {
-        self.pattern.as_ref()?.shuffle.as_ref()
     }
 
     pub fn is_jittered(&self) -> bool {
@@ -111,9 +104,6 @@ impl ParallelSetup {
             ("jittered", self.is_jittered()),
             ("exemplar_randomness", self.has_exemplar_randomness()),
             ("output_randomness", self.randomness.is_some()),
-            // Among many units, a few that stay side by side go unnoticed, and save a border.
-            ("runs", self.shuffle().is_some_and(|shuffle| shuffle.units.len() >= 32)),
-            ("shaped", self.grid.outline.is_some()),
         ] {
             constants[control] = is_on.into();
         }

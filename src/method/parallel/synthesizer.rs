@@ -79,15 +79,7 @@ pub fn tables(setup: &ParallelSetup) -> Vec<LevelTextures> {
             tables.push(("exemplar_randomness", Words::of_layers(&source.min_randomness(1 << level))));
         }
     }
-    let outline = |outline| ("outline", Words::of(outline));
-    levels[tuning.layout_level].extend(setup.grid.outline.as_ref().map(outline));
     levels
-}
-
-fn analyse(gpu: &Gpu, setup: &ParallelSetup) -> Result<Vec<Bindings>> {
-    let units: Vec<u32> = setup.shuffle().iter().flat_map(|shuffle| &shuffle.units).map(|unit| unit.code()).collect();
-    let (units, levels) = (gpu.buffer_of(&units), analysis::upload(gpu, tables(setup))?);
-    Ok(levels.into_iter().map(|bindings| bindings.buffer("units", &units)).collect())
 }
 
 /// The fields of a [`FlatLevelUniforms`] that do not depend on the window.
@@ -109,7 +101,8 @@ pub fn alignment(tuning: &ParallelTuning) -> i32 {
 
 impl Synthesizer {
     pub fn new(gpu: &Gpu, setup: ParallelSetup) -> Result<Self> {
-        let (kernels, exemplar) = rayon::join(|| gpu.kernels(&setup.shaders()?), || analyse(gpu, &setup));
+        let (kernels, exemplar) =
+            rayon::join(|| gpu.kernels(&setup.shaders()?), || analysis::upload(gpu, tables(&setup)));
         let [layout, spread, upsample, correct] = kernels?;
         Ok(Self { gpu: gpu.clone(), layout, spread, upsample, correct, exemplar: exemplar?, setup })
     }

@@ -116,8 +116,6 @@ pub struct ParallelTuning {
     pub patch_jitter: f32,
     /// How far from its search centre a cell looks for a patch.
     pub search_radius: i32,
-    /// How many units a cell of a regular pattern picks from.
-    pub unit_choices: i32,
     /// The level of appearance space in which cells are compared.
     pub layout_level: usize,
     /// How many batches of candidates a cell tries.
@@ -150,14 +148,8 @@ fn patch_size(source: &ParallelSource, spec: &ParallelSpec) -> i32 {
     ((share * (area as f32).sqrt().min(MAX_EXEMPLAR_SIDE)) as i32).min(largest_fit)
 }
 
-/// The levels from the finest. Those above `top` are only jittered. `shuffles` if cells are the units of a pattern.
-fn levels(
-    source: &ParallelSource,
-    spec: &ParallelSpec,
-    top: usize,
-    shuffles: bool,
-    seam_visibility: f32,
-) -> Vec<LevelTuning> {
+/// The levels from the finest. Those above `top` are only jittered.
+fn levels(source: &ParallelSource, spec: &ParallelSpec, top: usize, seam_visibility: f32) -> Vec<LevelTuning> {
     let (narrowest, widest) = (source.sides().min().unwrap_or(1), source.sides().max().unwrap_or(1));
     let jitter = |level: usize| {
         let given = FIRST_JITTER_LEVEL.checked_sub(level).and_then(|index| spec.jitter.as_ref()?.0.get(index + 1));
@@ -166,7 +158,6 @@ fn levels(
     let coarsest = (0..=FIRST_JITTER_LEVEL).filter(|&level| jitter(level) > 0.0).fold(top, usize::max);
     let passes = |level: usize| match level {
         _ if spec.retouches() => RETOUCH_PASSES,
-        _ if shuffles => 1,
         0 | 1 => level as i32 + 1,
         _ => COARSE_PASSES + (EXTRA_SEAM_PASSES * seam_visibility).round() as i32,
     };
@@ -180,7 +171,7 @@ fn levels(
             || (spec.is_guided() && level > 0),
         margin: (1 << level) / 2 + MIN_MASK_DISTANCE,
         label_weight: (LABEL_WEIGHT * strength * strength * (1 << level.min(LABEL_WEIGHT_DOUBLINGS)) as f32) as u32,
-        walk_radius: if shuffles { 0 } else { widest / 2 },
+        walk_radius: widest / 2,
     };
     (0..=coarsest).map(of_level).collect()
 }
@@ -190,16 +181,15 @@ impl ParallelTuning {
         let narrowest = source.sides().min().unwrap_or(1);
         let patch_size = spec.patch_size.map_or_else(|| patch_size(source, spec), |size| size.0 / source.reduction);
         let patch_size = patch_size.min(narrowest).clamp(MIN_PATCH_SIZE, MAX_PATCH_SIZE);
-        let shuffle = pattern.and_then(|pattern| pattern.shuffle.as_ref());
-        let seam_visibility = if shuffle.is_some() { 0.0 } else { source.edges.fragility() };
+        let seam_visibility = source.edges.fragility();
 
-        // The spacing of the coarsest corrected level. Correction moves a border by a few texels of its level. The
-        // borders between a pattern's units already lie in its joints, and need little of that.
-        let top_spacing = match shuffle {
-            Some(_) => 2,
-            None if spec.is_guided() => patch_size / GUIDED_TEXELS_PER_PATCH,
-            None if spec.retouches() => patch_size / RETOUCH_TEXELS_PER_PATCH,
-            None => (patch_size / FREE_TEXELS_PER_PATCH).max(patch_size.min(SMALL_PATCH_SIZE) / MIN_TEXELS_ACROSS),
+        // The spacing of the coarsest corrected level. Correction moves a border by a few texels of its level.
+        let top_spacing = if spec.is_guided() {
+            patch_size / GUIDED_TEXELS_PER_PATCH
+        } else if spec.retouches() {
+            patch_size / RETOUCH_TEXELS_PER_PATCH
+        } else {
+            (patch_size / FREE_TEXELS_PER_PATCH).max(patch_size.min(SMALL_PATCH_SIZE) / MIN_TEXELS_ACROSS)
         };
         let top = top_spacing.min(narrowest / MIN_TEXELS_ACROSS).max(1).ilog2() as usize;
         let least_penalty = if spec.retouches() { MIN_RETOUCH_JUMP_PENALTY } else { MIN_JUMP_PENALTY };
@@ -208,16 +198,15 @@ impl ParallelTuning {
         let landmark_share = spec.landmarks.map_or(DEFAULT_LANDMARK_SHARE, |share| share.0);
         let is_free = pattern.is_none() && !spec.is_guided() && !spec.retouches() && patch_jitter >= FULL_JITTER;
         Self {
-            levels: levels(source, spec, top, shuffle.is_some(), seam_visibility),
+            levels: levels(source, spec, top, seam_visibility),
             subpasses: spec.subpasses.map_or(DEFAULT_SUBPASS_SIDE, |side| side.0),
             search: spec.search,
             jump_penalty: spec.jump_penalty.map_or(usual_penalty, |penalty| penalty.0),
             patch_size,
             patch_jitter,
             search_radius: (patch_size * SEARCH_RADIUS_PERCENT / 100).min(narrowest / 2).max(1),
-            unit_choices: shuffle.map_or(0, |shuffle| (shuffle.units.len() as i32 / 4).clamp(2, 12)),
             layout_level: top.min(MAX_LAYOUT_LEVEL),
-            layout_rounds: if shuffle.is_some() { 1 } else { LAYOUT_ROUNDS },
+            layout_rounds: LAYOUT_ROUNDS,
             landmarks: if is_free && landmark_share < 1.0 { landmarks::find(source, patch_size) } else { Vec::new() },
             landmark_share,
         }

@@ -7,12 +7,15 @@ use glam::{Vec2, Vec3};
 
 use crate::exemplar::elements::Segmentation;
 use crate::mesh::sites::Site;
+use crate::raster::Grid;
 
 /// The elements of one exemplar in one orientation.
 pub struct ElementSource {
     pub segmentation: Segmentation,
     /// For each element, whether the exemplar's masks allow it to be copied.
     pub allowed: Vec<bool>,
+    /// The exemplar's colours, in sRGB, at the size of the segmentation.
+    pub color: Grid<Vec3>,
 }
 
 /// An element that can fill a slot.

@@ -5,14 +5,12 @@
 
 mod cells;
 mod level;
-mod masonry;
 mod resolve;
 
 use bytemuck::{Pod, Zeroable};
-use glam::{BVec2, Mat2, Vec2, Vec3, Vec4};
+use glam::{BVec2, Vec2, Vec3, Vec4};
 
 use super::guide::Labeling;
-use super::pattern::Pattern;
 use super::source::ParallelSource;
 use super::tuning::ParallelTuning;
 use super::{analysis, patch_search};
@@ -29,7 +27,6 @@ use crate::raster::Grid;
 use crate::scene::{Grain, MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
 use level::{SiteLevel, SiteState};
-use masonry::Masonry;
 
 /// Chart sites along a chart's radius. More flatten a curved surface more accurately, at a quadratic cost in time.
 const SITES_PER_RADIUS: f32 = 5.0;
@@ -77,8 +74,6 @@ pub struct SurfacePlan<'a> {
     tuning: ParallelTuning,
     /// Its target labels are indexed by the mesh's painted UVs.
     labeling: Option<Labeling>,
-    /// If the exemplar is laid brick by brick.
-    masonry: Option<Masonry>,
     grain: Option<Grain>,
     seed: u32,
     /// The metres that a texel of the downsampled exemplar covers.
@@ -96,7 +91,7 @@ impl<'a> SurfacePlan<'a> {
         observer: &dyn Observer,
     ) -> Result<Self> {
         let exemplars = Exemplar::load_all(material, observer)?;
-        let mut source = ParallelSource::new(&exemplars, spec)?;
+        let source = ParallelSource::new(&exemplars, spec)?;
         let tuning = ParallelTuning::new(&source, spec, None);
         let labeling = spec.load_target()?.map(|target| {
             let size = target.size.clamp(glam::IVec2::splat(MIN_LABEL_SIDE), glam::IVec2::splat(MAX_LABEL_SIDE));
@@ -106,16 +101,7 @@ impl<'a> SurfacePlan<'a> {
         let size = exemplars[0].size;
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
         let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
-        let pattern = if spec.is_guided() { None } else { Pattern::find(&exemplars, spec, &source, false)? };
-        let mut masonry =
-            pattern.as_ref().and_then(|pattern| Masonry::of(pattern, &source, surface.area / (unit * unit)));
-        if let (Some(mut pattern), Some(masonry)) = (pattern, &mut masonry) {
-            pattern.restrict_orientations(&mut source);
-            pattern.note_detection(material, source.reduction, observer);
-            masonry.units = pattern.shuffle.map(|shuffle| shuffle.units).unwrap_or_default();
-        }
         Ok(Self {
-            masonry,
             labeling: labeling.transpose()?,
             remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction))?,
             grain: material.grain.clone(),
@@ -136,7 +122,7 @@ impl<'a> SurfacePlan<'a> {
         let constants = analysis::constants(&self.source, &self.tuning, self.labeling.is_some());
         let generate = |stage| Shader::generate(&format!("templates/parallel/{stage}.wgsl"), &constants);
         let stages = ["layout", "surface/upsample", "surface/correct"];
-        stages.into_iter().filter(|_| self.masonry.is_none()).map(generate).collect()
+        stages.into_iter().map(generate).collect()
     }
 
     fn target_labels(&self) -> Option<&Grid<Vec4>> {
@@ -144,11 +130,10 @@ impl<'a> SurfacePlan<'a> {
     }
 
     /// Converts grain directions to the exemplar's up vector at each site, so that the exemplar's own grain follows
-    /// them. `rotation` maps the frame being laid out to the exemplar.
-    fn grain_to_up_vectors(&self, directions: &mut [Vec3], sites: &Sites, rotation: Mat2) {
+    /// them.
+    fn grain_to_up_vectors(&self, directions: &mut [Vec3], sites: &Sites) {
         let edges = self.source.edges;
-        let along = rotation.transpose()
-            * if self.grain.is_some() && edges.is_directional() { edges.along } else { Vec2::NEG_Y };
+        let along = if self.grain.is_some() && edges.is_directional() { edges.along } else { Vec2::NEG_Y };
         for (top, site) in directions.iter_mut().zip(&sites.all) {
             *top = site.normal.cross(*top) * along.x - *top * along.y;
         }
@@ -163,7 +148,7 @@ impl<'a> SurfacePlan<'a> {
         let neighborhoods = sites.neighborhoods();
 
         let mut tops = field::follow(self.grain.as_ref().unwrap_or(&Grain::Axis(Vec3::Y)), &sites, &neighborhoods);
-        self.grain_to_up_vectors(&mut tops, &sites, Mat2::IDENTITY);
+        self.grain_to_up_vectors(&mut tops, &sites);
 
         let tolerance = if self.source.edges.is_directional() { DIRECTIONAL_TOLERANCE } else { ISOTROPIC_TOLERANCE };
         let settings = Settings {
@@ -245,10 +230,7 @@ impl<'a> SurfacePlan<'a> {
         let task = format!("synthesizing {}", self.info().name);
         let progress = |done| observer.progress(&task, done, 64);
         progress(0);
-        let material = match &self.masonry {
-            Some(masonry) => self.lay_bricks(masonry),
-            None => self.synthesize_patches(gpu, &progress)?,
-        };
+        let material = self.synthesize_patches(gpu, &progress)?;
         progress(64);
         Ok(material)
     }
