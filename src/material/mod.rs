@@ -2,6 +2,7 @@
 
 mod exemplar_atlas;
 mod remap;
+mod tone;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use exemplar_atlas::ExemplarAtlas;
 pub use remap::{LocalMapping, Remapper};
+pub use tone::{ToneShift, ToneTextures};
 
 use crate::error::Result;
 use crate::exemplar::Map;

@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use glam::{IVec2, Mat2, Vec2, Vec3};
 use serde_json::json;
 
-use super::{DataTexture, ExemplarAtlas, Function, Material, MaterialInfo, identifier, word};
+use super::{DataTexture, ExemplarAtlas, Function, Material, MaterialInfo, ToneShift, ToneTextures, identifier, word};
 use crate::error::Result;
 use crate::mesh::Surface;
 use crate::mesh::sites::Site;
@@ -23,6 +23,8 @@ pub struct LocalMapping {
     pub up: Vec3,
     /// Maps a step in that picture, in metres, to a step on the exemplar atlas.
     pub to_exemplar: Mat2,
+    /// It has an effect only if the [`Remapper`] is toned.
+    pub tone: ToneShift,
 }
 
 /// The fixed-point steps per texel when 16 bits span an atlas of `size`. A power of two keeps texel centres exact.
@@ -33,6 +35,7 @@ fn steps_per_texel(size: IVec2) -> f32 {
 pub struct Remapper {
     pub info: MaterialInfo,
     pub exemplar_atlas: ExemplarAtlas,
+    tone: ToneTextures,
 }
 
 impl Remapper {
@@ -43,7 +46,9 @@ impl Remapper {
         size: IVec2,
         extent: Vec2,
         repeats: bool,
+        toned: bool,
     ) -> Result<Self> {
+        let tone = ToneTextures::new(&exemplar_atlas, toned);
         let prefix = identifier(&spec.name);
         let constants = json!({
             "prefix": prefix,
@@ -55,18 +60,22 @@ impl Remapper {
             "repeats": repeats,
             "oriented": true,
             "framed": true,
+            "windowed": false,
+            "tone": tone.constants(),
             "tap_merge_distance": 0.5 * (size.x as f32 / extent.x).max(2.0),
             "roughness": spec.roughness,
             "metallic": spec.metallic,
         });
         let wgsl = Shader::generate("templates/material/remap.wgsl", &constants)?.wgsl;
-        let function = Function::over_exemplars(prefix, wgsl, &COORDINATES, &exemplar_atlas);
-        Ok(Self { info: exemplar_atlas.info(spec, function, size), exemplar_atlas })
+        let per_texel = [COORDINATES.to_vec(), tone.names()].concat();
+        let function = Function::over_exemplars(prefix, wgsl, &per_texel, &exemplar_atlas);
+        Ok(Self { info: exemplar_atlas.info(spec, function, size), exemplar_atlas, tone })
     }
 
-    /// For a surface, with a texel of coordinates for each of its atlas.
-    pub fn new(spec: &MaterialSpec, surface: &Surface, exemplar_atlas: ExemplarAtlas) -> Result<Self> {
-        let mut remapper = Self::with_coordinates(spec, exemplar_atlas, surface.size, surface.size.as_vec2(), true)?;
+    /// For a surface, with a texel of coordinates for each of its atlas. If `toned`, each has a [`ToneShift`] too.
+    pub fn new(spec: &MaterialSpec, surface: &Surface, exemplar_atlas: ExemplarAtlas, toned: bool) -> Result<Self> {
+        let mut remapper =
+            Self::with_coordinates(spec, exemplar_atlas, surface.size, surface.size.as_vec2(), true, toned)?;
         remapper.info.minifies = true;
         Ok(remapper)
     }
@@ -79,8 +88,14 @@ impl Remapper {
         extent: Vec2,
         tiles: bool,
     ) -> Result<Self> {
-        let mut remapper =
-            Self::with_coordinates(spec, exemplar_atlas, size, if tiles { extent.ceil() } else { extent }, tiles)?;
+        let mut remapper = Self::with_coordinates(
+            spec,
+            exemplar_atlas,
+            size,
+            if tiles { extent.ceil() } else { extent },
+            tiles,
+            false,
+        )?;
         remapper.info.tiles = tiles;
         Ok(remapper)
     }
@@ -129,7 +144,8 @@ impl Remapper {
                 mapping.to_exemplar * Mat2::from_cols(site.in_picture(a, mapping.up), site.in_picture(b, mapping.up))
             };
             let frame = [tangent.truncate(), site.normal.cross(tangent.truncate()) * tangent.w];
-            self.encode(mapping.position, in_exemplar(surface.atlas.steps(mesh, point.triangle)), in_exemplar(frame))
+            let steps = in_exemplar(surface.atlas.steps(mesh, point.triangle));
+            (self.encode(mapping.position, steps, in_exemplar(frame)), mapping.tone)
         }))
     }
 
@@ -138,17 +154,18 @@ impl Remapper {
     pub fn flat_material(&self, size: IVec2, mapping_at: impl Fn(IVec2) -> (Vec2, Mat2) + Sync) -> Material {
         self.of_texels(&Grid::from_fn(size, |p| {
             let (position, steps) = mapping_at(p);
-            self.encode(position, steps, Mat2::from_cols(steps.x_axis, -steps.y_axis))
+            (self.encode(position, steps, Mat2::from_cols(steps.x_axis, -steps.y_axis)), ToneShift::default())
         }))
     }
 
-    fn of_texels(&self, texels: &Grid<[u32; 3]>) -> Material {
+    fn of_texels(&self, texels: &Grid<([u32; 3], ToneShift)>) -> Material {
         let texture =
-            |(name, index): (&str, usize)| DataTexture::of_words(name, texels.map(|texel| word(texel[index])));
+            |(name, index): (&str, usize)| DataTexture::of_words(name, texels.map(|(texel, _)| word(texel[index])));
         let coordinates = COORDINATES.into_iter().zip(0..).map(texture);
+        let tone = self.tone.textures(texels, |(_, shift)| shift);
         Material {
             info: self.info.clone(),
-            textures: coordinates.chain(self.exemplar_atlas.textures()).collect(),
+            textures: coordinates.chain(tone).chain(self.exemplar_atlas.textures()).collect(),
             wrap: self.exemplar_atlas.wrap,
         }
     }

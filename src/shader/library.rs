@@ -32,6 +32,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/material/masked.wgsl",
     "templates/material/remap.wgsl",
     "templates/material/surface.wgsl",
+    "templates/material/tone.wgsl",
     "templates/parallel/cells.wgsl",
     "templates/parallel/correct.wgsl",
     "templates/parallel/correction.wgsl",

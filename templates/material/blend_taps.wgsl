@@ -16,6 +16,9 @@
 {% endfor %}
         let merged = abs(xs - tap.position.x) + abs(ys - tap.position.y) < vec4f(tap_merge_distance);
         let weight = dot(weights, vec4f(merged));
+{% if tone %}
+        let tone = tones * (weights * vec4f(merged));
+{% endif %}
         weights = select(weights, vec4f(0.0), merged);
 
 {% if framed %}
@@ -44,6 +47,10 @@
 {% else %}
         normal += weight * slope;
 {% endif %}
+{% elif tone and map == "color" %}
+        color += vec4f(tone.rgb, weight) * textureSampleGrad(color_map, maps_sampler, at, at_x, at_y);
+{% elif tone and map == "height" %}
+        height += weight * textureSampleGrad(height_map, maps_sampler, at, at_x, at_y) + tone.w;
 {% else %}
         {{ map }} += weight * textureSampleGrad({{ map }}_map, maps_sampler, at, at_x, at_y);
 {% endif %}

@@ -2,7 +2,7 @@
 // mapping there; the detail comes from the exemplar at full size.
 //
 // Call {{ prefix }}_surface with a texture coordinate and its screen derivatives. Every texture but
-// the three of coordinates needs mips, and the sampler is trilinear.
+// the three of coordinates{{ " and those of tone" if tone }} needs mips, and the sampler is trilinear.
 
 {% include "templates/material/surface.wgsl" %}
 
@@ -46,6 +46,15 @@ fn {{ prefix }}_tap(xs: texture_2d<f32>, ys: texture_2d<f32>, steps: texture_2d<
     return {{ prefix }}_Tap(position + to_exemplar * offset, to_exemplar, frame);
 }
 
+{% if tone %}
+{% include "templates/material/tone.wgsl" %}
+
+fn {{ prefix }}_texel(corner: vec2f) -> vec2i {
+    let size = vec2f({{ size | floats }});
+    return vec2i({{ "corner - size * floor((corner + 0.5) / size)" if repeats else "clamp(corner, vec2f(0.0), size - 1.0)" }});
+}
+
+{% endif %}
 fn {{ prefix }}_surface(
     uv: vec2f,
     ddx: vec2f,
@@ -53,6 +62,9 @@ fn {{ prefix }}_surface(
     coordinates_x: texture_2d<f32>,
     coordinates_y: texture_2d<f32>,
     coordinates_step: texture_2d<f32>,
+{% for name in (tone.textures if tone else []) %}
+    {{ name }}: texture_2d<f32>,
+{% endfor %}
 {% for map in maps %}
     {{ map }}_map: texture_2d<f32>,
 {% endfor %}
@@ -72,5 +84,12 @@ fn {{ prefix }}_surface(
 {% for name, corner in [["a", "0.0, 0.0"], ["b", "1.0, 0.0"], ["c", "0.0, 1.0"], ["d", "1.0, 1.0"]] %}
     let {{ name }} = {{ prefix }}_tap(coordinates_x, coordinates_y, coordinates_step, low + vec2f({{ corner }}), p);
 {% endfor %}
+{% if tone %}
+    let tones = mat4x4f(
+{% for corner in ["0.0, 0.0", "1.0, 0.0", "0.0, 1.0", "1.0, 1.0"] %}
+        {{ prefix }}_tone({{ tone.textures | join(", ") }}, {{ prefix }}_texel(low + vec2f({{ corner }}))),
+{% endfor %}
+    );
+{% endif %}
 {% include "templates/material/blend_taps.wgsl" %}
 }

@@ -2,6 +2,9 @@
 // which patch of the exemplar lies where, and the detail comes from the exemplar at full size.
 //
 // Call {{ prefix }}_surface with a texture coordinate and its screen derivatives. Every texture but `coordinates`
+{% if tone and not windowed %}
+// and `{{ tone.textures | join("` and `") }}`
+{% endif %}
 // needs mips, and the sampler is trilinear.
 
 {% include "templates/material/surface.wgsl" %}
@@ -41,18 +44,25 @@ fn {{ prefix }}_tap(coordinates: texture_2d<f32>, texel: vec2i, offset: vec2f) -
     return {{ prefix }}_Tap(position{{ " + source.zw" if sources | length > 1 }}{{ ", to_exemplar" if oriented }});
 }
 
+{% if tone %}
+{% include "templates/material/tone.wgsl" %}
+
+{% endif %}
 fn {{ prefix }}_surface(
     uv: vec2f,
     ddx: vec2f,
     ddy: vec2f,
     coordinates: texture_2d<f32>,
+{% for name in (tone.textures if tone and not windowed else []) %}
+    {{ name }}: texture_2d<f32>,
+{% endfor %}
 {% for map in maps %}
     {{ map }}_map: texture_2d<f32>,
 {% endfor %}
     maps_sampler: sampler,
 ) -> {{ prefix }}_Surface {
 {% if windowed %}
-    let last = vec2i(textureDimensions(coordinates)) - 1;
+    let last = vec2i(textureDimensions(coordinates)){{ " / vec2i(2, 1)" if tone }} - 1;
     let size = vec2f(last + 1) * {{ reduction | f32 }};
 {% else %}
     let last = vec2i({{ coordinates_size | list }}) - 1;
@@ -96,5 +106,12 @@ fn {{ prefix }}_surface(
     let b = {{ prefix }}_tap(coordinates, vec2i(high.x, low.y), p - vec2f(high_corner.x, low_corner.y));
     let c = {{ prefix }}_tap(coordinates, vec2i(low.x, high.y), p - vec2f(low_corner.x, high_corner.y));
     let d = {{ prefix }}_tap(coordinates, high, p - high_corner);
+{% if tone %}
+    let tones = mat4x4f(
+{% for texel in ["low", "vec2i(high.x, low.y)", "vec2i(low.x, high.y)", "high"] %}
+        {{ prefix }}_tone({{ "coordinates" if windowed else tone.textures | join(", ") }}, {{ texel }}),
+{% endfor %}
+    );
+{% endif %}
 {% include "templates/material/blend_taps.wgsl" %}
 }

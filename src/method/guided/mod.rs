@@ -126,7 +126,7 @@ impl<'a> GuidedPlan<'a> {
             let max_spacing = (surface.area.sqrt() / texel_size / MIN_COARSE_SURFACE_SIDE) as u32;
             levels = levels.min(max_spacing.max(1).ilog2() as usize + 1).max(finest_level + 1);
             let domain = SurfaceDomain::new(material, spec, &source, surface, texel_size)?;
-            (OutputDomain::Surface { domain, finest_level }, Remapper::new(material, surface, exemplar_atlas)?)
+            (OutputDomain::Surface { domain, finest_level }, Remapper::new(material, surface, exemplar_atlas, false)?)
         } else {
             let (tileable, extent) = (is_tileable(material, spec), size.as_vec2() / reduction as f32);
             let domain = FlatDomain::new(spec, &source, extent, tileable, 2 << levels, material.seed)?;

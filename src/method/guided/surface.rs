@@ -233,6 +233,7 @@ impl<'a> SurfaceDomain<'a> {
                 position: (at + rotation * offset) * reduction,
                 up: center.carry(up, site),
                 to_exemplar: rotation * (reduction / self.texel_size),
+                tone: Default::default(),
             }
         })
     }

@@ -35,6 +35,9 @@ pub struct CoordinateFrame {
     pub corrections: Vec<Corrections>,
     /// The exemplar and orientation of each layer.
     pub layers: Vec<(usize, Orientation)>,
+    /// Whether each texel also has a change of tone.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub toned: bool,
 }
 
 #[derive(Serialize, Deserialize)]

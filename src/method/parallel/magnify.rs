@@ -8,7 +8,7 @@ use super::coord::ExemplarCoord;
 use super::coordinates::CoordinateFrame;
 use crate::error::{Error, Result};
 use crate::exemplar::{Exemplar, Orientation};
-use crate::material::{self, DataTexture, ExemplarAtlas, Function, Material, MaterialInfo};
+use crate::material::{self, DataTexture, ExemplarAtlas, Function, Material, MaterialInfo, ToneShift, ToneTextures};
 use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::MaterialSpec;
 use crate::shader::Shader;
@@ -25,6 +25,7 @@ pub struct Magnifier {
     bits: [u32; 2],
     /// For each layer, the value stored above those bits: its exemplar and orientation.
     layer_codes: Vec<u32>,
+    tone: ToneTextures,
 }
 
 /// How many times larger `exemplars` are than those for which `frame` was made.
@@ -97,6 +98,7 @@ impl Magnifier {
 
         let reduction = frame.reduction as f32 * scale;
         let exemplar_atlas = ExemplarAtlas::new(exemplars, 2 * reduction.ceil() as i32);
+        let tone = ToneTextures::new(&exemplar_atlas, frame.toned);
         let prefix = material::identifier(&spec.name) + if windowed { "_canvas" } else { "" };
         let constants = json!({
             "prefix": prefix,
@@ -111,26 +113,30 @@ impl Magnifier {
             "reduction": reduction,
             "oriented": oriented,
             "framed": false,
+            "tone": tone.constants(),
             "tap_merge_distance": TAP_MERGE_DISTANCE,
             "bits": bits,
             "roughness": spec.roughness,
             "metallic": spec.metallic,
         });
         let wgsl = Shader::generate("templates/parallel/magnify.wgsl", &constants)?.wgsl;
-        let function = Function::over_exemplars(prefix, wgsl, &["coordinates"], &exemplar_atlas);
+        let per_texel = [vec!["coordinates"], if windowed { Vec::new() } else { tone.names() }].concat();
+        let function = Function::over_exemplars(prefix, wgsl, &per_texel, &exemplar_atlas);
         let info = MaterialInfo { tiles: frame.toroidal, ..exemplar_atlas.info(spec, function, size) };
-        Ok(Self { info, exemplar_atlas, bits, layer_codes })
+        Ok(Self { info, exemplar_atlas, bits, layer_codes, tone })
     }
 
-    pub fn material(&self, codes: &Grid<u32>) -> Material {
+    /// A toned frame needs `shifts`, one for each of `codes`.
+    pub fn material(&self, codes: &Grid<u32>, shifts: Option<&Grid<ToneShift>>) -> Material {
         let packed = codes.map(|code| {
             let ExemplarCoord { at, layer } = ExemplarCoord::from_code(code);
             material::word(at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0])
         });
         let coordinates = DataTexture::of_words("coordinates", packed);
+        let tone = shifts.map(|shifts| self.tone.textures(shifts, |shift| shift)).unwrap_or_default();
         Material {
             info: self.info.clone(),
-            textures: [coordinates].into_iter().chain(self.exemplar_atlas.textures()).collect(),
+            textures: [coordinates].into_iter().chain(tone).chain(self.exemplar_atlas.textures()).collect(),
             wrap: self.exemplar_atlas.wrap,
         }
     }

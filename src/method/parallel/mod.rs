@@ -146,6 +146,7 @@ fn prepare(
         exemplars: exemplars.iter().map(|exemplar| exemplar.size).collect(),
         corrections: exemplars.iter().map(|exemplar| exemplar.corrections).collect(),
         layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
+        toned: false,
     };
     let setup = ParallelSetup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
     Ok((frame, setup))
@@ -203,7 +204,7 @@ impl FlatPlan {
         Ok(Synthesized {
             files: coordinates.map(file).into_iter().collect(),
             canvas: self.infinite.as_ref().map(schedule::files).transpose()?.unwrap_or_default(),
-            ..self.magnifier.material(&map.codes).into()
+            ..self.magnifier.material(&map.codes, None).into()
         })
     }
 }

@@ -103,7 +103,7 @@ impl<'a> SurfacePlan<'a> {
         let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
         Ok(Self {
             labeling: labeling.transpose()?,
-            remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction))?,
+            remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction), false)?,
             grain: material.grain.clone(),
             seed: material.seed,
             surface,

@@ -5,7 +5,7 @@ use glam::{IVec2, Mat2, Vec2};
 use super::super::coord::ExemplarCoord;
 use super::SurfacePlan;
 use super::level::SiteState;
-use crate::material::{LocalMapping, Material};
+use crate::material::{LocalMapping, Material, ToneShift};
 use crate::mesh::charts::{Charts, Place};
 use crate::mesh::sites::{Site, Sites};
 
@@ -44,6 +44,7 @@ impl SurfacePlan<'_> {
             position: corner + in_exemplar,
             up: place.up,
             to_exemplar: to_original * (reduction / self.unit),
+            tone: ToneShift::default(),
         }
     }
 
