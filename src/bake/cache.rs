@@ -1,6 +1,7 @@
 //! The cache around the pipeline's steps. Without a cache every look-up misses, and no key is computed.
 //!
-//! It holds unwrapped UVs, what a method can reuse of an earlier synthesis, the result of each job, and whole bakes.
+//! It holds unwrapped UVs, analyses of exemplars, what a method can reuse of an earlier synthesis, the result of each
+//! job, and whole bakes.
 
 use std::path::{Path, PathBuf};
 
@@ -13,6 +14,7 @@ use super::keys::{BUILD, Keys, key, mesh_key};
 use super::pipeline::Pipeline;
 use super::{Baked, Kiln};
 use crate::error::Result;
+use crate::exemplar::AnalysisStore;
 use crate::export::{Assembled, Manifest};
 use crate::mesh::{Mesh, unwrap};
 use crate::method::Plan;
@@ -117,6 +119,18 @@ impl<'a> BakeCache<'a> {
         if !reusable.is_empty() {
             self.put(|| self.keys.reusable(texture_set), &Blob::from(reusable), mesh_inputs);
         }
+    }
+}
+
+/// An analysis runs on the CPU and is keyed by the pixels that it read, so neither the driver nor a file that changes
+/// during the run can make it stale.
+impl AnalysisStore for BakeCache<'_> {
+    fn load(&self, analysis: Hash) -> Option<Vec<u8>> {
+        self.read::<Blob>(|| Some(key(&[BUILD.as_bytes(), analysis.as_bytes()])))?.to_vec().ok()
+    }
+
+    fn save(&self, analysis: Hash, bytes: &[u8]) {
+        self.write(|| Some(key(&[BUILD.as_bytes(), analysis.as_bytes()])), &Blob::from(bytes.to_vec()));
     }
 }
 

@@ -10,12 +10,12 @@ use super::notes::NoteRecorder;
 use super::{Baked, Kiln};
 use crate::baked::{self, BakedMaps, BakedMaterial, BakedSet, StoredImage};
 use crate::error::Result;
-use crate::exemplar::{Map, Maps};
+use crate::exemplar::{Map, Maps, Preparer};
 use crate::export::{Assembled, Delivery, Manifest};
 use crate::gpu::Kernel;
 use crate::material::{Material, MaterialInfo};
 use crate::mesh::measures::MeshMaps;
-use crate::method::{Plan, Synthesized};
+use crate::method::{Context, Plan, Synthesized};
 use crate::progress::Observer;
 use crate::raster::Image;
 use crate::render::flat::{self, Baker};
@@ -78,14 +78,15 @@ impl<'a> Pipeline<'a> {
 
     /// Step 2: prepares the exemplars of the texture sets `indices`, and plans their synthesis. It needs no device.
     pub fn plan_all<'s>(&self, stage: &'s Stage, indices: &[usize]) -> Result<Vec<PlannedSet<'s>>> {
-        indices.iter().map(|&index| self.plan(stage, index)).collect()
+        let preparer = Preparer::with_store(&self.cache);
+        indices.iter().map(|&index| self.plan(stage, index, &preparer)).collect()
     }
 
-    fn plan<'s>(&self, stage: &'s Stage, index: usize) -> Result<PlannedSet<'s>> {
+    fn plan<'s>(&self, stage: &'s Stage, index: usize, preparer: &Preparer) -> Result<PlannedSet<'s>> {
         let TextureSet { spec, surface, underlay, .. } = &stage.texture_sets[index];
         let observer = NoteRecorder::new(&self.observer);
         observer.progress(&format!("analysing {}", *spec.name), 0, 1);
-        let plan = Plan::new(spec, surface.as_ref(), &observer)?;
+        let plan = Plan::new(spec, surface.as_ref(), Context { preparer, observer: &observer })?;
         let mut info = plan.info().clone();
         if let Some(underlay) = underlay {
             info = underlay.info(info)?;

@@ -10,7 +10,7 @@ use super::scene_version::VersionOption;
 use super::synth;
 use crate::error::Result;
 use crate::exemplar::guidance::Guidance;
-use crate::exemplar::{Exemplar, Map, flow};
+use crate::exemplar::{Map, Preparer, flow};
 use crate::export;
 use crate::progress::Observer;
 use crate::raster::{Depth, Grid, Image, codec, color, filter};
@@ -42,8 +42,9 @@ fn overlay(photo: &Image, guidance: &Guidance) -> Image {
 
 pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, reporter: &Reporter) -> Result<Outcome> {
     let scene = synth::scene_of(image, invert, version)?;
-    let exemplar = Exemplar::load_all(&scene.materials[0], reporter)?.remove(0);
-    let (guidance, size) = (exemplar.guidance()?, exemplar.size);
+    let preparer = Preparer::default();
+    let exemplar = preparer.exemplars(&scene.materials[0], reporter)?.remove(0);
+    let (guidance, size) = (exemplar.guidance(&preparer)?, exemplar.size);
     let Guidance { progression, direction } = &guidance;
     if progression.is_flat {
         reporter.note(&format!(

@@ -3,7 +3,7 @@
 use glam::Vec2;
 
 use super::progression::{self, Progression};
-use super::{Exemplar, flow};
+use super::{Exemplar, Preparer, flow};
 use crate::error::Result;
 use crate::raster::{Grid, color};
 
@@ -14,10 +14,11 @@ pub struct Guidance {
 }
 
 impl Exemplar {
-    pub fn guidance(&self) -> Result<Guidance> {
+    pub fn guidance(&self, preparer: &Preparer) -> Result<Guidance> {
+        let progression = || progression::analyze(&self.colors(256.0), self.size, self.tiles);
         let direction = || flow::analyze(&self.colors(512.0).map(|color| color::luma(color.extend(1.0))), self.tiles);
         let (mut progression, mut direction) =
-            rayon::join(|| progression::analyze(&self.colors(256.0), self.size, self.tiles), direction);
+            preparer.analysis(self, "guidance", || rayon::join(progression, direction));
         for (axis, file) in progression.axes.iter_mut().zip([&self.spec.progression, &self.spec.second_progression]) {
             if let Some(file) = file {
                 (*axis, progression.is_flat) = (file.load_image()?.to_mask(axis.size), false);

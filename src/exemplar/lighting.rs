@@ -29,6 +29,7 @@ const MAX_LOG_GAIN: f32 = 1.5;
 const MIN_VIGNETTE_CORRELATION: f32 = 0.9;
 
 /// A photo's low-frequency colour, and the lighting that is fitted to it.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct LightingFit {
     /// The logarithm of each cell's mean colour.
     log_colors: Grid<Vec3>,

@@ -1,6 +1,7 @@
 //! A set of PBR maps of one size, packed as glTF wants them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use glam::{IVec2, Vec4};
 use rayon::prelude::*;
@@ -46,6 +47,7 @@ impl Map {
 }
 
 pub type Maps = BTreeMap<Map, Image>;
+pub type SharedMaps = BTreeMap<Map, Arc<Image>>;
 
 /// Loads the maps of `spec`, which are never none, and stretches them to the size of the largest.
 pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Maps> {
@@ -123,7 +125,7 @@ fn pack_orm(singles: [Option<Image>; 3], packed: Option<Image>, neutral: Vec4) -
 }
 
 /// Gives every set the same maps at the same depths, so that one shader reads them all.
-pub fn harmonize(sets: &mut [&mut Maps], material: &MaterialSpec) {
+pub fn harmonize(sets: &mut [&mut SharedMaps], material: &MaterialSpec) {
     let mut formats: BTreeMap<Map, (usize, Depth)> = BTreeMap::new();
     for (map, image) in sets.iter().flat_map(|set| set.iter()) {
         let (channels, depth) = formats.entry(*map).or_insert((image.channels, image.depth()));
@@ -136,9 +138,11 @@ pub fn harmonize(sets: &mut [&mut Maps], material: &MaterialSpec) {
         for (&map, &(channels, depth)) in &formats {
             let image = match set.remove(&map) {
                 Some(image) if (image.channels, image.depth()) == (channels, depth) => image,
-                Some(image) if map.is_color() => Image::from_fn(size, channels, depth, |p| image.color_as(p, depth)),
-                Some(image) => Image::from_fn(size, channels, depth, |p| image.texel(p)),
-                None => Image::from_fn(size, channels, depth, |_| map.neutral(material)),
+                Some(image) if map.is_color() => {
+                    Image::from_fn(size, channels, depth, |p| image.color_as(p, depth)).into()
+                }
+                Some(image) => Image::from_fn(size, channels, depth, |p| image.texel(p)).into(),
+                None => Image::from_fn(size, channels, depth, |_| map.neutral(material)).into(),
             };
             set.insert(map, image);
         }

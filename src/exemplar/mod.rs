@@ -16,42 +16,46 @@ mod masks;
 mod orientation;
 pub mod pca;
 mod perspective;
+mod preparer;
 pub mod progression;
 mod tiling;
 
 use glam::{BVec2, IVec2, Vec3};
-use rayon::prelude::*;
 
 pub use corrections::Corrections;
 pub use folder::files_of;
-pub use maps::{Map, Maps};
+pub use maps::{Map, Maps, SharedMaps};
+use masks::Exclusion;
 pub use masks::nothing_to_copy;
 pub use orientation::Orientation;
+pub use preparer::{AnalysisStore, Preparer};
 
 use crate::error::Result;
-use crate::progress::Observer;
 use crate::raster::{Depth, Grid, filter};
 use crate::scene::{ExemplarSpec, MaterialSpec};
 
-/// An exemplar's pictures, at full size.
+/// An exemplar's pictures, at full size. Its clones share their pixels.
+#[derive(Clone)]
 pub struct Exemplar {
     pub spec: ExemplarSpec,
     pub size: IVec2,
-    pub maps: Maps,
+    pub maps: SharedMaps,
     /// The axes along which it continues across its borders.
     pub tiles: BVec2,
-    /// What has been put right in it.
+    /// The corrections that were applied to it.
     pub corrections: Corrections,
+    exclusions: Vec<Exclusion>,
 }
 
 impl Exemplar {
-    fn load(spec: &ExemplarSpec, material: &MaterialSpec, observer: &dyn Observer) -> Result<Self> {
-        let maps = maps::load(spec, material)?;
+    /// Reads the exemplar's files. [`Preparer::exemplars`] corrects it too.
+    fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Self> {
+        let maps: SharedMaps =
+            maps::load(spec, material)?.into_iter().map(|(map, image)| (map, image.into())).collect();
         let first = maps.values().next().expect("a set has at least one map");
         let tiles = spec.tiles.map_or_else(|| tiling::detect(first), |given| given.0 | tiling::is_narrow(first.size));
-        let mut exemplar =
-            Self { spec: spec.clone(), size: first.size, tiles, maps, corrections: Corrections::default() };
-        exemplar.correct(!material.needs_photos_as_they_are(), observer).map(|()| exemplar)
+        let exclusions = Exclusion::load_all(spec)?;
+        Ok(Self { spec: spec.clone(), size: first.size, tiles, maps, corrections: Corrections::default(), exclusions })
     }
 
     /// The colours in sRGB, shrunk to no more texels than a square of `side`.
@@ -66,14 +70,6 @@ impl Exemplar {
     /// The side of a flat output whose size the scene leaves open.
     pub fn usual_output(&self) -> i32 {
         (2 * self.size.max_element()).clamp(1024, 4096)
-    }
-
-    /// The exemplars of `material`, all with the same maps at the same depths.
-    pub fn load_all(material: &MaterialSpec, observer: &dyn Observer) -> Result<Vec<Self>> {
-        let loaded: Vec<_> = material.exemplars.par_iter().map(|spec| Self::load(spec, material, observer)).collect();
-        let mut all = loaded.into_iter().collect::<Result<Vec<_>>>()?;
-        maps::harmonize(&mut all.iter_mut().map(|exemplar| &mut exemplar.maps).collect::<Vec<_>>(), material);
-        Ok(all)
     }
 }
 

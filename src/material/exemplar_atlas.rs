@@ -1,12 +1,11 @@
 //! A material's exemplars as its shader samples them: one texture for each map, however many exemplars there are.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::{BVec2, IVec2};
 
 use super::{Alpha, DataTexture, Function, MaterialInfo};
-use crate::exemplar::{Exemplar, Map};
+use crate::exemplar::{Exemplar, Map, SharedMaps};
 use crate::raster::Image;
 use crate::scene::MaterialSpec;
 
@@ -20,7 +19,7 @@ pub struct AtlasRect {
 }
 
 pub struct ExemplarAtlas {
-    pub maps: BTreeMap<Map, Arc<Image>>,
+    pub maps: SharedMaps,
     pub size: IVec2,
     /// Where each exemplar is.
     pub places: Vec<AtlasRect>,
@@ -33,7 +32,6 @@ impl ExemplarAtlas {
     pub fn new(mut exemplars: Vec<Exemplar>, padding: i32) -> Self {
         if exemplars.len() == 1 {
             let Exemplar { size, maps, tiles, .. } = exemplars.remove(0);
-            let maps = maps.into_iter().map(|(map, image)| (map, Arc::new(image))).collect();
             return Self { maps, size, places: vec![AtlasRect { corner: IVec2::ZERO, size }], wrap: tiles };
         }
         let gutter = padding.max(GUTTER);
@@ -46,7 +44,7 @@ impl ExemplarAtlas {
         };
         let places: Vec<AtlasRect> = exemplars.iter().zip(0..).map(place).collect();
 
-        let atlas_of = |(&map, first): (&Map, &Image)| {
+        let atlas_of = |(&map, first): (&Map, &Arc<Image>)| {
             let image = Image::from_fn(size, first.channels, first.depth(), |p| {
                 let index = ((p / slot).dot(IVec2::new(1, columns)) as usize).min(exemplars.len() - 1);
                 let (exemplar, p) = (&exemplars[index], p - places[index].corner);

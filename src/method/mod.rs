@@ -12,12 +12,31 @@ pub use parallel::{Canvas, Coordinate};
 pub use report::MethodReport;
 
 use crate::error::Result;
+use crate::exemplar::{Exemplar, Preparer};
 use crate::gpu::Gpu;
 use crate::material::{Material, MaterialInfo};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{MaterialSpec, Method};
 use crate::shader::Shader;
+
+/// What every method is given to make its plan with.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub preparer: &'a Preparer<'a>,
+    pub observer: &'a dyn Observer,
+}
+
+impl<'a> Context<'a> {
+    /// A context that drops its notes.
+    fn silent(preparer: &'a Preparer<'a>) -> Self {
+        Self { preparer, observer: &() }
+    }
+
+    fn exemplars(self, material: &MaterialSpec) -> Result<Vec<Exemplar>> {
+        self.preparer.exemplars(material, self.observer)
+    }
+}
 
 /// A material whose inputs are loaded and checked. Making one needs no device.
 pub enum Plan<'a> {
@@ -65,21 +84,21 @@ impl From<Material> for Synthesized {
 
 impl<'a> Plan<'a> {
     /// Plans a texture for `surface`, or else a flat one.
-    pub fn new(material: &MaterialSpec, surface: Option<&'a Surface>, observer: &dyn Observer) -> Result<Self> {
+    pub fn new(material: &MaterialSpec, surface: Option<&'a Surface>, context: Context) -> Result<Self> {
         Ok(match (&material.method, surface) {
             (Method::Guided(spec), _) => {
-                Self::Guided(guided::GuidedPlan::new(material, spec, surface, observer)?.into())
+                Self::Guided(guided::GuidedPlan::new(material, spec, surface, context)?.into())
             }
-            (Method::Parallel(spec), None) => Self::Parallel(parallel::FlatPlan::new(material, spec, observer)?.into()),
+            (Method::Parallel(spec), None) => Self::Parallel(parallel::FlatPlan::new(material, spec, context)?.into()),
             (Method::Parallel(spec), Some(surface)) => {
-                Self::ParallelOnSurface(parallel::surface::SurfacePlan::new(material, spec, surface, observer)?.into())
+                Self::ParallelOnSurface(parallel::surface::SurfacePlan::new(material, spec, surface, context)?.into())
             }
-            (Method::Solid(spec), _) => Self::Solid(solid::SolidPlan::new(material, spec, surface, observer)?.into()),
+            (Method::Solid(spec), _) => Self::Solid(solid::SolidPlan::new(material, spec, surface, context)?.into()),
             (Method::Umbrella(spec), _) => {
                 let under =
-                    spec.under.as_ref().map(|under| Self::new(under, None, observer).map(Box::new)).transpose()?;
+                    spec.under.as_ref().map(|under| Self::new(under, None, context).map(Box::new)).transpose()?;
                 Self::Umbrella(
-                    umbrella::UmbrellaPlan::new(material, spec, under.as_deref().map(Self::info))?.into(),
+                    umbrella::UmbrellaPlan::new(material, spec, under.as_deref().map(Self::info), context)?.into(),
                     under,
                 )
             }

@@ -6,7 +6,7 @@ use glam::{BVec2, IVec2};
 use rayon::prelude::*;
 
 /// Values in rows, top row first.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Grid<T> {
     pub size: IVec2,
     pub data: Vec<T>,

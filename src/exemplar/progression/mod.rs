@@ -31,6 +31,7 @@ const CLIPPED_FRACTION: f32 = 0.02;
 const LANDMARKS: usize = 160;
 const SLICES: usize = 24;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Progression {
     /// The first two MDS axes, each from 0 at its darker end to 1.
     pub axes: [Grid<f32>; 2],

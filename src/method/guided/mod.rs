@@ -22,6 +22,7 @@ use crate::exemplar::{self, Exemplar};
 use crate::gpu::{Bindings, Gpu};
 use crate::material::{ExemplarAtlas, Material, MaterialInfo, Remapper};
 use crate::mesh::Surface;
+use crate::method::Context;
 use crate::progress::Observer;
 use crate::scene::{GuidedSpec, MaterialSpec};
 use crate::shader::Shader;
@@ -108,12 +109,12 @@ impl<'a> GuidedPlan<'a> {
         material: &MaterialSpec,
         spec: &GuidedSpec,
         surface: Option<&'a Surface>,
-        observer: &dyn Observer,
+        context: Context,
     ) -> Result<Self> {
-        let exemplars = Exemplar::load_all(material, observer)?;
+        let exemplars = context.exemplars(material)?;
         let size = material.size.as_ref().map_or(IVec2::splat(exemplars[0].usual_output()), |size| size.0);
         let reduction = choose_reduction(&exemplars, spec, surface.is_none().then_some(size));
-        let source = GuidedExemplar::new(&exemplars[0], material, spec, reduction, observer)?;
+        let source = GuidedExemplar::new(&exemplars[0], material, spec, reduction, context)?;
         // The coarsest patches must also fit inside the unmasked area.
         let max_spacing = (source.size().min_element() / MIN_COARSE_EXEMPLAR_SIDE)
             .min(source.typical_mask_distance() / (PATCH_RADIUS + 1));

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::exemplar::guidance::Guidance;
 use crate::exemplar::{Exemplar, Orientation, direction, features, pca};
 use crate::hash;
-use crate::progress::Observer;
+use crate::method::Context;
 use crate::raster::statistics::{self, Ranks};
 use crate::raster::{Depth, Grid, Image, filter, points};
 use crate::scene::{File, GuidedSpec, MaterialSpec};
@@ -137,12 +137,12 @@ impl GuidedExemplar {
         material: &MaterialSpec,
         spec: &GuidedSpec,
         reduction: i32,
-        observer: &dyn Observer,
+        context: Context,
     ) -> Result<Self> {
         let (wrap, size) = (exemplar.tiles, filter::div_ceil(exemplar.size, reduction));
-        let Guidance { progression, direction } = exemplar.guidance()?;
+        let Guidance { progression, direction } = exemplar.guidance(context.preparer)?;
         if progression.is_flat {
-            observer.note(&format!(
+            context.observer.note(&format!(
                 "{}: the exemplar `{}` has no progression (it looks the same everywhere), so `progression`, `frames` \
                  and `dominant` cannot choose between its parts",
                 *material.name, *exemplar.spec.name

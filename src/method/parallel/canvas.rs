@@ -9,8 +9,9 @@ use super::synthesizer::Synthesizer;
 use super::window::Window;
 use super::{CoordinateFrame, prepare};
 use crate::error::{Error, Result};
-use crate::exemplar::Exemplar;
+use crate::exemplar::Preparer;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
+use crate::method::Context;
 use crate::raster::{Grid, MAX_SIDE};
 use crate::scene::{MaterialSpec, Method, ParallelSpec, Scene};
 
@@ -29,10 +30,11 @@ pub(super) struct CanvasMaterial {
 }
 
 impl CanvasMaterial {
-    pub fn new(material: &MaterialSpec, spec: &ParallelSpec) -> Result<Self> {
-        let (infinite, exemplars) =
-            (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Exemplar::load_all(material, &())?);
-        let (frame, setup) = prepare(&infinite, spec, &exemplars, &())?;
+    pub fn new(material: &MaterialSpec, spec: &ParallelSpec, preparer: &Preparer) -> Result<Self> {
+        let (infinite, context) =
+            (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Context::silent(preparer));
+        let exemplars = context.exemplars(material)?;
+        let (frame, setup) = prepare(&infinite, spec, &exemplars, context)?;
         Ok(Self { magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
     }
 }
@@ -82,7 +84,7 @@ impl Canvas {
                 .error(format!("`{}` has no infinite canvas", *material.name))
                 .with_help("use `method = \"parallel\"`"));
         };
-        let CanvasMaterial { setup, frame, magnifier } = CanvasMaterial::new(material, spec)?;
+        let CanvasMaterial { setup, frame, magnifier } = CanvasMaterial::new(material, spec, &Preparer::default())?;
         let (pack, wgsl) = (gpu.kernel(&magnifier.packing_shader()?)?, magnifier.info.function.wgsl);
         Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, pack, wgsl, cached: None, synthesized: 0 })
     }

@@ -40,7 +40,7 @@ use setup::ParallelSetup;
 use source::ParallelSource;
 use synthesizer::Synthesizer;
 
-use super::{SideFile, Synthesized};
+use super::{Context, SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::{Exemplar, choose_reduction};
 use crate::gpu::Gpu;
@@ -123,19 +123,19 @@ fn prepare(
     material: &MaterialSpec,
     spec: &ParallelSpec,
     exemplars: &[Exemplar],
-    observer: &dyn Observer,
+    context: Context,
 ) -> Result<(CoordinateFrame, ParallelSetup)> {
     let target = spec.load_target()?;
     let tileable_by_default =
         spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
     let toroidal = material.tile.as_ref().map_or(tileable_by_default, |tile| **tile);
     let size = material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0);
-    let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), observer)?;
+    let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), context.observer)?;
     let mut source = ParallelSource::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
     let pattern = Pattern::find(exemplars, spec, &source, toroidal)?;
     if let Some(pattern) = &pattern {
         Pattern::restrict_orientations(&mut source);
-        pattern.note_detection(material, source.reduction, observer);
+        pattern.note_detection(material, source.reduction, context.observer);
     }
     let frame = CoordinateFrame {
         size,
@@ -153,21 +153,21 @@ fn prepare(
 }
 
 impl FlatPlan {
-    pub fn new(material: &MaterialSpec, spec: &ParallelSpec, observer: &dyn Observer) -> Result<Self> {
-        let mut exemplars = Exemplar::load_all(material, observer)?;
+    pub fn new(material: &MaterialSpec, spec: &ParallelSpec, context: Context) -> Result<Self> {
+        let mut exemplars = context.exemplars(material)?;
         let (frame, coordinates) = match &spec.coordinates {
             Some(file) => {
                 let map = CoordinateMap::load(file)?;
                 for (exemplar, made) in exemplars.iter_mut().zip(&map.frame.corrections) {
-                    exemplar.correct_as(*made)?;
+                    exemplar.correct_as(*made, context.preparer)?;
                 }
                 (map.frame.clone(), CoordinateInput::Saved(map))
             }
-            None => prepare(material, spec, &exemplars, observer)
+            None => prepare(material, spec, &exemplars, context)
                 .map(|(frame, setup)| (frame, CoordinateInput::ToSynthesize(setup.into())))?,
         };
         let magnifier = Magnifier::new(material, &frame, exemplars)?;
-        let infinite = spec.canvas.then(|| CanvasMaterial::new(material, spec)).transpose()?;
+        let infinite = spec.canvas.then(|| CanvasMaterial::new(material, spec, context.preparer)).transpose()?;
         if let Some(infinite) = &infinite {
             schedule::check(material, spec, &infinite.setup)?;
         }

@@ -6,10 +6,11 @@ use super::coord::ExemplarCoord;
 use super::setup::ParallelSetup;
 use super::synthesizer::Synthesizer;
 use super::{analysis, prepare, similar, window};
-use crate::exemplar::Exemplar;
+use crate::exemplar::Preparer;
 use crate::exemplar::appearance::AppearanceVector;
 use crate::gpu::Gpu;
 use crate::hash;
+use crate::method::Context;
 use crate::raster::{Grid, points};
 use crate::scene::{Method, Scene, Search};
 
@@ -90,7 +91,9 @@ fn the_kernel_corrects_as_the_reference_does() {
         let material = &Scene::parse("reference", &text, "scenes/exemplars").unwrap().materials[0];
         let Method::Parallel(spec) = &material.method else { unreachable!() };
         let with_finest_passes = |passes: i32| {
-            let (frame, mut setup) = prepare(material, spec, &Exemplar::load_all(material, &()).unwrap(), &()).unwrap();
+            let preparer = Preparer::default();
+            let context = Context::silent(&preparer);
+            let (frame, mut setup) = prepare(material, spec, &context.exemplars(material).unwrap(), context).unwrap();
             (setup.tuning.levels[0].passes, setup.tuning.levels[0].everywhere) = (passes, true);
             let synthesizer = Synthesizer::new(&gpu, setup).unwrap();
             (

@@ -33,7 +33,7 @@ mod volume;
 mod voxels;
 
 use super::report::{MethodReport, SolidReport};
-use super::{SideFile, Synthesized};
+use super::{Context, SideFile, Synthesized};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::gpu::Gpu;
@@ -109,15 +109,9 @@ fn load_regions(
 
 impl SolidPlan {
     /// Plans the solid that `surface` shows, or else a flat slice of it.
-    pub fn new(
-        material: &MaterialSpec,
-        spec: &SolidSpec,
-        surface: Option<&Surface>,
-        observer: &dyn Observer,
-    ) -> Result<Self> {
+    pub fn new(material: &MaterialSpec, spec: &SolidSpec, surface: Option<&Surface>, context: Context) -> Result<Self> {
         let specs = material.exemplars.iter().chain(spec.region.iter().flat_map(|region| &region.exemplars));
-        let exemplars =
-            Exemplar::load_all(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() }, observer)?;
+        let exemplars = context.exemplars(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() })?;
         let domain = SolidDomain::new(material, spec, &exemplars[..material.exemplars.len()], surface)?;
         let (regions, voxel) = (load_regions(material, spec, &exemplars, &domain.dimensions)?, domain.dimensions.voxel);
         let curves = curves::load(&spec.all_curves(material), regions[0].source.grain)

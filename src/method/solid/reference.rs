@@ -14,7 +14,7 @@ use super::sparse::{VoxelSet, cube, index_in};
 use super::synthesizer::{MAX_WORDS, SolidSynthesizer, VoxelCounts};
 use super::tuning::SolidTuning;
 use super::{curves, triples};
-use crate::exemplar::Exemplar;
+use crate::exemplar::Preparer;
 use crate::gpu::Gpu;
 use crate::hash;
 use crate::raster::pack_pair;
@@ -28,7 +28,7 @@ fn source() -> SolidSource {
     let text = "exemplar.e = { color = 'scenes/exemplars/cobbles/color.jpg', tiles = [true, false] }\nmaterial.m.exemplar = 'e'";
     let scene = Scene::parse("s", text, env!("CARGO_MANIFEST_DIR")).unwrap();
     let settings = SolidSourceSettings { texels: 8.0, weights: None, feature_weight: None, grain: None };
-    SolidSource::new(&Exemplar::load_all(&scene.materials[0], &()).unwrap(), settings).unwrap()
+    SolidSource::new(&Preparer::default().exemplars(&scene.materials[0], &()).unwrap(), settings).unwrap()
 }
 
 fn read(kernels: &SolidKernels, volume: &DeviceVolume) -> Vec<Voxel> {

@@ -4,6 +4,7 @@ use glam::{BVec2, IVec2, Vec2, Vec3, Vec4};
 
 use crate::error::Result;
 use crate::exemplar::{Exemplar, Map};
+use crate::method::Context;
 use crate::raster::{Depth, Grid, color, filter, points, regions};
 use crate::scene::{CutoutSpec, MaterialSpec, UmbrellaSpec};
 
@@ -148,9 +149,9 @@ fn cut(exemplar: &Exemplar, spec: &CutoutSpec) -> Result<Vec<Cutout>> {
 }
 
 /// Every cut-out of a material, in the scene's order.
-pub fn load(material: &MaterialSpec, spec: &UmbrellaSpec) -> Result<Vec<Cutout>> {
+pub fn load(material: &MaterialSpec, spec: &UmbrellaSpec, context: Context) -> Result<Vec<Cutout>> {
     let mut all = Vec::new();
-    for (exemplar, element) in Exemplar::load_all(material, &())?.iter().zip(spec.elements.iter()) {
+    for (exemplar, element) in context.exemplars(material)?.iter().zip(spec.elements.iter()) {
         all.extend(cut(exemplar, &element.0)?);
     }
     if all.len() > MAX_CUTOUTS {

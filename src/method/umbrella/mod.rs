@@ -30,6 +30,7 @@ use crate::error::Result;
 use crate::exemplar::Map;
 use crate::gpu::Gpu;
 use crate::material::{Alpha, DataTexture, Function, Material, MaterialInfo, Relief, identifier};
+use crate::method::Context;
 use crate::progress::Observer;
 use crate::raster::{Depth, color};
 use crate::scene::{BackgroundKind, Form, MaterialSpec, Transition, UmbrellaSpec};
@@ -105,9 +106,14 @@ fn merged_levels(spec: &UmbrellaSpec, finest: f32) -> usize {
 
 impl UmbrellaPlan {
     /// `under` describes the background, if that is a material.
-    pub fn new(material: &MaterialSpec, spec: &UmbrellaSpec, under: Option<&MaterialInfo>) -> Result<Self> {
+    pub fn new(
+        material: &MaterialSpec,
+        spec: &UmbrellaSpec,
+        under: Option<&MaterialInfo>,
+        context: Context,
+    ) -> Result<Self> {
         let spokes = spec.vertices.map_or(32, |vertices| vertices.0 as usize / 4 * 4);
-        let bases = BaseAtlas::new(cutout::load(material, spec)?, spokes);
+        let bases = BaseAtlas::new(cutout::load(material, spec, context)?, spokes);
         let variants = variant::diversify(&bases.all, spec, material.seed)?;
         let mut arranged = arrange::arrange(material, spec, &bases.all, &variants)?;
         arrange::check_depth(material, spec, &arranged, &variants)?;

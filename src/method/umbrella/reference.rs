@@ -7,7 +7,9 @@ use super::UmbrellaPlan;
 use super::arrange::UmbrellaInstance;
 use super::random::SeededRng;
 use super::star::sector;
+use crate::exemplar::Preparer;
 use crate::gpu::{Gpu, Recording};
+use crate::method::Context;
 use crate::raster::{filter, points};
 use crate::scene::{Form, Method, Scene};
 use crate::shader::Shader;
@@ -56,7 +58,11 @@ fn trace(keys: &str, rays: &[[Vec4; 2]], edit: fn(&mut String)) -> (UmbrellaPlan
     let text = format!("[material.m]\nmethod = 'umbrella'\n{keys}");
     let scene = Scene::parse("rays", &text, concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/exemplars/cutouts")).unwrap();
     let Method::Umbrella(spec) = &scene.materials[0].method else { panic!("not umbrellas") };
-    let (plan, gpu) = (|| UmbrellaPlan::new(&scene.materials[0], spec, None).unwrap(), Gpu::open().unwrap());
+    let preparer = Preparer::default();
+    let (plan, gpu) = (
+        || UmbrellaPlan::new(&scene.materials[0], spec, None, Context::silent(&preparer)).unwrap(),
+        Gpu::open().unwrap(),
+    );
     let mut material = plan().synthesize(&gpu, None, &()).unwrap().material;
     edit(&mut material.info.function.wgsl);
 

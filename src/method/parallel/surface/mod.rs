@@ -15,13 +15,13 @@ use super::source::ParallelSource;
 use super::tuning::ParallelTuning;
 use super::{analysis, patch_search};
 use crate::error::Result;
-use crate::exemplar::Exemplar;
 use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
 use crate::material::{ExemplarAtlas, Material, MaterialInfo, Remapper};
 use crate::mesh::charts::{Charts, Settings};
 use crate::mesh::sites::Sites;
 use crate::mesh::{Surface, field};
+use crate::method::Context;
 use crate::progress::Observer;
 use crate::raster::Grid;
 use crate::scene::{Grain, MaterialSpec, ParallelSpec};
@@ -84,13 +84,8 @@ pub struct SurfacePlan<'a> {
 }
 
 impl<'a> SurfacePlan<'a> {
-    pub fn new(
-        material: &MaterialSpec,
-        spec: &ParallelSpec,
-        surface: &'a Surface,
-        observer: &dyn Observer,
-    ) -> Result<Self> {
-        let exemplars = Exemplar::load_all(material, observer)?;
+    pub fn new(material: &MaterialSpec, spec: &ParallelSpec, surface: &'a Surface, context: Context) -> Result<Self> {
+        let exemplars = context.exemplars(material)?;
         let source = ParallelSource::new(&exemplars, spec)?;
         let tuning = ParallelTuning::new(&source, spec, None);
         let labeling = spec.load_target()?.map(|target| {
