@@ -258,7 +258,7 @@ fn {{ prefix }}_solid(
         // their variance, so divide the deviation from the mean by the square root of that. One sample is unchanged,
         // and no samples give the exemplar's mean.
         let total = max(sum.weight, 1e-12);
-        let gain = {{ contrast | f32 }} * inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ sample_correlation | f32 }})) / total;
+        let gain = inverseSqrt(mix(sum.squares / (total * total), 1.0, {{ sample_correlation | f32 }})) / total;
 {% for map in maps %}
         var mean_{{ map }} = vec4f({{ means[0][map] | floats }});
 {% for mean in means[1:] %}

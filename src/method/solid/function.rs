@@ -18,10 +18,6 @@ use crate::shader::Shader;
 /// that. A lower value gives more contrast where patches meet, and risks overshoot; 1 is a plain linear blend.
 const SAMPLE_CORRELATION: f32 = 0.55;
 
-/// The search passes over a photo's rarest tones, which costs most photos 5 to 12% of their contrast. This gives back
-/// the least of that.
-const CONTRAST: f32 = 1.05;
-
 /// The mean of each map over the region's planes, in the space in which the shader blends: the square root of linear
 /// colour, and only the z of normals.
 fn means(exemplar_atlas: &ExemplarAtlas, region: &SolidRegion) -> Value {
@@ -72,7 +68,6 @@ pub fn generate(
         "per_metre": 1.0 / voxel,
         "facing": spec.facing.unwrap_or(true),
         "follows_field": follows_field,
-        "contrast": CONTRAST,
         "sample_correlation": SAMPLE_CORRELATION,
         "brightest": if is_float { 1e3 } else { 1.0 },
         "slice": slice,
