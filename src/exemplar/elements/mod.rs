@@ -5,4 +5,4 @@ mod cues;
 mod segmentation;
 
 pub use cues::ElementCues;
-pub use segmentation::Segmentation;
+pub use segmentation::{Element, Segmentation};

@@ -1,0 +1,191 @@
+//! The slots of a finished packing.
+
+use std::sync::OnceLock;
+
+use glam::Vec2;
+use rayon::prelude::*;
+
+use super::super::slots::{Fit, Slot, SlotPoint, Slots};
+use super::fit::CellPose;
+use super::packing::Packing;
+use super::relax::similar_in_area;
+use super::space::{BallIndex, PackingSpace};
+use super::stock::CellStock;
+use super::territory::{Territory, TerritoryOutline};
+use super::warp::{CellWarp, StarPolygon};
+use crate::hash;
+
+/// The most cells that are tried in a slot besides its own, and the most fits that it lists.
+const TRIALS: usize = 12;
+const MAX_FITS: usize = 6;
+/// Another cell is listed if its distortion exceeds that of the slot's own by less than this.
+const FIT_TOLERANCE: f32 = 0.03;
+/// The width over which a mismatch between the outlines of two slots is spread, in radii.
+const BLEND_WIDTH: f32 = 0.3;
+
+struct SlotFilling {
+    shape: u32,
+    pose: CellPose,
+    /// Most fits are never shown, so it is made on first use.
+    warp: OnceLock<CellWarp>,
+}
+
+struct SlotRegion<F> {
+    frame: F,
+    outline: StarPolygon,
+    /// The distance up to which it takes part in [`PackedSlots::find`].
+    reach: f32,
+    blend_width: f32,
+    fillings: Vec<SlotFilling>,
+}
+
+pub struct PackedSlots<S: PackingSpace> {
+    pub space: S,
+    stock: CellStock,
+    kept: usize,
+    slots: Vec<Slot>,
+    regions: Vec<SlotRegion<S::Frame>>,
+    index: BallIndex,
+}
+
+/// The shapes that fill `outline`, with their poses and distortions. The first is `own`.
+fn fitting(stock: &CellStock, outline: &TerritoryOutline, own: (u32, CellPose), key: u32) -> Vec<(u32, CellPose, f32)> {
+    let fit = |index: u32, start: CellPose| {
+        let shape = &stock.shapes[index as usize];
+        let pose = outline.fit(shape, start, stock, 2);
+        (index, pose, outline.distortion(shape, pose, stock))
+    };
+    let (own, similar) = (fit(own.0, own.1), similar_in_area(stock, outline));
+    let limit = own.2 + FIT_TOLERANCE;
+    let is_promising = |&index: &u32| {
+        let shape = &stock.shapes[index as usize];
+        let is_similar = outline.area_error(shape) == 0.0;
+        index != own.0 && is_similar && outline.distortion(shape, CellPose::default(), stock) < 2.0 * limit
+    };
+    let first = hash::scramble(key) as usize % similar.len();
+    let trials = (0..TRIALS.min(similar.len())).map(|trial| (similar.start + (first + trial) % similar.len()) as u32);
+    let others = trials.filter(is_promising).map(|index| fit(index, CellPose::default()));
+    [own].into_iter().chain(others.filter(|other| other.2 < limit)).take(MAX_FITS).collect()
+}
+
+fn slot_of<S: PackingSpace>(packing: &Packing<S>, index: usize) -> (Slot, SlotRegion<S::Frame>) {
+    let (cell, territory) = (&packing.cells[index], Territory::new(packing, index));
+    let (outline, pose) = (territory.precise_outline(), CellPose { center: Vec2::ZERO, strain: cell.strain });
+    let fitting = match index < packing.kept {
+        true => vec![(cell.shape, pose, 0.0)],
+        false => fitting(packing.stock, &outline, (cell.shape, pose), index as u32),
+    };
+    let fit = |&(shape, _, distortion): &(u32, CellPose, f32)| {
+        let shape = packing.shape(shape);
+        Fit { source: shape.source, element: shape.element, distortion }
+    };
+    let slot = Slot {
+        center: packing.space.position(&cell.frame),
+        neighbors: territory.neighbors(&outline).iter().map(|other| other.index).collect(),
+        fits: fitting.iter().map(fit).collect(),
+    };
+    let blend_width = BLEND_WIDTH * packing.shape(cell.shape).radius;
+    let reach = outline.points.iter().map(|point| point.length()).fold(cell.reach, f32::max) + blend_width;
+    let fillings = fitting.iter().map(|&(shape, pose, _)| SlotFilling { shape, pose, warp: OnceLock::new() }).collect();
+    (slot, SlotRegion { frame: cell.frame, outline: StarPolygon::new(outline.points), reach, blend_width, fillings })
+}
+
+/// Makes each slot a neighbour of its neighbours, and not of itself.
+fn make_mutual(slots: &mut [Slot]) {
+    for index in 0..slots.len() {
+        for other in slots[index].neighbors.clone() {
+            slots[other as usize].neighbors.push(index as u32);
+        }
+    }
+    for (slot, index) in slots.iter_mut().zip(0..) {
+        slot.neighbors.retain(|&other| other != index);
+        slot.neighbors.sort_unstable();
+        slot.neighbors.dedup();
+    }
+}
+
+impl<S: PackingSpace> PackedSlots<S> {
+    /// `pack` places cells of the stock in the space. Returns `None` if it places none.
+    pub fn new(space: S, stock: CellStock, kept: &[S::Frame], pack: impl FnOnce(&mut Packing<S>)) -> Option<Self> {
+        let mut packing = Packing::new(&space, &stock, kept);
+        pack(&mut packing);
+        let (mut slots, regions): (Vec<_>, Vec<_>) =
+            (0..packing.cells.len()).into_par_iter().map(|index| slot_of(&packing, index)).unzip();
+        make_mutual(&mut slots);
+        let mut index = BallIndex::new(&space, 1.5 * stock.radius());
+        for (region, slot) in regions.iter().zip(0..) {
+            index.insert(slot, space.position(&region.frame), region.reach);
+        }
+        (!slots.is_empty()).then_some(Self { space, stock, kept: kept.len(), slots, regions, index })
+    }
+
+    pub fn frame(&self, slot: u32) -> &S::Frame {
+        &self.regions[slot as usize].frame
+    }
+
+    /// Whether `at` is in a pixel of the cell that the slot `slot` keeps.
+    fn keeps(&self, slot: u32, at: Vec2) -> bool {
+        (slot as usize) < self.kept && {
+            let shape = &self.stock.shapes[self.stock.usable + slot as usize];
+            shape.mask.contains((shape.origin + at).floor().as_ivec2())
+        }
+    }
+
+    /// The slot whose outline `point` is deepest in. Outlines do not meet exactly, least of all on a curved surface,
+    /// so near the border to the next slot the point moves along its ray, by what puts that border on the outline.
+    pub fn find(&self, point: &S::Frame) -> SlotPoint {
+        let (mut best, mut excesses, mut kept) = (None, [f32::MAX; 2], None);
+        let candidates = self.index.at(self.space.position(point));
+        for widening in [1.0, 4.0] {
+            for &slot in candidates {
+                let region = &self.regions[slot as usize];
+                self.space.offsets(&region.frame, point, widening * region.reach, |at| {
+                    if self.keeps(slot, at) {
+                        kept = Some(SlotPoint { slot, at });
+                    }
+                    let length = at.length();
+                    let excess = length - length / region.outline.polar(at).gauge.max(1e-9);
+                    // A kept cell has its own pixels and no others, if any other slot is near.
+                    let excess =
+                        if (slot as usize) < self.kept { excess.max(0.0) + region.blend_width } else { excess };
+                    if excess < excesses[0] {
+                        (best, excesses) = (Some(SlotPoint { slot, at }), [excess, excesses[0]]);
+                    } else {
+                        excesses[1] = excesses[1].min(excess);
+                    }
+                });
+            }
+            if best.is_some() {
+                break;
+            }
+        }
+        match (kept, best) {
+            (Some(point), _) => point,
+            (None, Some(point)) if (point.slot as usize) < self.kept => point,
+            (None, Some(SlotPoint { slot, at })) => {
+                let ([own, next], width) = (excesses, self.regions[slot as usize].blend_width);
+                let nearness = (1.0 - (next - own) / (2.0 * width + (own + next).abs().min(4.0 * width))).max(0.0);
+                let shift = (nearness * nearness * (own + next.min(1e6)) / 2.0).max(own);
+                SlotPoint { slot, at: at - at.normalize_or_zero() * shift }
+            }
+            (None, None) => SlotPoint { slot: candidates.first().copied().unwrap_or(0), at: Vec2::ZERO },
+        }
+    }
+}
+
+impl<S: PackingSpace> Slots for PackedSlots<S> {
+    fn slots(&self) -> &[Slot] {
+        &self.slots
+    }
+
+    fn warp(&self, point: SlotPoint, fit: usize) -> Vec2 {
+        let region = &self.regions[point.slot as usize];
+        let filling = &region.fillings[fit];
+        let shape = &self.stock.shapes[filling.shape as usize];
+        if (point.slot as usize) < self.kept {
+            return shape.origin + point.at;
+        }
+        let warp = filling.warp.get_or_init(|| CellWarp::new(&region.outline, shape, filling.pose));
+        shape.origin + warp.apply(&region.outline, shape, point.at)
+    }
+}
