@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod cues;
+mod detect_courses;
 mod segmentation;
 
 pub use cues::ElementCues;
