@@ -21,3 +21,30 @@ pub fn fold_all(key: u32, values: &[i64]) -> u32 {
 pub fn signed_pair(hash: u32) -> glam::Vec2 {
     glam::Vec2::new((hash & 0xffff) as f32, (hash >> 16) as f32) / 32767.5 - 1.0
 }
+
+/// A stream of random numbers: the hashes of a key and a counter.
+pub struct Stream {
+    key: u32,
+    count: u32,
+}
+
+impl Stream {
+    pub fn new(key: u32) -> Self {
+        Self { key, count: 0 }
+    }
+
+    pub fn bits(&mut self) -> u32 {
+        self.count = self.count.wrapping_add(1);
+        fold(self.key, self.count)
+    }
+
+    /// Uniform, from 0 up to 1.
+    pub fn unit(&mut self) -> f32 {
+        (self.bits() >> 8) as f32 / (1 << 24) as f32
+    }
+
+    /// Uniform, from 0 up to `count`.
+    pub fn below(&mut self, count: usize) -> usize {
+        ((u64::from(self.bits()) * count as u64) >> 32) as usize
+    }
+}

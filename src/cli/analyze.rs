@@ -1,4 +1,4 @@
-//! `analyze`: a photo's progression and direction, as pictures that can be repainted and given back.
+//! `analyze`: a photo's progression, direction and elements, as pictures that can be repainted and given back.
 
 use std::path::{Path, PathBuf};
 
@@ -9,6 +9,7 @@ use super::report::{Outcome, Reporter};
 use super::scene_version::VersionOption;
 use super::synth;
 use crate::error::Result;
+use crate::exemplar::elements::Arrangement;
 use crate::exemplar::guidance::Guidance;
 use crate::exemplar::{Map, Preparer, flow};
 use crate::export;
@@ -40,6 +41,11 @@ fn overlay(photo: &Image, guidance: &Guidance) -> Image {
     })
 }
 
+/// The photo with each element tinted by its colour in `ids`, and its joints darkened.
+fn tinted(photo: &Image, ids: &Image) -> Image {
+    Image::from_fn(photo.size, 3, Depth::U8, |p| photo.color_as(p, Depth::U8).lerp(ids.texel(p), 0.35))
+}
+
 pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, reporter: &Reporter) -> Result<Outcome> {
     let scene = synth::scene_of(image, invert, version)?;
     let preparer = Preparer::default();
@@ -54,7 +60,7 @@ pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, re
     }
 
     let grey = |axis: &Grid<f32>| Image::from_fn(size, 1, Depth::U16, |p| Vec4::splat(resampled(axis, size, p)));
-    let pictures = [
+    let mut pictures = vec![
         ("progression.png", grey(&progression.axes[0])),
         ("second_progression.png", grey(&progression.axes[1])),
         ("direction.png", flow::to_image(direction, size)),
@@ -62,7 +68,7 @@ pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, re
     ];
     let mean = direction.data.iter().sum::<Vec2>() / direction.data.len() as f32;
     let rounded = |value: f32| (f64::from(value) * 1000.0).round() / 1000.0;
-    let analysis = json!({
+    let mut analysis = json!({
         "version": VERSION,
         "size": size,
         "tiles": exemplar.tiles,
@@ -76,6 +82,18 @@ pub fn run(image: &Path, folder: &Path, invert: bool, version: VersionOption, re
             "strength": rounded(mean.length()),
         },
     });
+
+    if exemplar.spec.version.defaults().finds_elements {
+        let found = exemplar.elements(exemplar.element_scale(), &preparer)?;
+        analysis["elements"] = json!({ "found": found.is_some() });
+        if let Some(found) = found {
+            analysis["elements"]["count"] = found.elements.len().into();
+            analysis["elements"]["arrangement"] = Arrangement::of(&found).name().into();
+            let ids = found.picture(size);
+            pictures
+                .extend([("elements_overlay.png", tinted(&exemplar.maps[&Map::Color], &ids)), ("elements.png", ids)]);
+        }
+    }
 
     let mut files: Vec<(PathBuf, Vec<u8>)> =
         vec![(folder.join("analysis.json"), format!("{analysis:#}\n").into_bytes())];

@@ -56,6 +56,9 @@ pub struct Synth {
     /// Also write the coordinate map, which records where each pixel was copied from, for `texkiln apply`
     #[arg(long, value_name = "MAP.png")]
     save_coordinates: Option<PathBuf>,
+    /// Also write an ID map of the bricks, planks or stones: a random colour for each, and black joints
+    #[arg(long, value_name = "IDS.png")]
+    element_ids: Option<PathBuf>,
     /// Set any other key of the material, as in --set jitter=0.5, or of the photo, as in --set exemplar.lattice=none
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
     settings: Vec<(String, String)>,
@@ -74,8 +77,8 @@ pub struct Apply {
     /// The image file to write; its extension selects the format
     #[arg(short, long, value_name = "OUT.png")]
     output: PathBuf,
-    /// The kind of map that the images are; normals are corrected for mirrored and rotated patches
-    #[arg(long, default_value = "color", value_parser = ["color", "normal", "orm", "height"])]
+    /// The kind of map that the images are; normals are corrected for mirrored and rotated patches, and the colours of an ID map are never blended or changed
+    #[arg(long, default_value = "color", value_parser = ["color", "normal", "orm", "height", "id"])]
     map: String,
     #[command(flatten)]
     version: VersionOption,
@@ -117,7 +120,8 @@ impl FlagScene {
         self.settings.push((format!("material.texture.{key}"), value.to_string()));
     }
 
-    fn bake(&self, output: &Path, coordinates: Option<&Path>, reporter: &Reporter) -> Result<Outcome> {
+    /// `side_paths` say where to write the side files of these keys, if anywhere.
+    fn bake(&self, output: &Path, side_paths: &[(&str, &Option<PathBuf>)], reporter: &Reporter) -> Result<Outcome> {
         let (kiln, format) = (Kiln::new(), codec::format_of(output)?);
         let scene = Scene::from_settings(&self.settings)?;
         let mut written = Vec::new();
@@ -130,8 +134,12 @@ impl FlagScene {
             written.push(Outcome::wrote(&path));
             Ok(())
         })?;
-        if let Some((path, file)) = coordinates.zip(side_files.iter().find(|file| file.key == "coordinates")) {
-            export::write_file(path, &file.bytes, &[&scene.inputs[..], &[output.to_owned()]].concat())?;
+        let mut protected = [&scene.inputs[..], &[output.to_owned()]].concat();
+        for (key, path) in side_paths {
+            if let Some((path, file)) = path.as_ref().zip(side_files.iter().find(|file| file.key == *key)) {
+                export::write_file(path, &file.bytes, &protected)?;
+                protected.push(path.clone());
+            }
         }
         let text = written.iter().map(|outcome| outcome.text.as_str()).collect::<Vec<_>>().join("\n");
         let paths: Vec<_> = written.iter().map(|outcome| &outcome.json["output"]).collect();
@@ -173,6 +181,7 @@ impl Synth {
             ("flips", self.flips),
             ("turns", self.turns),
             ("save_coordinates", self.save_coordinates.is_some()),
+            ("element_ids", self.element_ids.is_some()),
         ];
         switches.iter().filter(|(key, on)| *on || *key == "tile").for_each(|(key, on)| flags.material(key, on));
         for (key, path) in [("inpaint", &self.inpaint), ("guide", &self.guide), ("labels", &self.labels)] {
@@ -184,14 +193,22 @@ impl Synth {
                 None => flags.material(key, value),
             }
         }
-        flags.bake(&self.output, self.save_coordinates.as_deref(), reporter)
+        flags.bake(
+            &self.output,
+            &[("coordinates", &self.save_coordinates), ("element_ids", &self.element_ids)],
+            reporter,
+        )
     }
 }
 
 impl Apply {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut flags = FlagScene::new(&self.images, &self.map, self.version);
+        let mut flags = FlagScene::new(&self.images, if self.map == "id" { "color" } else { &self.map }, self.version);
+        if self.map == "id" {
+            flags.material("filter", "nearest");
+            (0..flags.exemplars).for_each(|index| flags.exemplar(index, "equalize", false.to_string()));
+        }
         flags.material("coordinates", quoted(&self.coordinates));
-        flags.bake(&self.output, None, reporter)
+        flags.bake(&self.output, &[], reporter)
     }
 }

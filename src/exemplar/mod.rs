@@ -60,10 +60,14 @@ impl Exemplar {
 
     /// The colours in sRGB, shrunk to no more texels than a square of `side`.
     fn colors(&self, side: f32) -> Grid<Vec3> {
-        let image = self.maps.get(&Map::Color).or(self.maps.get(&Map::Height)).or(self.maps.values().next());
         let factor = (side / (self.size.element_product() as f32).sqrt()).min(1.0);
+        self.colors_at((self.size.as_vec2() * factor).round().as_ivec2().max(IVec2::ONE))
+    }
+
+    /// The colours in sRGB, resampled to `size`.
+    fn colors_at(&self, size: IVec2) -> Grid<Vec3> {
+        let image = self.maps.get(&Map::Color).or(self.maps.get(&Map::Height)).or(self.maps.values().next());
         let color = |p| image.map_or(Vec3::ZERO, |image| image.color_as(p, Depth::U8).truncate());
-        let size = (self.size.as_vec2() * factor).round().as_ivec2().max(IVec2::ONE);
         filter::resize(self.size, size, |p| color(p).clamp(Vec3::ZERO, Vec3::splat(4.0)))
     }
 

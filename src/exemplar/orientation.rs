@@ -51,6 +51,11 @@ impl Orientation {
         self.axes(Vec2::select(self.reverses(), -v, v))
     }
 
+    /// The vector in the original that is `v` once reoriented.
+    pub fn source_vector(self, v: Vec2) -> Vec2 {
+        Vec2::select(self.reverses(), -self.axes(v), self.axes(v))
+    }
+
     pub fn apply<T: Copy + Send + Sync>(self, grid: &Grid<T>) -> Grid<T> {
         Grid::from_fn(self.axes(grid.size), |p| grid[self.source(p, grid.size)])
     }

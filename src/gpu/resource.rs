@@ -170,7 +170,14 @@ impl Gpu {
     /// An RGBA8 texture that a kernel writes, for any use after that.
     pub fn color_texture(&self, size: IVec2) -> Result<Texture> {
         let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | TextureUsages::COPY_SRC;
-        self.create_texture(TextureShape::plain(size, Format::Rgba8Unorm), usage)
+        self.create_texture(TextureShape::plain(size, Format::Rgba8Unorm), usage | TextureUsages::COPY_DST)
+    }
+
+    /// A [`Self::color_texture`] that holds `texels`, each with red in its lowest byte.
+    pub fn color_texture_of(&self, texels: &Grid<u32>) -> Result<Texture> {
+        let texture = self.color_texture(texels.size)?;
+        self.write(&texture, 0, [0, 0], texels.size, bytemuck::cast_slice(&texels.data));
+        Ok(texture)
     }
 
     pub fn words(&self, Words { size, layers, width, data }: &Words) -> Result<Texture> {

@@ -61,6 +61,8 @@ impl Remapper {
             "oriented": true,
             "framed": true,
             "windowed": false,
+            "warped": false,
+            "nearest": false,
             "tone": tone.constants(),
             "tap_merge_distance": 0.5 * (size.x as f32 / extent.x).max(2.0),
             "roughness": spec.roughness,

@@ -5,7 +5,6 @@
 pub mod atlas;
 mod cap;
 pub mod charts;
-#[allow(dead_code)]
 pub mod courses;
 pub mod cut;
 pub mod field;

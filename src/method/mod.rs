@@ -138,7 +138,7 @@ impl<'a> Plan<'a> {
         match self {
             Self::Guided(plan) => plan.synthesize(gpu, observer),
             Self::Parallel(plan) => plan.synthesize(gpu, observer),
-            Self::ParallelOnSurface(plan) => plan.synthesize(gpu, observer).map(Into::into),
+            Self::ParallelOnSurface(plan) => plan.synthesize(gpu, observer),
             Self::Solid(plan) => plan.synthesize(gpu, observer),
             Self::Umbrella(plan, under) => {
                 // A background differs from the material that it is named after only in being tileable by default.

@@ -1,11 +1,12 @@
 //! The `[exemplar.NAME]` table.
 
 use glam::Vec2;
-use schemars::JsonSchema;
-use serde::Deserialize;
+use schemars::{JsonSchema, json_schema};
+use serde::{Deserialize, Deserializer};
 
 use super::SceneVersion;
-use super::value::{Axes, Color, File, Placed, array, checked, choices, number};
+use super::describe::schemas;
+use super::value::{Axes, Color, Existing, File, Placed, array, checked, choices, number};
 use crate::error::{Place, Result};
 
 choices! {
@@ -34,6 +35,27 @@ checked! {
     };
 }
 
+/// Where an exemplar's bricks, planks or stones come from.
+#[derive(Debug, Clone)]
+pub enum ElementsSetting {
+    Detect,
+    None,
+    Picture(Existing),
+}
+
+impl<'de> Deserialize<'de> for ElementsSetting {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        match text.to_lowercase().as_str() {
+            "auto" => Ok(Self::Detect),
+            "none" => Ok(Self::None),
+            _ => Existing::in_scene(&text).map(Self::Picture).map_err(serde::de::Error::custom),
+        }
+    }
+}
+
+schemas! { generator; ElementsSetting => json_schema!({ "type": "string", "examples": ["auto", "none"] }); }
+
 /// A photo or a set of PBR maps to take texture from.
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table such as [exemplar.rock]")]
@@ -42,7 +64,6 @@ pub struct ExemplarSpec {
     pub name: Placed<String>,
     /// The scene's version, which chooses the defaults.
     #[serde(skip)]
-    #[allow(dead_code, reason = "no default of an exemplar differs between the versions")]
     pub version: SceneVersion,
     /// A folder in which to find the maps by their usual names. Maps given by key take precedence.
     pub folder: Option<File>,
@@ -60,6 +81,8 @@ pub struct ExemplarSpec {
     /// Whether the picture is tileable. Detected if absent.
     pub tiles: Option<Axes>,
     pub lattice: Option<Placed<Lattice>>,
+    /// Whether its bricks, planks or stones are found and kept whole: "auto", "none", or an ID map that marks them.
+    pub elements: Option<Placed<ElementsSetting>>,
     /// Whether a photo's perspective is corrected, where straight lines show it.
     pub straighten: Option<bool>,
     /// Whether the photo's lighting is evened out. Detected if absent.
@@ -103,7 +126,19 @@ impl ExemplarSpec {
     /// that only exclude areas do not count.
     pub fn names_places(&self) -> bool {
         let is_given = self.lattice.as_ref().is_some_and(|lattice| matches!(lattice.0, Regularity::Given(_)));
-        is_given || [&self.features, &self.randomness, &self.labels].iter().any(|file| file.is_some())
+        is_given
+            || self.elements_picture().is_some()
+            || [&self.features, &self.randomness, &self.labels].iter().any(|file| file.is_some())
+    }
+
+    /// The picture that marks its elements, if it has one.
+    pub fn elements_picture(&self) -> Option<File> {
+        match self.elements.as_ref()? {
+            Placed { value: ElementsSetting::Picture(path), place } => {
+                Some(File { value: path.clone(), place: place.clone() })
+            }
+            _ => None,
+        }
     }
 
     pub fn place(&self) -> Option<&Place> {

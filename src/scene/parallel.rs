@@ -8,11 +8,18 @@ use super::value::{
 };
 use super::{MaterialSpec, find_named};
 use crate::error::Result;
+use crate::raster::MAX_SIDE;
 
 choices! {
     /// How correction finds candidates besides those that continue a pixel's neighbours.
     #[derive(Default)]
     Search { #[default] RandomWalk = "random-walk", KCoherence = "k-coherence" }
+}
+
+choices! {
+    /// How the exemplar is sampled. The nearest pixel is never blended or changed in tone, as an ID map needs.
+    #[derive(Default)]
+    Filter { #[default] Linear = "linear", Nearest = "nearest" }
 }
 
 checked! {
@@ -80,6 +87,11 @@ pub struct ParallelSpec {
     pub patch_size: Option<Whole<4, 16384>>,
     /// The factor by which the exemplar is downsampled for synthesis.
     pub reduction: Option<Placed<Whole<1, 64>>>,
+    /// How much the brightness and warmth of each brick, plank or stone vary at random.
+    pub element_variation: Fraction,
+    /// Whether an ID map of the laid-out elements is written.
+    pub element_ids: Placed<bool>,
+    pub filter: Filter,
     /// A saved coordinate map to use in place of synthesis.
     pub coordinates: Option<File>,
     pub save_coordinates: bool,
@@ -96,6 +108,29 @@ impl ParallelSpec {
     /// Whether it follows a picture.
     pub fn is_guided(&self) -> bool {
         self.labels.is_some() || self.guide.is_some()
+    }
+
+    /// One of its keys that only synthesis from patches can follow, if it has any.
+    pub fn patch_key(&self, material: &MaterialSpec) -> Option<&'static str> {
+        let keys = [
+            ("jitter", self.jitter.as_ref().is_some_and(|jitter| jitter.0 != [1.0])),
+            ("randomness", self.randomness.is_some() || material.exemplars.iter().any(|e| e.randomness.is_some())),
+            ("feature", !self.feature.is_empty()),
+            ("guide", self.guide.is_some()),
+            ("landmarks", self.landmarks.is_some()),
+            ("patch_size", self.patch_size.is_some()),
+            ("search", self.search != Search::default()),
+            ("passes", self.passes.is_some()),
+            ("subpasses", self.subpasses.is_some()),
+            ("jump_penalty", self.jump_penalty.is_some()),
+        ];
+        keys.into_iter().find(|(_, used)| *used).map(|(key, _)| key)
+    }
+
+    /// One of its keys that needs whole elements, if it has any.
+    pub fn element_key(&self) -> Option<&'static str> {
+        let keys = [("element_variation", self.element_variation.0 > 0.0), ("element_ids", *self.element_ids)];
+        keys.into_iter().find(|(_, used)| *used).map(|(key, _)| key)
     }
 
     /// The picture of `labels` or `guide`.
@@ -115,6 +150,7 @@ impl ParallelSpec {
             ("coordinates", self.coordinates.is_some()),
             ("save_coordinates", self.save_coordinates),
             ("canvas", *self.canvas),
+            ("filter", self.filter != Filter::default()),
             ("subpasses", self.subpasses.is_some()),
         ];
         keys.into_iter().find(|(_, used)| *used).map(|(key, _)| key)
@@ -136,6 +172,14 @@ impl ParallelSpec {
         if let (Some(labels), Some(exemplar)) = (&self.labels, unlabelled) {
             let error = labels.error(format!("the exemplar `{}` has no labels for these to refer to", *exemplar.name));
             return Err(error.with_help("give it `labels = \"regions.png\"`, or one `label = \"#rrggbb\"`"));
+        }
+        if *self.element_ids && self.coordinates.is_some() {
+            let error = self.element_ids.error("a saved coordinate map does not hold the elements' IDs");
+            return Err(error.with_help("set `element_ids` in the material that saves the map"));
+        }
+        if *self.element_ids && material.size.as_ref().is_some_and(|size| size.0.max_element() > MAX_SIDE) {
+            let error = self.element_ids.error(format!("an element ID map can have at most {MAX_SIDE} pixels a side"));
+            return Err(error.with_help("lower `size`, or remove `element_ids`"));
         }
         let is_finite = material.tile.as_ref().is_some_and(|tile| **tile) || self.retouches();
         if let Some(origin) = self.origin.as_ref().filter(|_| is_finite) {

@@ -19,12 +19,14 @@ use crate::error::Result;
 pub struct VersionDefaults {
     /// What the newest version offers over this one, for the note about a scene that gives no `version`.
     upgrade_offers: Option<&'static str>,
+    /// Whether the parallel method looks for elements in every exemplar, and not only in a lattice of large units.
+    pub finds_elements: bool,
 }
 
 /// The defaults of version 1, version 2 and so on.
 const DEFAULTS: [VersionDefaults; 2] = [
-    VersionDefaults { upgrade_offers: Some("is where new and better defaults arrive") },
-    VersionDefaults { upgrade_offers: None },
+    VersionDefaults { upgrade_offers: Some("keeps bricks, planks and stones whole"), finds_elements: false },
+    VersionDefaults { upgrade_offers: None, finds_elements: true },
 ];
 
 /// A scene version that this build knows. The default is version 1, which is that of a scene with no `version`.

@@ -46,6 +46,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/parallel/surface/correct.wgsl",
     "templates/parallel/surface/level.wgsl",
     "templates/parallel/surface/upsample.wgsl",
+    "templates/parallel/template.wgsl",
     "templates/parallel/upsample.wgsl",
     "templates/probe.wgsl",
     "templates/solid/collect.wgsl",

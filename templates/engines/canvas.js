@@ -22,6 +22,7 @@ import { cellTable, fold, point, round, times } from "./canvas-cells.js";
  * @property {number} alignment
  * @property {Point[]} phases
  * @property {Cells} cells
+ * @property {TableTexture} [template] In version 2, whole elements: there are no levels, and this is all that is read.
  *
  * @typedef {Record<string, GPUBindingResource>} Resources By the binding keys of schedule.json, some of which differ
  * from the shaders' names: `spots` is `coords`, `plan` is `uniforms`, `choosers` is `active_cells`, `rims` is
@@ -154,6 +155,30 @@ class WindowJob {
 		}
 		return { window, level, texture };
 	}
+
+	/** @type {(window: Window, coordinates: GPUTexture) => void} */
+	synthesizePatches({ origin, size }, coordinates) {
+		const { levels, alignment } = this.canvas.schedule;
+		/** @type {Window} */
+		let needed = { origin, size };
+		const windows = levels.map(({ padding }) => {
+			const window = finer(coarser(padded(needed, padding), alignment), alignment);
+			needed = padded(coarser(window, 2), [1, 1]);
+			return window;
+		});
+		const start = this.layOut(windows[levels.length - 1], levels.length - 1);
+		const finest = windows.reduceRight((parent, window, level) => this.refine(parent, window, level), start);
+		const corner = this.buffer(point((axis) => origin[axis] - finest.window.origin[axis]));
+		// This pass crops the window and packs its coordinates for the material.
+		this.dispatch("ship", { corner, spots: finest.texture.createView(), coordinates: coordinates.createView() }, size);
+	}
+
+	/** @type {(window: Window, templateSize: Point, coordinates: GPUTexture) => void} */
+	copyElements({ origin, size }, templateSize, coordinates) {
+		const period = point((axis) => Math.floor(origin[axis] / templateSize[axis]));
+		const window = this.buffer([...point((axis) => origin[axis] - period[axis] * templateSize[axis]), ...period]);
+		this.dispatch("template", { ...this.canvas.tables[0], window, coordinates: coordinates.createView() }, size);
+	}
 }
 
 /** @type {(device: GPUDevice, table: TableTexture, bytes: ArrayBuffer) => GPUTextureView} */
@@ -179,7 +204,7 @@ export class InfiniteCanvas {
 	 * @param {GPUDevice} device
 	 * @param {Schedule} schedule
 	 * @param {Record<string, GPUComputePipeline>} pipelines
-	 * @param {Resources[]} tables For each level.
+	 * @param {Resources[]} tables For each level, or for the template.
 	 */
 	constructor(device, schedule, pipelines, tables) {
 		this.device = device;
@@ -206,7 +231,7 @@ export class InfiniteCanvas {
 		}
 		/** @type {Schedule} */
 		const schedule = await (await fetched(url.href)).json();
-		if (schedule.version !== 1) throw new Error(`texkiln: ${url} needs the driver that was baked with it`);
+		if (![1, 2].includes(schedule.version)) throw new Error(`texkiln: ${url} needs the driver that was baked with it`);
 		const compiled = Object.entries(schedule.passes).map(async ([name, { file }]) => {
 			const module = device.createShaderModule({ label: name, code: await (await fetched(file)).text() });
 			return [name, await device.createComputePipelineAsync({ layout: "auto", compute: { module } })];
@@ -215,6 +240,7 @@ export class InfiniteCanvas {
 		const tables = schedule.levels.map((level) =>
 			Object.fromEntries(Object.entries(level.tables).map(([name, table]) => [name, upload(device, table, bytes)])),
 		);
+		if (schedule.template) tables.push({ variants: upload(device, schedule.template, bytes) });
 		return new InfiniteCanvas(device, schedule, Object.fromEntries(await Promise.all(compiled)), tables);
 	}
 
@@ -232,22 +258,10 @@ export class InfiniteCanvas {
 				`texkiln: cannot synthesize a window of size ${size} at ${origin}; use whole numbers, sides from 1 to 4096, and an origin within 2^48 of zero`,
 			);
 		}
-		const { levels, alignment } = this.schedule;
-		/** @type {Window} */
-		let needed = { origin, size };
-		const windows = levels.map(({ padding }) => {
-			const window = finer(coarser(padded(needed, padding), alignment), alignment);
-			needed = padded(coarser(window, 2), [1, 1]);
-			return window;
-		});
-
 		const job = new WindowJob(this);
-		const start = job.layOut(windows[levels.length - 1], levels.length - 1);
-		const finest = windows.reduceRight((parent, window, level) => job.refine(parent, window, level), start);
 		const coordinates = job.texture(size, "rgba8unorm");
-		const corner = job.buffer(point((axis) => origin[axis] - finest.window.origin[axis]));
-		// This pass crops the window and packs its coordinates for the material.
-		job.dispatch("ship", { corner, spots: finest.texture.createView(), coordinates: coordinates.createView() }, size);
+		if (this.schedule.template) job.copyElements({ origin, size }, this.schedule.template.size, coordinates);
+		else job.synthesizePatches({ origin, size }, coordinates);
 		this.device.queue.submit([job.encoder.finish()]);
 		for (const resource of job.scratch) resource.destroy();
 		return coordinates;

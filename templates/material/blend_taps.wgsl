@@ -10,18 +10,35 @@
     for (var taps = 0; taps < 4 && any(weights > vec4f(0.0)); taps++) {
         var tap = d;
 {% for name in ["c", "b", "a"] %}
+{% if nearest %}
+        if all(weights <= vec4f(weights[{{ 2 - loop.index0 }}])) {
+{% else %}
         if weights[{{ 2 - loop.index0 }}] > 0.0 {
+{% endif %}
             tap = {{ name }};
         }
 {% endfor %}
         let merged = abs(xs - tap.position.x) + abs(ys - tap.position.y) < vec4f(tap_merge_distance);
+{% if warped %}
+        // The taps of one warped element differ a little, and their positions are interpolated.
+        let shares = weights * vec4f(merged) / dot(weights, vec4f(merged));
+        tap.position += vec2f(dot(xs - tap.position.x, shares), dot(ys - tap.position.y, shares));
+{% endif %}
+{% if nearest %}
+        // Only the heaviest tap counts.
+        let weight = 1.0;
+        weights = vec4f(0.0);
+{% else %}
         let weight = dot(weights, vec4f(merged));
 {% if tone %}
         let tone = tones * (weights * vec4f(merged));
 {% endif %}
         weights = select(weights, vec4f(0.0), merged);
+{% endif %}
 
-{% if framed %}
+{% if nearest %}
+        let at = (floor(tap.position) + 0.5) / maps_size;
+{% elif framed or warped %}
         // Sharpened bilinear filtering, against the blur of resampling: the weights ramp this many times as steeply.
         // 1 is plain bilinear; higher nears point sampling, which is sharper and aliases more.
         let bilinear_sharpness = 3.0;
@@ -30,12 +47,17 @@
         let sharpen_to = 0.7;
         let fraction = fract(tap.position - 0.5);
         let sharpened = saturate(bilinear_sharpness * fraction - (bilinear_sharpness - 1.0) / 2.0);
-        let at = (tap.position + (sharpened - fraction) * smoothstep(sharpen_from, sharpen_to, length(tap.to_exemplar * step_x))) / maps_size;
+        let at = (tap.position + (sharpened - fraction) * smoothstep(sharpen_from, sharpen_to, length({{ "tap.to_exemplar * " if oriented }}step_x))) / maps_size;
 {% else %}
         let at = tap.position / maps_size;
 {% endif %}
+{% if nearest %}
+        let at_x = vec2f(0.0);
+        let at_y = vec2f(0.0);
+{% else %}
         let at_x = {{ "tap.to_exemplar * " if oriented }}step_x / maps_size;
         let at_y = {{ "tap.to_exemplar * " if oriented }}step_y / maps_size;
+{% endif %}
 {% for map in maps %}
 {% if map == "normal" %}
         let slope = textureSampleGrad(normal_map, maps_sampler, at, at_x, at_y) * 2.0 - 1.0;

@@ -23,7 +23,7 @@ fn {{ prefix }}_tap(coordinates: texture_2d<f32>, texel: vec2i, offset: vec2f) -
     let bytes = vec3u(textureLoad(coordinates, texel, 0).rgb * 255.0 + 0.5);
     let code = bytes.r | (bytes.g << 8u) | (bytes.b << 16u);
     let coord = vec2u(code & {{ 2 ** bits[0] - 1 }}u, (code >> {{ bits[0] }}u) & {{ 2 ** bits[1] - 1 }}u);
-    var position = vec2f(coord) * {{ reduction | f32 }} + offset;
+    var position = vec2f(coord) * {{ unit | f32 }} + offset;
 {% if oriented or sources | length > 1 %}
     let layer = code >> {{ bits[0] + bits[1] }}u;
 {% endif %}

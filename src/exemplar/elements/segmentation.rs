@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use glam::{BVec2, IVec2, Vec2};
 
+use crate::exemplar::Orientation;
 use crate::raster::{Grid, filter, points, regions};
 
 /// The label of a joint's pixels in the input of [`Segmentation::from_labels`].
@@ -137,6 +138,28 @@ impl Segmentation {
 
     pub fn size(&self) -> IVec2 {
         self.cells.size
+    }
+
+    /// The same elements, with the same indices, in the flipped or rotated picture.
+    pub fn oriented(&self, orientation: Orientation) -> Self {
+        let element = |element: &Element| {
+            let pixels: Vec<IVec2> = element.pixels.iter().map(|&p| orientation.destination(p, self.size())).collect();
+            let middle = self.size().as_vec2() / 2.0;
+            Element {
+                bounds: regions::bounds(pixels.iter().copied()),
+                center: orientation.vector(element.center - middle) + orientation.axes(middle),
+                endless: orientation.axes(element.endless),
+                neighbors: element.neighbors.clone(),
+                is_cut: element.is_cut,
+                pixels,
+            }
+        };
+        Self {
+            cells: orientation.apply(&self.cells),
+            joints: orientation.apply(&self.joints),
+            wrap: orientation.axes(self.wrap),
+            elements: self.elements.iter().map(element).collect(),
+        }
     }
 
     /// The labels from which [`Self::from_labels`] makes this segmentation again.

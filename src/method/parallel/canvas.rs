@@ -3,16 +3,16 @@
 use glam::{I64Vec2, IVec2};
 
 use super::coord::ExemplarCoord;
+use super::coordinates::FineCoord;
+use super::flat::{FlatSetup, FlatSynthesizer};
 use super::magnify::Magnifier;
-use super::setup::ParallelSetup;
-use super::synthesizer::Synthesizer;
 use super::window::Window;
 use super::{CoordinateFrame, prepare};
 use crate::error::{Error, Result};
 use crate::exemplar::Preparer;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
 use crate::method::Context;
-use crate::raster::{Grid, MAX_SIDE};
+use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::{MaterialSpec, Method, ParallelSpec, Scene};
 
 /// The cached window is rounded out to blocks of this many texels. With larger blocks a slow pan synthesizes less
@@ -24,7 +24,7 @@ const MAX_TEXTURE: u32 = 4096;
 
 /// A material as its infinite canvas needs it, whether or not it is baked to tile.
 pub(super) struct CanvasMaterial {
-    pub setup: ParallelSetup,
+    pub setup: FlatSetup,
     pub frame: CoordinateFrame,
     pub magnifier: Magnifier,
 }
@@ -34,7 +34,9 @@ impl CanvasMaterial {
         let (infinite, context) =
             (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Context::silent(preparer));
         let exemplars = context.exemplars(material)?;
-        let (frame, setup) = prepare(&infinite, spec, &exemplars, context)?;
+        let (mut frame, setup) = prepare(&infinite, spec, &exemplars, context)?;
+        // A window of elements has no room for their changes of tone.
+        frame.toned &= !frame.fractional;
         Ok(Self { magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
     }
 }
@@ -68,10 +70,11 @@ pub struct Coordinate {
 /// A texel has the same coordinate in every window that holds it. The last window is kept, so that one which
 /// overlaps it costs only the strips that are new.
 pub struct Canvas {
-    synthesizer: Synthesizer,
+    gpu: Gpu,
+    synthesizer: FlatSynthesizer,
     frame: CoordinateFrame,
     pack: Kernel,
-    wgsl: String,
+    magnifier: Magnifier,
     cached: Option<(Window, Grid<Coordinate>)>,
     synthesized: u64,
 }
@@ -85,8 +88,9 @@ impl Canvas {
                 .with_help("use `method = \"parallel\"`"));
         };
         let CanvasMaterial { setup, frame, magnifier } = CanvasMaterial::new(material, spec, &Preparer::default())?;
-        let (pack, wgsl) = (gpu.kernel(&magnifier.packing_shader()?)?, magnifier.info.function.wgsl);
-        Ok(Self { synthesizer: Synthesizer::new(gpu, setup)?, frame, pack, wgsl, cached: None, synthesized: 0 })
+        let (pack, synthesizer) =
+            (gpu.kernel(&magnifier.packing_shader()?)?, FlatSynthesizer::new(gpu, setup, frame.reduction)?);
+        Ok(Self { gpu: gpu.clone(), synthesizer, frame, pack, magnifier, cached: None, synthesized: 0 })
     }
 
     /// The canvas of the scene's `parallel` material of this name, on a device of yours with wgpu's default limits.
@@ -97,17 +101,21 @@ impl Canvas {
     /// Binding-free WGSL that declares `MATERIAL_canvas_surface`. It is called like a baked material's function, with a
     /// [`texture`](Self::texture) as its coordinates, and UVs from 0 to 1 over that.
     pub fn wgsl(&self) -> &str {
-        &self.wgsl
+        &self.magnifier.info.function.wgsl
     }
 
     /// Submits the passes for a window, and returns its coordinates as an `Rgba8Unorm` texture. Nothing waits for the
-    /// device, and nothing is read back.
+    /// device, and nothing is read back, unless whole elements lie over patches, as `labels` and `inpaint` can make them.
     ///
     /// Each side must be from 1 to 4096, and the origin within 2<sup>48</sup> of zero.
     pub fn texture(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<wgpu::Texture> {
-        let (window, gpu) = (checked_window(origin, size, MAX_TEXTURE)?, &self.synthesizer.gpu);
-        let ((coords, corner), coordinates) =
-            (self.synthesizer.submit(window, &|_| Ok(()))?, gpu.color_texture(window.size)?);
+        let (window, gpu) = (checked_window(origin, size, MAX_TEXTURE)?, &self.gpu);
+        self.synthesized += window.size.element_product() as u64;
+        let FlatSynthesizer { patches: Some(patches), elements: None, .. } = &self.synthesizer else {
+            let coords = self.synthesizer.synthesize(window, &|_, _| {})?;
+            return Ok(gpu.color_texture_of(&coords.map(|coord| self.magnifier.pack(coord) | 0xff00_0000))?.into());
+        };
+        let ((coords, corner), coordinates) = (patches.submit(window, &|_| Ok(()))?, gpu.color_texture(window.size)?);
         let bindings = Bindings::default()
             .uniform("corner", &corner)
             .texture("coords", &coords)
@@ -115,7 +123,6 @@ impl Canvas {
         let mut passes = Recording::default();
         passes.dispatch(&self.pack, bindings, size.into());
         gpu.run(passes)?;
-        self.synthesized += window.size.element_product() as u64;
         Ok(coordinates.into())
     }
 
@@ -129,11 +136,11 @@ impl Canvas {
         self.synthesized
     }
 
-    fn coordinate(&self, code: u32) -> Coordinate {
-        let ExemplarCoord { at, layer } = ExemplarCoord::from_code(code);
-        let layer = &self.synthesizer.setup.source.layers[layer];
-        let at = layer.orientation.source(at, layer.orientation.axes(layer.size()));
-        Coordinate { x: at.x as u16, y: at.y as u16, exemplar: layer.exemplar as u8, orientation: layer.orientation.0 }
+    fn coordinate(&self, coord: FineCoord) -> Coordinate {
+        let ExemplarCoord { at, layer } = ExemplarCoord::from_code(coord.code);
+        let (exemplar, orientation) = self.frame.layers[layer];
+        let at = orientation.source(at, filter::div_ceil(self.frame.exemplars[exemplar], self.frame.reduction));
+        Coordinate { x: at.x as u16, y: at.y as u16, exemplar: exemplar as u8, orientation: orientation.0 }
     }
 
     /// The coordinates of the window of `size` whose top left texel is `origin`, in rows from the top.
@@ -141,7 +148,7 @@ impl Canvas {
     /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
     pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
         let requested = checked_window(origin, size, MAX_SIDE as u32)?;
-        let blank = self.coordinate(0);
+        let blank = self.coordinate(FineCoord::whole(0));
         let (window, texels) = match self.cached.take() {
             Some((window, texels)) if window.contains(requested) => (window, texels),
             old => {

@@ -13,7 +13,10 @@ use crate::raster::{Grid, Image, MAX_SIDE, Samples, codec, filter};
 use crate::scene::{File, MAX_CANVAS};
 
 const KEYWORD: &str = "texkiln coordinates";
-const VERSION: u32 = 1;
+/// Version 2 added fractional coordinates and changes of tone. A map that has neither is still written as version 1.
+const VERSION: u32 = 2;
+/// The bits below the point of a fractional coordinate.
+pub const FRACTION_BITS: u32 = 4;
 
 /// How a coordinate map relates to the output and to the exemplars. The field names are keys of the stored file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -38,6 +41,49 @@ pub struct CoordinateFrame {
     /// Whether each texel also has a change of tone.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub toned: bool,
+    /// Whether it lays out whole elements, and so holds [`FineCoord`]s.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fractional: bool,
+    /// The material's `element_variation`.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub variation: f32,
+}
+
+fn is_zero(value: &f32) -> bool {
+    *value == 0.0
+}
+
+/// An exemplar coordinate that may lie between texels, as those of a warped element do.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct FineCoord {
+    /// Its whole part, as [`ExemplarCoord::code`] packs it.
+    pub code: u32,
+    /// In units of `2^-FRACTION_BITS` texels.
+    pub fraction: [u8; 2],
+    /// The random byte that varies its element's tone, or 0.
+    pub variation: u8,
+}
+
+impl FineCoord {
+    pub fn whole(code: u32) -> Self {
+        Self { code, fraction: [0; 2], variation: 0 }
+    }
+
+    /// `at` is in texels, and is clamped into a layer of `size`.
+    pub fn new(at: Vec2, size: Vec2, layer: usize, variation: u8) -> Self {
+        let steps = (1 << FRACTION_BITS) as f32;
+        Self::from_fixed((at * steps + 0.5).clamp(Vec2::ZERO, size * steps - 1.0).as_ivec2(), layer, variation)
+    }
+
+    fn from_fixed(fixed: IVec2, layer: usize, variation: u8) -> Self {
+        let fraction = (fixed & ((1 << FRACTION_BITS) - 1)).to_array().map(|part| part as u8);
+        Self { code: ExemplarCoord { at: fixed >> FRACTION_BITS, layer }.code(), fraction, variation }
+    }
+
+    /// Its position in fixed point.
+    pub fn fixed(self) -> IVec2 {
+        ExemplarCoord::from_code(self.code).at << FRACTION_BITS | IVec2::from(self.fraction.map(i32::from))
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -81,24 +127,30 @@ impl CoordinateFrame {
                 .iter()
                 .flat_map(|made| &made.straightening)
                 .all(|straightening| straightening.is_sound())
+            && (0.0..=1.0).contains(&self.variation)
             && self.layers.iter().all(|&(exemplar, orientation)| exemplar < self.exemplars.len() && orientation.0 < 8)
     }
 }
 
-/// The packed exemplar coordinate of each texel in a frame's window.
+/// The exemplar coordinate of each texel in a frame's window.
 #[derive(Debug, Clone, PartialEq)]
 pub struct CoordinateMap {
     pub frame: CoordinateFrame,
-    pub codes: Grid<u32>,
+    pub coords: Grid<FineCoord>,
 }
 
 impl CoordinateMap {
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let coords = self.codes.data.iter().map(|&code| ExemplarCoord::from_code(code));
-        let samples = coords.flat_map(|coord| [coord.at.x as u16, coord.at.y as u16, coord.layer as u16]).collect();
-        let header = serde_json::json!(CoordinateHeader { version: VERSION, frame: &self.frame }).to_string();
+        let dropped = if self.frame.fractional { 0 } else { FRACTION_BITS };
+        let channels = |coord: &FineCoord| {
+            let [x, y] = (coord.fixed() >> dropped).to_array().map(|value| value as u16);
+            [x, y, ExemplarCoord::from_code(coord.code).layer as u16 | u16::from(coord.variation) << 8]
+        };
+        let samples = self.coords.data.iter().flat_map(channels).collect();
+        let version = if self.frame.fractional || self.frame.toned { VERSION } else { 1 };
+        let header = serde_json::json!(CoordinateHeader { version, frame: &self.frame }).to_string();
         codec::encode_png(
-            &Image { size: self.codes.size, channels: 3, samples: Samples::U16(samples) },
+            &Image { size: self.coords.size, channels: 3, samples: Samples::U16(samples) },
             Some((KEYWORD, &header)),
         )
     }
@@ -123,21 +175,25 @@ impl CoordinateMap {
                 "install a newer texkiln",
             ));
         }
-        let frame = serde_json::from_value(frame).ok().filter(CoordinateFrame::is_sound).ok_or_else(damaged)?;
+        let frame: CoordinateFrame =
+            serde_json::from_value(frame).ok().filter(CoordinateFrame::is_sound).ok_or_else(damaged)?;
         let Ok(Image { size, channels: 3, samples: Samples::U16(samples) }) = codec::decode(bytes, None) else {
             return Err(damaged());
         };
-        let coords = samples
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&[x, y, layer]| ExemplarCoord { at: IVec2::new(x.into(), y.into()), layer: layer.into() });
-        let is_valid = |coord: ExemplarCoord| {
-            frame.contains(coord) && coord.at.max_element() < coord::MAX_SIDE && coord.layer < coord::MAX_LAYERS
+        let (texels, dropped) = (samples.as_chunks().0, if frame.fractional { 0 } else { FRACTION_BITS });
+        let parts = |&[x, y, rest]: &[u16; 3]| {
+            let (layer, variation) = if frame.fractional { (rest & 255, (rest >> 8) as u8) } else { (rest, 0) };
+            (IVec2::new(x.into(), y.into()) << dropped, usize::from(layer), variation)
         };
-        if size != frame.window().size || !coords.clone().all(is_valid) {
+        let is_valid = |(fixed, layer, _): (IVec2, usize, u8)| {
+            let coord = ExemplarCoord { at: fixed >> FRACTION_BITS, layer };
+            frame.contains(coord) && coord.at.max_element() < coord::MAX_SIDE && layer < coord::MAX_LAYERS
+        };
+        if size != frame.window().size || !texels.iter().map(parts).all(is_valid) {
             return Err(damaged());
         }
-        Ok(Self { codes: Grid { size, data: coords.map(ExemplarCoord::code).collect() }, frame })
+        let data =
+            texels.iter().map(parts).map(|(fixed, layer, variation)| FineCoord::from_fixed(fixed, layer, variation));
+        Ok(Self { coords: Grid { size, data: data.collect() }, frame })
     }
 }

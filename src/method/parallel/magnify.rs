@@ -5,17 +5,21 @@ use glam::{IVec2, Vec2};
 use serde_json::json;
 
 use super::coord::ExemplarCoord;
-use super::coordinates::CoordinateFrame;
+use super::coordinates::{CoordinateFrame, FRACTION_BITS, FineCoord};
 use crate::error::{Error, Result};
 use crate::exemplar::{Exemplar, Orientation};
 use crate::material::{self, DataTexture, ExemplarAtlas, Function, Material, MaterialInfo, ToneShift, ToneTextures};
 use crate::raster::{Grid, MAX_SIDE, filter};
-use crate::scene::MaterialSpec;
+use crate::scene::{Filter, MaterialSpec, Method};
 use crate::shader::Shader;
 
 /// Taps less than this many exemplar pixels apart are sampled once. Those of one patch coincide, so it only absorbs
 /// rounding.
 const TAP_MERGE_DISTANCE: f64 = 0.01;
+
+/// The taps of one warped element disagree by its stretch. They are interpolated if they are less than this many texels
+/// apart, besides their rounding. More tolerates stronger warps, but may take two elements for one.
+const WARP_MERGE_DISTANCE: f32 = 1.0;
 
 /// Turns coordinate maps of one frame into materials.
 pub struct Magnifier {
@@ -23,6 +27,8 @@ pub struct Magnifier {
     exemplar_atlas: ExemplarAtlas,
     /// The bits of x and of y in a texel of the exported coordinate texture.
     bits: [u32; 2],
+    /// How many of those bits are below the point.
+    fraction_bits: u32,
     /// For each layer, the value stored above those bits: its exemplar and orientation.
     layer_codes: Vec<u32>,
     tone: ToneTextures,
@@ -89,16 +95,24 @@ impl Magnifier {
         let bits = filter::div_ceil(sizes.fold(IVec2::ONE, IVec2::max), frame.reduction)
             .to_array()
             .map(|side| bits_for(side as u32 - 1));
-        if bits[0] + bits[1] + bits_for(layer_codes.iter().copied().max().unwrap_or(0)) > 24 {
+        let used = bits[0] + bits[1] + bits_for(layer_codes.iter().copied().max().unwrap_or(0));
+        if used > 24 {
             return too_large(
                 "has more exemplar pixels than its 24-bit coordinate map can address",
                 "raise `reduction`",
             );
         }
 
+        let fraction_bits = if frame.fractional { FRACTION_BITS.min((24 - used) / 2) } else { 0 };
+        let bits = bits.map(|whole| whole + fraction_bits);
+
         let reduction = frame.reduction as f32 * scale;
+        let unit = reduction / (1 << fraction_bits) as f32;
+        let merge_distance =
+            if frame.fractional { f64::from(WARP_MERGE_DISTANCE * reduction + 2.0 * unit) } else { TAP_MERGE_DISTANCE };
+        let is_nearest = matches!(&spec.method, Method::Parallel(parallel) if parallel.filter == Filter::Nearest);
         let exemplar_atlas = ExemplarAtlas::new(exemplars, 2 * reduction.ceil() as i32);
-        let tone = ToneTextures::new(&exemplar_atlas, frame.toned);
+        let tone = ToneTextures::new(&exemplar_atlas, frame.toned && !is_nearest);
         let prefix = material::identifier(&spec.name) + if windowed { "_canvas" } else { "" };
         let constants = json!({
             "prefix": prefix,
@@ -114,7 +128,10 @@ impl Magnifier {
             "oriented": oriented,
             "framed": false,
             "tone": tone.constants(),
-            "tap_merge_distance": TAP_MERGE_DISTANCE,
+            "unit": unit,
+            "warped": frame.fractional,
+            "nearest": is_nearest,
+            "tap_merge_distance": merge_distance,
             "bits": bits,
             "roughness": spec.roughness,
             "metallic": spec.metallic,
@@ -123,15 +140,20 @@ impl Magnifier {
         let per_texel = [vec!["coordinates"], if windowed { Vec::new() } else { tone.names() }].concat();
         let function = Function::over_exemplars(prefix, wgsl, &per_texel, &exemplar_atlas);
         let info = MaterialInfo { tiles: frame.toroidal, ..exemplar_atlas.info(spec, function, size) };
-        Ok(Self { info, exemplar_atlas, bits, layer_codes, tone })
+        Ok(Self { info, exemplar_atlas, bits, fraction_bits, layer_codes, tone })
     }
 
-    /// A toned frame needs `shifts`, one for each of `codes`.
-    pub fn material(&self, codes: &Grid<u32>, shifts: Option<&Grid<ToneShift>>) -> Material {
-        let packed = codes.map(|code| {
-            let ExemplarCoord { at, layer } = ExemplarCoord::from_code(code);
-            material::word(at.x as u32 | (at.y as u32 | self.layer_codes[layer] << self.bits[1]) << self.bits[0])
-        });
+    /// The 24 bits of `coord` in the exported coordinate texture.
+    pub fn pack(&self, coord: FineCoord) -> u32 {
+        let dropped = FRACTION_BITS - self.fraction_bits;
+        let most = IVec2::from(self.bits.map(|bits| (1 << bits) - 1));
+        let at = ((coord.fixed() + (1 << dropped >> 1)) >> dropped).min(most).as_uvec2();
+        at.x | (at.y | self.layer_codes[ExemplarCoord::from_code(coord.code).layer] << self.bits[1]) << self.bits[0]
+    }
+
+    /// A toned frame needs `shifts`, one for each of `coords`.
+    pub fn material(&self, coords: &Grid<FineCoord>, shifts: Option<&Grid<ToneShift>>) -> Material {
+        let packed = coords.map(|coord| material::word(self.pack(coord)));
         let coordinates = DataTexture::of_words("coordinates", packed);
         let tone = shifts.map(|shifts| self.tone.textures(shifts, |shift| shift)).unwrap_or_default();
         Material {

@@ -10,6 +10,7 @@ mod cell_grid;
 mod coord;
 mod coordinates;
 mod elements;
+mod flat;
 mod guide;
 mod landmarks;
 mod layout;
@@ -33,12 +34,13 @@ use glam::IVec2;
 
 use canvas::CanvasMaterial;
 pub use canvas::{Canvas, Coordinate};
-use coordinates::{CoordinateFrame, CoordinateMap};
+use coordinates::{CoordinateFrame, CoordinateMap, FineCoord};
+use elements::FoundElements;
+use flat::{FlatSetup, FlatSynthesizer};
 use magnify::Magnifier;
 use pattern::Pattern;
 use setup::ParallelSetup;
 use source::ParallelSource;
-use synthesizer::Synthesizer;
 
 use super::{Context, SideFile, Synthesized};
 use crate::error::Result;
@@ -59,7 +61,7 @@ const MIN_TARGET_SIDE: i32 = 256;
 const MAX_UNSPLIT_TEXELS: i64 = 8192 * 8192;
 
 enum CoordinateInput {
-    ToSynthesize(Box<ParallelSetup>),
+    ToSynthesize(Box<FlatSetup>),
     Saved(CoordinateMap),
 }
 
@@ -69,6 +71,7 @@ pub struct FlatPlan {
     coordinates: CoordinateInput,
     magnifier: Magnifier,
     save_coordinates: bool,
+    saves_ids: bool,
     /// Present if the scene exports the infinite canvas (`canvas = true`).
     infinite: Option<CanvasMaterial>,
 }
@@ -124,7 +127,7 @@ fn prepare(
     spec: &ParallelSpec,
     exemplars: &[Exemplar],
     context: Context,
-) -> Result<(CoordinateFrame, ParallelSetup)> {
+) -> Result<(CoordinateFrame, FlatSetup)> {
     let target = spec.load_target()?;
     let tileable_by_default =
         spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
@@ -133,11 +136,9 @@ fn prepare(
     let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), context.observer)?;
     let mut source = ParallelSource::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
     let pattern = Pattern::find(exemplars, spec, &source, toroidal)?;
-    if let Some(pattern) = &pattern {
-        Pattern::restrict_orientations(&mut source);
-        pattern.note_detection(material, source.reduction, context.observer);
-    }
-    let frame = CoordinateFrame {
+    let layers_of =
+        |source: &ParallelSource| source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect();
+    let mut frame = CoordinateFrame {
         size,
         origin: spec.origin.as_ref().map(|origin| origin.0).unwrap_or_default(),
         toroidal,
@@ -145,11 +146,28 @@ fn prepare(
         reduction: source.reduction,
         exemplars: exemplars.iter().map(|exemplar| exemplar.size).collect(),
         corrections: exemplars.iter().map(|exemplar| exemplar.corrections).collect(),
-        layers: source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect(),
+        layers: layers_of(&source),
         toned: false,
+        fractional: false,
+        variation: 0.0,
     };
-    let setup = ParallelSetup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed)?;
-    Ok((frame, setup))
+
+    let has_large_units = || Ok(pattern.as_ref().is_some_and(Pattern::has_large_units));
+    let found = FoundElements::new(material, spec, (exemplars, &source), &has_large_units, context)?;
+    let elements = found.flat(exemplars, &source, &frame, target.as_ref())?;
+    let pattern = pattern.filter(|_| elements.is_none());
+    if let Some(pattern) = &pattern {
+        Pattern::restrict_orientations(&mut source);
+        pattern.note_detection(material, source.reduction, context.observer);
+        frame.layers = layers_of(&source);
+    }
+    if elements.is_some() {
+        frame.variation = spec.element_variation.0;
+        (frame.fractional, frame.toned) = (true, frame.variation > 0.0);
+    }
+    let patches = || ParallelSetup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed);
+    let patches = elements.as_ref().is_none_or(|elements| elements.needs_patches()).then(patches).transpose()?;
+    Ok((frame, FlatSetup { patches, elements }))
 }
 
 impl FlatPlan {
@@ -171,7 +189,14 @@ impl FlatPlan {
         if let Some(infinite) = &infinite {
             schedule::check(material, spec, &infinite.setup)?;
         }
-        Ok(Self { frame, coordinates, magnifier, save_coordinates: spec.save_coordinates, infinite })
+        Ok(Self {
+            frame,
+            coordinates,
+            magnifier,
+            save_coordinates: spec.save_coordinates,
+            saves_ids: *spec.element_ids,
+            infinite,
+        })
     }
 
     pub fn info(&self) -> &MaterialInfo {
@@ -181,7 +206,9 @@ impl FlatPlan {
     /// The shaders of the synthesis.
     pub fn shaders(&self) -> Result<Vec<Shader>> {
         match &self.coordinates {
-            CoordinateInput::ToSynthesize(setup) => setup.shaders(),
+            CoordinateInput::ToSynthesize(setup) => {
+                setup.patches.as_ref().map_or(Ok(Vec::new()), ParallelSetup::shaders)
+            }
             CoordinateInput::Saved(_) => Ok(Vec::new()),
         }
     }
@@ -189,22 +216,26 @@ impl FlatPlan {
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         let task = format!("synthesizing {}", self.info().name);
         observer.progress(&task, 0, 1);
+        let mut files = Vec::new();
         let map = match self.coordinates {
             CoordinateInput::Saved(map) => map,
             CoordinateInput::ToSynthesize(setup) => {
+                let ids = setup.elements.as_ref().filter(|_| self.saves_ids).map(|laid| laid.ids(&self.frame));
+                files.extend(ids.as_ref().map(elements::id_file).transpose()?);
                 let progress = |done, total| observer.progress(&task, done, total);
-                CoordinateMap {
-                    codes: Synthesizer::new(gpu, *setup)?.synthesize(self.frame.window(), &progress)?,
-                    frame: self.frame,
-                }
+                let synthesizer = FlatSynthesizer::new(gpu, *setup, self.frame.reduction)?;
+                CoordinateMap { coords: synthesizer.synthesize(self.frame.window(), &progress)?, frame: self.frame }
             }
         };
         let coordinates = self.save_coordinates.then(|| map.encode()).transpose()?;
         let file = |bytes: Vec<u8>| SideFile { key: "coordinates", name: "coordinates.png", bytes: bytes.into() };
+        files.extend(coordinates.map(file));
+        let vary = |coord: FineCoord| elements::tone_variation(coord.variation, map.frame.variation);
+        let shifts = (map.frame.variation > 0.0).then(|| map.coords.map(vary));
         Ok(Synthesized {
-            files: coordinates.map(file).into_iter().collect(),
+            files,
             canvas: self.infinite.as_ref().map(schedule::files).transpose()?.unwrap_or_default(),
-            ..self.magnifier.material(&map.codes, None).into()
+            ..self.magnifier.material(&map.coords, shifts.as_ref()).into()
         })
     }
 }

@@ -10,6 +10,8 @@ use crate::progress::Observer;
 use crate::raster::{Grid, points};
 use crate::scene::{MaterialSpec, ParallelSpec, Regularity};
 
+/// In a scene of version 1, a lattice whose units have at least this many texels is laid out as whole elements.
+const MIN_ELEMENT_AREA: f32 = 300.0;
 /// Rows with no regular spacing along them are treated as a lattice with this short step along the row, in texels.
 const COURSE_STEP: f32 = 2.0;
 
@@ -82,6 +84,11 @@ impl Pattern {
         let is_free = spec.jitter.as_ref().is_none_or(|jitter| jitter.0[0] == 1.0) && spec.randomness.is_none();
         let may_shift = toroidal && is_free && spec.feature.is_empty() && !spec.retouches();
         Ok(Some(Self { repetition, basis, origin: if may_shift { smoothest_lines(&tone) } else { IVec2::ZERO } }))
+    }
+
+    /// Whether its units are large enough to be bricks or tiles, and not the threads of a weave.
+    pub fn has_large_units(&self) -> bool {
+        matches!(self.repetition, Repetition::Lattice(_)) && self.basis.determinant() >= MIN_ELEMENT_AREA
     }
 
     /// Removes the flipped and rotated layers from `source`, since their lattice has another phase.

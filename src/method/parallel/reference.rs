@@ -93,7 +93,8 @@ fn the_kernel_corrects_as_the_reference_does() {
         let with_finest_passes = |passes: i32| {
             let preparer = Preparer::default();
             let context = Context::silent(&preparer);
-            let (frame, mut setup) = prepare(material, spec, &context.exemplars(material).unwrap(), context).unwrap();
+            let (frame, setup) = prepare(material, spec, &context.exemplars(material).unwrap(), context).unwrap();
+            let mut setup = setup.patches.unwrap();
             (setup.tuning.levels[0].passes, setup.tuning.levels[0].everywhere) = (passes, true);
             let synthesizer = Synthesizer::new(&gpu, setup).unwrap();
             (

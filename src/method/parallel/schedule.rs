@@ -5,22 +5,31 @@ use glam::{IVec2, Vec2};
 use serde_json::{Value, json};
 
 use super::canvas::CanvasMaterial;
+use super::flat::FlatSetup;
 use super::setup::{ParallelSetup, STAGES};
 use super::{patch_search, synthesizer, window};
 use crate::error::Result;
 use crate::gpu::Words;
 use crate::scene::{MaterialSpec, ParallelSpec};
+use crate::shader::Shader;
 
+/// The versions of a schedule of patches, and of one of whole elements.
 const VERSION: u32 = 1;
+const TEMPLATE_VERSION: u32 = 2;
 
 /// Refuses the controls that are painted over a finite output, which the JavaScript driver does not implement.
-pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &ParallelSetup) -> Result<()> {
+pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &FlatSetup) -> Result<()> {
+    let is_pinned = setup.patches.as_ref().is_some_and(|patches| patches.pins.is_used());
     let painted = [
-        ("`labels` or `guide`", setup.guide.is_some()),
-        ("`randomness`", setup.randomness.is_some()),
-        ("features, protected regions or retouching", setup.pins.is_used()),
+        ("`labels` or `guide`", spec.is_guided()),
+        ("`randomness`", spec.randomness.is_some()),
+        ("features, protected regions or retouching", is_pinned || spec.retouches()),
         ("saved `coordinates`", spec.coordinates.is_some()),
     ];
+    if setup.elements.is_some() && spec.element_variation.0 > 0.0 {
+        let error = spec.canvas.error(format!("the canvas of `{}` cannot follow `element_variation`", *material.name));
+        return Err(error.with_help("remove one or the other"));
+    }
     match painted.into_iter().find(|(_, is_used)| *is_used) {
         Some((what, _)) => Err(spec
             .canvas
@@ -73,15 +82,18 @@ fn cells(setup: &ParallelSetup) -> Value {
     })
 }
 
-/// The files by name, the schedule first.
-pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Result<Vec<(String, Vec<u8>)>> {
-    let (tuning, mut bytes) = (&setup.tuning, Vec::new());
-    let mut table = |(name, words): (&str, Words)| {
-        let format = ["r32uint", "rg32uint", "", "rgba32uint"][words.width - 1];
-        let place = json!({ "size": words.size, "layers": words.layers, "format": format, "offset": bytes.len(), "length": 4 * words.data.len() });
-        bytes.extend(words.data.into_iter().flat_map(u32::to_le_bytes));
-        (name.to_owned(), place)
-    };
+/// Appends `words` to `bytes`, and returns the entry that locates them there.
+fn table(words: Words, bytes: &mut Vec<u8>) -> Value {
+    let format = ["r32uint", "rg32uint", "", "rgba32uint"][words.width - 1];
+    let place = json!({ "size": words.size, "layers": words.layers, "format": format, "offset": bytes.len(), "length": 4 * words.data.len() });
+    bytes.extend(words.data.into_iter().flat_map(u32::to_le_bytes));
+    place
+}
+
+/// The keys of a schedule of patches that follow its `tables`, which are appended to `bytes`.
+fn patch_schedule(setup: &ParallelSetup, bytes: &mut Vec<u8>) -> Value {
+    let tuning = &setup.tuning;
+    let mut table = |(name, words): (&str, Words)| (name.to_owned(), table(words, bytes));
     let level = |(index, tables): (usize, Vec<(&str, Words)>)| {
         let passes = tuning.levels[index].passes;
         json!({
@@ -92,20 +104,7 @@ pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Res
         })
     };
     let levels: Value = synthesizer::tables(setup).into_iter().enumerate().map(level).collect();
-
-    let shaders: Vec<_> =
-        STAGES.into_iter().zip(setup.shaders()?).chain([("ship", magnifier.packing_shader()?)]).collect();
-    let passes = shaders.iter().map(|(name, shader)| {
-        let bindings: Value = shader.bindings.iter().map(|binding| (binding_key(&binding.name), binding.index)).collect();
-        let [x, y, _] = shader.module.entry_points[0].workgroup_size;
-        (*name, json!({ "file": format!("{name}.wgsl"), "bindings": bindings, "workgroup": IVec2::new(x as i32, y as i32) }))
-    });
-    let schedule = json!({
-        "version": VERSION,
-        "reduction": frame.reduction,
-        "material": { "file": "material.wgsl", "function": magnifier.info.function.name() },
-        "passes": passes.collect::<Value>(),
-        "tables": "tables.bin",
+    json!({
         "levels": levels,
         "layout_level": tuning.layout_level,
         "label_weight": tuning.levels[0].label_weight,
@@ -113,7 +112,41 @@ pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Res
         "alignment": synthesizer::alignment(tuning),
         "phases": window::subpass_order(tuning.subpasses),
         "cells": cells(setup),
+    })
+}
+
+/// The files by name, the schedule first.
+pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Result<Vec<(String, Vec<u8>)>> {
+    let mut bytes = Vec::new();
+    let template =
+        setup.elements.as_ref().and_then(|laid| laid.template_table(frame.reduction, |coord| magnifier.pack(coord)));
+    let (version, shaders, own_keys): (u32, Vec<(&str, Shader)>, Value) = match (template, &setup.patches) {
+        (Some((variants, constants)), _) => {
+            let shader = Shader::generate("templates/parallel/template.wgsl", &constants)?;
+            let keys = json!({ "levels": [], "template": table(Words::of_layers(&variants), &mut bytes) });
+            (TEMPLATE_VERSION, vec![("template", shader)], keys)
+        }
+        (None, patches) => {
+            let setup = patches.as_ref().expect("`check` admits only elements that have a template");
+            let shaders = STAGES.into_iter().zip(setup.shaders()?).chain([("ship", magnifier.packing_shader()?)]);
+            (VERSION, shaders.collect(), patch_schedule(setup, &mut bytes))
+        }
+    };
+    let passes = shaders.iter().map(|(name, shader)| {
+        let bindings: Value = shader.bindings.iter().map(|binding| (binding_key(&binding.name), binding.index)).collect();
+        let [x, y, _] = shader.module.entry_points[0].workgroup_size;
+        (*name, json!({ "file": format!("{name}.wgsl"), "bindings": bindings, "workgroup": IVec2::new(x as i32, y as i32) }))
     });
+    let mut schedule = json!({
+        "version": version,
+        "reduction": frame.reduction,
+        "material": { "file": "material.wgsl", "function": magnifier.info.function.name() },
+        "passes": passes.collect::<Value>(),
+        "tables": "tables.bin",
+    });
+    for (key, value) in own_keys.as_object().into_iter().flatten() {
+        schedule[key] = value.clone();
+    }
     let mut files = vec![
         ("schedule.json".to_owned(), format!("{schedule}\n").into_bytes()),
         ("tables.bin".to_owned(), bytes),

@@ -38,7 +38,8 @@ pub struct ExemplarMasks {
     pub protected: Option<Grid<bool>>,
     /// What inpainting replaces.
     pub hole: Option<Grid<bool>>,
-    forbidden: Option<Grid<bool>>,
+    /// All that may not be copied.
+    pub forbidden: Option<Grid<bool>>,
 }
 
 pub struct ParallelSource {

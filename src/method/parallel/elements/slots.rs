@@ -10,6 +10,7 @@ use crate::mesh::sites::Site;
 use crate::raster::Grid;
 
 /// The elements of one exemplar in one orientation.
+#[derive(Clone)]
 pub struct ElementSource {
     pub segmentation: Segmentation,
     /// For each element, whether the exemplar's masks allow it to be copied.
@@ -53,6 +54,11 @@ pub trait Slots: Send + Sync {
     /// Where `point` lies in its source if its slot shows the fit of this index. The slot's outline maps to that of the
     /// element's cell, smoothly, and continues a few pixels beyond. The result need not be wrapped into the picture.
     fn warp(&self, point: SlotPoint, fit: usize) -> Vec2;
+
+    /// The first of the slots that together show one element, as those of a spliced plank on a mesh do.
+    fn instance(&self, slot: u32) -> u32 {
+        slot
+    }
 }
 
 /// Slots that cover a torus.

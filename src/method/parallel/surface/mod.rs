@@ -10,18 +10,20 @@ mod resolve;
 use bytemuck::{Pod, Zeroable};
 use glam::{BVec2, Vec2, Vec3, Vec4};
 
+use super::elements::{self, FoundElements, SurfaceElements};
 use super::guide::Labeling;
+use super::pattern::Pattern;
 use super::source::ParallelSource;
 use super::tuning::ParallelTuning;
 use super::{analysis, patch_search};
 use crate::error::Result;
 use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
-use crate::material::{ExemplarAtlas, Material, MaterialInfo, Remapper};
+use crate::material::{ExemplarAtlas, LocalMapping, Material, MaterialInfo, Remapper};
 use crate::mesh::charts::{Charts, Settings};
-use crate::mesh::sites::Sites;
+use crate::mesh::sites::{Site, Sites};
 use crate::mesh::{Surface, field};
-use crate::method::Context;
+use crate::method::{Context, Synthesized};
 use crate::progress::Observer;
 use crate::raster::Grid;
 use crate::scene::{Grain, MaterialSpec, ParallelSpec};
@@ -74,6 +76,9 @@ pub struct SurfacePlan<'a> {
     tuning: ParallelTuning,
     /// Its target labels are indexed by the mesh's painted UVs.
     labeling: Option<Labeling>,
+    /// Its whole elements, which lie over the patches or replace them.
+    elements: Option<SurfaceElements>,
+    saves_ids: bool,
     grain: Option<Grain>,
     seed: u32,
     /// The metres that a texel of the downsampled exemplar covers.
@@ -96,9 +101,19 @@ impl<'a> SurfacePlan<'a> {
         let size = exemplars[0].size;
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
         let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
+        let labeling = labeling.transpose()?;
+        let has_large_units = || {
+            let pattern = if spec.is_guided() { None } else { Pattern::find(&exemplars, spec, &source, false)? };
+            Ok(pattern.is_some_and(|pattern| pattern.has_large_units()))
+        };
+        let found = FoundElements::new(material, spec, (&exemplars, &source), &has_large_units, context)?;
+        let elements = found.on_surface(surface, unit / source.reduction as f32, labeling.as_ref());
+        let toned = elements.is_some() && spec.element_variation.0 > 0.0;
         Ok(Self {
-            labeling: labeling.transpose()?,
-            remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction), false)?,
+            labeling,
+            elements,
+            saves_ids: *spec.element_ids,
+            remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction), toned)?,
             grain: material.grain.clone(),
             seed: material.seed,
             surface,
@@ -117,7 +132,16 @@ impl<'a> SurfacePlan<'a> {
         let constants = analysis::constants(&self.source, &self.tuning, self.labeling.is_some());
         let generate = |stage| Shader::generate(&format!("templates/parallel/{stage}.wgsl"), &constants);
         let stages = ["layout", "surface/upsample", "surface/correct"];
-        stages.into_iter().map(generate).collect()
+        stages.into_iter().filter(|_| self.needs_patches()).map(generate).collect()
+    }
+
+    fn needs_patches(&self) -> bool {
+        self.elements.as_ref().is_none_or(SurfaceElements::needs_patches)
+    }
+
+    /// The mapping at `site`, if a whole element lies there.
+    fn element_at(&self, site: &Site) -> Option<LocalMapping> {
+        self.elements.as_ref()?.mapping(site, &self.remapper.exemplar_atlas)
     }
 
     fn target_labels(&self) -> Option<&Grid<Vec4>> {
@@ -221,12 +245,19 @@ impl<'a> SurfacePlan<'a> {
         Ok(self.resolve(&charts, &sites, &states))
     }
 
-    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Material> {
+    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         let task = format!("synthesizing {}", self.info().name);
         let progress = |done| observer.progress(&task, done, 64);
         progress(0);
-        let material = self.synthesize_patches(gpu, &progress)?;
+        let material = if self.needs_patches() {
+            self.synthesize_patches(gpu, &progress)?
+        } else {
+            self.remapper
+                .material(self.surface, |(): &mut (), site| self.element_at(site).expect("every slot is shown"))
+        };
+        let ids =
+            self.elements.as_ref().filter(|_| self.saves_ids).map(|laid| elements::id_file(&laid.ids(self.surface)));
         progress(64);
-        Ok(material)
+        Ok(Synthesized { files: ids.transpose()?.into_iter().collect(), ..material.into() })
     }
 }

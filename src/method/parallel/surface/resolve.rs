@@ -31,7 +31,7 @@ impl SurfacePlan<'_> {
     }
 
     /// The mapping into the exemplar atlas at a point of `patch`'s chart.
-    pub(super) fn lay(&self, patch: ChartPatch, place: Place) -> LocalMapping {
+    fn lay(&self, patch: ChartPatch, place: Place) -> LocalMapping {
         let (layer, reduction) = (&self.source.layers[patch.layer], self.source.reduction as f32);
         let size = layer.size().as_vec2();
         let at = place.at + patch.offset.as_vec2();
@@ -52,6 +52,9 @@ impl SurfacePlan<'_> {
     pub(super) fn resolve(&self, charts: &Charts, sites: &Sites, states: &[SiteState]) -> Material {
         let patches: Vec<ChartPatch> = states.iter().map(|&state| self.patch(state)).collect();
         self.remapper.material(self.surface, |ResolveScratch { votes, found }, site: &Site| {
+            if let Some(mapping) = self.element_at(site) {
+                return mapping;
+            }
             sites.poll(site, &patches, votes);
             for &(patch, _) in votes.iter() {
                 charts.locate(site, |chart| chart == patch.chart, found);
