@@ -11,6 +11,10 @@ pub fn speed(rig: &Rig) {
     for (cache, cost) in [("warm", warm), ("cold", cold)] {
         println!("texkiln, driver cache {cache}: {:.2} s, {:.0} times faster", cost.seconds, yardstick / cost.seconds);
     }
+    let plain = rig.ours("synth @/bench/spalled_concrete.png --size 1024 -o plain-1024.png");
+    println!("a photo with no elements: {:.2} s, {:.0} times faster", plain.seconds, yardstick / plain.seconds);
+    let bricks = rig.ours("synth @/built/brick_red_light_mortar/color.jpg --size 2048 --tile -o bricks-2048.png");
+    println!("bricks at 2048x2048: {}", rig.describe(bricks));
 }
 
 pub fn quality(rig: &Rig) {

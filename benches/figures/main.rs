@@ -7,6 +7,7 @@ mod assets;
 mod controls;
 #[path = "../../tests/suite/downsample.rs"]
 mod downsample;
+mod elements;
 mod flat;
 mod growth;
 mod guided;
@@ -23,6 +24,8 @@ type Section = fn(&Rig);
 const SECTIONS: &[(&str, Section)] = &[
     ("speed", flat::speed),
     ("quality", flat::quality),
+    ("elements", elements::flat),
+    ("elements-cylinder", elements::cylinder),
     ("large", flat::large),
     ("labels", controls::labels),
     ("analysis", controls::analysis),

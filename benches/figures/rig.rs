@@ -70,8 +70,11 @@ impl Rig {
 
     /// Writes `NAME.toml`, and returns the arguments that bake it into `NAME`.
     pub fn scene(&self, name: &str, text: &str) -> String {
-        std::fs::write(self.path(&format!("{name}.toml")), text.replace('@', &self.data.to_string_lossy()))
-            .expect("the scene can be written");
+        std::fs::write(
+            self.path(&format!("{name}.toml")),
+            format!("version = 2\n{}", text.replace('@', &self.data.to_string_lossy())),
+        )
+        .expect("the scene can be written");
         format!("bake {name}.toml -o {name}")
     }
 

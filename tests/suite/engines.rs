@@ -310,10 +310,11 @@ fn the_browser_and_a_programs_own_device_synthesize_the_native_coordinates() {
         Studio::new(),
         "exemplar = { cobbles.color = '@/cobbles/color.jpg', bricks.color = '@/bricks/color.jpg', photo.color = '@/snapshot.jpg' }
         material.plain = { exemplar = 'cobbles', size = 8, canvas = true }
-        material.lattice = { exemplar = 'bricks', size = 8, canvas = true, seed = 3 }
+        material.bricks = { exemplar = 'bricks', size = 8, canvas = true, seed = 3 }
+        material.weave = { exemplar = 'bricks', size = 8, canvas = true, patch_size = 200 }
         material.mixed = { exemplar = ['photo', 'cobbles'], size = 8, canvas = true, flips = true, turns = true, jitter = [0.7, 0.2], search = 'k-coherence', subpasses = 9 }",
     );
-    assert!(studio.bake("out", text).contains("lattice: found a repeating pattern"));
+    assert!(studio.bake("out", text).contains("weave: found a repeating pattern"));
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default())).unwrap();
     let (device, queue) = pollster::block_on(adapter.request_device(&Default::default())).unwrap();
@@ -322,7 +323,9 @@ fn the_browser_and_a_programs_own_device_synthesize_the_native_coordinates() {
     let windows = [
         ("plain", [-77, 1001]),
         ("plain", [5_000_000_123, -(1 << 47)]),
-        ("lattice", [-123_456, 99]),
+        ("weave", [-123_456, 99]),
+        ("bricks", [-123_456, 900]),
+        ("bricks", [5_000_000_123, -(1 << 47)]),
         ("mixed", [31, -7_000_001i64]),
     ];
     let listed = windows.map(|(material, origin)| json!({ "material": material, "origin": origin, "size": size }));

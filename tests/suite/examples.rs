@@ -109,6 +109,7 @@ fn a_control_that_is_not_used_is_absent_from_the_shaders() {
         ("features", "var pins"),
         ("features", "var limits"),
         ("lattice", "fn on_lattice"),
+        ("elements", "let shares"),
         ("search", "var similar"),
         ("landmarks", "fn cover_landmarks"),
         ("labels", "var target_labels"),

@@ -8,6 +8,7 @@ mod commands;
 mod controls;
 mod determinism;
 mod downsample;
+mod elements;
 mod engines;
 mod errors;
 mod examples;

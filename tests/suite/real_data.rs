@@ -102,7 +102,9 @@ fn shuffled_bricks_and_tiles_keep_straight_rows() {
     let studio = Studio::new();
     for (photo, course) in [("brick_mono", 512.0 / 14.0), ("marble_tiles", 128.0)] {
         std::fs::copy(data(&format!("exemplars/{photo}.png")), studio.path("photo.png")).unwrap();
-        assert!(studio.ok("synth photo.png -o out.png --size 1024 --save-coordinates map.png").contains("pixel units"));
+        assert!(
+            studio.ok("synth photo.png -o out.png --size 1024 --save-coordinates map.png").contains("keeps them whole")
+        );
         // If the joints are straight, the mean brightness of pixel rows varies as much as in the photo.
         let banding = |name: &str| {
             let image = studio.rgb(name);

@@ -128,9 +128,11 @@ impl Studio {
     /// A saved coordinate map, as a function from a texel to its exemplar coordinate and layer.
     pub fn coordinates(&self, name: &str) -> impl Fn(IVec2) -> (IVec2, u16) + use<> {
         let map = self.image(name).into_rgb16();
+        let is_fractional = String::from_utf8_lossy(&self.read(name)).contains("\"fractional\":true");
         move |p| {
             let [x, y, layer] = map[(p.x as u32, p.y as u32)].0;
-            (IVec2::new(x.into(), y.into()), layer)
+            let at = IVec2::new(x.into(), y.into());
+            if is_fractional { ((at + 8) >> 4, layer & 255) } else { (at, layer) }
         }
     }
 }

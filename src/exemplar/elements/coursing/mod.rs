@@ -21,6 +21,9 @@ const SLOPE_STEP: f32 = 0.006;
 /// How far a bed joint may stray from a straight line on average, in element heights. More accepts rougher masonry,
 /// and begins to see courses in crazy paving.
 const MAX_WAVINESS: f32 = 0.1;
+/// Fewer courses than this can occur by chance among large stones, so their bed joints must be this straight.
+const FEW_COURSES: usize = 4;
+const FEW_COURSES_WAVINESS: f32 = 0.025;
 /// The greatest height of a course, in element heights. Random ashlar has several elements above one another.
 const MAX_COURSE_HEIGHT: f32 = 7.0;
 /// The share of the picture that whole courses must cover.
@@ -223,14 +226,17 @@ impl<'a> LevelView<'a> {
             members.iter().enumerate().filter(|(_, members)| !members.is_empty()).map(course).collect();
         let covered: f32 = courses.iter().filter(|course| course.is_usable()).map(|course| course.height).sum();
         let crossed = cuts.iter().map(|cut| cut.crossed).sum::<f32>() / cuts.len() as f32;
-        (covered >= MIN_COVERAGE * self.size.y as f32).then(|| Coursing {
+        let waviness = crossed / self.size.x as f32 / element_height;
+        let is_evident = courses.iter().filter(|course| course.is_usable()).count() >= FEW_COURSES
+            || waviness <= FEW_COURSES_WAVINESS;
+        (is_evident && covered >= MIN_COVERAGE * self.size.y as f32).then(|| Coursing {
             is_upright: self.is_upright,
             size: self.size.as_vec2(),
             wrap: self.wrap,
             slope,
             courses,
             joint_width: self.joint_width(),
-            waviness: crossed / self.size.x as f32 / element_height,
+            waviness,
         })
     }
 }

@@ -48,7 +48,7 @@ pub struct FoundElements<'a> {
 
 /// The byte from which [`tone_variation`] makes a placed element's change of tone. It is never 0.
 fn variation_byte(key: u32) -> u8 {
-    (key >> 8).max(1).to_le_bytes().into_iter().find(|&byte| byte != 0).unwrap_or(1)
+    (key % 255) as u8 + 1
 }
 
 /// The change of tone for a [`variation_byte`]: five bits of brightness, and three of warmth. 0 changes nothing.

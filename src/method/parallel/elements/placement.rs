@@ -10,7 +10,7 @@ use super::slots::{Fit, SlotPoint, Slots};
 use crate::exemplar::elements::id_color;
 use crate::hash;
 
-/// A slot is shown if one of its fits is within this squared distance of its label, which is so if about a quarter of
+/// A slot is shown if some element is within this squared distance of its label, which is so if about a quarter of
 /// it wants that label. Elements thus reach out of their region, and cover what the patches below show of them.
 const MAX_LABEL_MISMATCH: f32 = 1.1;
 /// The largest mean [`Fit::distortion`] of a layout. An output that needs more is too small for its elements.
@@ -61,10 +61,10 @@ impl<S: Slots + ?Sized> Placement<S> {
             return None;
         }
         let is_shown = |slot: usize| {
-            let suits = |labels: &SlotLabels, fit: &Fit| {
-                labels.mismatch(slot, group.number(fit.source, fit.element)) <= MAX_LABEL_MISMATCH
-            };
-            labels.is_none_or(|labels| all[slot].fits.iter().any(|fit| suits(labels, fit)))
+            let elements = 0..group.element_count() as u32;
+            labels.is_none_or(|labels| {
+                elements.into_iter().any(|element| labels.mismatch(slot, element) <= MAX_LABEL_MISMATCH)
+            })
         };
         let variants = vec![Assignment { group, slots: all, labels, preferred, beside: &[] }.solve(seed)];
         Some(Self { group: group.clone(), shown: (0..all.len()).map(is_shown).collect(), slots, variants, seed })

@@ -159,10 +159,10 @@ impl BlockLibrary {
 
     /// The blocks that can fill `piece`: a random choice, by `key`, of those that fit about as well as the best.
     pub fn fits(&self, piece: &Piece, key: u32) -> Vec<Fit> {
-        let model = piece.model.map(|block| self.fit(piece, &self.blocks[block]));
         if let Some(only) = piece.only {
             return vec![only];
         }
+        let model = piece.model.map(|block| self.fit(piece, &self.blocks[block]));
         let mut random = Stream::new(key);
         let mut fits: Vec<Fit> = if self.blocks.len() <= MAX_TRIED {
             self.blocks.iter().map(|block| self.fit(piece, block)).collect()

@@ -20,12 +20,14 @@ const TONE_WEIGHT: f32 = 3.0;
 /// The shortest jump, and the shortest run between two splices, as shares of the plank. Shorter ones repeat a knot
 /// close to itself.
 const MIN_JUMP: f32 = 0.2;
-const MIN_RUN: f32 = 0.3;
+const MIN_RUN: f32 = 0.35;
 /// The routes that are tried for a row, and the splices that are tried at each step of one.
 const ROUTE_TRIALS: usize = 32;
 const SPLICE_TRIALS: usize = 8;
 /// The cost of stretching a plank along its grain, against that of a splice of the median error.
 const STRETCH_WEIGHT: f32 = 6.0;
+/// The cost of runs of no length. A short run between splices repeats its knots close to themselves.
+const SHORT_RUN_WEIGHT: f32 = 2.5;
 
 /// A jump from one column of a plank to another that looks like it.
 #[derive(Clone, Copy)]
@@ -170,7 +172,10 @@ impl Plank {
             route.push(splice);
             let home = self.run(column, start);
             let total = (distance + home) as f32;
-            let cost = STRETCH_WEIGHT * stretch(total, length) + errors / route.len() as f32;
+            let mean_run = total / route.len() as f32 / self.colors.size.x as f32;
+            let cost = STRETCH_WEIGHT * stretch(total, length)
+                + errors / route.len() as f32
+                + SHORT_RUN_WEIGHT * (0.8 - mean_run).max(0.0);
             if home > CUT_REACH && best.is_none_or(|best| cost < best.0) {
                 best = Some((cost, total, route.len()));
             }
