@@ -6,6 +6,7 @@
 mod coursing;
 mod cues;
 mod detect_courses;
+mod detect_stones;
 mod picture;
 mod segmentation;
 
@@ -61,7 +62,7 @@ impl Arrangement {
 
 /// Tries the detectors, from the most regular arrangement to the least. `lattice` is the artist's own.
 fn detect(cues: &ElementCues, _lattice: Option<Mat2>) -> Option<Segmentation> {
-    detect_courses::detect(cues)
+    detect_courses::detect(cues).or_else(|| detect_stones::detect(cues))
 }
 
 impl Exemplar {
