@@ -95,7 +95,17 @@ impl<'a> Keys<'a> {
     /// The key of a texture set. The patterns name every field, so that a new one cannot be forgotten.
     pub fn texture_set(&self, TextureSet { spec, material, surface, measures, underlay }: &TextureSet) -> Hash {
         let surface = surface.as_ref().map(|surface| {
-            let Surface { mesh, painted_uvs, size, bodies, body, atlas: _, area: _, magnification: _ } = surface;
+            let Surface {
+                mesh,
+                painted_uvs,
+                size,
+                bodies,
+                body,
+                atlas: _,
+                area: _,
+                magnification: _,
+                mesh_map_samples: _,
+            } = surface;
             let meshes: Vec<Hash> = [mesh].into_iter().chain(bodies.iter()).map(mesh_key).collect();
             key(&[format!("{meshes:?} {size} {body}").as_bytes(), cast_slice(painted_uvs)])
         });

@@ -60,24 +60,28 @@ fn cone_directions(axis: Vec3, spread: f32, count: u32, key: u32) -> impl Iterat
     })
 }
 
+/// The costly part of a surface's mesh maps. The surface holds it, so that guidance and export compute it only once.
+#[derive(Default)]
+pub struct MeshMapSamples {
+    sites: OnceLock<(Sites, Vec<Vec<Near>>)>,
+    /// Curvature, occlusion and thickness at the sites.
+    values: [OnceLock<Vec<f32>>; 3],
+}
+
 /// The mesh maps of one surface. Each runs from 0 to 1, and is computed on first use.
 pub struct MeshMaps<'a> {
     surface: &'a Surface,
     bounds: [Vec3; 2],
-    sites: OnceLock<(Sites, Vec<Vec<Near>>)>,
     caster: OnceLock<RayCaster>,
-    /// Curvature, occlusion and thickness at the sites.
-    sampled: [OnceLock<Vec<f32>>; 3],
 }
 
 impl<'a> MeshMaps<'a> {
     pub fn new(surface: &'a Surface) -> Self {
-        let bounds = bounds(surface.mesh.positions.iter().copied());
-        Self { surface, bounds, sites: OnceLock::new(), caster: OnceLock::new(), sampled: Default::default() }
+        Self { surface, bounds: bounds(surface.mesh.positions.iter().copied()), caster: OnceLock::new() }
     }
 
     fn sites(&self) -> &(Sites, Vec<Vec<Near>>) {
-        self.sites.get_or_init(|| {
+        self.surface.mesh_map_samples.sites.get_or_init(|| {
             let spacing = (self.surface.area / MAX_SITES).sqrt().max(2.0 * self.surface.atlas.texel_length);
             let sites = Sites::new(&self.surface.mesh, spacing, 2.0);
             let neighborhoods = sites.neighborhoods();
@@ -130,7 +134,8 @@ impl<'a> MeshMaps<'a> {
     pub fn reader(&self, measure: Measure) -> impl Fn(&Site) -> Vec3 + Sync {
         let slot =
             [Measure::Curvature, Measure::Occlusion, Measure::Thickness].iter().position(|&other| other == measure);
-        let sampled = slot.map(|slot| (&self.sites().0, self.sampled[slot].get_or_init(|| self.sample(measure))));
+        let values = &self.surface.mesh_map_samples.values;
+        let sampled = slot.map(|slot| (&self.sites().0, values[slot].get_or_init(|| self.sample(measure))));
         move |site| {
             let within =
                 (site.point.position - self.bounds[0]) / (self.bounds[1] - self.bounds[0]).max(Vec3::splat(1e-9));

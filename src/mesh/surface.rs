@@ -6,6 +6,7 @@ use glam::{IVec2, Vec2};
 
 use super::Mesh;
 use super::atlas::{Atlas, Point};
+use super::measures::MeshMapSamples;
 use crate::error::Result;
 use crate::raster::{Grid, filter};
 use crate::scene::MaterialSpec;
@@ -33,6 +34,7 @@ pub struct Surface {
     /// them.
     pub bodies: Arc<[Mesh]>,
     pub body: usize,
+    pub mesh_map_samples: MeshMapSamples,
 }
 
 impl Surface {
@@ -46,6 +48,7 @@ impl Surface {
             bodies: Arc::default(),
             body: 0,
             magnification: 1.0,
+            mesh_map_samples: MeshMapSamples::default(),
         }
     }
 
