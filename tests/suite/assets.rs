@@ -107,11 +107,9 @@ pub fn sample(image: &RgbImage, uv: Vec2) -> Vec3 {
     [Vec2::ZERO, Vec2::X, Vec2::Y, Vec2::ONE].map(tap).into_iter().sum::<Vec3>() / 255.0
 }
 
-/// How much the two sides of the UV seams disagree, over how much points a texel apart do: well under 1 if the
-/// texture runs across the seams, and several times 1 if it does not.
-pub fn seam_contrast(triangles: &[[Corner; 3]], image: &RgbImage) -> f32 {
-    let mut edges = std::collections::HashMap::new();
-    let (mut across, mut along) = (0.0, 0.0);
+/// Points along the UV seams. Each has its colour on one side, on the other side, and one texel further along.
+fn seam_samples(triangles: &[[Corner; 3]], image: &RgbImage) -> Vec<[Vec3; 3]> {
+    let (mut edges, mut samples) = (std::collections::HashMap::new(), Vec::new());
     for (a, b) in triangles.iter().flat_map(|&[a, b, c]| [(a, b), (b, c), (c, a)]) {
         let key = |corner: Corner| (corner.position * 1e5).round().as_i64vec3();
         edges.insert((key(a), key(b)), (a.uv, b.uv));
@@ -122,11 +120,31 @@ pub fn seam_contrast(triangles: &[[Corner; 3]], image: &RgbImage) -> f32 {
         };
         let step = (b.uv - a.uv).normalize_or_zero() / image.width() as f32;
         for t in [0.2, 0.5, 0.8] {
-            let here = sample(image, a.uv.lerp(b.uv, t));
-            across += here.distance(sample(image, other_a.lerp(other_b, t)));
-            along += here.distance(sample(image, a.uv.lerp(b.uv, t) + step));
+            let here = a.uv.lerp(b.uv, t);
+            samples.push([here, other_a.lerp(other_b, t), here + step].map(|uv| sample(image, uv)));
         }
     }
-    assert!(along > 0.05, "the mesh has no seams, or the texture no detail");
+    samples
+}
+
+/// How much the two sides of the UV seams disagree, over how much points a texel apart do: well under 1 if the
+/// texture runs across the seams, and several times 1 if it does not.
+///
+/// It panics if a low result would prove nothing: if the mesh has no seams, or if the texture is so flat or so noisy
+/// that unrelated points would not score clearly higher.
+pub fn seam_contrast(triangles: &[[Corner; 3]], image: &RgbImage) -> f32 {
+    /// What the seams must score when each point is paired with an unrelated one. No test may accept as much.
+    const MIN_BROKEN_CONTRAST: f32 = 2.0;
+    let samples = seam_samples(triangles, image);
+    let count = samples.len();
+    assert!(count > 0, "the mesh has no seams");
+    let mean_distance = |side: usize, shift: usize| {
+        (0..count).map(|i| samples[i][0].distance(samples[(i + shift) % count][side])).sum::<f32>() / count as f32
+    };
+    let (across, along) = (mean_distance(1, 0), mean_distance(2, 0));
+    let broken = (1..8).map(|eighths| mean_distance(1, count * eighths / 8)).sum::<f32>() / 7.0;
+    println!("{count} seam points: {across:.4} across, {along:.4} along, {broken:.4} if broken");
+    // Differences of less than one 8-bit level are only rounding.
+    assert!(broken > MIN_BROKEN_CONTRAST * along.max(1.0 / 255.0), "this texture could not show a broken seam");
     across / along
 }

@@ -193,6 +193,20 @@ fn gutters_hold_texture_and_the_surfaces_own_maps_are_baked() {
 }
 
 #[test]
+fn the_seam_measure_refuses_a_mesh_or_a_texture_that_could_not_fail_it() {
+    let studio = Studio::new();
+    write_bumps(&studio);
+    let (glb, triangles) = bake(&studio, "color = 'bumps/color.png'", "", "shape = 'torus'");
+    let baked = glb.base_color(glb.primitive(0));
+    let is_refused = |triangles, image| std::panic::catch_unwind(|| seam_contrast(triangles, image)).is_err();
+    let grey = |value: &dyn Fn(u32, u32) -> u8| image::RgbImage::from_fn(256, 256, |x, y| image::Rgb([value(x, y); 3]));
+    let noise = |x, y| blake3::hash(format!("{x} {y}").as_bytes()).as_bytes()[0];
+    let [flat, dithered, noisy] = [grey(&|_, _| 128), grey(&|x, y| 128 + noise(x, y) % 2), grey(&noise)];
+    assert!(!is_refused(&triangles[..], &baked) && is_refused(&triangles[..1], &baked));
+    assert!([&flat, &dithered, &noisy].into_iter().all(|image| is_refused(&triangles[..], image)));
+}
+
+#[test]
 fn guided_synthesis_crosses_seams_and_follows_the_surface() {
     let studio = Studio::new();
     crate::guided::write_worn(&studio);

@@ -10,6 +10,7 @@ use super::star::sector;
 use crate::exemplar::Preparer;
 use crate::gpu::{Gpu, Recording};
 use crate::method::Context;
+use crate::raster::statistics::Ranks;
 use crate::raster::{filter, points};
 use crate::scene::{Form, Method, Scene};
 use crate::shader::Shader;
@@ -131,11 +132,23 @@ fn remove_transitions(wgsl: &mut String) {
     *wgsl += "fn nearest_level(level: f32, low: f32, high: f32) -> f32 { return round(clamp(level, low, high)); }";
 }
 
+/// The largest pop: by how much one frame's change exceeds the median of the nine around it. A steady fade, however
+/// fast, is no pop.
+fn largest_pop(changes: &[f32]) -> f32 {
+    let excess = |nine: &[f32]| nine[4] - Ranks::new(nine.iter().copied()).at(0.5);
+    changes.windows(9).map(excess).fold(0.0, f32::max)
+}
+
 #[test]
 fn a_slow_zoom_has_no_pops() {
+    /// One step of an 8-bit display.
+    const MAX_POP: f32 = 1.0;
     for (lod, coverage) in [("blend", 3.0), ("morph", 3.0), ("blend", 0.3), ("morph", 0.3)] {
         let keys = format!("coverage = {coverage}\nlod = '{lod}'");
-        println!("DATA {lod} {coverage} ok {:.3?}", zoom_changes(&keys, |_| {}));
-        println!("DATA {lod} {coverage} fault {:.3?}", zoom_changes(&keys, remove_transitions));
+        let [pop, control] =
+            [|_: &mut String| {}, remove_transitions].map(|edit| largest_pop(&zoom_changes(&keys, edit)));
+        println!("{lod} at {coverage}: a pop of {pop:.2}, and of {control:.2} without transitions");
+        assert!(pop < MAX_POP, "{lod} at {coverage}: {pop}");
+        assert!(control > 2.0 * MAX_POP, "{lod} at {coverage} must fail without transitions: {control}");
     }
 }
