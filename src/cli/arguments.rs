@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 
 use super::bake::{Bake, Merge};
 use super::cache::CacheOptions;
-use super::job::Job;
+use super::job::JobTemplate;
 use super::scene_file::SceneFile;
 use super::scene_version::VersionOption;
 use super::sheet::ContactSheet;
@@ -37,7 +37,7 @@ pub enum Command {
     /// Merge the shard files written by `bake --shard` into a complete output folder
     Merge(Merge),
     /// Write an Open Job Description template that bakes a scene in shards on a render farm
-    Job(Job),
+    Job(JobTemplate),
     /// Synthesize one texture from a photo, with no scene file
     Synth(Box<Synth>),
     /// Rearrange other images, such as a normal map, in the same way as an earlier synthesis

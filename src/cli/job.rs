@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::export;
 
 #[derive(Args)]
-pub struct Job {
+pub struct JobTemplate {
     #[command(flatten)]
     scene: SceneFile,
     /// The job template file to write
@@ -43,7 +43,7 @@ fn step(name: &str, arguments: &[String]) -> Value {
     json!({ "name": name, "script": { "actions": { "onRun": { "command": "{{Param.Texkiln}}", "args": arguments } } } })
 }
 
-impl Job {
+impl JobTemplate {
     /// The template's parameters. All user input goes into parameter values, the only strings in which a scheduler
     /// does not expand `{{...}}`.
     fn parameters(&self, scene: Option<String>, shards: u32) -> Vec<Value> {

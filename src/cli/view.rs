@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::report::{Outcome, Reporter};
 use crate::error::{Error, Result};
-use crate::viewer::{self, Site};
+use crate::viewer::{self, ServedFiles};
 
 pub fn run(folder: &Path, port: u16, reporter: &Reporter) -> Result<Outcome> {
-    let site = Site::new(folder, reporter)?;
+    let served = ServedFiles::new(folder, reporter)?;
     let bound =
         TcpListener::bind((Ipv4Addr::LOCALHOST, port)).and_then(|listener| Ok((listener.local_addr()?, listener)));
     let (address, listener) = bound.map_err(|cause| {
@@ -22,6 +22,6 @@ pub fn run(folder: &Path, port: u16, reporter: &Reporter) -> Result<Outcome> {
         text: format!("open {url} in a browser; press Ctrl+C to stop"),
         json: json!({ "url": url }),
     }));
-    viewer::serve(&site, &listener);
+    viewer::serve(&served, &listener);
     Err(Error::new("the server has stopped"))
 }

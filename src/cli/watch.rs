@@ -10,10 +10,10 @@ use crate::{Baked, Scene, input};
 
 const PAUSE: Duration = Duration::from_millis(200);
 
-type Stamp = (PathBuf, input::Stamp);
+type StampedPath = (PathBuf, input::Stamp);
 
 /// The size and modification time of a file, or of each file in a folder of maps and its `textures` subfolder.
-fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
+fn stamps(path: impl AsRef<Path>) -> Vec<StampedPath> {
     let path = path.as_ref().to_owned();
     let listed = [path.clone(), path.join("textures")]
         .into_iter()
@@ -28,7 +28,7 @@ fn stamps(path: impl AsRef<Path>) -> Vec<Stamp> {
 
 /// The stamps of the scene file and its inputs, to detect changes by. If the scene does not load, its error message
 /// is compared instead.
-fn state(file: &SceneFile) -> Result<Vec<Stamp>, String> {
+fn state(file: &SceneFile) -> Result<Vec<StampedPath>, String> {
     file.load().map(|scene| scene.inputs.iter().flat_map(stamps).collect()).map_err(|error| error.to_string())
 }
 

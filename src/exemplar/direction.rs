@@ -27,13 +27,13 @@ pub struct Edges {
 
 impl Edges {
     /// From 0 for noise to 1 for a picture that is made of contours.
-    pub fn outlines(self) -> f32 {
+    pub fn contour_score(self) -> f32 {
         ((self.continuity - NOISE_COHERENCE) / CONTOUR_COHERENCE_SPAN).clamp(0.0, 1.0)
     }
 
     /// How visible a seam between patches is, from 0 to 1. Seams break contours, but hide in noise and straight grain.
     pub fn fragility(self) -> f32 {
-        self.outlines() * ((STRAIGHT_GRAIN_COHERENCE - self.directionality) / GRAIN_COHERENCE_SPAN).clamp(0.0, 1.0)
+        self.contour_score() * ((STRAIGHT_GRAIN_COHERENCE - self.directionality) / GRAIN_COHERENCE_SPAN).clamp(0.0, 1.0)
     }
 
     /// Whether the grain is marked enough to count as the picture's direction.

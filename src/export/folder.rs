@@ -29,7 +29,7 @@ pub struct Output {
 
 /// What is already at the path of a file that is to be written.
 #[derive(Clone, Copy, PartialEq)]
-enum Existing {
+enum Occupant {
     Same,
     /// Nothing, or what an earlier bake wrote.
     Replaceable,
@@ -42,15 +42,15 @@ fn in_the_way(path: &Path) -> Error {
         .with_help("move it, or choose another folder with `-o`")
 }
 
-fn existing(path: &Path, wanted: Hash, claimed: Option<&Vec<Hash>>) -> Result<Existing> {
+fn existing(path: &Path, wanted: Hash, claimed: Option<&Vec<Hash>>) -> Result<Occupant> {
     if let Some(file) = path.ancestors().skip(1).find(|parent| parent.is_file()) {
         return Err(in_the_way(file));
     }
     match (hash_file(path), claimed) {
-        _ if path.symlink_metadata().is_err() => Ok(Existing::Replaceable),
-        (Ok(found), _) if found == wanted => Ok(Existing::Same),
-        (Ok(found), Some(ours)) if ours.contains(&found) => Ok(Existing::Replaceable),
-        (Ok(_), Some(_)) => Ok(Existing::Edited),
+        _ if path.symlink_metadata().is_err() => Ok(Occupant::Replaceable),
+        (Ok(found), _) if found == wanted => Ok(Occupant::Same),
+        (Ok(found), Some(ours)) if ours.contains(&found) => Ok(Occupant::Replaceable),
+        (Ok(_), Some(_)) => Ok(Occupant::Edited),
         _ => Err(in_the_way(path)),
     }
 }
@@ -110,8 +110,8 @@ impl<'a> Staging<'a> {
     }
 
     /// Puts a file into the copy. Unless it is in place already, also returns a second link to it, to move there.
-    fn stage(&self, index: usize, (name, blob): &(String, Blob), existing: Existing) -> io::Result<Option<PathBuf>> {
-        let part = (existing != Existing::Same).then(|| self.write_part(&index.to_string(), blob)).transpose()?;
+    fn stage(&self, index: usize, (name, blob): &(String, Blob), existing: Occupant) -> io::Result<Option<PathBuf>> {
+        let part = (existing != Occupant::Same).then(|| self.write_part(&index.to_string(), blob)).transpose()?;
         let copy = self.folder.join(&self.copy).join(name);
         copy.parent().map(fs::create_dir_all).transpose()?;
         let original = part.clone().map_or_else(|| self.folder.join(name).canonicalize(), Ok)?;
@@ -167,7 +167,7 @@ impl Output {
         fs::rename(interim, folder.join(MANIFEST)).map_err(failed)?;
         let mut notes = Vec::new();
         for ((path, existing, part), (_, blob)) in prepared.iter().zip(files) {
-            if *existing == Existing::Edited {
+            if *existing == Occupant::Edited {
                 notes.push(set_aside(path)?);
             }
             if let Some(part) = part {

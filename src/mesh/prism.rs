@@ -25,7 +25,7 @@ const MAX_PRISM_TRIANGLES: usize = 2_000_000;
 /// The vertex attributes that transform a ray into texture space, where heights are also in UV units.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Frame {
+pub struct PrismFrame {
     /// The gradient of u, and the vertex's height.
     pub u_axis: Vec4,
     /// The gradient of v, and the height units per metre.
@@ -42,7 +42,7 @@ pub struct Frame {
 pub struct Prism {
     pub mesh: Mesh,
     /// One for each vertex.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<PrismFrame>,
 }
 
 /// The derivatives of `attribute` with respect to u and v at each vertex, averaged by UV area.
@@ -109,7 +109,7 @@ fn bounds(mesh: &Mesh, walls: &[[u32; 2]]) -> Vec<Vec4> {
 }
 
 /// The frame of each vertex of `mesh`, which is the surface offset to `height`.
-fn frames(mesh: &Mesh, height: f32, units_per_metre: f32, bounds: &[Vec4]) -> Vec<Frame> {
+fn frames(mesh: &Mesh, height: f32, units_per_metre: f32, bounds: &[Vec4]) -> Vec<PrismFrame> {
     let (position_derivatives, normal_derivatives) =
         (uv_derivatives(mesh, &mesh.positions), uv_derivatives(mesh, &mesh.normals));
     let frame = |vertex: usize| {
@@ -123,7 +123,7 @@ fn frames(mesh: &Mesh, height: f32, units_per_metre: f32, bounds: &[Vec4]) -> Ve
             }
         };
         let bend = Vec3::new(dn_du.dot(d_du), dn_du.dot(d_dv) + dn_dv.dot(d_du), dn_dv.dot(d_dv));
-        Frame {
+        PrismFrame {
             u_axis: u_axis.extend(height),
             v_axis: v_axis.extend(units_per_metre),
             bend: (bend * units_per_metre / 2.0).extend(0.0),

@@ -6,7 +6,7 @@ use glam::Vec4;
 
 use crate::material::Function;
 use crate::mesh::Mesh;
-use crate::mesh::prism::{Frame, Prism};
+use crate::mesh::prism::{Prism, PrismFrame};
 
 pub struct DrawItem {
     pub mesh: Mesh,
@@ -58,7 +58,7 @@ impl Rows {
             let prism = prism.clone().unwrap_or_else(|| Arc::new(Prism::new(mesh, relief.height)));
             let Prism { mesh, frames } = &*prism;
             return Self::new(mesh, |i| {
-                let ([position, normal, ..], Frame { u_axis, v_axis, bend, bounds, slab }) =
+                let ([position, normal, ..], PrismFrame { u_axis, v_axis, bend, bounds, slab }) =
                     (vertex(mesh, &[], i), frames[i]);
                 [position, normal, u_axis, v_axis, bend, bounds, slab]
             });

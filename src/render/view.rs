@@ -29,7 +29,7 @@ const SAMPLES: [Vec2; 4] =
 /// See `templates/view/frame.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Frame {
+pub struct ViewUniforms {
     to_clip: Mat4,
     to_sun: Mat4,
     to_zenith: Mat4,
@@ -49,7 +49,7 @@ fn bounding_sphere([low, high]: [Vec3; 2]) -> (Vec3, f32) {
     ((low + high) / 2.0, (low.distance(high) * 0.6).max(1e-6))
 }
 
-impl Frame {
+impl ViewUniforms {
     /// The uniforms for rendering what lies within `bounds` in a single pass.
     pub fn new(camera: &Camera, light: &LightSpec, bounds: [Vec3; 2]) -> Self {
         let (center, radius) = bounding_sphere(bounds);
@@ -113,7 +113,7 @@ fn plain_painter(gpu: &Gpu, template: &str) -> Result<Painter> {
 }
 
 /// Draws the shadow maps of the sun and of the sky.
-fn cast_shadows(gpu: &Gpu, draw_items: &[DrawItem], frame: &Frame) -> Result<Bindings> {
+fn cast_shadows(gpu: &Gpu, draw_items: &[DrawItem], frame: &ViewUniforms) -> Result<Bindings> {
     let painter = plain_painter(gpu, "templates/view/shadow.wgsl")?;
     let casters: Vec<Geometry> =
         draw_items.iter().map(|draw_item| upload(gpu, &Rows::plain(&draw_item.mesh, &[]))).collect();
@@ -177,7 +177,8 @@ pub fn render(
     }
     drawn.sort_by_key(|(is_blended, ..)| *is_blended);
     let (camera, bounds) = (Camera::new(view, &points)?, mesh::bounds(points));
-    let frame = Frame { footprint: (samples.len() as f32).sqrt().recip(), ..Frame::new(&camera, light, bounds) };
+    let frame =
+        ViewUniforms { footprint: (samples.len() as f32).sqrt().recip(), ..ViewUniforms::new(&camera, light, bounds) };
     let (prepared, shadows) = (prepare(gpu, draw_items, materials)?, cast_shadows(gpu, draw_items, &frame)?);
     let shadow_catcher =
         (camera.eye.y > bounds[0].y && !light.unlit).then(|| shadow_catcher(gpu, bounds)).transpose()?;
@@ -186,8 +187,9 @@ pub fn render(
     for (pass, sample) in samples.iter().enumerate() {
         observer.progress(task, pass as u64 + 1, steps);
         let to_clip = Mat4::from_translation((2.0 * sample / camera.size.as_vec2()).extend(0.0)) * camera.to_clip;
-        let shared =
-            shadows.clone().uniform("frame", &Frame { to_clip, phase: pass as f32 / samples.len() as f32, ..frame });
+        let shared = shadows
+            .clone()
+            .uniform("frame", &ViewUniforms { to_clip, phase: pass as f32 / samples.len() as f32, ..frame });
         let mut draws: Vec<Draw> = (drawn.iter())
             .map(|(_, material, geometry)| {
                 let (painter, textures) = &prepared[material];

@@ -66,7 +66,7 @@ pub struct Scene {
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Document {
+struct SceneTables {
     /// Chooses the defaults, so that a newer texkiln keeps the look. It is 1 if absent.
     #[schemars(with = "Whole<1, { SceneVersion::NEWEST.number() }>")]
     version: IgnoredAny,
@@ -116,7 +116,7 @@ impl Scene {
         }
         let stated_version = SceneVersion::read(source, &root)?;
         let (version, states_version) = (stated_version.unwrap_or_default(), stated_version.is_some());
-        let mut document: Document = source.deserialize(Spanned::new(0..0, root.clone()), &[])?;
+        let mut document: SceneTables = source.deserialize(Spanned::new(0..0, root.clone()), &[])?;
 
         let mut exemplars = Vec::new();
         for (name, table) in named_tables(source, &root, "exemplar")? {
@@ -143,7 +143,7 @@ impl Scene {
         for object in &mut document.object {
             object.validate(&materials)?;
         }
-        let Document { object: objects, camera, light, output, .. } = document;
+        let SceneTables { object: objects, camera, light, output, .. } = document;
         let root = source.deserialize(Spanned::new(0..0, root), &[])?;
         let written = recipe::Written { root, version, folder: source.folder.clone(), paths: source.inputs.take() };
         let inputs = written.paths.iter().map(|(_, path)| path.clone()).collect();

@@ -96,7 +96,7 @@ fn material() -> Value {
 }
 
 pub fn schema() -> Value {
-    let mut schema = schema_of::<Document>();
+    let mut schema = schema_of::<SceneTables>();
     let named = |table: Value| json!({ "type": "object", "additionalProperties": table });
     (schema["$schema"], schema["title"]) = ("http://json-schema.org/draft-07/schema#".into(), "texkiln scene".into());
     schema["properties"]["exemplar"] = named(schema_of::<ExemplarSpec>());

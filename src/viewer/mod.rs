@@ -18,15 +18,15 @@ use crate::progress::Observer;
 use crate::raster::{Depth, codec};
 use crate::render::camera::Camera;
 use crate::render::draw_item::{DrawItem, Rows, attributes};
-use crate::render::view::{self, Frame};
+use crate::render::view::{self, ViewUniforms};
 use crate::scene::Scene;
 use crate::stage::Stage;
 use crate::{asset, input, mesh};
 
 /// Everything that is served, by path.
-pub struct Site(BTreeMap<String, Vec<u8>>);
+pub struct ServedFiles(BTreeMap<String, Vec<u8>>);
 
-impl Site {
+impl ServedFiles {
     /// Adds a file with this `extension`, and returns its path.
     fn add(&mut self, extension: &str, bytes: Vec<u8>) -> String {
         let path = format!("{}.{extension}", self.0.len());
@@ -78,13 +78,13 @@ impl Site {
             ("index.html", include_str!("../../templates/viewer/index.html")),
             ("viewer.js", include_str!("../../templates/viewer/viewer.js")),
         ];
-        let mut site = Self(pages.into_iter().map(|(path, text)| (path.into(), text.into())).collect());
+        let mut served = Self(pages.into_iter().map(|(path, text)| (path.into(), text.into())).collect());
         let (object, mut loaded) = (&stage.objects[0], HashMap::new());
         let parts = object.parts.iter().flat_map(|part| part.shown.iter().map(move |_| part));
         let points: Vec<_> = draw_items.iter().flat_map(|draw_item| draw_item.mesh.positions.clone()).collect();
         let (mut baked, mut runtime) = (Vec::new(), Vec::new());
         for (mut draw_item, part) in draw_items.into_iter().zip(parts) {
-            baked.push(site.add_draw(&draw_item, &materials));
+            baked.push(served.add_draw(&draw_item, &materials));
             let own = asset::index(&object.document.primitive(part.id)["material"]).unwrap_or(usize::MAX);
             let description = object.document.root["materials"][own]["extras"]["texkiln"]["shader"].as_str();
             let Some(path) = description.and_then(|path| input::join_inside(folder, path)) else {
@@ -96,7 +96,7 @@ impl Site {
             }
             draw_item.material = *loaded.entry(path).or_insert(materials.len() - 1);
             draw_item.carved = object.document.read_carving(part.id, &draw_item.mesh);
-            runtime.push(site.add_draw(&draw_item, &materials));
+            runtime.push(served.add_draw(&draw_item, &materials));
         }
 
         let (camera, bounds) = (Camera::new(&scene.camera, &points)?, mesh::bounds(points));
@@ -104,11 +104,11 @@ impl Site {
             "name": bake.scene,
             "eye": camera.eye,
             "target": (bounds[0] + bounds[1]) / 2.0,
-            "frame": site.add("bin", bytemuck::bytes_of(&Frame::new(&camera, &scene.light, bounds)).to_vec()),
-            "materials": materials.iter().map(|material| site.add_material(material)).collect::<Result<Value>>()?,
+            "frame": served.add("bin", bytemuck::bytes_of(&ViewUniforms::new(&camera, &scene.light, bounds)).to_vec()),
+            "materials": materials.iter().map(|material| served.add_material(material)).collect::<Result<Value>>()?,
             "draws": { "baked": baked, "runtime": runtime },
         });
-        site.0.insert("scene.json".into(), description.to_string().into_bytes());
-        Ok(site)
+        served.0.insert("scene.json".into(), description.to_string().into_bytes());
+        Ok(served)
     }
 }

@@ -1,10 +1,10 @@
-//! Serves a [`Site`] from memory over HTTP. No request reaches the file system.
+//! Serves a [`ServedFiles`] from memory over HTTP. No request reaches the file system.
 
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::time::Duration;
 
-use super::Site;
+use super::ServedFiles;
 
 /// Limits on a request's head, far above what a browser sends.
 const MAX_REQUEST_BYTES: u64 = 1 << 16;
@@ -53,9 +53,9 @@ fn content_type(path: &str) -> &'static str {
     }
 }
 
-fn respond(site: &Site, mut stream: TcpStream) -> io::Result<()> {
+fn respond(served: &ServedFiles, mut stream: TcpStream) -> io::Result<()> {
     stream.set_read_timeout(Some(READ_TIMEOUT))?;
-    let file = read_request(&stream)?.and_then(|path| site.0.get_key_value(&path).ok_or("404 Not Found"));
+    let file = read_request(&stream)?.and_then(|path| served.0.get_key_value(&path).ok_or("404 Not Found"));
     let (status, kind, body) = match file {
         Ok((path, body)) => ("200 OK", content_type(path), &body[..]),
         Err(status) => (status, "text/plain", &[][..]),
@@ -67,10 +67,10 @@ fn respond(site: &Site, mut stream: TcpStream) -> io::Result<()> {
 }
 
 /// Answers requests, each on a thread of its own, until the process ends.
-pub fn serve(site: &Site, listener: &TcpListener) {
+pub fn serve(served: &ServedFiles, listener: &TcpListener) {
     std::thread::scope(|scope| {
         for stream in listener.incoming().flatten() {
-            _ = std::thread::Builder::new().spawn_scoped(scope, || respond(site, stream));
+            _ = std::thread::Builder::new().spawn_scoped(scope, || respond(served, stream));
         }
     });
 }

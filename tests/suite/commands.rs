@@ -120,11 +120,11 @@ fn a_version_1_coordinate_map_opens() {
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_depth(png::BitDepth::Sixteen);
         encoder.add_text_chunk("texkiln coordinates".into(), header.into()).unwrap();
-        let spots = points([3, 2]).flat_map(|p| [10 * p.x as u16 + 5, 7, p.y as u16]);
+        let samples = points([3, 2]).flat_map(|p| [10 * p.x as u16 + 5, 7, p.y as u16]);
         encoder
             .write_header()
             .unwrap()
-            .write_image_data(&spots.flat_map(u16::to_be_bytes).collect::<Vec<_>>())
+            .write_image_data(&samples.flat_map(u16::to_be_bytes).collect::<Vec<_>>())
             .unwrap();
     };
     write("map.png", header);

@@ -4,12 +4,12 @@ use glam::{Vec2, Vec3, Vec4Swizzles};
 
 use crate::asset::Document;
 use crate::error::Result;
-use crate::mesh::prism::{Frame, Prism};
+use crate::mesh::prism::{Prism, PrismFrame};
 use crate::store::Blob;
 
 pub fn file(prism: &Prism) -> Result<Blob> {
     let mut document = Document::of_mesh("prism", &prism.mesh);
-    let each = |value: fn(&Frame) -> glam::Vec4| prism.frames.iter().map(value).collect::<Vec<_>>();
+    let each = |value: fn(&PrismFrame) -> glam::Vec4| prism.frames.iter().map(value).collect::<Vec<_>>();
     let bends: Vec<Vec3> = prism.frames.iter().map(|frame| frame.bend.truncate()).collect();
     let slabs: Vec<Vec2> = prism.frames.iter().map(|frame| frame.slab.xy()).collect();
     let attributes = [

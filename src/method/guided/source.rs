@@ -107,7 +107,7 @@ fn search_features(exemplar: &Exemplar, spec: &GuidedSpec, reduction: i32) -> (G
     let contour_scale = 2.0 * spec.contour_weight.map_or(1.0, |weight| weight.0).sqrt().min(3.0);
     let combined =
         Grid::from_fn(intensity.size, |p| (features[p] / deviation).with_w((contours[p] - 0.5) * contour_scale));
-    (combined, direction::edges(&intensity, exemplar.tiles).outlines())
+    (combined, direction::edges(&intensity, exemplar.tiles).contour_score())
 }
 
 /// Computes [`GuidedExemplar::mask_distance`]. If `dominant_of` gives a progression, it is split in two at Otsu's
