@@ -47,7 +47,7 @@ pub struct Settings {
 
 /// A point of the surface in the coordinates of one chart.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Place {
+pub struct ChartPoint {
     pub chart: u32,
     /// In units from the chart's centre: x right and y down, seen from outside.
     pub at: Vec2,
@@ -62,7 +62,7 @@ pub struct Charts {
     pub sites: Sites,
     pub neighborhoods: Vec<Vec<Near>>,
     /// For each site, its coordinates in every chart that covers it, by increasing normalized distance. Never empty.
-    pub places: Vec<Vec<Place>>,
+    pub places: Vec<Vec<ChartPoint>>,
     pub count: usize,
     pub unit: f32,
 }
@@ -81,7 +81,7 @@ impl Charts {
         let places = vec![Vec::new(); order.len()];
         let mut charts = Self { sites, neighborhoods, places, count: 0, unit: settings.unit };
         for center in order {
-            if charts.places[center as usize].iter().all(|place: &Place| place.remoteness > 1.0) {
+            if charts.places[center as usize].iter().all(|place: &ChartPoint| place.remoteness > 1.0) {
                 for (site, place) in charts.grow(center, field, settings) {
                     charts.places[site as usize].push(place);
                 }
@@ -96,16 +96,19 @@ impl Charts {
 
     /// Flattens the chart around `center`, nearest sites first. A site's position is the weighted mean of those that
     /// its already flattened neighbours predict.
-    fn grow(&self, center: u32, field: &[Vec3], settings: &Settings) -> Vec<(u32, Place)> {
+    fn grow(&self, center: u32, field: &[Vec3], settings: &Settings) -> Vec<(u32, ChartPoint)> {
         let Self { sites, neighborhoods, .. } = self;
         let step_length = sites.spacing / settings.unit;
         let min_radius = (2.5 * step_length).max(0.2 * settings.radius);
         // The field has no sign. Choose the one that agrees with a chart that already covers the centre.
         let agreement = self.places[center as usize].first().map_or(1.0, |place| place.up.dot(field[center as usize]));
-        let first =
-            Place { chart: self.count as u32, up: field[center as usize] * agreement.signum(), ..Default::default() };
+        let first = ChartPoint {
+            chart: self.count as u32,
+            up: field[center as usize] * agreement.signum(),
+            ..Default::default()
+        };
 
-        let (mut done, mut flattened): (HashMap<u32, Place>, _) = (HashMap::new(), Vec::new());
+        let (mut done, mut flattened): (HashMap<u32, ChartPoint>, _) = (HashMap::new(), Vec::new());
         let mut queued = std::collections::HashSet::from([center]);
         let mut queue = BinaryHeap::from([Reverse((0, center))]);
         while let Some(Reverse((_, index))) = queue.pop() {
@@ -132,7 +135,7 @@ impl Charts {
                 // Distortion accumulates gradually, and never ends a chart within `min_radius`.
                 let distortion = (inherited / total + (distortion - inherited / total).clamp(0.0, MAX_DISTORTION_STEP))
                     .min(at.length() / min_radius);
-                Place {
+                ChartPoint {
                     at,
                     up: up * cos + site.normal.cross(up) * sin,
                     remoteness: distortion.max(at.length() / settings.radius),
@@ -157,7 +160,7 @@ impl Charts {
 
     /// Interpolates the coordinates of any surface point in the charts that `accept` selects, into `found`. Each comes
     /// with its coverage: the weighted fraction of the nearby sites that are in that chart.
-    pub fn locate(&self, point: &Site, accept: impl Fn(u32) -> bool, found: &mut Vec<(Place, f32)>) {
+    pub fn locate(&self, point: &Site, accept: impl Fn(u32) -> bool, found: &mut Vec<(ChartPoint, f32)>) {
         found.clear();
         let mut total = 0.0;
         self.sites.visit(point, |Near { index, weight }| {
@@ -166,7 +169,7 @@ impl Charts {
             total += weight;
             for place in self.places[index as usize].iter().filter(|place| accept(place.chart)) {
                 let slot = found.iter().position(|(known, _)| known.chart == place.chart).unwrap_or_else(|| {
-                    found.push((Place { chart: place.chart, ..Default::default() }, 0.0));
+                    found.push((ChartPoint { chart: place.chart, ..Default::default() }, 0.0));
                     found.len() - 1
                 });
                 let (sum, coverage) = &mut found[slot];

@@ -1,4 +1,4 @@
-//! Serves a [`ServedFiles`] from memory over HTTP. No request reaches the file system.
+//! Serves [`ServedFiles`] from memory over HTTP. No request reaches the file system.
 
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::super::guide;
 use super::SurfacePlan;
 use crate::gpu::{Bindings, Gpu};
-use crate::mesh::charts::{Charts, Place};
+use crate::mesh::charts::{ChartPoint, Charts};
 use crate::mesh::sites::{Site, Sites};
 use crate::raster::{pack_pair, points};
 
@@ -56,10 +56,10 @@ pub struct SiteLevel {
 }
 
 /// The site's position in up to four charts, and the up vector of the best of them.
-fn record(charts: &Charts, site: &Site, found: &mut Vec<(Place, f32)>) -> (SiteCharts, Vec3) {
+fn record(charts: &Charts, site: &Site, found: &mut Vec<(ChartPoint, f32)>) -> (SiteCharts, Vec3) {
     charts.locate(site, |_| true, found);
     let rank =
-        |(place, share): &(Place, f32)| place.remoteness + COVERAGE_PENALTY * (TRUSTED_COVERAGE - share).max(0.0);
+        |(place, share): &(ChartPoint, f32)| place.remoteness + COVERAGE_PENALTY * (TRUSTED_COVERAGE - share).max(0.0);
     found.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let mut record = SiteCharts { charts: [0, u32::MAX, u32::MAX, u32::MAX], places: [0; 4] };
     for (slot, (place, _)) in

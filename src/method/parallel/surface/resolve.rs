@@ -6,7 +6,7 @@ use super::super::coord::ExemplarCoord;
 use super::SurfacePlan;
 use super::level::SiteState;
 use crate::material::{LocalMapping, Material, ToneShift};
-use crate::mesh::charts::{Charts, Place};
+use crate::mesh::charts::{ChartPoint, Charts};
 use crate::mesh::sites::{Site, Sites};
 
 /// One chart at one offset into one layer.
@@ -20,7 +20,7 @@ pub struct ChartPatch {
 #[derive(Default)]
 struct ResolveScratch {
     votes: Vec<(ChartPatch, f32)>,
-    found: Vec<(Place, f32)>,
+    found: Vec<(ChartPoint, f32)>,
 }
 
 impl SurfacePlan<'_> {
@@ -31,7 +31,7 @@ impl SurfacePlan<'_> {
     }
 
     /// The mapping into the exemplar atlas at a point of `patch`'s chart.
-    fn lay(&self, patch: ChartPatch, place: Place) -> LocalMapping {
+    fn lay(&self, patch: ChartPatch, place: ChartPoint) -> LocalMapping {
         let (layer, reduction) = (&self.source.layers[patch.layer], self.source.reduction as f32);
         let size = layer.size().as_vec2();
         let at = place.at + patch.offset.as_vec2();
@@ -64,7 +64,7 @@ impl SurfacePlan<'_> {
             }
             // No patch's chart covers this texel, as on a tiny detached part. It takes the nearest site's coordinate.
             let any = sites.nearest(site).unwrap_or(0) as usize;
-            let place = Place {
+            let place = ChartPoint {
                 at: states[any].place().as_vec2(),
                 up: site.normal.any_orthonormal_vector(),
                 ..Default::default()
