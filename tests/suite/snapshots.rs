@@ -147,8 +147,11 @@ fn backdate(studio: &Studio, release: &str) -> [&'static str; 6] {
     edit_json(studio, "snapshots/scene/bake.json", |bake| {
         bake["materials"]["m"].as_object_mut().unwrap().remove("alpha").unwrap();
     });
+    let bake = studio.read("snapshots/scene/bake.json");
     edit_json(studio, "snapshots/scene/manifest.json", |manifest| {
         manifest["generator"] = format!("texkiln {release}").into();
+        // With its old hash, the file would count as edited by hand, and an update would keep a copy of it.
+        manifest["files"]["bake.json"] = json!({ "bytes": bake.len(), "blake3": blake3::hash(&bake).to_string() });
         let entries = &mut manifest["snapshot"]["entries"];
         for name in changed.into_iter().chain([removed]) {
             entries[name] = json!({ "kind": "file", "blake3": blake3::hash(b"older").to_string() });
