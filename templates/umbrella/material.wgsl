@@ -64,9 +64,14 @@ fn {{ prefix }}_flat(
         sum += {{ prefix }}_elements(fract(first + tap * step), width, shadow_offset, chosen, is_shaded, {{ own_arguments }}maps_sampler) * (1.0 - level);
     }
 {% if morphs %}
+    // A morph ends close to the next level but not on it, so its last eighth also cross-fades into that level.
     let merged = max(level - 1.0, 0.0);
-    for (var tap = 0.0; tap < taps && level > 0.0; tap += 1.0) {
-        sum += {{ prefix }}_merged(fract(first + tap * step), u32(merged), fract(merged), table, vertices, maps_sampler) * min(level, 1.0);
+    let fade = saturate(8.0 * fract(merged) - 7.0);
+    for (var next = 0.0; next <= ceil(fade) && level > 0.0; next += 1.0) {
+        let weight = min(level, 1.0) * mix(1.0 - fade, fade, next);
+        for (var tap = 0.0; tap < taps; tap += 1.0) {
+            sum += {{ prefix }}_merged(fract(first + tap * step), u32(merged) + u32(next), fract(merged) * (1.0 - next), table, vertices, maps_sampler) * weight;
+        }
     }
 {% elif levels %}
     for (var near = max(floor(level), 1.0); near < level + 1.0; near += 1.0) {
