@@ -17,6 +17,9 @@ const MAX_RAGGEDNESS: f32 = 1.5;
 const MAX_ELONGATION: f32 = 2.6;
 const MIN_COVERAGE: f32 = 0.45;
 const MAX_VOIDS: f32 = 0.03;
+/// Among fewer stones than `FEW_STONES`, a good separation more often arises by chance, and a wrong cut shows more.
+const MIN_SEPARATION_OF_FEW: f32 = 5.2;
+const FEW_STONES: f32 = 50.0;
 /// How far from every stone a void lies, in sides of a square of the typical stone's area.
 const VOID_DISTANCE: f32 = 0.2;
 /// How many stones of the typical area fit in the picture. Fewer are a scene, not a texture; more are gravel.
@@ -92,7 +95,8 @@ impl Quality {
     }
 
     pub fn is_convincing(&self) -> bool {
-        self.separation >= MIN_SEPARATION
+        let min_separation = if self.count < FEW_STONES { MIN_SEPARATION_OF_FEW } else { MIN_SEPARATION };
+        self.separation >= min_separation
             && self.compactness >= MIN_COMPACTNESS
             && self.raggedness <= MAX_RAGGEDNESS
             && self.elongation <= MAX_ELONGATION
