@@ -4,7 +4,7 @@ use glam::{BVec2, Vec4};
 
 use super::discriminant::JointDiscriminant;
 use super::features::{JointFeatures, JointGuess, confine, edge_energy};
-use super::profile::{JointPeaks, gaps, mean, median, peaks, spaced_peaks};
+use super::profile::{JointPeaks, evened, gaps, mean, median, spaced_peaks};
 use super::strips::CourseStrips;
 use super::trace::{JointSection, best_path, interpolate};
 use crate::raster::Grid;
@@ -13,7 +13,7 @@ use crate::raster::statistics::deviation;
 /// In pixels. Wider strips average out more texture, and narrower ones follow more wobble.
 const STRIP_WIDTH: usize = 12;
 /// The least [`JointPeaks::quality`] that is worth a closer look.
-pub const MIN_QUALITY: f32 = 0.25;
+const MIN_QUALITY: f32 = 0.25;
 /// The least separation of straight rows along the joints from the other rows.
 const MIN_SEPARATION: f32 = 1.5;
 /// Added to that, divided by the squared number of joints: few samples are separated by chance.
@@ -25,6 +25,13 @@ const TRACING_GAIN: f32 = 1.2;
 const MIN_SPACING: f32 = 6.0;
 /// What a step of one pixel between strips costs, in units of a joint's score.
 const STIFFNESS: f32 = 0.2;
+/// What a pixel of distance from the straight row costs in each strip, for a free line and for one that is held.
+const FREE_PULL: f32 = 0.01;
+const STRAIGHT_PULL: f32 = 0.15;
+/// Joints do wobble if tracing multiplies their separation by this much.
+const WOBBLE_RATIO: f32 = 1.3;
+/// Joints of less separation are faint enough to be confused with texture.
+const FAINT_SEPARATION: f32 = 4.0;
 /// A score below this shows that there is no joint.
 const ABSENT: f32 = 0.3;
 /// The greatest share of the lines' length that may be without a joint.
@@ -52,70 +59,73 @@ pub struct BedJoints {
 }
 
 /// The best rows that any one feature suggests for joints. Edges must be stronger near them than between them.
-/// `means` has the mean of each row, and `strips` the samples themselves.
-pub fn guess_rows<'a>(
-    means: &[JointFeatures],
-    strips: impl Iterator<Item = &'a Vec<JointFeatures>>,
-    wraps: bool,
-) -> Option<JointPeaks> {
-    let sparse: Vec<JointFeatures> = strips.flatten().step_by(37).copied().collect();
-    let scores = |guess: JointGuess, samples: &[JointFeatures]| {
-        samples.iter().map(|sample| guess.score(sample)).collect::<Vec<_>>()
+fn guess_rows(strips: &CourseStrips, means: &[JointFeatures]) -> Option<JointPeaks> {
+    let wraps = strips.wrap.y;
+    let sparse: Vec<JointFeatures> = strips.sparse_features().copied().collect();
+    let peaks_of = |guess: JointGuess| {
+        let scores = |samples: &[JointFeatures]| samples.iter().map(|sample| guess.score(sample)).collect::<Vec<_>>();
+        let profile = scores(means);
+        spaced_peaks(&profile, deviation(&scores(&sparse)), wraps)
+            .filter(|found| !found.are_side_lobes(&profile, wraps))
     };
-    let energy: Vec<f32> = means.iter().map(edge_energy).collect();
     let has_edges = |found: &JointPeaks| {
-        let reach = (means.len() / found.positions.len() / 6).clamp(1, 8) as i32;
-        let near = |shift: usize| {
-            let at = |row: usize, step| energy[confine((row + shift) as i32 + step, energy.len(), wraps)];
-            mean(found.positions.iter().map(|&row| (-reach..=reach).map(|step| at(row, step)).fold(0.0, f32::max)))
-        };
-        near(0) > near(means.len() / found.positions.len() / 2)
+        let spacing = (means.len() / found.positions.len()) as i32;
+        let reach = (spacing / 6).clamp(1, 8);
+        let energy = |row: i32| edge_energy(&means[confine(row, means.len(), wraps)]);
+        let around = |row: i32| (row - reach..=row + reach).map(energy).fold(0.0, f32::max);
+        let near = |shift: i32| mean(found.positions.iter().map(|&row| around(row as i32 + shift)));
+        near(0) > near(spacing / 2)
     };
-    let choices = JointGuess::all()
-        .filter_map(|guess| spaced_peaks(&scores(guess, means), deviation(&scores(guess, &sparse)), wraps));
-    choices.filter(has_edges).max_by(|a, b| a.quality.total_cmp(&b.quality))
+    JointGuess::all().filter_map(peaks_of).filter(has_edges).max_by(|a, b| a.quality.total_cmp(&b.quality))
+}
+
+/// The straight rows along which the joints run.
+struct BedRows {
+    peaks: JointPeaks,
+    /// The rows of `peaks` as corrected, if the courses are equally high.
+    even: Option<Vec<usize>>,
+    discriminant: JointDiscriminant,
+}
+
+/// Most pictures without courses are rejected here.
+fn find_rows(strips: &CourseStrips) -> Option<BedRows> {
+    let means = strips.row_means();
+    let guess = guess_rows(strips, &means).filter(|guess| guess.quality >= MIN_QUALITY)?;
+    let straight = |&row: &usize| BedLine { row, offsets: vec![0; strips.count()] };
+    let discriminant = learn(strips, &guess.positions.iter().map(straight).collect::<Vec<_>>())?;
+    if discriminant.separation < MIN_SEPARATION - WOBBLE_ALLOWANCE {
+        return None;
+    }
+    let profile: Vec<f32> = means.iter().map(|row| discriminant.score(row)).collect();
+    let peaks =
+        spaced_peaks(&profile, 0.0, strips.wrap.y).filter(|peaks| peaks.quality > guess.quality).unwrap_or(guess);
+    Some(BedRows { even: evened(&peaks.positions, &profile, strips.wrap.y), peaks, discriminant })
 }
 
 /// Finds the bed joints of courses that are level, or nearly so.
 pub fn find(picture: &Grid<Vec4>, wrap: BVec2) -> Option<BedJoints> {
     let strips = CourseStrips::new(picture, wrap, STRIP_WIDTH);
-    let means = strips.row_means();
-    let guess = guess_rows(&means, strips.features.iter(), wrap.y);
-    let guess = guess.filter(|guess| guess.quality >= MIN_QUALITY)?;
-    let straight = |&row: &usize| BedLine { row, offsets: vec![0; strips.count()] };
-    let mut lines: Vec<BedLine> = guess.positions.iter().map(straight).collect();
-    let mut discriminant = learn(&strips, &lines)?;
-    let separation = discriminant.separation;
-    let needed = |count: usize| MIN_SEPARATION + SEPARATION_OF_FEW / count.pow(2) as f32;
-    if separation < MIN_SEPARATION - WOBBLE_ALLOWANCE {
+    let BedRows { peaks, even, discriminant } = find_rows(&strips)?;
+    let (rows, separation) = (even.as_ref().unwrap_or(&peaks.positions), discriminant.separation);
+    let spacing = median(&gaps(rows, wrap.y.then_some(strips.rows)));
+    let is_pattern = even.is_some() && rows.len() >= 5;
+    let needed = MIN_SEPARATION + if is_pattern { 0.0 } else { SEPARATION_OF_FEW / rows.len().pow(2) as f32 };
+    let may_wobble = peaks.quality >= 2.0 * MIN_QUALITY;
+    if !(MIN_SPACING..0.7 * strips.rows as f32).contains(&spacing) || (separation < needed && !may_wobble) {
         return None;
     }
-    let profile: Vec<f32> = means.iter().map(|row| discriminant.score(row)).collect();
-    let found = spaced_peaks(&profile, 0.0, wrap.y).filter(|found| found.quality > guess.quality).unwrap_or(guess);
-    let (rows, is_regular) = regularize(found.positions, &profile, wrap.y);
-    let spacing = median(&gaps(&rows, wrap.y.then_some(strips.rows)));
-    let is_clear = separation >= needed(rows.len());
-    if !(MIN_SPACING..0.7 * strips.rows as f32).contains(&spacing) || !(is_clear || found.quality >= 2.0 * MIN_QUALITY)
-    {
-        return None;
-    }
-    for _ in 0..2 {
-        lines = rows.iter().map(|&row| follow(&strips, &discriminant, row, spacing)).collect();
-        discriminant = learn(&strips, &lines)?;
-    }
-    let scores =
-        |line: &BedLine| on_line(&strips, line).map(|features| discriminant.score(features)).collect::<Vec<_>>();
+    let (mut lines, discriminant) = trace(&strips, rows, spacing, &discriminant)?;
+    let scores = |line: &BedLine| on_line(&strips, line).map(|sample| discriminant.score(sample)).collect::<Vec<_>>();
     let absence = mean(lines.iter().flat_map(scores).map(|score| f32::from(score < ABSENT)));
-    if !is_regular {
-        lines.retain(|line| !is_interrupted(&scores(line), discriminant.separation));
-    }
-    let is_clear = is_clear || discriminant.separation >= needed(rows.len()) + TRACING_GAIN;
+    let is_certain = |line: &BedLine| even.is_some() && peaks.positions.contains(&line.row);
+    lines.retain(|line| is_certain(line) || !is_interrupted(&scores(line), discriminant.separation));
+    let is_clear = separation >= needed || discriminant.separation >= needed + TRACING_GAIN;
     if !is_clear || absence > MAX_ABSENCE || lines.len() < 2 {
         return None;
     }
     let section = JointSection::measure(spacing, |offset| mean_color(&strips, &lines, offset));
     let lines = lines.iter().map(|line| heights(&strips, line, section.shift, picture.size.x)).collect();
-    let strength = found.quality * separation * (1.0 - absence);
+    let strength = peaks.quality * separation * (1.0 - absence);
     Some(BedJoints { lines, width: section.width, slope: strips.slope, spacing, discriminant, separation, strength })
 }
 
@@ -144,35 +154,29 @@ fn learn(strips: &CourseStrips, lines: &[BedLine]) -> Option<JointDiscriminant> 
     JointDiscriminant::fit(&joints, &elements)
 }
 
-fn follow(strips: &CourseStrips, discriminant: &JointDiscriminant, row: usize, spacing: f32) -> BedLine {
+/// Follows the joints near `rows`, and learns from them again. Faint joints that gain little by it are followed once more
+/// and held near straight, since their lines have only strayed to the texture beside them.
+fn trace(
+    strips: &CourseStrips,
+    rows: &[usize],
+    spacing: f32,
+    straight: &JointDiscriminant,
+) -> Option<(Vec<BedLine>, JointDiscriminant)> {
     let reach = ((0.25 * spacing) as i32).clamp(1, 10);
-    let score = |strip: usize, offset: i32| {
-        let y = strips.locate(strip, row as i32 + offset);
-        y.map_or(ABSENT, |y| discriminant.score(&strips.features[strip][y]))
+    let pass = |discriminant: &JointDiscriminant, pull: f32| {
+        let follow = |&row: &usize| {
+            let score = |strip: usize, offset: i32| {
+                let y = strips.locate(strip, row as i32 + offset);
+                y.map_or(ABSENT, |y| discriminant.score(&strips.features[strip][y])) - pull * offset.abs() as f32
+            };
+            BedLine { row, offsets: best_path(strips.count(), reach, STIFFNESS, strips.wrap.x, score) }
+        };
+        let lines: Vec<BedLine> = rows.iter().map(follow).collect();
+        learn(strips, &lines).map(|learnt| (lines, learnt))
     };
-    BedLine { row, offsets: best_path(strips.count(), reach, STIFFNESS, strips.wrap.x, score) }
-}
-
-/// If most courses are equally high, drops the rows that split one in two, and adds the faint ones that were missed.
-/// Also returns whether they are.
-fn regularize(mut rows: Vec<usize>, profile: &[f32], wraps: bool) -> (Vec<usize>, bool) {
-    let period = wraps.then_some(profile.len());
-    let heights = gaps(&rows, period);
-    let usual = median(&heights);
-    let is_usual = |height: f32| (height - usual).abs() <= 0.12 * usual + 1.0;
-    if heights.len() < 3 || mean(heights.iter().map(|&height| f32::from(is_usual(height)))) < 0.7 {
-        return (rows, false);
-    }
-    while let Some(i) = gaps(&rows, period).windows(2).position(|pair| pair[0] + pair[1] < 1.25 * usual) {
-        rows.remove(i + 1);
-    }
-    for row in peaks(profile, 3, wraps).into_iter().take_while(|&row| profile[row] > 0.2) {
-        let apart = |&other: &usize| period.map_or(usize::MAX, |p| p - row.abs_diff(other)).min(row.abs_diff(other));
-        if rows.iter().map(apart).min().is_some_and(|nearest| is_usual(nearest as f32)) {
-            rows.insert(rows.partition_point(|&other| other < row), row);
-        }
-    }
-    (rows, true)
+    let free = pass(&pass(straight, FREE_PULL)?.1, FREE_PULL)?;
+    let has_strayed = free.1.separation < (WOBBLE_RATIO * straight.separation).min(FAINT_SEPARATION);
+    if has_strayed { pass(straight, STRAIGHT_PULL) } else { Some(free) }
 }
 
 /// Whether a line crosses an element: it has a stretch whose scores are far likelier on an element than on a joint.

@@ -41,6 +41,19 @@ impl CourseCandidates {
         self.list.iter().filter(|candidate| candidate.is_joint)
     }
 
+    /// Replaces two joints that are at most `width` apart, which are the edges of one wide joint, by one between them.
+    pub fn merge_edges(&mut self, width: usize) {
+        self.list.retain(|candidate| candidate.is_joint);
+        while let Some(i) =
+            self.element_lengths().iter().position(|&length| length <= width as f32).filter(|_| self.list.len() > 1)
+        {
+            let (next, gap) = ((i + 1) % self.list.len(), self.element_lengths()[i] as usize);
+            self.list[i].position = (self.list[i].position + gap / 2) % self.length;
+            self.list.remove(next);
+            self.list.sort_by_key(|joint| joint.position);
+        }
+    }
+
     pub fn element_lengths(&self) -> Vec<f32> {
         gaps(&self.joints().map(|joint| joint.position).collect::<Vec<_>>(), self.wraps.then_some(self.length))
     }
@@ -96,8 +109,8 @@ impl HeadModel {
         ((high - low) * (candidate.score - (low + high) / 2.0) / self.variance).clamp(-2.0 * MAX_EVIDENCE, MAX_EVIDENCE)
     }
 
-    /// Marks the likeliest joints of a course, at least `shortest` apart, by the Viterbi algorithm.
-    pub fn choose(&self, course: &mut CourseCandidates, shortest: usize) {
+    /// Marks the likeliest joints of a course, by the Viterbi algorithm.
+    pub fn choose(&self, course: &mut CourseCandidates) {
         let (list, length) = (&course.list, course.length);
         let Some(strongest) = (0..list.len()).max_by(|&a, &b| list[a].score.total_cmp(&list[b].score)) else { return };
         // A course that wraps is cut open at its strongest candidate.
@@ -109,15 +122,13 @@ impl HeadModel {
         let mut best: Vec<(f32, Option<usize>)> = Vec::new();
         for (i, &position) in positions.iter().enumerate() {
             let opening = if course.wraps && i > 0 { f32::MIN } else { self.longer[position] };
-            let options = (0..i)
-                .take_while(|&j| position - positions[j] >= shortest)
-                .map(|j| (best[j].0 + self.next[position - positions[j]], Some(j)));
+            let options = (0..i).map(|j| (best[j].0 + self.next[position - positions[j]], Some(j)));
             let (total, before) = options.fold((opening, None), likelier);
             best.push((total + self.evidence(&list[index(i)]), before));
         }
         let closing = if course.wraps { &self.next } else { &self.longer };
-        let may_end = |&i: &usize| !course.wraps || length - positions[i] >= shortest;
-        let endings = (0..list.len()).filter(may_end).map(|i| (best[i].0 + closing[length - positions[i]], Some(i)));
+
+        let endings = (0..list.len()).map(|i| (best[i].0 + closing[length - positions[i]], Some(i)));
         let last = endings.fold((self.longer[length], None), likelier).1;
         let chosen: Vec<usize> = std::iter::successors(last, |&i| best[i].1).map(index).collect();
         course.list.iter_mut().enumerate().for_each(|(i, candidate)| candidate.is_joint = chosen.contains(&i));

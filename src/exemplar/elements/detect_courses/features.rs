@@ -67,7 +67,7 @@ pub fn channels(cues: &ElementCues) -> Grid<Vec4> {
     }
     let (mean, gradient) = (mean / count, gradient / (2.0 * count));
     // The floors keep the noise of quantization and of compressed chroma from being amplified.
-    let gain = gradient.max(Vec4::new(0.0, 0.5, 0.5, 0.0) * gradient.x).max(Vec4::splat(0.002)).recip();
+    let gain = gradient.max(Vec4::new(0.0, 0.5, 0.5, 0.0) * gradient.x).max(Vec4::splat(1.0 / 255.0)).recip();
     Grid::from_fn(cues.color.size, |p| (at(p) - mean) * gain)
 }
 

@@ -3,11 +3,11 @@
 
 use glam::Vec4;
 
-use super::beds::{BedJoints, MIN_QUALITY, guess_rows};
+use super::beds::BedJoints;
 use super::chain::{CourseCandidates, HeadCandidate, HeadModel};
 use super::course::BandedCourse;
 use super::discriminant::JointDiscriminant;
-use super::features::{FEATURE_COUNT, JointFeatures, JointGuess, confine};
+use super::features::{JointFeatures, JointGuess, confine};
 use super::profile::{mean, median, peaks};
 use super::trace::{JointSection, best_path};
 use crate::raster::statistics::Ranks;
@@ -17,14 +17,38 @@ const GUESSES: usize = 3;
 const ROUNDS: usize = 3;
 /// What a step of one pixel between bands costs, in units of a joint's score.
 const STIFFNESS: f32 = 0.12;
+/// What a pixel of distance from the peak costs in each band. It decides only where there is no evidence.
+const PULL: f32 = 0.01;
 /// The least [`HeadModel::gain`] at which head joints are believed.
 const MIN_GAIN: f32 = 0.42;
 /// The least [`HeadModel::separation`]. Self-training reaches about 3 on the grain of wood.
 const MIN_SEPARATION: f32 = 4.2;
+/// The separations at which they overrule a grid that they lie on, and one that they do not.
+const DISTINCT: f32 = 5.5;
+const BEYOND_DOUBT: f32 = 10.0;
 
 pub struct HeadJoints {
     pub courses: Vec<CourseCandidates>,
     pub section: JointSection,
+    /// See [`HeadModel::separation`].
+    separation: f32,
+}
+
+impl HeadJoints {
+    /// Whether these joints are more credible than a grid with the bed joints `across` the courses. They are if they are
+    /// distinct and lie on that grid, as in a running bond. Others may be inside elements, like the slats of parquet blocks.
+    pub fn overrule(&self, courses: &[BandedCourse], across: &BedJoints) -> bool {
+        let is_on_grid = |course: &BandedCourse, joint: &HeadCandidate| {
+            let x = course.columns.start + joint.position;
+            let ([top, bottom], width) = (course.limits[x], course.limits.len() as f32);
+            let distance = |line: &Vec<f32>| (line[((top + bottom) / 2.0) as usize % line.len()] - x as f32).abs();
+            across.lines.iter().map(distance).any(|distance| distance.min(width - distance) <= across.spacing / 6.0)
+        };
+        let joints =
+            courses.iter().zip(&self.courses).flat_map(|(course, own)| own.joints().map(move |joint| (course, joint)));
+        let on_grid = mean(joints.map(|(course, joint)| f32::from(is_on_grid(course, joint))));
+        self.separation >= if on_grid >= 0.9 { DISTINCT } else { BEYOND_DOUBT }
+    }
 }
 
 /// A choice of joints, and the model that fits it.
@@ -38,8 +62,6 @@ struct HeadSearch<'a> {
     wraps: bool,
     /// Candidates are at least this many pixels apart.
     radius: usize,
-    /// The least length of an element. It keeps the two edges of a wide joint from counting as two joints.
-    shortest: usize,
 }
 
 fn is_believed(choice: &HeadChoice) -> bool {
@@ -47,32 +69,25 @@ fn is_believed(choice: &HeadChoice) -> bool {
     model.gain >= MIN_GAIN && model.separation() >= MIN_SEPARATION
 }
 
-/// Returns `None` if the courses have no head joints that can be relied on. If the picture `may_be_grid`, joints
-/// that line up are preferred: the others are likely to be inside the elements, like the slats of a parquet block.
-pub fn find(courses: &[BandedCourse], beds: &BedJoints, wraps: bool, may_be_grid: bool) -> Option<HeadJoints> {
+/// Returns `None` if the courses have no head joints that can be relied on.
+pub fn find(courses: &[BandedCourse], beds: &BedJoints, wraps: bool) -> Option<HeadJoints> {
     let radius = (beds.width.max(beds.spacing / 12.0) as usize + 2).clamp(4, 12);
-    let search = HeadSearch { courses, wraps, radius, shortest: ((0.45 * beds.spacing) as usize).clamp(radius, 20) };
+    let search = HeadSearch { courses, wraps, radius };
     let mut starts: Vec<HeadChoice> =
         JointGuess::all().filter_map(|guess| search.by_threshold(|features| guess.score(features))).collect();
     starts.sort_by(|a, b| b.model.gain.total_cmp(&a.model.gain));
     starts.truncate(GUESSES);
     let like_beds = beds.discriminant.symmetric();
     starts.extend(search.by_threshold(|features| like_beds.score(features)));
-    let lines = search.grid_lines();
-    let starts =
-        starts.into_iter().map(|start| start.courses).chain(lines.as_ref().map(|lines| search.on_lines(lines)));
-    let improved = starts
-        .filter_map(|start| (1..ROUNDS).try_fold(search.improve(&start)?, |last, _| search.improve(&last.courses)));
-    let lines = lines.filter(|_| may_be_grid);
-    let ranked =
-        improved.map(|choice| (lines.as_ref().is_some_and(|lines| search.keeps_to(lines, &choice.courses)), choice));
-    let believed =
-        ranked.filter(|(is_grid, choice)| is_believed(choice) || (*is_grid && choice.model.gain >= MIN_GAIN));
-    let (_, best) = believed.max_by(|a, b| a.0.cmp(&b.0).then(a.1.model.gain.total_cmp(&b.1.model.gain)))?;
+    let improve = |start| (0..ROUNDS).try_fold(start, |last: HeadChoice, _| search.improve(&last.courses));
+    let believed = starts.into_iter().filter_map(improve).filter(is_believed);
+    let mut best = believed.max_by(|a, b| a.model.gain.total_cmp(&b.model.gain))?;
+    let widest = (2.5 * beds.width + 1.0).min(0.45 * beds.spacing) as usize;
+    best.courses.iter_mut().for_each(|course| course.merge_edges(widest));
     let lengths: Vec<f32> = best.courses.iter().flat_map(CourseCandidates::element_lengths).collect();
     let size = if lengths.is_empty() { beds.spacing } else { median(&lengths).min(beds.spacing) };
     let section = JointSection::measure(size, |shift| search.mean_color(&best.courses, shift));
-    Some(HeadJoints { courses: best.courses, section })
+    Some(HeadJoints { courses: best.courses, section, separation: best.model.separation() })
 }
 
 impl HeadSearch<'_> {
@@ -98,12 +113,22 @@ impl HeadSearch<'_> {
             let scores: Vec<Vec<f32>> = course.features.iter().map(|band| band.iter().map(&score).collect()).collect();
             let (bands, length) = (scores.len(), course.columns.len());
             let profile: Vec<f32> = (0..length).map(|x| mean(scores.iter().map(|band| band[x]))).collect();
+            // Scores count from the usual one of their course, or a course of an odd colour would seem full of joints.
+            let usual = median(&profile);
             let positions = peaks(&profile, self.radius, self.wraps);
 
             let reach = ((0.12 * course.height) as i32).clamp(1, 8);
             let candidate = |position: usize| {
-                let at = |band: usize, offset: i32| scores[band][confine(position as i32 + offset, length, self.wraps)];
-                let offsets = if calibrated { best_path(bands, reach, STIFFNESS, false, at) } else { vec![0; bands] };
+                let at = |band: usize, offset: i32| {
+                    scores[band][confine(position as i32 + offset, length, self.wraps)] - usual
+                };
+                let offsets = if calibrated {
+                    best_path(bands, reach, STIFFNESS, false, |band, offset| {
+                        at(band, offset) - PULL * offset.abs() as f32
+                    })
+                } else {
+                    vec![0; bands]
+                };
                 let along = || offsets.iter().enumerate().map(|(band, &offset)| at(band, offset));
                 let bends = offsets.windows(2).map(|pair| (pair[1] - pair[0]).pow(2)).sum::<i32>() as f32;
                 // The weakest band weighs more, as a joint must go through the whole course.
@@ -132,53 +157,6 @@ impl HeadSearch<'_> {
             .flat_map(|course| &mut course.list)
             .for_each(|other| other.is_joint = other.score > threshold);
         Some(HeadChoice { model: HeadModel::fit(&courses)?, courses })
-    }
-
-    /// The columns in which joints line up through the courses. They can be found even if each joint alone is too faint.
-    fn grid_lines(&self) -> Option<Vec<usize>> {
-        let width = self.courses.first()?.limits.len();
-        let (mut means, mut counts) = (vec![[0.0; FEATURE_COUNT]; width], vec![0.0; width]);
-        for (course, band) in
-            self.courses.iter().flat_map(|course| course.features.iter().map(move |band| (course, band)))
-        {
-            for (x, features) in course.columns.clone().zip(band) {
-                counts[x] += 1.0;
-                means[x].iter_mut().zip(features).for_each(|(mean, value)| *mean += (value - *mean) / counts[x]);
-            }
-        }
-        let lines = guess_rows(&means, self.courses.iter().flat_map(|course| &course.features), self.wraps)?;
-        (lines.quality >= MIN_QUALITY).then_some(lines.positions)
-    }
-
-    /// Whether nearly all the chosen joints are on `lines`.
-    fn keeps_to(&self, lines: &[usize], choice: &[CourseCandidates]) -> bool {
-        let width = self.courses[0].limits.len();
-        let is_near = |x: usize| {
-            lines.iter().any(|line| line.abs_diff(x).min(width - line.abs_diff(x)) <= width / lines.len() / 6)
-        };
-        let columns = self
-            .courses
-            .iter()
-            .zip(choice)
-            .flat_map(|(course, own)| own.joints().map(|joint| course.columns.start + joint.position));
-        mean(columns.map(|x| f32::from(is_near(x)))) >= 0.9
-    }
-
-    /// Takes a joint in every course on each of `lines`.
-    fn on_lines(&self, lines: &[usize]) -> Vec<CourseCandidates> {
-        let of_course = |course: &BandedCourse| {
-            let is_clear = |x: usize| lines.iter().all(|line| line.abs_diff(x) >= self.radius);
-            let columns =
-                course.columns.clone().filter(|&x| lines.contains(&x) || (x % self.radius == 0 && is_clear(x)));
-            let candidate = |x: usize| HeadCandidate {
-                position: x - course.columns.start,
-                offsets: vec![0; course.features.len()],
-                score: 0.0,
-                is_joint: lines.contains(&x),
-            };
-            CourseCandidates { list: columns.map(candidate).collect(), length: course.columns.len(), wraps: self.wraps }
-        };
-        self.courses.iter().map(of_course).collect()
     }
 
     fn learn(&self, choice: &[CourseCandidates]) -> Option<JointDiscriminant> {
@@ -211,7 +189,7 @@ impl HeadSearch<'_> {
         }
         let mut model = HeadModel::fit(&courses)?;
         for _ in 0..2 {
-            courses.iter_mut().for_each(|course| model.choose(course, self.shortest));
+            courses.iter_mut().for_each(|course| model.choose(course));
             model = HeadModel::fit(&courses)?;
         }
         Some(HeadChoice { courses, model })

@@ -11,6 +11,10 @@ const MAX_GAP_RATIO: f32 = 4.0;
 const UNEVENNESS_COST: f32 = 0.7;
 /// What it loses, divided by their number: a few peaks stand out by chance.
 const FEWNESS_COST: f32 = 0.8;
+/// Courses whose heights differ by this share, and a pixel, count as equal.
+const HEIGHT_TOLERANCE: f32 = 0.12;
+/// The least score of a joint that is added because the spacing calls for it.
+const FAINTEST_JOINT: f32 = 0.25;
 
 pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
     let (sum, count) = values.into_iter().fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
@@ -71,6 +75,17 @@ pub struct JointPeaks {
     pub quality: f32,
 }
 
+impl JointPeaks {
+    /// Whether deeper troughs lie beside the peaks. A ridge filter answers a line of the opposite sign in this way.
+    pub fn are_side_lobes(&self, profile: &[f32], wraps: bool) -> bool {
+        let reach = (profile.len() / self.positions.len() / 4).min(16) as i32;
+        let depth = |&peak: &usize| {
+            (-reach..=reach).map(|step| -profile[confine(peak as i32 + step, profile.len(), wraps)]).fold(0.0, f32::max)
+        };
+        mean(self.positions.iter().map(depth)) > 1.1 * mean(self.positions.iter().map(|&peak| profile[peak]))
+    }
+}
+
 /// The best choice of the highest peaks of `profile`, a mean of samples whose standard deviation is `noise`. Peaks that
 /// are lower than that lose quality in proportion.
 pub fn spaced_peaks(profile: &[f32], noise: f32, wraps: bool) -> Option<JointPeaks> {
@@ -114,4 +129,30 @@ fn unevenness(positions: &[usize], length: usize, wraps: bool) -> f32 {
     }
     let (least, most) = gaps.iter().fold((f32::MAX, 0.0_f32), |(least, most), &gap| (least.min(gap), most.max(gap)));
     if most > MAX_GAP_RATIO * least { f32::INFINITY } else { deviation(&gaps) / mean(gaps) }
+}
+
+/// `rows` without those that split a course in two, and with the faint ones that were missed, if the courses are then
+/// equally high. `profile` is 0 on elements and 1 on joints.
+pub fn evened(rows: &[usize], profile: &[f32], wraps: bool) -> Option<Vec<usize>> {
+    let period = wraps.then_some(profile.len());
+    let heights = gaps(rows, period);
+    let with_height = |usual: f32| {
+        let is_usual = |height: f32| (height - usual).abs() <= HEIGHT_TOLERANCE * usual + 1.0;
+        let mut rows = rows.to_vec();
+        while let Some(i) = gaps(&rows, period).windows(2).position(|pair| is_usual(pair[0] + pair[1])) {
+            rows.remove(i + 1);
+        }
+        for row in peaks(profile, 3, wraps).into_iter().take_while(|&row| profile[row] > FAINTEST_JOINT) {
+            let apart =
+                |&other: &usize| period.map_or(usize::MAX, |p| p - row.abs_diff(other)).min(row.abs_diff(other));
+            if rows.iter().map(apart).min().is_some_and(|nearest| is_usual(nearest as f32)) {
+                rows.insert(rows.partition_point(|&other| other < row), row);
+            }
+        }
+        let is_supported = 3 * heights.iter().filter(|&&height| is_usual(height)).count() >= heights.len().max(6);
+        let share = mean(gaps(&rows, period).into_iter().map(|height| f32::from(is_usual(height))));
+        (is_supported && rows.len() >= 4 && share >= 0.8).then_some(rows)
+    };
+    let ranks = Ranks::new(heights.iter().copied());
+    with_height(ranks.at(0.5)).or_else(|| with_height(ranks.at(0.2)))
 }

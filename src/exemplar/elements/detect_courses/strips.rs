@@ -48,10 +48,14 @@ impl CourseStrips {
         (self.wrap.y || (0..height as i32).contains(&y)).then(|| confine(y, height, self.wrap.y))
     }
 
+    /// An even sample of the features, for statistics.
+    pub fn sparse_features(&self) -> impl Iterator<Item = &JointFeatures> {
+        self.features.iter().flatten().step_by(37)
+    }
+
     /// The mean features of each row. Where it is outside the picture, a row counts as average.
     pub fn row_means(&self) -> Vec<JointFeatures> {
-        let sparse = || self.features.iter().flatten().step_by(37);
-        let usual: JointFeatures = std::array::from_fn(|i| mean(sparse().map(|features| features[i])));
+        let usual: JointFeatures = std::array::from_fn(|i| mean(self.sparse_features().map(|features| features[i])));
         let (mut means, share) = (vec![[0.0; FEATURE_COUNT]; self.rows], 1.0 / self.count() as f32);
         for (strip, features) in self.features.iter().enumerate() {
             for (row, sum) in (0..).zip(&mut means) {

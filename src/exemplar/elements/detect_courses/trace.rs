@@ -19,9 +19,7 @@ pub fn best_path(count: usize, reach: i32, stiffness: f32, wraps: bool, score: i
     for step in 0..steps {
         let (before, row) = totals[step * states..].split_at_mut(states);
         for (state, offset) in (-reach..=reach).enumerate() {
-            // The slight pull towards 0 decides where there is no evidence.
-            let own = score((step + count - lead) % count, offset) - 0.01 * offset.abs() as f32;
-            row[state] = best_before(before, state).0 + own;
+            row[state] = best_before(before, state).0 + score((step + count - lead) % count, offset);
         }
     }
     let last = &totals[steps * states..];
