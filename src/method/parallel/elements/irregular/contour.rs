@@ -25,8 +25,10 @@ pub fn adjacent<T: Copy>(polygon: &[T], index: usize) -> (T, T) {
 }
 
 /// The point at the fraction `along` of a polygon's corners, which wraps.
+#[inline]
 pub fn point_at(polygon: &[Vec2], along: f32) -> Vec2 {
-    let at = (along - along.floor()) * polygon.len() as f32;
+    let fraction = along - (along as i32) as f32;
+    let at = (fraction + f32::from(fraction < 0.0)) * polygon.len() as f32;
     let index = (at as usize).min(polygon.len() - 1);
     polygon[index].lerp(adjacent(polygon, index).1, at - index as f32)
 }

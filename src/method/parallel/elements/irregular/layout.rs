@@ -39,6 +39,24 @@ struct SlotRegion<F> {
     fillings: Vec<SlotFilling>,
 }
 
+/// The slot that a point is deepest in.
+struct SlotContest {
+    best: Option<SlotPoint>,
+    /// How far the point is outside that slot and the next best, along their rays.
+    excesses: [f32; 2],
+}
+
+impl SlotContest {
+    #[inline]
+    fn enter(&mut self, point: SlotPoint, excess: f32) {
+        if excess < self.excesses[0] {
+            (self.best, self.excesses) = (Some(point), [excess, self.excesses[0].min(self.excesses[1])]);
+        } else {
+            self.excesses[1] = self.excesses[1].min(excess);
+        }
+    }
+}
+
 pub struct PackedSlots<S: PackingSpace> {
     pub space: S,
     stock: CellStock,
@@ -53,7 +71,8 @@ fn fitting(stock: &CellStock, outline: &TerritoryOutline, own: (u32, CellPose), 
     let fit = |index: u32, start: CellPose| {
         let shape = &stock.shapes[index as usize];
         let pose = outline.fit(shape, start, stock, 2);
-        (index, pose, outline.distortion(shape, pose, stock))
+        let contained = shape.body.as_ref().map_or(pose, |body| body.contained(shape, &outline.points, pose));
+        (index, contained, outline.distortion(shape, pose, stock) + contained.strain.x - pose.strain.x)
     };
     let (own, similar) = (fit(own.0, own.1), similar_in_area(stock, outline));
     let limit = own.2 + FIT_TOLERANCE;
@@ -70,7 +89,8 @@ fn fitting(stock: &CellStock, outline: &TerritoryOutline, own: (u32, CellPose), 
 
 fn slot_of<S: PackingSpace>(packing: &Packing<S>, index: usize) -> (Slot, SlotRegion<S::Frame>) {
     let (cell, territory) = (&packing.cells[index], Territory::new(packing, index));
-    let (outline, pose) = (territory.precise_outline(), CellPose { center: Vec2::ZERO, strain: cell.strain });
+    let (outline, pose) =
+        (territory.precise_outline(packing.stock.straightness), CellPose { center: Vec2::ZERO, strain: cell.strain });
     let fitting = match index < packing.kept {
         true => vec![(cell.shape, pose, 0.0)],
         false => fitting(packing.stock, &outline, (cell.shape, pose), index as u32),
@@ -112,7 +132,7 @@ impl<S: PackingSpace> PackedSlots<S> {
         let (mut slots, regions): (Vec<_>, Vec<_>) =
             (0..packing.cells.len()).into_par_iter().map(|index| slot_of(&packing, index)).unzip();
         make_mutual(&mut slots);
-        let mut index = BallIndex::new(&space, 1.5 * stock.radius());
+        let mut index = BallIndex::new(&space, stock.radius());
         for (region, slot) in regions.iter().zip(0..) {
             index.insert(slot, space.position(&region.frame), region.reach);
         }
@@ -131,45 +151,46 @@ impl<S: PackingSpace> PackedSlots<S> {
         }
     }
 
+    /// The two slots whose outlines `point` is deepest in, among those within `widening` times their reach.
+    #[inline]
+    fn contest(&self, point: &S::Frame, widening: f32) -> SlotContest {
+        let mut contest = SlotContest { best: None, excesses: [f32::MAX; 2] };
+        for &slot in self.index.at(self.space.position(point)) {
+            let region = &self.regions[slot as usize];
+            self.space.offsets(&region.frame, point, widening * region.reach, |at| {
+                let length = at.length();
+                let excess = length - length / region.outline.polar(at).gauge.max(1e-9);
+                if slot as usize >= self.kept {
+                    contest.enter(SlotPoint { slot, at }, excess);
+                } else if self.keeps(slot, at) {
+                    contest.enter(SlotPoint { slot, at }, f32::MIN);
+                } else {
+                    // Beyond its own pixels, a kept cell gets only what no other slot comes near.
+                    contest.enter(SlotPoint { slot, at }, excess.max(0.0) + region.blend_width);
+                    contest.excesses[1] = contest.excesses[1].min(excess.max(0.0));
+                }
+            });
+        }
+        contest
+    }
+
     /// The slot whose outline `point` is deepest in. Outlines do not meet exactly, least of all on a curved surface,
     /// so near the border to the next slot the point moves along its ray, by what puts that border on the outline.
     pub fn find(&self, point: &S::Frame) -> SlotPoint {
-        let (mut best, mut excesses, mut kept) = (None, [f32::MAX; 2], None);
-        let candidates = self.index.at(self.space.position(point));
-        for widening in [1.0, 4.0] {
-            for &slot in candidates {
-                let region = &self.regions[slot as usize];
-                self.space.offsets(&region.frame, point, widening * region.reach, |at| {
-                    if self.keeps(slot, at) {
-                        kept = Some(SlotPoint { slot, at });
-                    }
-                    let length = at.length();
-                    let excess = length - length / region.outline.polar(at).gauge.max(1e-9);
-                    // A kept cell has its own pixels and no others, if any other slot is near.
-                    let excess =
-                        if (slot as usize) < self.kept { excess.max(0.0) + region.blend_width } else { excess };
-                    if excess < excesses[0] {
-                        (best, excesses) = (Some(SlotPoint { slot, at }), [excess, excesses[0]]);
-                    } else {
-                        excesses[1] = excesses[1].min(excess);
-                    }
-                });
-            }
-            if best.is_some() {
-                break;
-            }
+        let winner = |widening| {
+            let contest = self.contest(point, widening);
+            Some((contest.best?, contest.excesses))
+        };
+        let Some((SlotPoint { slot, at }, [own, next])) = winner(1.0).or_else(|| winner(4.0)) else {
+            return SlotPoint { slot: self.slots.len() as u32 - 1, at: Vec2::ZERO };
+        };
+        if (slot as usize) < self.kept || self.stock.shapes[0].body.is_some() {
+            return SlotPoint { slot, at };
         }
-        match (kept, best) {
-            (Some(point), _) => point,
-            (None, Some(point)) if (point.slot as usize) < self.kept => point,
-            (None, Some(SlotPoint { slot, at })) => {
-                let ([own, next], width) = (excesses, self.regions[slot as usize].blend_width);
-                let nearness = (1.0 - (next - own) / (2.0 * width + (own + next).abs().min(4.0 * width))).max(0.0);
-                let shift = (nearness * nearness * (own + next.min(1e6)) / 2.0).max(own);
-                SlotPoint { slot, at: at - at.normalize_or_zero() * shift }
-            }
-            (None, None) => SlotPoint { slot: candidates.first().copied().unwrap_or(0), at: Vec2::ZERO },
-        }
+        let width = self.regions[slot as usize].blend_width;
+        let nearness = (1.0 - (next - own) / (2.0 * width + (own + next).abs().min(4.0 * width))).clamp(0.0, 1.0);
+        let shift = (nearness * nearness * (own + next.min(1e6)) / 2.0).max(own);
+        SlotPoint { slot, at: at - at.normalize_or_zero() * shift }
     }
 }
 
@@ -184,6 +205,9 @@ impl<S: PackingSpace> Slots for PackedSlots<S> {
         let shape = &self.stock.shapes[filling.shape as usize];
         if (point.slot as usize) < self.kept {
             return shape.origin + point.at;
+        }
+        if let Some(body) = &shape.body {
+            return body.or_background(shape.origin + filling.pose.matrix() * (point.at - filling.pose.center));
         }
         let warp = filling.warp.get_or_init(|| CellWarp::new(&region.outline, shape, filling.pose));
         shape.origin + warp.apply(&region.outline, shape, point.at)

@@ -7,11 +7,13 @@ mod contour;
 mod fit;
 mod front;
 mod layout;
+mod loose;
 mod packing;
 mod relax;
 mod shape;
 mod space;
 mod stock;
+mod straighten;
 mod surface;
 mod territory;
 mod variety;
@@ -32,10 +34,15 @@ use variety::Variety;
 
 /// One cell is tried for each place per this many pixels of the mean cell, within `TRIALS`. So the time goes with the
 /// area, and large cells, whose warps show most, get the most care.
-const PIXELS_PER_TRIAL: f32 = 50.0;
+const PIXELS_PER_TRIAL: f32 = 100.0;
 const TRIALS: [usize; 2] = [8, 160];
-/// Rounds of filling holes and exchanging cells.
-const ROUNDS: usize = 2;
+/// Likewise for the rounds of filling holes and exchanging cells.
+const TRIALS_PER_ROUND: usize = 8;
+const ROUNDS: [usize; 2] = [1, 6];
+/// Steps of relaxation before and after each exchange.
+const RELAXATIONS: usize = 2;
+/// The most cells on a torus, which bounds the memory: a slot takes about 2 kB.
+const MAX_FLAT_CELLS: f32 = 600_000.0;
 /// On a torus, a cell spans at most this share of each side, so that it does not meet itself.
 const MAX_SPAN: f32 = 0.8;
 /// On a surface, a cell spans at most this share of the root of the area. On a sphere that is about a third of the way
@@ -50,13 +57,13 @@ const MIN_SITES: f32 = 10_000.0;
 fn pack<S: PackingSpace>(packing: &mut Packing<S>, sources: &[ElementSource], seed: u32) {
     let mut variety = Variety::new(packing.space, packing.stock, sources, seed);
     let trials = ((packing.stock.mean_area / PIXELS_PER_TRIAL) as usize).clamp(TRIALS[0], TRIALS[1]);
-    let steps = (trials / 12).clamp(2, 6);
-    for _ in 0..ROUNDS {
+    let rounds = (trials / TRIALS_PER_ROUND).clamp(ROUNDS[0], ROUNDS[1]);
+    for _ in 0..rounds {
         front::fill(packing, &mut variety, trials);
-        relax::relax(packing, steps);
+        relax::relax(packing, RELAXATIONS);
         relax::remove_squeezed(packing);
         relax::exchange(packing, &mut variety, trials);
-        relax::relax(packing, steps);
+        relax::relax(packing, RELAXATIONS);
     }
 }
 
@@ -93,9 +100,13 @@ impl FlatSlots for PackedSlots<FlatSpace> {
 }
 
 /// Slots that cover a torus. The elements `kept` of the first source stay where they are, as the first slots.
-/// Returns `None` if too few elements are usable, as when the torus is smaller than nearly all of them.
+/// Returns `None` if too few elements are usable, as when the torus is smaller than nearly all of them, or if
+/// they are so small that it would take too many.
 pub fn flat(sources: &[ElementSource], torus: Vec2, kept: &[u32], seed: u32) -> Option<Box<dyn FlatSlots>> {
     let stock = CellStock::new(sources, MAX_SPAN * torus, kept)?;
+    if torus.element_product() > MAX_FLAT_CELLS * stock.mean_area {
+        return None;
+    }
     let kept: Vec<Vec2> = stock.shapes[stock.usable..].iter().map(|shape| shape.origin.rem_euclid(torus)).collect();
     Some(Box::new(PackedSlots::new(FlatSpace(torus), stock, &kept, |packing| pack(packing, sources, seed))?))
 }
@@ -124,3 +135,6 @@ pub fn on_surface(
     let packed = PackedSlots::new(space, stock, &[], |packing| pack(packing, sources, seed))?;
     Some(Box::new(PackedSurface { packed, pixel }))
 }
+
+#[cfg(test)]
+mod tests;

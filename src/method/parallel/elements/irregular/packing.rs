@@ -24,7 +24,8 @@ pub struct PlacedCell<F> {
 /// A placed cell, seen from a frame near it.
 pub struct NearCell<'a> {
     pub index: u32,
-    pub shape_index: u32,
+    /// The first shape of its element in the stock.
+    pub original: u32,
     pub shape: &'a CellShape,
     pub center: Vec2,
     pub reach: f32,
@@ -96,11 +97,12 @@ impl<'a, S: PackingSpace> Packing<'a, S> {
     pub fn near(&self, frame: &S::Frame, radius: f32) -> Vec<NearCell<'a>> {
         let mut found = Vec::with_capacity(24);
         for index in self.index.near(self.space.position(frame), radius) {
-            let PlacedCell { frame: other, shape: shape_index, strain, reach } = self.cells[index as usize];
+            let PlacedCell { frame: other, shape, strain, reach } = self.cells[index as usize];
+            let (original, shape) = (self.stock.originals[shape as usize], self.shape(shape));
             self.space.offsets(frame, &other, radius + reach, |center| {
                 let matrix = CellPose { center, strain }.matrix();
                 let to_cell = Affine2::from_mat2(matrix) * self.space.transition(frame, &other, center);
-                found.push(NearCell { index, shape_index, shape: self.shape(shape_index), center, reach, to_cell });
+                found.push(NearCell { index, original, shape, center, reach, to_cell });
             });
         }
         found

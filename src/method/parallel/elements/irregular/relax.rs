@@ -10,8 +10,11 @@ use super::stock::CellStock;
 use super::territory::{Territory, TerritoryOutline};
 use super::variety::Variety;
 
-/// A cell is removed if its territory is less than this share of the smallest cell, or of half itself.
+/// A cell is removed if its territory is less than this share of the smallest cell, or of half its own area.
 const MIN_TERRITORY: f32 = 0.78;
+/// A cell whose territory is too small swells by this much of the shortfall, to push its neighbours away. One whose
+/// territory is too large shrinks.
+const PRESSURE: f32 = 1.0;
 /// The cells that are tried in a territory have areas within this factor of its area.
 const AREA_RANGE: f32 = 1.25;
 
@@ -21,7 +24,8 @@ pub fn relax<S: PackingSpace>(packing: &mut Packing<S>, rounds: usize) {
         let fitted = |index: usize| {
             let cell = &packing.cells[index];
             let (outline, shape) = (Territory::new(packing, index).rough_outline(), packing.shape(cell.shape));
-            let pose = outline.fit(shape, CellPose { center: Vec2::ZERO, strain: cell.strain }, packing.stock, 1);
+            let mut pose = outline.fit(shape, CellPose { center: Vec2::ZERO, strain: cell.strain }, packing.stock, 1);
+            pose.strain.x += (PRESSURE * outline.area_error(shape)).clamp(-0.15, 0.15);
             packing.placed(&cell.frame, cell.shape, pose)
         };
         let cells: Vec<_> = (packing.kept..packing.cells.len()).into_par_iter().map(fitted).collect();

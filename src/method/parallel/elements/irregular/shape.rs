@@ -5,6 +5,7 @@ use std::f32::consts::{PI, TAU};
 use glam::{IVec2, Vec2};
 
 use super::contour::{self, CellMask};
+use super::loose::LooseBody;
 use crate::exemplar::elements::Element;
 use crate::raster::{Grid, points};
 
@@ -84,6 +85,10 @@ pub struct CellShape {
     pub reach: f32,
     /// Where two cells overlap or leave a gap, their common border moves in inverse proportion to this.
     pub firmness: f32,
+    /// Whether it lies in a pile, and is round: then a neighbour hides a part of it, and does not dent it.
+    pub may_be_hidden: bool,
+    /// Set if it stands for a loose element.
+    pub body: Option<LooseBody>,
     field: CellField,
 }
 
@@ -92,7 +97,7 @@ impl CellShape {
         let (mask, area) = (CellMask::new(element), element.pixels.len() as f32);
         let (mut contour, radius) = (mask.contour(), (area / PI).sqrt());
         let corners = (contour::perimeter(&contour) / (2.0 * MIN_STEP)) as usize;
-        let mut polygon = contour::resampled(&contour, corners.clamp(16, 64));
+        let mut polygon = contour::resampled(&contour, corners.clamp(16, 48));
         let bounds = [element.bounds[0], element.bounds[1] + 1].map(|corner| corner.as_vec2());
         let mut field = CellField::new(&polygon, &mask, bounds, radius);
         // The centroid of a crescent is near its rim, or outside it.
@@ -106,7 +111,7 @@ impl CellShape {
             field.exit((Vec2::new(cos, sin) * (bounds[1] - bounds[0])).normalize())
         });
         let reach = contour.iter().map(|point| point.length()).fold(0.0, f32::max);
-        let (perimeter, element, firmness) = (contour::perimeter(&polygon), index, 1.0);
+        let (perimeter, element) = (contour::perimeter(&polygon), index);
         Self {
             source,
             element,
@@ -119,7 +124,9 @@ impl CellShape {
             perimeter,
             radius,
             reach,
-            firmness,
+            firmness: 1.0,
+            may_be_hidden: false,
+            body: None,
             field,
         }
     }

@@ -3,6 +3,11 @@
 use glam::{Affine2, IVec3, Vec2, Vec3};
 
 use crate::hash;
+use crate::raster::points;
+
+/// The wavelength of the front on a torus, in its points, and the slope of its flanks.
+const ZIGZAG_LENGTH: f32 = 60.0;
+const ZIGZAG_SLOPE: f32 = 0.5;
 
 pub trait PackingSpace: Send + Sync {
     /// A point, with a frame whose y points to the bottom of the source.
@@ -48,7 +53,13 @@ impl PackingSpace for FlatSpace {
 
     fn sweep(&self, spacing: f32) -> impl Iterator<Item = Vec2> {
         let counts = (self.0 / spacing).ceil();
-        crate::raster::points(counts.as_ivec2()).map(move |p| (p.as_vec2() + 0.5) * self.0 / counts)
+        // The front zigzags, so that it does not meet its own start along a straight line.
+        let teeth = (counts.x / ZIGZAG_LENGTH).ceil();
+        points(counts.as_ivec2()).map(move |p| {
+            let phase = p.x as f32 * teeth / counts.x;
+            let rise = (phase - phase.round()).abs() * ZIGZAG_SLOPE * counts.x / teeth;
+            self.moved(&Vec2::ZERO, (p.as_vec2() + Vec2::new(0.5, rise)) * self.0 / counts)
+        })
     }
 
     fn moved(&self, frame: &Vec2, offset: Vec2) -> Vec2 {
@@ -140,7 +151,12 @@ impl BallIndex {
     /// The balls that may hold `point`.
     #[inline]
     pub fn at(&self, point: Vec3) -> &[u32] {
-        &self.buckets[self.bucket((point * self.density).floor().as_ivec3())]
+        let cell = point * self.density;
+        &self.buckets[match self.counts {
+            // A point of a torus is wrapped already, which saves the divisions.
+            Some(counts) => cell.as_ivec3().clamp(IVec3::ZERO, counts - 1).dot(IVec3::new(1, counts.x, 0)) as usize,
+            None => self.bucket(cell.floor().as_ivec3()),
+        }]
     }
 
     /// The balls that may meet the given one, in ascending order.

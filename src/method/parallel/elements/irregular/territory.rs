@@ -9,15 +9,16 @@ use super::packing::{NearCell, Packing};
 use super::shape::{CellShape, SPOKES};
 use super::space::PackingSpace;
 use super::stock::CellStock;
+use super::straighten::{CORNER_DEPTH, straighten};
 
 /// A territory reaches at most this far beyond its cell, in radii.
-const MAX_GROWTH: f32 = 0.6;
+const MAX_GROWTH: f32 = 0.45;
 /// The error of a precise outline, in pixels. Less takes more corners.
 const TOLERANCE: f32 = 0.3;
 /// The most times that the angle between two spokes is halved.
 const MAX_SUBDIVISIONS: usize = 4;
 /// The ratios of a slot's area to its cell's that cost nothing beyond their strain.
-const AREA_RATIOS: [f32; 2] = [0.88, 1.25];
+const AREA_RATIOS: [f32; 2] = [0.88, 1.22];
 /// How much a bent contour counts, against an affine strain that moves it equally far.
 const BENDING: f32 = 1.5;
 
@@ -32,6 +33,7 @@ pub struct TerritoryOutline {
     pub points: Vec<Vec2>,
     /// For each point, the index in [`Territory::near`] of the cell across it.
     pub across: Vec<Option<usize>>,
+    /// The length of border that each point stands for: none where no cell lies across, as beyond an open edge.
     lengths: Vec<f32>,
     pub area: f32,
 }
@@ -97,13 +99,27 @@ impl<'a> Territory<'a> {
     }
 
     /// The outline with as many more corners as its accuracy requires.
-    pub fn precise_outline(&self) -> TerritoryOutline {
+    pub fn precise_outline(&self, straightness: f32) -> TerritoryOutline {
         let (spokes, mut corners) = (self.spokes(TOLERANCE), Vec::with_capacity(2 * SPOKES));
         for (index, &corner) in spokes.iter().enumerate() {
             corners.push(corner);
             self.subdivide([corner, spokes[(index + 1) % SPOKES]], MAX_SUBDIVISIONS, &mut corners);
         }
+        self.straighten(&mut corners, straightness);
         TerritoryOutline::new(&corners)
+    }
+
+    /// Straightens each stretch of the outline that borders on one cell. That cell does the same from its side.
+    fn straighten(&self, corners: &mut [(Vec2, Option<usize>)], share: f32) {
+        let junction = (1..corners.len()).find(|&index| corners[index].1 != corners[index - 1].1);
+        corners.rotate_left(junction.unwrap_or(0));
+        for stretch in corners.chunk_by_mut(|a, b| a.1 == b.1) {
+            let Some(other) = stretch[0].1.map(|index| self.near[index].shape) else { continue };
+            let mut line: Vec<Vec2> = stretch.iter().map(|corner| corner.0).collect();
+            let tolerance = CORNER_DEPTH * (self.shape.radius * other.radius).sqrt();
+            straighten(&mut line, tolerance, share / self.shape.firmness.max(other.firmness));
+            stretch.iter_mut().zip(line).for_each(|(corner, point)| corner.0 = point);
+        }
     }
 
     fn subdivide(&self, [a, b]: [(Vec2, Option<usize>); 2], depth: usize, corners: &mut Vec<(Vec2, Option<usize>)>) {
@@ -111,7 +127,7 @@ impl<'a> Territory<'a> {
             return;
         }
         let middle = self.border(a.0.midpoint(b.0), TOLERANCE);
-        if middle.0.distance(a.0.midpoint(b.0)) > TOLERANCE {
+        if a.1 != b.1 || middle.0.distance(a.0.midpoint(b.0)) > TOLERANCE {
             self.subdivide([a, middle], depth - 1, corners);
             corners.push(middle);
             self.subdivide([middle, b], depth - 1, corners);
@@ -130,7 +146,7 @@ impl TerritoryOutline {
         let (points, across): (Vec<Vec2>, _) = corners.iter().copied().unzip();
         let length = |index| {
             let (before, after) = contour::adjacent(&points, index);
-            before.distance(after) / 2.0
+            if corners[index].1.is_some() { before.distance(after) / 2.0 } else { 0.0 }
         };
         Self { lengths: (0..points.len()).map(length).collect(), area: contour::area(&points), points, across }
     }
@@ -140,10 +156,10 @@ impl TerritoryOutline {
         (0..steps).fold(pose, |pose, _| pose.refined(shape, &self.points, stock.stiffness, |at, _, _| self.lengths[at]))
     }
 
-    /// How far the ratio of the outline's area to that of `shape` is out of bounds.
+    /// How far the ratio of the outline's area to that of `shape` is above its bounds, or below them if negative.
     pub fn area_error(&self, shape: &CellShape) -> f32 {
         let ratio = self.area / shape.area;
-        (AREA_RATIOS[0] - ratio).max(0.6 * (ratio - AREA_RATIOS[1])).max(0.0)
+        ratio - ratio.clamp(AREA_RATIOS[0], AREA_RATIOS[1])
     }
 
     /// About the relative change of lengths with which `shape` fills the outline from `pose`.
@@ -154,6 +170,6 @@ impl TerritoryOutline {
         // Against the inradius, since a thin cell has less room for the same displacement.
         let thickness = 2.0 * shape.area / shape.perimeter;
         (BENDING * bending / (thickness * thickness) + 2.0 * pose.energy(stock.stiffness)).sqrt()
-            + 2.0 * self.area_error(shape)
+            + 2.0 * self.area_error(shape).abs()
     }
 }

@@ -20,7 +20,7 @@ const UNUSED_BONUS: f32 = 0.06;
 const TWIN_COST: f32 = 0.12;
 const TOUCHING_TWIN_COST: f32 = 1.0;
 /// For a neighbour that every other copy of the cell has too, on the same side.
-const RECURRENCE_COST: f32 = 0.08;
+const RECURRENCE_COST: f32 = 0.16;
 /// Copies are looked for among about this many cells at most. More keeps them further apart, and takes longer.
 const TWIN_SEARCH: usize = 100;
 
@@ -34,6 +34,7 @@ fn pair(shape: u32, other: u32, offset: Vec2) -> ShapePair {
 
 pub struct Variety {
     uses: Vec<u32>,
+    usable: usize,
     total: u32,
     /// The neighbours in the sources, which would otherwise be chosen again for their perfect fit.
     source_pairs: HashMap<ShapePair, u32>,
@@ -77,7 +78,18 @@ impl Variety {
         let range = stock.radius() * ((2 * stock.usable).min(TWIN_SEARCH) as f32).sqrt();
         let (uses, twins) = (vec![0; stock.shapes.len()], vec![0.0; stock.shapes.len()]);
         let (pairs, centers) = (source_pairs.clone(), BallIndex::new(space, range));
-        Self { uses, total: 0, source_pairs, pairs, range, centers, twins, in_focus: Vec::new(), random: seed }
+        Self {
+            uses,
+            usable: stock.usable,
+            total: 0,
+            source_pairs,
+            pairs,
+            range,
+            centers,
+            twins,
+            in_focus: Vec::new(),
+            random: seed,
+        }
     }
 
     pub fn random(&mut self) -> u32 {
@@ -95,11 +107,12 @@ impl Variety {
     pub fn add<S: PackingSpace>(&mut self, packing: &Packing<S>, index: usize) {
         let cell = &packing.cells[index];
         self.centers.insert(index as u32, packing.space.position(&cell.frame), 0.0);
-        self.count(cell.shape, 1);
+        let original = packing.stock.originals[cell.shape as usize];
+        self.count(original, 1);
         let mut near = packing.near(&cell.frame, cell.reach);
         near.retain(|other| (other.index as usize) < index);
         for other in touching(packing.shape(cell.shape), Vec2::ZERO, &near) {
-            *self.pairs.entry(pair(cell.shape, other.shape_index, other.center)).or_default() += 1;
+            *self.pairs.entry(pair(original, other.original, other.center)).or_default() += 1;
         }
     }
 
@@ -126,8 +139,9 @@ impl Variety {
             let cell = &packing.cells[index as usize];
             if Some(index) != replaced {
                 packing.space.offsets(frame, &cell.frame, self.range, |offset| {
-                    self.twins[cell.shape as usize] += TWIN_COST * (1.0 - offset.length() / self.range);
-                    self.in_focus.push(cell.shape);
+                    let original = packing.stock.originals[cell.shape as usize];
+                    self.twins[original as usize] += TWIN_COST * (1.0 - offset.length() / self.range);
+                    self.in_focus.push(original);
                 });
             }
         }
@@ -135,7 +149,7 @@ impl Variety {
 
     /// The cost of one more use of `shape`, at the frame in focus.
     pub fn cost(&self, shape: u32) -> f32 {
-        let (uses, mean) = (self.uses[shape as usize] as f32, self.total as f32 / self.uses.len() as f32);
+        let (uses, mean) = (self.uses[shape as usize] as f32, self.total as f32 / self.usable as f32);
         let usage = USAGE_COST * (uses - mean) / (1.0 + mean / 4.0).sqrt();
         usage.min(0.25) + self.twins[shape as usize] - if uses == 0.0 { UNUSED_BONUS * mean.min(1.5) } else { 0.0 }
     }
@@ -149,11 +163,11 @@ impl Variety {
         counted: u32,
     ) -> f32 {
         let of_neighbor = |other: &NearCell| {
-            if other.shape_index == shape {
+            if other.original == shape {
                 return TOUCHING_TWIN_COST;
             }
-            let count = self.pairs.get(&pair(shape, other.shape_index, other.center - center)).copied().unwrap_or(0);
-            let copies = self.uses[shape as usize].min(self.uses[other.shape_index as usize]);
+            let count = self.pairs.get(&pair(shape, other.original, other.center - center)).copied().unwrap_or(0);
+            let copies = self.uses[shape as usize].min(self.uses[other.original as usize]);
             RECURRENCE_COST * count.saturating_sub(counted) as f32 / (1.0 + copies as f32).sqrt()
         };
         neighbors.map(of_neighbor).sum()

@@ -8,6 +8,7 @@ use glam::{Mat2, Vec2};
 use super::contour;
 use super::fit::CellPose;
 use super::shape::CellShape;
+use super::stock::ramp;
 
 /// Along the outline, the contour is compressed or stretched by at most about this factor.
 const MAX_SLIDE: f32 = 1.5;
@@ -61,6 +62,8 @@ struct WarpKnot {
     /// The fraction of the contour, and its increase up to the next corner.
     along: f32,
     step: f32,
+    /// 1 if it maps to the contour, and 0 if the affine map applies.
+    hold: f32,
     /// The smooth part of the displacement.
     smooth: Vec2,
 }
@@ -100,11 +103,13 @@ impl CellWarp {
         let matrix = pose.matrix();
         let corners: Vec<Vec2> = outline.corners.iter().map(|&corner| matrix * (corner - pose.center)).collect();
         let along = correspondences(&corners, shape);
-        let displacement = |(&corner, &along): (&Vec2, &f32)| contour::point_at(&shape.contour, along) - corner;
-        let smooth = contour::smoothed(corners.iter().zip(&along).map(displacement).collect(), SMOOTHING);
+        let hold =
+            |index: usize| if shape.may_be_hidden { ramp(shape.distance(corners[index]).0, -2.0, 0.0) } else { 1.0 };
+        let displacement = |index| (contour::point_at(&shape.contour, along[index]) - corners[index]) * hold(index);
+        let smooth = contour::smoothed((0..corners.len()).map(displacement).collect(), SMOOTHING);
         let knot = |index: usize| {
             let step = along.get(index + 1).copied().unwrap_or(along[0] + 1.0) - along[index];
-            WarpKnot { along: along[index], step, smooth: smooth[index] }
+            WarpKnot { along: along[index], step, hold: hold(index), smooth: smooth[index] }
         };
         Self { matrix, center: pose.center, knots: (0..corners.len()).map(knot).collect() }
     }
@@ -116,7 +121,8 @@ impl CellWarp {
         let (from, to) = (self.knots[edge[0]], self.knots[edge[1]]);
         let rim = outline.corners[edge[0]].lerp(outline.corners[edge[1]], along);
         let target = contour::point_at(&shape.contour, from.along + from.step * along);
-        let (whole, smooth) = (target - self.matrix * (rim - self.center), from.smooth.lerp(to.smooth, along));
+        let whole = (target - self.matrix * (rim - self.center)) * (from.hold + (to.hold - from.hold) * along);
+        let smooth = from.smooth.lerp(to.smooth, along);
         let fade = gauge.min(1.0).powi(2);
         self.matrix * (point - self.center) + (smooth + (whole - smooth) * fade) * fade
     }
