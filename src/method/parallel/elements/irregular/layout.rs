@@ -15,11 +15,15 @@ use super::territory::{Territory, TerritoryOutline};
 use super::warp::{CellWarp, StarPolygon};
 use crate::hash;
 
-/// The most cells that are tried in a slot besides its own, and the most fits that it lists.
-const TRIALS: usize = 12;
-const MAX_FITS: usize = 6;
-/// Another cell is listed if its distortion exceeds that of the slot's own by less than this.
-const FIT_TOLERANCE: f32 = 0.03;
+/// The most cells that are tried in a slot besides its own. More gives labels and variants more choice, for more time.
+const TRIALS: usize = 10;
+/// Another cell fits as well as the slot's own if its distortion is greater by less than the first of these. Up to the
+/// second it is still listed, but the difference counts `POOR_FIT_FACTOR` times, so that only a label or a twin calls
+/// for it.
+const FIT_TOLERANCES: [f32; 2] = [0.02, 0.15];
+const POOR_FIT_FACTOR: f32 = 8.0;
+/// The corners of an outline that are used to try a cell in it.
+const TRIAL_CORNERS: usize = 20;
 /// The width over which a mismatch between the outlines of two slots is spread, in radii.
 const BLEND_WIDTH: f32 = 0.3;
 
@@ -68,23 +72,23 @@ pub struct PackedSlots<S: PackingSpace> {
 
 /// The shapes that fill `outline`, with their poses and distortions. The first is `own`.
 fn fitting(stock: &CellStock, outline: &TerritoryOutline, own: (u32, CellPose), key: u32) -> Vec<(u32, CellPose, f32)> {
-    let fit = |index: u32, start: CellPose| {
+    let fit = |index: u32, start: CellPose, targets: &TerritoryOutline| {
         let shape = &stock.shapes[index as usize];
-        let pose = outline.fit(shape, start, stock, 2);
+        let pose = targets.fit(shape, start, stock, 2);
         let contained = shape.body.as_ref().map_or(pose, |body| body.contained(shape, &outline.points, pose));
-        (index, contained, outline.distortion(shape, pose, stock) + contained.strain.x - pose.strain.x)
+        (index, contained, targets.distortion(shape, pose, stock) + contained.strain.x - pose.strain.x)
     };
-    let (own, similar) = (fit(own.0, own.1), similar_in_area(stock, outline));
-    let limit = own.2 + FIT_TOLERANCE;
-    let is_promising = |&index: &u32| {
-        let shape = &stock.shapes[index as usize];
-        let is_similar = outline.area_error(shape) == 0.0;
-        index != own.0 && is_similar && outline.distortion(shape, CellPose::default(), stock) < 2.0 * limit
-    };
+    let (own, similar, coarse) =
+        (fit(own.0, own.1, outline), similar_in_area(stock, outline), outline.thinned(TRIAL_CORNERS));
+    let [good, poor] = FIT_TOLERANCES.map(|tolerance| own.2 + tolerance);
     let first = hash::scramble(key) as usize % similar.len();
-    let trials = (0..TRIALS.min(similar.len())).map(|trial| (similar.start + (first + trial) % similar.len()) as u32);
-    let others = trials.filter(is_promising).map(|index| fit(index, CellPose::default()));
-    [own].into_iter().chain(others.filter(|other| other.2 < limit)).take(MAX_FITS).collect()
+    let others = (0..TRIALS.min(similar.len()))
+        .map(|trial| (similar.start + (first + trial) % similar.len()) as u32)
+        .filter(|&index| index != own.0 && outline.area_error(&stock.shapes[index as usize]) == 0.0)
+        .map(|index| fit(index, CellPose::default(), &coarse))
+        .filter(|other| other.2 < poor)
+        .map(|(index, pose, distortion)| (index, pose, distortion.max(good + POOR_FIT_FACTOR * (distortion - good))));
+    [own].into_iter().chain(others).collect()
 }
 
 fn slot_of<S: PackingSpace>(packing: &Packing<S>, index: usize) -> (Slot, SlotRegion<S::Frame>) {

@@ -151,6 +151,18 @@ impl TerritoryOutline {
         Self { lengths: (0..points.len()).map(length).collect(), area: contour::area(&points), points, across }
     }
 
+    /// About `count` of its corners, evenly spaced.
+    pub fn thinned(&self, count: usize) -> Self {
+        let (step, mut corners, mut walked) = (contour::perimeter(&self.points) / count as f32, Vec::new(), 0.0);
+        for ((from, to), &across) in contour::edges(&self.points).zip(&self.across) {
+            if walked >= corners.len() as f32 * step {
+                corners.push((from, across));
+            }
+            walked += from.distance(to);
+        }
+        Self { area: self.area, ..Self::new(&corners) }
+    }
+
     /// Takes `steps` from `pose` toward the pose at which `shape` best fills the outline.
     pub fn fit(&self, shape: &CellShape, pose: CellPose, stock: &CellStock, steps: usize) -> CellPose {
         (0..steps).fold(pose, |pose, _| pose.refined(shape, &self.points, stock.stiffness, |at, _, _| self.lengths[at]))
