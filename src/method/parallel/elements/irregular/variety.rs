@@ -19,8 +19,10 @@ const UNUSED_BONUS: f32 = 0.06;
 /// For a copy at no distance. It falls to zero at the range.
 const TWIN_COST: f32 = 0.12;
 const TOUCHING_TWIN_COST: f32 = 1.0;
-/// For a neighbour that every other copy of the cell has too, on the same side.
+/// The most for a neighbour that other copies of the cell have too, on the same side.
 const RECURRENCE_COST: f32 = 0.16;
+/// A cell has six neighbours on average, on four sides.
+const NEIGHBORS_PER_SIDE: f32 = 1.5;
 /// Copies are looked for among about this many cells at most. More keeps them further apart, and takes longer.
 const TWIN_SEARCH: usize = 100;
 
@@ -167,8 +169,11 @@ impl Variety {
                 return TOUCHING_TWIN_COST;
             }
             let count = self.pairs.get(&pair(shape, other.original, other.center - center)).copied().unwrap_or(0);
-            let copies = self.uses[shape as usize].min(self.uses[other.original as usize]);
-            RECURRENCE_COST * count.saturating_sub(counted) as f32 / (1.0 + copies as f32).sqrt()
+            let [own, others] = [shape, other.original].map(|shape| self.uses[shape as usize] as f32);
+            // In a large packing every pair recurs, so only what exceeds chance counts.
+            let by_chance = NEIGHBORS_PER_SIDE * own * others / self.total.max(1) as f32;
+            let excess = (count.saturating_sub(counted) as f32 - by_chance).max(0.0);
+            RECURRENCE_COST * (excess / (1.0 + own.min(others)).sqrt()).min(1.0)
         };
         neighbors.map(of_neighbor).sum()
     }
