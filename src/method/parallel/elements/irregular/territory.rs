@@ -106,7 +106,12 @@ impl<'a> Territory<'a> {
             self.subdivide([corner, spokes[(index + 1) % SPOKES]], MAX_SUBDIVISIONS, &mut corners);
         }
         self.straighten(&mut corners, straightness);
-        TerritoryOutline::new(&corners)
+        let mut outline = TerritoryOutline::new(&corners);
+        if outline.across.contains(&None) {
+            // What it takes beyond an open edge is never seen.
+            outline.area = self.rough_outline().area;
+        }
+        outline
     }
 
     /// Straightens each stretch of the outline that borders on one cell. That cell does the same from its side.
@@ -116,7 +121,8 @@ impl<'a> Territory<'a> {
         for stretch in corners.chunk_by_mut(|a, b| a.1 == b.1) {
             let Some(other) = stretch[0].1.map(|index| self.near[index].shape) else { continue };
             let mut line: Vec<Vec2> = stretch.iter().map(|corner| corner.0).collect();
-            let tolerance = CORNER_DEPTH * (self.shape.radius * other.radius).sqrt();
+            let smaller = self.shape.radius.min(other.radius);
+            let tolerance = CORNER_DEPTH * (self.shape.radius * other.radius).sqrt().min(2.0 * smaller);
             straighten(&mut line, tolerance, share / self.shape.firmness.max(other.firmness));
             stretch.iter_mut().zip(line).for_each(|(corner, point)| corner.0 = point);
         }

@@ -41,6 +41,8 @@ pub struct Variety {
     /// The neighbours in the sources, which would otherwise be chosen again for their perfect fit.
     source_pairs: HashMap<ShapePair, u32>,
     pairs: HashMap<ShapePair, u32>,
+    /// The uses of each shape that `pairs` has counted. Exchanges do not change them.
+    paired_uses: Vec<u32>,
     range: f32,
     centers: BallIndex,
     /// For each shape, the cost of its copies near the frame in focus.
@@ -81,6 +83,7 @@ impl Variety {
         let (uses, twins) = (vec![0; stock.shapes.len()], vec![0.0; stock.shapes.len()]);
         let (pairs, centers) = (source_pairs.clone(), BallIndex::new(space, range));
         Self {
+            paired_uses: uses.clone(),
             uses,
             usable: stock.usable,
             total: 0,
@@ -111,6 +114,7 @@ impl Variety {
         self.centers.insert(index as u32, packing.space.position(&cell.frame), 0.0);
         let original = packing.stock.originals[cell.shape as usize];
         self.count(original, 1);
+        self.paired_uses[original as usize] += 1;
         let mut near = packing.near(&cell.frame, cell.reach);
         near.retain(|other| (other.index as usize) < index);
         for other in touching(packing.shape(cell.shape), Vec2::ZERO, &near) {
@@ -126,6 +130,7 @@ impl Variety {
     /// Counts all cells anew.
     pub fn recount<S: PackingSpace>(&mut self, packing: &Packing<S>) {
         self.uses.fill(0);
+        self.paired_uses.fill(0);
         self.total = 0;
         self.pairs.clone_from(&self.source_pairs);
         self.centers.clear();
@@ -169,7 +174,7 @@ impl Variety {
                 return TOUCHING_TWIN_COST;
             }
             let count = self.pairs.get(&pair(shape, other.original, other.center - center)).copied().unwrap_or(0);
-            let [own, others] = [shape, other.original].map(|shape| self.uses[shape as usize] as f32);
+            let [own, others] = [shape, other.original].map(|shape| self.paired_uses[shape as usize] as f32);
             // In a large packing every pair recurs, so only what exceeds chance counts.
             let by_chance = NEIGHBORS_PER_SIDE * own * others / self.total.max(1) as f32;
             let excess = (count.saturating_sub(counted) as f32 - by_chance).max(0.0);

@@ -52,7 +52,10 @@ impl StarPolygon {
         let (a, b) = (self.corners[edge[0]], self.corners[edge[1]]);
         let (of_a, of_b) = (point.perp_dot(b), a.perp_dot(point));
         let along = (of_b / (of_a + of_b).max(1e-12)).clamp(0.0, 1.0);
-        StarPoint { edge, along, gauge: (of_a + of_b) / a.perp_dot(b).max(1e-12) }
+        // An edge of no length, or one that has passed the origin of a squeezed slot, counts as an arc.
+        let span = a.perp_dot(b);
+        let gauge = if span > 1e-2 { (of_a + of_b) / span } else { point.length() / a.length().max(0.5) };
+        StarPoint { edge, along, gauge }
     }
 }
 
