@@ -1,14 +1,14 @@
-//! A bent branch, the curve along its pith, and the wood inside it.
+//! A bent branch, the curve along its pith, the wood inside it, and a floor of that wood.
 
 use std::error::Error;
 use std::f32::consts::TAU;
 use std::fmt::Write;
 use std::path::Path;
 
-use glam::{Vec2, Vec3};
+use glam::{IVec2, Vec2, Vec3};
 
 use crate::materials::ramp;
-use crate::noise::fractal;
+use crate::noise::{fractal, random, smoothstep};
 
 const RINGS: usize = 56;
 const SIDES: usize = 24;
@@ -19,6 +19,20 @@ fn wood(p: Vec2) -> Vec3 {
     let late = year.powi(3) * (1.0 - year.powi(24));
     let tone = 0.78 - 0.62 * late + 0.13 * fractal(p, [70, 5], 2, 71) + 0.12 * fractal(p, [5, 2], 2, 72);
     ramp(&[0x6e3f1e, 0xa5693a, 0xd2a068, 0xe9c896], tone)
+}
+
+/// Herringbone parquet at 45 degrees. The planks are four squares of a grid long, and the picture is 12 diagonals wide.
+fn herringbone(p: Vec2) -> Vec3 {
+    let grid = Vec2::new(p.x + p.y, p.y - p.x) * 12.0;
+    let square = grid.floor().as_ivec2();
+    let step = (square.x - square.y).rem_euclid(8);
+    let first = if step < 4 { square - IVec2::X * step } else { square - IVec2::Y * (7 - step) };
+    let within = grid - first.as_vec2();
+    let (across, along) = if step < 4 { (within.y, within.x) } else { (within.x, within.y) };
+    let plank = random(IVec2::new(first.x - first.y, first.x + first.y), IVec2::splat(24), 74);
+    let joint = smoothstep(0.0, 0.06, across.min(1.0 - across).min(along).min(4.0 - along));
+    let grain = wood(plank.truncate() + Vec2::new(across * 0.2, along * 0.12)).lerp(Vec3::new(0.72, 0.52, 0.32), 0.45);
+    grain * (0.75 + 0.35 * plank.z) * (0.4 + 0.6 * joint)
 }
 
 /// The middle of the branch, from 0 at its thick end to 1.
@@ -49,5 +63,6 @@ pub fn save_all(folder: &Path) -> Result<(), Box<dyn Error>> {
     let line: String = (1..=21).map(|vertex| format!(" {vertex}")).collect();
     std::fs::write(folder.join("branch-pith.obj"), format!("{}l{line}\n", points.collect::<String>()))?;
     std::fs::write(folder.join("branch.obj"), branch()?)?;
+    crate::save(&folder.join("herringbone.jpg"), 384, |p| herringbone((p.as_vec2() + 0.5) / 384.0))?;
     crate::save(&folder.join("wood.jpg"), crate::SIDE, |p| wood(p.as_vec2() / crate::SIDE as f32))
 }

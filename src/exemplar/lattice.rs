@@ -51,7 +51,7 @@ pub fn spanning(steps: [IVec2; 2], period: IVec2) -> Mat2 {
 }
 
 /// Takes the FFT of each row, and transposes. Two calls make a 2-D FFT.
-fn fft_rows_transposed(grid: Grid<Complex32>, planner: &mut FftPlannerScalar<f32>) -> Grid<Complex32> {
+pub fn fft_rows_transposed(grid: Grid<Complex32>, planner: &mut FftPlannerScalar<f32>) -> Grid<Complex32> {
     let mut grid = grid;
     planner.plan_fft_forward(grid.size.x as usize).process(&mut grid.data);
     Grid::from_fn(IVec2::new(grid.size.y, grid.size.x), |p| grid[IVec2::new(p.y, p.x)])

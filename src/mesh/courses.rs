@@ -72,6 +72,8 @@ pub struct Courses {
     pub neighbors: Vec<Vec<u32>>,
     /// For each brick, its centre.
     pub centers: Vec<Vec3>,
+    /// For each brick, the unit tangents that point right and down there.
+    pub axes: Vec<[Vec3; 2]>,
     /// For each brick, the steps that lead from it to another, with the best supported first.
     links: Vec<Vec<BrickLink>>,
 }
@@ -150,17 +152,17 @@ fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
     along.into_iter().zip(across).map(Vec2::from).collect()
 }
 
-/// The centre of each of `count` bricks, extrapolated from the site nearest to it.
-fn centers(sites: &Sites, laid: &[Laid], count: usize, bond: Bond) -> Vec<Vec3> {
-    let mut nearest = vec![(f32::MAX, Vec3::ZERO); count];
+/// The centre and the axes of each of `count` bricks, from the site nearest to its centre.
+fn frames(sites: &Sites, laid: &[Laid], count: usize, bond: Bond) -> (Vec<Vec3>, Vec<[Vec3; 2]>) {
+    let mut nearest = vec![(f32::MAX, Default::default()); count];
     for (site, laid) in sites.all.iter().zip(laid) {
-        let offset = laid.at * bond.size;
+        let (offset, [right, down]) = (laid.at * bond.size, [laid.up.cross(site.normal), -laid.up]);
         if offset.length_squared() < nearest[laid.brick as usize].0 {
-            let center = site.point.position - laid.up.cross(site.normal) * offset.x + laid.up * offset.y;
-            nearest[laid.brick as usize] = (offset.length_squared(), center);
+            let center = site.point.position - right * offset.x - down * offset.y;
+            nearest[laid.brick as usize] = (offset.length_squared(), (center, [right, down]));
         }
     }
-    nearest.into_iter().map(|(_, center)| center).collect()
+    nearest.into_iter().map(|(_, frame)| frame).unzip()
 }
 
 /// The links of each of `count` bricks, by a weighted vote of the edges that leave it.
@@ -222,9 +224,9 @@ impl Courses {
             }
             neighbors.push(touching);
         }
-        let centers = centers(&sites, &laid, neighbors.len(), bond);
+        let (centers, axes) = frames(&sites, &laid, neighbors.len(), bond);
         let links = links(&edges, tops, &laid, neighbors.len(), bond);
-        Self { sites, bond, laid, neighbors, centers, links }
+        Self { sites, bond, laid, neighbors, centers, axes, links }
     }
 
     pub fn brick_count(&self) -> usize {

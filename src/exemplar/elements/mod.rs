@@ -6,7 +6,10 @@
 mod coursing;
 mod cues;
 mod detect_courses;
+pub mod detect_periodic;
 mod detect_stones;
+mod lattice_torus;
+mod motif;
 mod picture;
 mod segmentation;
 
@@ -14,6 +17,8 @@ use glam::{IVec2, Mat2, Vec3};
 
 pub use coursing::{BedCurve, Block, Course, Coursing, HeadCurve};
 pub use cues::ElementCues;
+pub use lattice_torus::LatticeTorus;
+pub use motif::{Motif, MotifClass, MotifMember, ShapeMoments};
 pub use picture::id_color;
 pub use segmentation::{Element, Segmentation};
 
@@ -33,36 +38,43 @@ const MIN_SIDE: i32 = 48;
 #[derive(Clone)]
 pub enum Arrangement {
     Courses(Coursing),
+    Periodic(Motif),
     Irregular,
 }
 
 impl Arrangement {
     pub fn of(segmentation: &Segmentation) -> Self {
-        Coursing::of(segmentation).map_or(Self::Irregular, Self::Courses)
+        let periodic = || Motif::of(segmentation).map(Self::Periodic);
+        Coursing::of(segmentation).map(Self::Courses).or_else(periodic).unwrap_or(Self::Irregular)
     }
 
     pub fn name(&self) -> &'static str {
         match self {
             Self::Courses(_) => "courses",
+            Self::Periodic(_) => "periodic",
             Self::Irregular => "irregular",
         }
     }
 
     /// For a note, such as "in 12 level courses". `scale` is the exemplar's pixels to one of the segmentation's.
-    pub fn describe(&self, _scale: f32) -> String {
+    pub fn describe(&self, scale: f32) -> String {
         match self {
             Self::Courses(coursing) => {
                 let direction = if coursing.is_upright { "upright" } else { "level" };
                 format!("in {} {direction} courses", coursing.courses.len())
             }
+            Self::Periodic(motif) => format!("in {}", motif.describe(scale)),
             Self::Irregular => "of irregular shapes".to_owned(),
         }
     }
 }
 
 /// Tries the detectors, from the most regular arrangement to the least. `lattice` is the artist's own.
-fn detect(cues: &ElementCues, _lattice: Option<Mat2>) -> Option<Segmentation> {
-    detect_courses::detect(cues).or_else(|| detect_stones::detect(cues))
+fn detect(cues: &ElementCues, lattice: Option<Mat2>) -> Option<Segmentation> {
+    if lattice.is_some() {
+        return detect_periodic::detect(cues, lattice);
+    }
+    detect_courses::detect(cues).or_else(|| detect_periodic::detect(cues, None)).or_else(|| detect_stones::detect(cues))
 }
 
 impl Exemplar {

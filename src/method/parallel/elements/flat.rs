@@ -11,7 +11,7 @@ use super::group::{ElementGroup, covered_shares};
 use super::placement::{Placement, Shown};
 use super::slots::FlatSlots;
 use super::template::{self, Template};
-use super::{FoundElements, irregular, variation_byte};
+use super::{FoundElements, irregular, periodic, variation_byte};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::exemplar::elements::Arrangement;
@@ -87,6 +87,7 @@ fn geometry(group: &ElementGroup, spec: &ParallelSpec, torus: Vec2, kept: &[u32]
             let preferred = if spec.retouches() { courses.kept_models(kept) } else { Vec::new() };
             return Some(Geometry { slots: Box::new(courses), preferred, is_new: None });
         }
+        Arrangement::Periodic(_) => periodic::flat(&group.sources, torus, kept, seed)?,
         Arrangement::Irregular => irregular::flat(&group.sources, torus, kept, seed)?,
     };
     let is_new = only_inpaints.then(|| (0..slots.slots().len()).map(|slot| slot >= kept.len()).collect());

@@ -9,6 +9,7 @@ mod courses;
 mod flat;
 mod group;
 mod irregular;
+mod periodic;
 mod placement;
 mod slots;
 mod surface;

@@ -10,7 +10,7 @@ use super::courses::{BlockLibrary, SurfaceCourses};
 use super::group::ElementGroup;
 use super::placement::{Placement, Shown};
 use super::slots::{SlotPoint, SurfaceSlots};
-use super::{FoundElements, irregular, tone_variation, variation_byte};
+use super::{FoundElements, irregular, periodic, tone_variation, variation_byte};
 use crate::exemplar::elements::Arrangement;
 use crate::material::{ExemplarAtlas, LocalMapping};
 use crate::mesh::Surface;
@@ -52,6 +52,7 @@ impl FoundElements<'_> {
                     let library = BlockLibrary::new(&group.sources, coursing.clone())?;
                     Box::new(SurfaceCourses::new(library, mesh, pixel, grain, seed)?)
                 }
+                Arrangement::Periodic(_) => periodic::on_surface(&group.sources, mesh, pixel, top, seed)?,
                 Arrangement::Irregular => irregular::on_surface(&group.sources, mesh, pixel, top, seed)?,
             };
             let labels = labeling.map(|labeling| slot_labels(group, &*slots, labeling, surface));
