@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::keys::key;
 use super::pipeline::Pipeline;
-use crate::baked::{BakedMaps, BakedSet};
+use crate::baked::{self, BakedMaps, BakedSet};
 use crate::error::Result;
 use crate::gpu::Kernel;
 use crate::material::Material;
@@ -137,7 +137,9 @@ impl Pipeline<'_> {
         self.synthesize_all(stage, &to_synthesize, backgrounds, |index, set| {
             let job = Job { texture_set: index, tile: None };
             if list.unfinished().any(|unfinished| unfinished == job) {
-                list.finish(job, JobResult::Set(self.bake_set(&set)?.into(), set.notes.clone()));
+                let clipped = baked::clipping_notes(&set.synthesized.material);
+                clipped.iter().for_each(|note| self.observer.note(note));
+                list.finish(job, JobResult::Set(self.bake_set(&set)?.into(), [set.notes.clone(), clipped].concat()));
             }
             list.bake_tiles(index, &set.kernel, &set.synthesized.material)
         })?;

@@ -86,6 +86,7 @@ impl<'a> Pipeline<'a> {
         let TextureSet { spec, surface, underlay, .. } = &stage.texture_sets[index];
         let observer = NoteRecorder::new(&self.observer);
         observer.progress(&format!("analysing {}", *spec.name), 0, 1);
+        self.scene.idle_key_notes(spec).iter().for_each(|note| observer.note(note));
         let plan = Plan::new(spec, surface.as_ref(), Context { preparer, observer: &observer })?;
         let mut info = plan.info().clone();
         if let Some(underlay) = underlay {

@@ -10,8 +10,8 @@ use glam::IVec2;
 use super::StoredImage;
 use crate::error::Result;
 use crate::exemplar::{Map, Maps};
-use crate::material::Formats;
-use crate::raster::{Depth, Image, stream};
+use crate::material::{DataTexture, Formats, Material};
+use crate::raster::{Depth, Image, ValueRange, stream};
 use crate::store::{Blob, Spool};
 
 pub type BakedMaps = BTreeMap<Map, StoredImage>;
@@ -22,6 +22,26 @@ struct MapStream {
     map: Map,
     /// Whether it is the map's [`StoredImage::rounded`] copy.
     is_rounded: bool,
+}
+
+/// Whether the file of a baked map has premultiplied alpha, which OpenEXR requires of colour.
+pub(super) fn is_premultiplied(map: Map, image: &Image) -> bool {
+    map.is_color() && image.has_alpha() && image.depth() == Depth::F32
+}
+
+/// A note for each float map of `material` whose values do not fit in its 8-bit copies.
+pub fn clipping_notes(material: &Material) -> Vec<String> {
+    let maps =
+        material.textures.iter().filter(|texture| material.info.formats.keys().any(|map| map.name() == texture.name));
+    let note = |texture: &DataTexture| {
+        Some(format!(
+            "{}: in the 8-bit copies of the {} map, for glTF and the shaders, {}; its EXR files keep them",
+            material.info.name,
+            texture.name,
+            ValueRange::EMPTY.including(&texture.image).clipping()?
+        ))
+    };
+    maps.filter_map(note).collect()
 }
 
 /// Encodes maps of `formats` and `size` from `bands` of rows. With `round`, each deep map that an asset can embed,
@@ -81,8 +101,11 @@ fn feed(
     for band in bands {
         let band: BTreeMap<Map, Arc<Image>> = band?.into_iter().map(|(map, image)| (map, Arc::new(image))).collect();
         for (&MapStream { map, is_rounded }, sender) in streams.iter().zip(&senders) {
-            let image =
-                if is_rounded { Arc::new(band[&map].converted(Depth::U8, map.is_color())) } else { band[&map].clone() };
+            let image = match &band[&map] {
+                image if is_rounded => Arc::new(image.converted(Depth::U8, map.is_color())),
+                image if is_premultiplied(map, image) => Arc::new(image.premultiplied()),
+                image => image.clone(),
+            };
             if sender.send(image).is_err() {
                 return Ok(());
             }

@@ -11,7 +11,7 @@ use glam::{BVec2, IVec2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-pub use maps::{BakedMaps, encode_maps};
+pub use maps::{BakedMaps, clipping_notes, encode_maps};
 
 use crate::error::{Error, Result};
 use crate::exemplar::Map;
@@ -131,7 +131,8 @@ impl BakedMaterial {
 
     /// Decodes one of the baked maps, if the material has it.
     pub fn map(&self, map: Map) -> Result<Option<Image>> {
-        self.maps.get(&map).map(StoredImage::decode).transpose()
+        let image = self.maps.get(&map).map(StoredImage::decode).transpose()?;
+        Ok(image.map(|image| if maps::is_premultiplied(map, &image) { image.unpremultiplied() } else { image }))
     }
 }
 
@@ -169,10 +170,10 @@ pub struct BakedSet {
 /// The first map of each of `frames`, downsampled and side by side.
 pub fn sequence_strip(frames: &[BakedMaterial]) -> Result<Option<Image>> {
     let mut cells = Vec::new();
-    for BakedMaterial { info, maps, .. } in frames {
+    for frame @ BakedMaterial { info, maps, .. } in frames {
         let size = (info.size * STRIP_SIDE / info.size.max_element()).clamp(IVec2::ONE, info.size);
-        if let Some(map) = maps.values().next() {
-            cells.push(map.decode()?.resized(size));
+        if let Some(map) = maps.keys().next() {
+            cells.extend(frame.map(*map)?.map(|image| image.resized(size)));
         }
     }
     Ok(cells.first().map(|first| {

@@ -10,6 +10,7 @@ use super::scene_file::SceneFile;
 use super::watch;
 use crate::bake::{MAX_SHARDS, Shard};
 use crate::error::Result;
+use crate::progress::Observer;
 use crate::{Kiln, Scene};
 
 /// Where a scene's output and its shards go.
@@ -76,6 +77,10 @@ impl BakePaths {
 impl Bake {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         let (kiln, file) = (self.cache.kiln()?, &self.paths.scene);
+        if self.shard.is_none() && self.paths.shard_folder.is_some() {
+            reporter.note("`--shard-folder` has no effect without `--shard`");
+        }
+        self.cache.note_idle_flags(reporter);
         let bake = |scene: &Scene| kiln.bake(scene, self.paths.output(), reporter);
         match self.shard {
             Some(shard) => {

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::report::Outcome;
 use crate::Kiln;
 use crate::error::{Error, Result};
+use crate::progress::Observer;
 use crate::store::Cache;
 
 const DEFAULT_SIZE: u64 = 10_000_000_000;
@@ -59,6 +60,12 @@ impl CacheOptions {
         let limit = self.cache_size.map(Ok).or_else(|| variable("TEXKILN_CACHE_SIZE").map(of_variable)).transpose()?;
         let folder = folder.filter(|folder| !self.no_cache && !folder.as_os_str().eq_ignore_ascii_case("off"));
         Ok(folder.map(|folder| (folder, limit.unwrap_or(DEFAULT_SIZE))))
+    }
+
+    pub fn note_idle_flags(&self, observer: &dyn Observer) {
+        if self.cache_size.is_some() && matches!(self.chosen(), Ok(None)) {
+            observer.note("`--cache-size` has no effect, since the cache is off");
+        }
     }
 
     pub fn kiln(&self) -> Result<Kiln> {

@@ -4,43 +4,52 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::flag_scene::{FlagScene, MAP_KINDS, PictureKind, quoted};
 use super::report::{Outcome, Reporter};
 use super::scene_file::setting;
 use super::scene_version::VersionOption;
+use crate::Scene;
 use crate::error::{Error, Result};
-use crate::raster::codec;
 use crate::scene::MAX_CANVAS;
-use crate::{Kiln, Scene, export};
 
 #[derive(Args)]
 pub struct Synth {
-    /// The photo, or several to mix
+    /// The photo or the folder of a PBR set, or several to mix
     #[arg(required = true, value_name = "IMAGE")]
     images: Vec<PathBuf>,
-    /// The image file to write; its extension selects the format
+    /// The image file to write; its extension selects the format. The other maps of a set go beside it, or all go into a folder if it has no extension
     #[arg(short, long, value_name = "OUT.png")]
     output: PathBuf,
     /// The output size in pixels. Details keep the size they have in the photo. Above 16384, the output is written as UDIM tiles [default: twice the photo's, from 1024 to 4096]
     #[arg(long, value_name = "N|WxH", value_parser = size)]
     size: Option<[i32; 2]>,
-    /// The random seed; change it to get a different result
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u32,
+    /// The random seed; change it to get a different result [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u32>,
     /// Make the output tileable
     #[arg(long)]
     tile: bool,
-    /// Copy only from the parts of the photo where this mask is white; give one mask per photo
+    /// Copy only from the parts of the photo that this mask selects, in white or in paint on black or on a clear layer; give one mask per photo
     #[arg(long, value_name = "IMAGE")]
     mask: Vec<PathBuf>,
+    /// Copy from what --mask does not select
+    #[arg(long, requires = "mask")]
+    invert_mask: bool,
+    /// The kind of map that the photos are; normals are corrected for mirrored and rotated patches [default: by their names and content]
+    #[arg(long, value_parser = MAP_KINDS)]
+    map: Option<String>,
     /// Also use mirrored copies of the photo
     #[arg(long)]
     flips: bool,
     /// Also use copies of the photo rotated in steps of 90 degrees
     #[arg(long)]
     turns: bool,
-    /// Keep the photo, and fill in the areas where this mask is white
+    /// Keep the photo, and fill in what this mask selects; with no mask, fill in what was erased from the photo
     #[arg(long, value_name = "MASK", help_heading = "Guidance")]
-    inpaint: Option<PathBuf>,
+    inpaint: Option<Option<PathBuf>>,
+    /// Fill in what --inpaint does not select
+    #[arg(long, requires = "inpaint", help_heading = "Guidance")]
+    invert_inpaint: bool,
     /// Make the photo itself tileable: keep its interior, and resynthesize its borders
     #[arg(long, help_heading = "Guidance")]
     make_tile: bool,
@@ -77,9 +86,9 @@ pub struct Apply {
     /// The image file to write; its extension selects the format
     #[arg(short, long, value_name = "OUT.png")]
     output: PathBuf,
-    /// The kind of map that the images are; normals are corrected for mirrored and rotated patches, and the colours of an ID map are never blended or changed
-    #[arg(long, default_value = "color", value_parser = ["color", "normal", "orm", "height", "id"])]
-    map: String,
+    /// The kind of map that the images are; normals are corrected for mirrored and rotated patches, and the colours of an ID map are never blended or changed [default: by their names and content]
+    #[arg(long, value_parser = ["color", "normal", "orm", "height", "id"])]
+    map: Option<String>,
     #[command(flatten)]
     version: VersionOption,
 }
@@ -93,71 +102,16 @@ fn size(text: &str) -> Result<[i32; 2], String> {
         .ok_or(format!("give one number or WIDTHxHEIGHT, each from 1 to {} pixels", MAX_CANVAS))
 }
 
-fn quoted(path: &Path) -> String {
-    toml::Value::from(path.to_string_lossy().as_ref()).to_string()
-}
-
-/// The `KEY=VALUE` settings that define a scene with one material.
-struct FlagScene {
-    settings: Vec<(String, String)>,
-    exemplars: usize,
-}
-
-impl FlagScene {
-    fn new(images: &[PathBuf], map: &str, version: VersionOption) -> Self {
-        let settings = vec![("version".into(), version.scene_version.to_string())];
-        let mut flags = Self { settings, exemplars: images.len() };
-        images.iter().enumerate().for_each(|(index, image)| flags.exemplar(index, map, quoted(image)));
-        flags.material("exemplar", format!("{:?}", (1..=images.len()).map(|n| n.to_string()).collect::<Vec<_>>()));
-        flags
-    }
-
-    fn exemplar(&mut self, index: usize, key: &str, value: String) {
-        self.settings.push((format!("exemplar.{}.{key}", index + 1), value));
-    }
-
-    fn material(&mut self, key: &str, value: impl ToString) {
-        self.settings.push((format!("material.texture.{key}"), value.to_string()));
-    }
-
-    /// `side_paths` say where to write the side files of these keys, if anywhere.
-    fn bake(&self, output: &Path, side_paths: &[(&str, &Option<PathBuf>)], reporter: &Reporter) -> Result<Outcome> {
-        let (kiln, format) = (Kiln::new(), codec::format_of(output)?);
-        let scene = Scene::from_settings(&self.settings)?;
-        let mut written = Vec::new();
-        let side_files = kiln.texture(&scene, 0, true, reporter, |tile, maps| {
-            let ending = output.extension().unwrap_or_default().display();
-            let path = tile.map_or(output.to_owned(), |number| output.with_extension(format!("{number}.{ending}")));
-            for (map, image) in maps.iter().take(1) {
-                export::write_blob(&path, &codec::encode_as(image, format, map.is_color())?.into(), &scene.inputs)?;
-            }
-            written.push(Outcome::wrote(&path));
-            Ok(())
-        })?;
-        let mut protected = [&scene.inputs[..], &[output.to_owned()]].concat();
-        for (key, path) in side_paths {
-            if let Some((path, file)) = path.as_ref().zip(side_files.iter().find(|file| file.key == *key)) {
-                export::write_file(path, &file.bytes, &protected)?;
-                protected.push(path.clone());
-            }
-        }
-        let text = written.iter().map(|outcome| outcome.text.as_str()).collect::<Vec<_>>().join("\n");
-        let paths: Vec<_> = written.iter().map(|outcome| &outcome.json["output"]).collect();
-        Ok(Outcome { text, json: serde_json::json!({ "output": paths[0], "outputs": paths }) })
-    }
-}
-
 /// A scene with one guided material, whose exemplar is `image`.
 pub fn scene_of(image: &Path, invert: bool, version: VersionOption) -> Result<Scene> {
-    let mut flags = FlagScene::new(&[image.to_owned()], "color", version);
+    let mut flags = FlagScene::new(&[image.to_owned()], PictureKind::COLOR, version);
     flags.exemplar(0, "invert", invert.to_string());
     flags.material("method", "guided");
-    Scene::from_settings(&flags.settings)
+    flags.scene()
 }
 
 impl Synth {
-    pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut flags = FlagScene::new(&self.images, "color", self.version);
+    fn add_exemplar_flags(&self, flags: &mut FlagScene) -> Result<()> {
         for (flag, given) in [("--mask", &self.mask), ("--source-labels", &self.source_labels)] {
             if !given.is_empty() && given.len() != self.images.len() {
                 let error = Error::new(format!(
@@ -173,26 +127,45 @@ impl Synth {
             let is_color = labels.to_string_lossy().starts_with('#') && !labels.exists();
             flags.exemplar(index, if is_color { "label" } else { "labels" }, quoted(labels));
         }
-        flags.material("seed", self.seed);
+        if self.invert_mask {
+            (0..self.images.len()).for_each(|index| flags.exemplar(index, "invert_mask", "true".into()));
+        }
+        Ok(())
+    }
+
+    fn add_material_flags(&self, flags: &mut FlagScene) {
+        self.seed.iter().for_each(|seed| flags.material("seed", seed));
         self.size.iter().for_each(|size| flags.material("size", format!("{size:?}")));
         let switches = [
             ("tile", self.tile || self.make_tile),
             ("make_tile", self.make_tile),
+            ("invert_inpaint", self.invert_inpaint),
             ("flips", self.flips),
             ("turns", self.turns),
             ("save_coordinates", self.save_coordinates.is_some()),
             ("element_ids", self.element_ids.is_some()),
         ];
-        switches.iter().filter(|(key, on)| *on || *key == "tile").for_each(|(key, on)| flags.material(key, on));
-        for (key, path) in [("inpaint", &self.inpaint), ("guide", &self.guide), ("labels", &self.labels)] {
+        switches.iter().filter(|(_, on)| *on).for_each(|(key, on)| flags.material(key, on));
+        let hole = self.inpaint.clone().map(|mask| mask.unwrap_or_else(|| self.images[0].clone()));
+        for (key, path) in [("inpaint", &hole), ("guide", &self.guide), ("labels", &self.labels)] {
             path.iter().for_each(|path| flags.material(key, quoted(path)));
         }
-        for (key, value) in &self.settings {
-            match key.strip_prefix("exemplar.") {
-                Some(key) => (0..flags.exemplars).for_each(|index| flags.exemplar(index, key, value.clone())),
-                None => flags.material(key, value),
-            }
-        }
+    }
+
+    pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
+        let sets = |keys: &[&str]| self.settings.iter().any(|(key, _)| keys.contains(&key.as_str()));
+        let may_turn = self.flips || self.turns || sets(&["flips", "turns", "coordinates"]);
+        // Beside other maps, or with a hole of its own, the picture is the colour.
+        let is_color = sets(&["exemplar.normal", "exemplar.height", "exemplar.orm"]) || self.inpaint == Some(None);
+        let given = self.map.as_deref().or(is_color.then_some("color").filter(|_| !self.images[0].is_dir()));
+        let kind = PictureKind::choose(&self.images, given, self.version.scene_version, may_turn, reporter);
+        let mut flags = FlagScene::new(&self.images, kind, self.version);
+        self.add_exemplar_flags(&mut flags)?;
+        self.add_material_flags(&mut flags);
+        self.settings.iter().for_each(|(key, value)| flags.set(key, value, reporter));
+        let makes_tile =
+            |(key, value): &(String, String)| key == "make_tile" && !["false", "0"].contains(&value.as_str());
+        flags.material_default("tile", self.settings.iter().any(makes_tile));
         flags.bake(
             &self.output,
             &[("coordinates", &self.save_coordinates), ("element_ids", &self.element_ids)],
@@ -203,10 +176,20 @@ impl Synth {
 
 impl Apply {
     pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
-        let mut flags = FlagScene::new(&self.images, if self.map == "id" { "color" } else { &self.map }, self.version);
-        if self.map == "id" {
+        let is_id = self.map.as_deref() == Some("id");
+        let kind = PictureKind::choose(
+            &self.images,
+            if is_id { Some("color") } else { self.map.as_deref() },
+            self.version.scene_version,
+            true,
+            reporter,
+        );
+        let mut flags = FlagScene::new(&self.images, kind, self.version);
+        if is_id {
             flags.material("filter", "nearest");
-            (0..flags.exemplars).for_each(|index| flags.exemplar(index, "equalize", false.to_string()));
+            for key in ["equalize", "color_profile"] {
+                (0..self.images.len()).for_each(|index| flags.exemplar(index, key, false.to_string()));
+            }
         }
         flags.material("coordinates", quoted(&self.coordinates));
         flags.bake(&self.output, &[], reporter)

@@ -29,7 +29,10 @@ impl Exemplar {
     }
 
     fn lighting(&self, preparer: &Preparer) -> Result<Option<LightingFit>> {
-        let masked = self.forbidden(1)?;
+        let masked = self.excluded(1);
+        if masked.as_ref().is_some_and(|masked| !masked.data.contains(&false)) {
+            return Ok(None);
+        }
         Ok(preparer.analysis(self, "lighting", || LightingFit::new(&self.colors(96.0), masked.as_ref())))
     }
 

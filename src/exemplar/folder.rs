@@ -1,156 +1,136 @@
-//! Finding the maps of a PBR set by the names that ambientCG, Poly Haven and most other sources give them.
+//! Finding the maps of a PBR set in a folder.
 
+use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
+use super::map_names::{self, MapName, MapRole};
 use crate::error::{Error, Result};
-use crate::raster::codec::EXTENSIONS;
-use crate::scene::{ExemplarSpec, Existing, File, NormalFormat};
+use crate::raster::codec;
+use crate::scene::{ExemplarSpec, File};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum MapRole {
-    Color,
-    Alpha,
-    Normal(Option<NormalFormat>),
-    Roughness,
-    Metallic,
-    Occlusion,
-    Orm,
-    Height,
-    Emissive,
+/// A picture in a folder.
+pub struct FolderPicture {
+    pub path: PathBuf,
+    /// `None` if its name gives no role, or if its format cannot be read.
+    pub name: Option<MapName>,
 }
 
-/// The file name suffixes of each kind of map, the preferred one first.
-const SUFFIXES: [(MapRole, &[&str]); 11] = [
-    (MapRole::Color, &["color", "basecolor", "albedo", "diff", "diffuse", "colour", "col"]),
-    (MapRole::Alpha, &["opacity", "alpha"]),
-    (MapRole::Normal(Some(NormalFormat::Gl)), &["normalgl", "norgl", "normalopengl"]),
-    (MapRole::Normal(None), &["normal", "nor", "nrm", "norm", "normals"]),
-    (MapRole::Normal(Some(NormalFormat::Dx)), &["normaldx", "nordx", "normaldirectx"]),
-    (MapRole::Roughness, &["roughness", "rough", "rgh"]),
-    (MapRole::Metallic, &["metalness", "metallic", "metal"]),
-    (MapRole::Occlusion, &["ambientocclusion", "ao", "occlusion"]),
-    (MapRole::Orm, &["arm", "orm"]),
-    (MapRole::Height, &["displacement", "disp", "height", "bump"]),
-    (MapRole::Emissive, &["emission", "emissive", "emit"]),
-];
-
-/// The kind of map that a file's stem names, and the suffix's rank in [`SUFFIXES`], where lower is preferred. Only the
-/// end of the stem counts, apart from a resolution or format, so `rough_metal_diff_1k` is a colour map.
-fn role(stem: &str) -> Option<(MapRole, usize)> {
-    let stem = stem.to_lowercase();
-    let is_qualifier = |word: &&str| {
-        word.trim_end_matches("bit").trim_end_matches('k').chars().all(|c| c.is_ascii_digit())
-            || ["map", "png", "jpg", "exr"].contains(word)
-    };
-    let words: Vec<&str> = stem.rsplit(|c: char| !c.is_alphanumeric()).skip_while(is_qualifier).collect();
-    let last = words.first()?;
-    let endings = [format!("{}{last}", words.get(1).unwrap_or(&"")), last.to_string()];
-    let known = || SUFFIXES.iter().flat_map(|(role, words)| words.iter().map(move |word| (*role, *word))).enumerate();
-    endings
-        .iter()
-        .find_map(|ending| known().find(|(_, (_, word))| word == ending))
-        .map(|(rank, (role, _))| (role, rank))
+pub fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-fn role_of(path: &Path) -> Option<(MapRole, usize)> {
-    role(&path.file_stem()?.to_string_lossy())
+pub fn is_readable(path: &Path) -> bool {
+    codec::EXTENSIONS.contains(&codec::extension_of(path).as_str())
 }
 
-/// The convention of a normal map, if its file name states it.
-pub fn normal_format(file: &File) -> Option<NormalFormat> {
-    match role_of(file.path())? {
-        (MapRole::Normal(format), _) => format,
-        _ => None,
+/// The entries of `folder` that are not hidden, sorted.
+fn entries(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let visible =
+        std::fs::read_dir(folder)?.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
+    let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
+    paths.sort();
+    Ok(paths)
+}
+
+/// The pictures in `folder` and in a `textures` folder inside it: the largest first, and then the lossless ones.
+fn pictures(folder: &Path) -> std::io::Result<Vec<FolderPicture>> {
+    let mut paths = entries(folder)?;
+    let nested = paths.iter().find(|path| stem(path).eq_ignore_ascii_case("textures") && path.is_dir());
+    paths.extend(nested.and_then(|nested| entries(nested).ok()).unwrap_or_default());
+    paths.retain(|path| is_readable(path) || codec::is_unsupported_extension(&codec::extension_of(path)));
+    paths.sort_by_cached_key(|path| {
+        (Reverse(map_names::resolution(&stem(path))), codec::extension_of(path).starts_with('j'), path.clone())
+    });
+    let names = map_names::read_names(&paths.iter().map(|path| stem(path)).collect::<Vec<_>>());
+    let picture =
+        |(path, name): (PathBuf, Option<MapName>)| FolderPicture { name: name.filter(|_| is_readable(&path)), path };
+    let mut pictures: Vec<FolderPicture> = paths.into_iter().zip(names).map(picture).collect();
+    name_plain_color(&mut pictures);
+    Ok(pictures)
+}
+
+/// Takes `brick.png` beside `brick_normal.png` for the colour, if nothing is named as that.
+fn name_plain_color(pictures: &mut [FolderPicture]) {
+    let names: Vec<MapName> = pictures.iter().filter_map(|picture| picture.name.clone()).collect();
+    if names.iter().any(|name| name.role == MapRole::Color) {
+        return;
+    }
+    for picture in pictures.iter_mut().filter(|picture| picture.name.is_none() && is_readable(&picture.path)) {
+        let set = map_names::set_of_plain(&stem(&picture.path));
+        picture.name = names.iter().any(|name| name.set == set).then(|| MapName::plain_color(set));
     }
 }
 
-/// The images in `folder`, and in a `textures` folder inside it, lossless formats first.
-fn images(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
-    let entries = std::fs::read_dir(folder)?;
-    let nested = std::fs::read_dir(folder.join("textures")).into_iter().flatten();
-    let mut found: Vec<(bool, PathBuf)> = (entries.chain(nested).flatten())
-        .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'))
-        .filter_map(|entry| {
-            let ending = entry.path().extension()?.to_string_lossy().to_lowercase();
-            EXTENSIONS.contains(&ending.as_str()).then(|| (ending.starts_with('j'), entry.path()))
-        })
-        .collect();
-    found.sort();
-    Ok(found.into_iter().map(|(_, path)| path).collect())
+fn maps_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let is_map = |picture: &FolderPicture| picture.name.as_ref().is_some_and(|name| name.role != MapRole::Other);
+    Ok(pictures(folder)?.into_iter().filter(is_map).map(|picture| picture.path).collect())
 }
 
 /// `inputs`, with each folder among them replaced by the maps that may be read from it.
 pub fn files_of(inputs: &[PathBuf]) -> Vec<PathBuf> {
-    let maps = |images: Vec<PathBuf>| images.into_iter().filter(|path| role_of(path).is_some()).collect();
-    inputs.iter().flat_map(|input| images(input).map_or_else(|_| vec![input.clone()], maps)).collect()
+    inputs.iter().flat_map(|input| maps_in(input).unwrap_or_else(|_| vec![input.clone()])).collect()
 }
 
-/// `spec` with the maps that it does not give filled in from its folder.
-pub fn complete(spec: &ExemplarSpec) -> Result<ExemplarSpec> {
-    let mut spec = spec.clone();
-    let Some(folder) = spec.folder.clone() else { return Ok(spec) };
-    let images = images(folder.path()).map_err(|cause| {
+fn no_maps(folder: &File, pictures: &[FolderPicture]) -> Error {
+    let error =
+        folder.error(format!("no file in {} is named like a PBR map that can be read", folder.path().display()));
+    let children = |folder: &PathBuf| entries(folder).unwrap_or_default();
+    let near = children(&folder.path().to_owned());
+    let mut nested = near.iter().cloned().chain(near.iter().flat_map(children));
+    if let Some(nested) = nested.find(|nested| maps_in(nested).is_ok_and(|maps| !maps.is_empty())) {
+        return error.with_help(format!("{} holds some: give that folder", nested.display()));
+    }
+    match pictures.iter().find(|picture| !is_readable(&picture.path)) {
+        Some(FolderPicture { path, .. }) if !pictures.iter().any(|picture| is_readable(&picture.path)) => {
+            error.with_help(format!("convert the .{} files to PNG, TIFF or JPEG", codec::extension_of(path)))
+        }
+        _ => error.with_help(
+            "end their names in color, normal, roughness, metallic, height, ao, emissive or opacity, \
+             or give each map by its key, as in `color = \"photo.png\"`",
+        ),
+    }
+}
+
+/// The name of the set to read: that of the `color` which `spec` gives, or else that of the best colour map.
+fn chosen_set(spec: &ExemplarSpec, folder: &File, pictures: &[FolderPicture]) -> Result<Option<String>> {
+    let named = pictures.iter().filter_map(|picture| Some((picture.name.as_ref()?, &picture.path)));
+    if let Some(color) = &spec.color {
+        let given = named.clone().find(|(_, path)| stem(path) == stem(color.path()));
+        return Ok(given.map(|(name, _)| name.set.clone()));
+    }
+    let mut colors = named.filter(|(name, _)| name.role == MapRole::Color);
+    let Some((best, path)) = colors.clone().min_by_key(|(name, _)| name.rank) else { return Ok(None) };
+    if let Some((_, other)) = colors.find(|(name, _)| name.rank == best.rank && name.set != best.set) {
+        let message = format!("the folder holds more than one set: {} and {}", path.display(), other.display());
+        return Err(folder
+            .error(message)
+            .with_help("give each set a folder of its own, or choose one by giving its `color`"));
+    }
+    Ok(Some(best.set.clone()))
+}
+
+/// The pictures in the `folder` of `spec`, the most preferred first. The maps of another set that has a colour map of
+/// its own are left without a name.
+pub fn candidates(spec: &ExemplarSpec, folder: &File) -> Result<Vec<FolderPicture>> {
+    let mut pictures = pictures(folder.path()).map_err(|cause| {
         let error = Error::file("list the folder", folder.path(), cause).at(folder.place.as_ref());
         error.with_help("`folder` takes an unpacked folder of maps; for one picture, use `color`")
     })?;
-    let mut maps: Vec<_> = images.into_iter().filter_map(|path| Some((role_of(&path)?, path))).collect();
-    if maps.is_empty() {
-        let error = folder.error(format!("no file in {} is named like a PBR map", folder.path().display()));
-        return Err(error.with_help(
-            "end their names in color, normal, roughness, metallic, height, ao, emissive or opacity, \
-             or give each map by its key, as in `color = \"photo.png\"`",
-        ));
+    let names: Vec<MapName> = pictures.iter().filter_map(|picture| picture.name.clone()).collect();
+    if names.iter().all(|name| name.role == MapRole::Other) {
+        return Err(no_maps(folder, &pictures));
     }
-    maps.sort_by_key(|((_, rank), _)| *rank);
-    let colors: Vec<_> =
-        maps.iter().filter(|((role, rank), _)| *role == MapRole::Color && *rank == maps[0].0.1).collect();
-    if let Some((_, other)) =
-        colors.iter().find(|(_, path)| spec.color.is_none() && path.file_stem() != colors[0].1.file_stem())
-    {
-        let message = format!("the folder holds more than one set: {} and {}", colors[0].1.display(), other.display());
-        return Err(folder.error(message).with_help("give each set a folder of its own, or give each map by its key"));
+    let set = chosen_set(spec, folder, &pictures)?;
+    let is_foreign = |name: &MapName| set.as_ref().is_some_and(|set| *set != name.set);
+    for picture in &mut pictures {
+        picture.name.take_if(|name| {
+            is_foreign(name) && names.iter().any(|other| other.set == name.set && other.role == MapRole::Color)
+        });
     }
-    maps.sort_by_key(|((role, _), _)| spec.normal_format.is_none() || *role != MapRole::Normal(spec.normal_format));
-    for ((role, _), path) in maps {
-        let slot = match role {
-            MapRole::Normal(Some(format)) if spec.normal_format.is_some_and(|wanted| wanted != format) => continue,
-            MapRole::Normal(_) => &mut spec.normal,
-            MapRole::Color => &mut spec.color,
-            MapRole::Alpha => &mut spec.alpha,
-            MapRole::Roughness => &mut spec.roughness,
-            MapRole::Metallic => &mut spec.metallic,
-            MapRole::Occlusion => &mut spec.occlusion,
-            MapRole::Orm => &mut spec.orm,
-            MapRole::Height => &mut spec.height,
-            MapRole::Emissive => &mut spec.emissive,
-        };
-        slot.get_or_insert(File { value: Existing(path), place: folder.place.clone() });
-    }
-    Ok(spec)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn publishers_names_are_known() {
-        let cases = [
-            ("Rock053_1K-JPG_Color", Some(MapRole::Color)),
-            ("Rock053_1K-JPG_NormalDX", Some(MapRole::Normal(Some(NormalFormat::Dx)))),
-            ("Metal053C_4K-PNG_AmbientOcclusion", Some(MapRole::Occlusion)),
-            ("Metal053C_4K-PNG_Metalness", Some(MapRole::Metallic)),
-            ("Metal053C", None),
-            ("rough_metal_diff_1k", Some(MapRole::Color)),
-            ("rough_metal_nor_gl_16k", Some(MapRole::Normal(Some(NormalFormat::Gl)))),
-            ("red_brick_03_arm_2k", Some(MapRole::Orm)),
-            ("red_brick_03_disp_2k", Some(MapRole::Height)),
-            ("Leaf_1K_front_Base_Color", Some(MapRole::Color)),
-            ("normal_dx", Some(MapRole::Normal(Some(NormalFormat::Dx)))),
-            ("preview", None),
-        ];
-        for (stem, expected) in cases {
-            assert_eq!(role(stem).map(|(role, _)| role), expected, "{stem}");
-        }
-    }
+    let is_wanted_normal =
+        |name: &MapName| spec.normal_format.is_some() && name.role == MapRole::Normal(spec.normal_format);
+    pictures.sort_by_key(|picture| {
+        picture.name.as_ref().map(|name| (is_foreign(name), !is_wanted_normal(name), name.rank))
+    });
+    Ok(pictures)
 }

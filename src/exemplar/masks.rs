@@ -1,16 +1,22 @@
-//! Masks that the artist paints over an exemplar, above all those that exclude parts of it from copying.
+//! Masks that the artist paints over an exemplar: what may be copied, and the hole that inpainting fills.
 
 use std::sync::Arc;
 
-use super::Exemplar;
+use glam::{BVec2, Vec4};
+
+use super::{Exemplar, Map};
 use crate::error::{Error, Result};
-use crate::raster::{Grid, Image, filter};
-use crate::scene::{ExemplarSpec, File};
+use crate::raster::{Depth, Grid, Image, MaskPurpose, PaintedMask, filter, regions};
+use crate::scene::File;
+
+/// An erased area of the photo joins the hole if the hole holds this much of its transparency. A cut-out's background,
+/// which a hole merely touches, stays.
+const ERASED_IN_HOLE: f32 = 1.0 / 3.0;
 
 pub fn nothing_to_copy(file: &File) -> Error {
     file.error(format!("{} leaves nothing to copy", file.path().display())).with_help(
         "white in `mask` and `randomness`, and black in `reserved` and `inpaint`, mark what may be copied; \
-         make that area larger, or lower `reduction`",
+         make that area larger, use `invert_mask` or `invert_inpaint`, or lower `reduction`",
     )
 }
 
@@ -23,15 +29,6 @@ pub(super) struct Exclusion {
 }
 
 impl Exclusion {
-    pub fn load_all(spec: &ExemplarSpec) -> Result<Vec<Self>> {
-        let mut all = Vec::new();
-        for (file, white_is_allowed) in [(&spec.mask, true), (&spec.reserved, false)] {
-            let Some(file) = file else { continue };
-            all.push(Self { file: file.clone(), white_is_allowed, image: file.load_image()?.into() });
-        }
-        Ok(all)
-    }
-
     /// The scene key that names it.
     pub fn key(&self) -> &'static str {
         if self.white_is_allowed { "mask" } else { "reserved" }
@@ -39,13 +36,78 @@ impl Exclusion {
 }
 
 impl Exemplar {
-    /// Loads a grey mask with values from 0 to 1, and straightens it if the photo was. It is downsampled by `reduction`,
-    /// with `merge` (such as `f32::min`) combining the texels of each block.
+    /// Reads a mask that was painted over this exemplar.
+    pub fn read_mask(&self, file: &File, purpose: MaskPurpose, invert: bool) -> Result<PaintedMask> {
+        Ok(PaintedMask::read(file.load_image()?, purpose, self.maps.get(&Map::Color).map(Arc::as_ref), invert))
+    }
+
+    /// Reads `mask` and `reserved`, and notes what is unusual about them and about `features`.
+    pub(super) fn load_masks(&mut self) -> Result<()> {
+        let spec = self.spec.clone();
+        let masks = [
+            ("mask", &spec.mask, MaskPurpose::Keeps, Some("invert_mask")),
+            ("reserved", &spec.reserved, MaskPurpose::Marks, None),
+            ("features", &spec.features, MaskPurpose::Keeps, None),
+        ];
+        for (key, file, purpose, invert_key) in masks {
+            let Some(file) = file else { continue };
+            let mask = self.read_mask(file, purpose, invert_key.is_some() && spec.invert_mask)?;
+            let remarks = mask.remarks(purpose, invert_key);
+            self.notes.extend(remarks.iter().map(|remark| format!("the `{key}` {} {remark}", file.name())));
+            if key != "features" {
+                self.exclusions.push(Exclusion {
+                    file: file.clone(),
+                    white_is_allowed: key == "mask",
+                    image: mask.image.into(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// `hole` with the erased areas of the photo that it mostly covers, whose soft edges would otherwise stay as a
+    /// half-transparent ring.
+    fn with_erased_areas(&self, hole: Image) -> Image {
+        let Some(photo) = self.maps.get(&Map::Color).filter(|photo| photo.has_alpha()) else { return hole };
+        let (mut hole, erased) = (hole.to_mask(self.size), PaintedMask::erased(photo).image.to_mask(self.size));
+        for area in regions::connected(&erased.map(|value| value >= 0.5), BVec2::FALSE) {
+            let transparency = |&p| f64::from(1.0 - photo.texel(p).w);
+            let covered: f64 = area.iter().filter(|&&p| hole[p] >= 0.5).map(transparency).sum();
+            if covered >= f64::from(ERASED_IN_HOLE) * area.iter().map(transparency).sum::<f64>() {
+                area.into_iter().for_each(|p| hole[p] = 1.0);
+            }
+        }
+        Image::from_fn(self.size, 1, Depth::F32, |p| Vec4::splat(hole[p]))
+    }
+
+    /// The mask of what inpainting fills, and notes on it. If `file` is the exemplar's own picture or folder, that is
+    /// the part which was erased from it.
+    pub fn hole(&self, file: &File, invert: bool) -> Result<(Image, Vec<String>)> {
+        let is_own = |own: &File| same_file::is_same_file(own.path(), file.path()).unwrap_or(false);
+        let mask = if [&self.spec.color, &self.spec.folder].into_iter().flatten().any(is_own) {
+            let Some(photo) = self.maps.get(&Map::Color).filter(|photo| photo.has_transparency()) else {
+                let error =
+                    file.error(format!("nothing is erased from {}, so it has no hole to fill", file.path().display()));
+                return Err(error.with_help("erase the part to transparency and save as PNG, or give a mask of it"));
+            };
+            let erased = PaintedMask { reading: None, ..PaintedMask::erased(photo) };
+            if invert { erased.inverted() } else { erased }
+        } else {
+            self.read_mask(file, MaskPurpose::Marks, invert)?
+        };
+        let remarks = mask.remarks(MaskPurpose::Marks, Some("invert_inpaint"));
+        let notes = remarks.iter().map(|remark| format!("the hole in {} {remark}", file.name())).collect();
+        Ok((self.with_erased_areas(mask.image), notes))
+    }
+
+    /// Loads a grey picture with values from 0 to 1, and fits it to the exemplar as [`Self::fit_mask`] does.
     pub fn painted(&self, file: &File, reduction: i32, merge: fn(f32, f32) -> f32) -> Result<Grid<f32>> {
         Ok(self.fit_mask(&file.load_image()?, reduction, merge))
     }
 
-    fn fit_mask(&self, image: &Image, reduction: i32, merge: fn(f32, f32) -> f32) -> Grid<f32> {
+    /// Straightens a mask if the photo was, and downsamples it by `reduction`, with `merge` (such as `f32::min`)
+    /// combining the texels of each block.
+    pub fn fit_mask(&self, image: &Image, reduction: i32, merge: fn(f32, f32) -> f32) -> Grid<f32> {
         let straight = self.corrections.straightening.map(|straightening| straightening.apply(image));
         let mask = straight.as_ref().unwrap_or(image).to_mask(self.size);
         let merged = |p| filter::block(mask.size, reduction, p).map(|q| mask[q]).reduce(merge).unwrap_or(0.0);
@@ -53,18 +115,19 @@ impl Exemplar {
     }
 
     /// The texels, downsampled by `reduction`, that `mask` or `reserved` exclude from copying. `None` if it has neither.
-    pub fn forbidden(&self, reduction: i32) -> Result<Option<Grid<bool>>> {
-        let mut forbidden: Option<Grid<bool>> = None;
-        for &Exclusion { ref file, white_is_allowed, ref image } in &self.exclusions {
+    pub fn excluded(&self, reduction: i32) -> Option<Grid<bool>> {
+        let of_one = |&Exclusion { white_is_allowed, ref image, .. }: &Exclusion| {
             let painted = self.fit_mask(image, reduction, if white_is_allowed { f32::min } else { f32::max });
-            let is_excluded =
-                |p| (painted[p] < 0.5) == white_is_allowed || forbidden.as_ref().is_some_and(|before| before[p]);
-            let all = Grid::from_fn(painted.size, is_excluded);
-            if !all.data.contains(&false) {
-                return Err(nothing_to_copy(file));
-            }
-            forbidden = Some(all);
+            painted.map(|value| (value < 0.5) == white_is_allowed)
+        };
+        self.exclusions.iter().map(of_one).reduce(|a, b| Grid::from_fn(a.size, |p| a[p] || b[p]))
+    }
+
+    /// Like [`Self::excluded`], but it is an error if nothing is left.
+    pub fn forbidden(&self, reduction: i32) -> Result<Option<Grid<bool>>> {
+        match (self.excluded(reduction), self.exclusions.first()) {
+            (Some(excluded), Some(first)) if !excluded.data.contains(&false) => Err(nothing_to_copy(&first.file)),
+            (excluded, _) => Ok(excluded),
         }
-        Ok(forbidden)
     }
 }

@@ -1,6 +1,7 @@
 //! Exemplars: loading map sets, and the analysis that the methods share.
 
 pub mod appearance;
+pub mod content;
 mod corrections;
 pub mod direction;
 pub mod elements;
@@ -11,6 +12,9 @@ pub mod guidance;
 pub mod labels;
 pub mod lattice;
 mod lighting;
+mod map_files;
+mod map_loading;
+mod map_names;
 mod maps;
 mod masks;
 mod orientation;
@@ -24,6 +28,7 @@ use glam::{BVec2, IVec2, Vec3};
 
 pub use corrections::Corrections;
 pub use folder::files_of;
+pub use map_loading::flip_green;
 pub use maps::{Map, Maps, SharedMaps};
 use masks::Exclusion;
 pub use masks::nothing_to_copy;
@@ -45,17 +50,20 @@ pub struct Exemplar {
     /// The corrections that were applied to it.
     pub corrections: Corrections,
     exclusions: Vec<Exclusion>,
+    /// How its files were read.
+    notes: Vec<String>,
 }
 
 impl Exemplar {
     /// Reads the exemplar's files. [`Preparer::exemplars`] corrects it too.
     fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Self> {
-        let maps: SharedMaps =
-            maps::load(spec, material)?.into_iter().map(|(map, image)| (map, image.into())).collect();
+        let (maps, notes) = map_loading::load(spec, material)?;
+        let maps: SharedMaps = maps.into_iter().map(|(map, image)| (map, image.into())).collect();
         let first = maps.values().next().expect("a set has at least one map");
         let tiles = spec.tiles.map_or_else(|| tiling::detect(first), |given| given.0 | tiling::is_narrow(first.size));
-        let exclusions = Exclusion::load_all(spec)?;
-        Ok(Self { spec: spec.clone(), size: first.size, tiles, maps, corrections: Corrections::default(), exclusions })
+        let (size, corrections) = (first.size, Corrections::default());
+        let mut exemplar = Self { spec: spec.clone(), size, tiles, maps, corrections, exclusions: Vec::new(), notes };
+        exemplar.load_masks().map(|()| exemplar)
     }
 
     /// The colours in sRGB, shrunk to no more texels than a square of `side`.

@@ -60,6 +60,7 @@ impl<'a> Preparer<'a> {
         let mut all = Vec::new();
         for result in prepared {
             let (exemplar, notes) = result?;
+            exemplar.notes.iter().for_each(|note| observer.note(&format!("exemplar {}: {note}", *exemplar.spec.name)));
             notes.iter().for_each(|note| observer.note(note));
             all.push(exemplar);
         }
@@ -123,7 +124,10 @@ impl<'a> Preparer<'a> {
 }
 
 /// The pattern names every field, so that a new one cannot be forgotten.
-fn analysis_key(Exemplar { spec: _, size, maps, tiles, corrections, exclusions }: &Exemplar, name: &str) -> Hash {
+fn analysis_key(
+    Exemplar { spec: _, size, maps, tiles, corrections, exclusions, notes: _ }: &Exemplar,
+    name: &str,
+) -> Hash {
     let mut hasher = Hasher::new();
     hasher.update(format!("{name:?} {size} {tiles} {corrections:?}\n").as_bytes());
     let maps = maps.iter().map(|(map, image)| (map.name(), image));

@@ -6,12 +6,40 @@ use serde::{Deserialize, Deserializer};
 
 use super::SceneVersion;
 use super::describe::schemas;
-use super::value::{Axes, Color, Existing, File, Placed, array, checked, choices, number};
-use crate::error::{Place, Result};
+use super::value::{Axes, Color, Existing, File, Placed, array, checked, choices, list, number};
+use crate::error::{Error, Place, Result};
 
 choices! {
     /// Which way the green channel of a normal map points: up in the picture for GL, and down for DX.
     NormalFormat { Gl = "gl", Dx = "dx" }
+    /// What one channel of a packed map holds. Gloss, or smoothness, is 1 minus roughness.
+    MapChannel {
+        Alpha = "alpha",
+        Occlusion = "occlusion",
+        Roughness = "roughness",
+        Gloss = "gloss",
+        Metallic = "metallic",
+        Height = "height",
+        Unused = "none",
+    }
+}
+
+impl NormalFormat {
+    /// Its name, with an article.
+    pub fn described(self) -> &'static str {
+        if self == Self::Dx { "a DirectX" } else { "an OpenGL" }
+    }
+}
+
+fn packed_channels(value: &toml::Value) -> Option<[MapChannel; 4]> {
+    let channel = |word: &toml::Value| MapChannel::from_word(&word.as_str()?.replace("smoothness", "gloss"));
+    let mut channels = list(value, channel).filter(|channels| channels.len() <= 4)?;
+    let used = channels.iter().filter(|&&channel| channel != MapChannel::Unused);
+    let kinds: Vec<_> =
+        used.map(|&kind| if kind == MapChannel::Gloss { MapChannel::Roughness } else { kind }).collect();
+    channels.resize(4, MapChannel::Unused);
+    let is_valid = !kinds.is_empty() && (0..kinds.len()).all(|index| !kinds[..index].contains(&kinds[index]));
+    channels.try_into().ok().filter(|_| is_valid)
 }
 
 /// Whether an exemplar is a repeating pattern, such as bricks or tiles.
@@ -33,6 +61,10 @@ checked! {
             .filter(|[a, b]: &[Vec2; 2]| a.perp_dot(*b).abs() >= 1.0)
             .map(Regularity::Given),
     };
+    #[derive(Copy)]
+    PackedChannels([MapChannel; 4]),
+    "a list of what red, green, blue and alpha hold, each at most once: \"occlusion\", \"roughness\" or \"gloss\", \"metallic\", \"height\", \"alpha\"; or \"none\"",
+    packed_channels;
 }
 
 /// Where an exemplar's bricks, planks or stones come from.
@@ -68,14 +100,27 @@ pub struct ExemplarSpec {
     /// A folder in which to find the maps by their usual names. Maps given by key take precedence.
     pub folder: Option<File>,
     pub color: Option<File>,
+    /// Whether colour and emissive maps are converted to sRGB from their colour profiles. They are if absent.
+    pub color_profile: Option<bool>,
     pub alpha: Option<File>,
     pub normal: Option<File>,
     pub normal_format: Option<NormalFormat>,
     pub roughness: Option<File>,
+    /// Glossiness or smoothness: 1 minus roughness.
+    pub gloss: Option<File>,
     pub metallic: Option<File>,
     pub occlusion: Option<File>,
     /// Occlusion, roughness and metallic, packed into red, green and blue.
     pub orm: Option<File>,
+    /// Roughness in green and metallic in blue, as glTF packs them.
+    pub metallic_roughness: Option<File>,
+    /// Metallic in red and smoothness in alpha, as Unity's Standard and URP shaders pack them.
+    pub metallic_smoothness: Option<File>,
+    /// Metallic in red, occlusion in green and smoothness in alpha, as Unity's HDRP packs them.
+    pub mask_map: Option<File>,
+    /// A map that is packed in any other way, which `packed_channels` gives.
+    pub packed: Option<File>,
+    pub packed_channels: Option<Placed<PackedChannels>>,
     pub height: Option<File>,
     pub emissive: Option<File>,
     /// Whether the picture is tileable. Detected if absent.
@@ -89,6 +134,9 @@ pub struct ExemplarSpec {
     pub equalize: Option<bool>,
     /// A mask: only its white areas are copied.
     pub mask: Option<File>,
+    /// Copies from what `mask` does not select.
+    #[serde(default)]
+    pub invert_mask: bool,
     /// White marks the features that a solid keeps in shape, such as joints.
     pub features: Option<File>,
     /// A mask: its white areas appear only where a `feature` places them.
@@ -111,9 +159,18 @@ pub struct ExemplarSpec {
 impl ExemplarSpec {
     pub(super) fn validate(&self) -> Result<()> {
         let maps = [&self.folder, &self.color, &self.normal, &self.roughness, &self.metallic, &self.occlusion];
-        if maps.into_iter().chain([&self.orm, &self.height, &self.emissive]).all(Option::is_none) {
+        let packed = [&self.orm, &self.metallic_roughness, &self.metallic_smoothness, &self.mask_map, &self.packed];
+        if maps.into_iter().chain(packed).chain([&self.gloss, &self.height, &self.emissive]).all(Option::is_none) {
             let error = self.name.error(format!("the exemplar `{}` has no picture", *self.name));
             return Err(error.with_help("add `color = \"photo.png\"`, or `folder = \"maps\"` for a PBR set"));
+        }
+        if self.packed.is_some() != self.packed_channels.is_some() {
+            let place =
+                self.packed.as_ref().map(|file| &file.place).or(self.packed_channels.as_ref().map(|list| &list.place));
+            let error = Error::new("`packed` and `packed_channels` go together").at(place.and_then(Option::as_ref));
+            return Err(
+                error.with_help("give both, as in `packed_channels = [\"roughness\", \"metallic\", \"occlusion\"]`")
+            );
         }
         if let (Some(_), Some(label)) = (&self.labels, &self.label) {
             let error = label.error("an exemplar cannot have both `label` and `labels`");

@@ -56,10 +56,24 @@ pub(super) struct Common {
     metallic: Option<Fraction>,
     grain: Option<GrainValue>,
     mask: Option<File>,
+    #[serde(default)]
+    invert_mask: bool,
 }
 
-const COMMON_KEYS: [&str; 11] =
-    ["method", "exemplar", "size", "udim", "tile", "scale", "seed", "roughness", "metallic", "grain", "mask"];
+const COMMON_KEYS: [&str; 12] = [
+    "method",
+    "exemplar",
+    "size",
+    "udim",
+    "tile",
+    "scale",
+    "seed",
+    "roughness",
+    "metallic",
+    "grain",
+    "mask",
+    "invert_mask",
+];
 
 #[derive(Debug, Clone)]
 pub enum Method {
@@ -91,6 +105,7 @@ pub struct MaterialSpec {
     pub grain: Option<Grain>,
     /// Painted in UV space: black keeps the mesh's own material.
     pub mask: Option<File>,
+    pub invert_mask: bool,
     pub method: Method,
 }
 
@@ -118,6 +133,7 @@ impl MaterialSpec {
             metallic: 0.0,
             grain: None,
             mask: None,
+            invert_mask: false,
             method,
         }
     }
@@ -168,6 +184,7 @@ impl MaterialSpec {
             metallic: common.metallic.map_or(defaults.metallic, |value| value.0),
             grain: common.grain.map(|grain| grain.0),
             mask: common.mask,
+            invert_mask: common.invert_mask,
             ..defaults
         };
         // The umbrella method's cut-outs have no [exemplar] table to take the version from.

@@ -6,6 +6,7 @@ mod cut;
 mod describe;
 mod exemplar;
 mod guided;
+mod idle_keys;
 mod material;
 mod object;
 mod parallel;

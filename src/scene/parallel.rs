@@ -76,8 +76,11 @@ pub struct ParallelSpec {
     /// A picture whose light and dark the texture follows.
     pub guide: Option<File>,
     pub guide_strength: Option<Fraction>,
-    /// White is synthesized anew, and the rest of the exemplar is kept.
+    /// What this mask selects is synthesized anew, and the rest of the exemplar is kept. The exemplar's own picture
+    /// selects the part that was erased from it.
     pub inpaint: Option<File>,
+    /// Fills in what `inpaint` does not select.
+    pub invert_inpaint: bool,
     pub make_tile: Placed<MakeTile>,
     pub search: Search,
     pub passes: Option<Whole<0, 8>>,

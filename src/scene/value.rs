@@ -9,7 +9,7 @@ use toml::{Spanned, Value};
 
 use super::source::{self, HELP_MARK};
 use crate::error::{Error, Place, Result, nearest};
-use crate::raster::{Image, MAX_SIDE, codec};
+use crate::raster::{Image, LoadedPicture, MAX_SIDE, PictureContent, codec};
 
 /// A value, and where the scene gives it.
 #[derive(Debug, Clone, Default)]
@@ -108,8 +108,18 @@ impl File {
         &self.value.0
     }
 
+    /// The last part of its path, for notes.
+    pub fn name(&self) -> String {
+        self.path().file_name().unwrap_or(self.path().as_os_str()).to_string_lossy().into_owned()
+    }
+
+    pub fn load_as(&self, content: PictureContent) -> Result<LoadedPicture> {
+        codec::load_as(self.path(), content).map_err(|error| error.at(self.place.as_ref()))
+    }
+
+    /// Reads a picture that holds data, and not colours.
     pub fn load_image(&self) -> Result<Image> {
-        codec::load(self.path()).map_err(|error| error.at(self.place.as_ref()))
+        self.load_as(PictureContent::Data).map(|picture| picture.image)
     }
 }
 

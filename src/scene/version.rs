@@ -21,12 +21,19 @@ pub struct VersionDefaults {
     upgrade_offers: Option<&'static str>,
     /// Whether the parallel method looks for elements in every exemplar, and not only in a lattice of large units.
     pub finds_elements: bool,
+    /// Whether the pixels of a picture settle what nothing else states: the convention of a normal map, and the kind of
+    /// map that `synth` and `apply` are given.
+    pub detects_map_kinds: bool,
 }
 
 /// The defaults of version 1, version 2 and so on.
 const DEFAULTS: [VersionDefaults; 2] = [
-    VersionDefaults { upgrade_offers: Some("keeps bricks, planks and stones whole"), finds_elements: false },
-    VersionDefaults { upgrade_offers: None, finds_elements: true },
+    VersionDefaults {
+        upgrade_offers: Some("keeps bricks, planks and stones whole"),
+        finds_elements: false,
+        detects_map_kinds: false,
+    },
+    VersionDefaults { upgrade_offers: None, finds_elements: true, detects_map_kinds: true },
 ];
 
 /// A scene version that this build knows. The default is version 1, which is that of a scene with no `version`.

@@ -10,8 +10,9 @@ use crate::error::Result;
 use crate::exemplar::Map;
 use crate::material::{Content, DataTexture, Material, MaterialInfo};
 use crate::mesh::Surface;
-use crate::raster::{Depth, Grid, Image};
-use crate::scene::File;
+use crate::progress::Observer;
+use crate::raster::{Depth, Grid, Image, MaskPurpose, PaintedMask};
+use crate::scene::{File, MaterialSpec};
 use crate::shader::Shader;
 
 /// The mask, and the mesh's own materials, in the surface's atlas.
@@ -20,13 +21,22 @@ pub struct Underlay {
     maps: Vec<(Map, Arc<Image>)>,
 }
 
+/// Reads `file`, which is the `mask` of `material`.
+pub(super) fn read_mask(material: &MaterialSpec, file: &File, observer: &dyn Observer) -> Result<Image> {
+    let mask = PaintedMask::read(file.load_image()?, MaskPurpose::Blends, None, material.invert_mask);
+    for remark in mask.remarks(MaskPurpose::Blends, Some("invert_mask")) {
+        observer.note(&format!("{}: the `mask` {} {remark}", *material.name, file.name()));
+    }
+    Ok(mask.image)
+}
+
 impl Underlay {
     /// A normal map is kept only with the UVs that it was made for.
     pub(super) fn new(
         object: &Object,
         material: usize,
         surface: &Surface,
-        mask: &File,
+        mask: &Image,
         kept_uvs: bool,
     ) -> Result<Self> {
         let (mut imported_materials, mut ends, mut uvs) = (Vec::new(), Vec::new(), Vec::new());
@@ -51,8 +61,7 @@ impl Underlay {
             (map, image(texels, 3))
         };
         let is_emissive = imported_materials.iter().any(|imported| imported.emissive.max_element() > 0.0);
-        let painted = mask.load_image()?;
-        let painted = painted.to_mask(painted.size);
+        let painted = mask.to_mask(mask.size);
         Ok(Self {
             mask: image(
                 surface.atlas.map(&surface.mesh, |(), point| glam::Vec4::splat(surface.painted(&painted, &point))),

@@ -109,7 +109,9 @@ impl TextureSetBuilder<'_> {
         surface.magnification = size.x as f32 / surface.size.x as f32;
         surface.body = self.texture_sets[first..].iter().filter(|texture_set| texture_set.surface.is_some()).count();
         surface.bodies = bodies.clone();
-        let underlay = material.mask.as_ref().map(|mask| Underlay::new(object, index, &surface, mask, kept_uvs));
+        let mask =
+            material.mask.as_ref().map(|file| super::mask::read_mask(material, file, self.observer)).transpose()?;
+        let underlay = mask.map(|mask| Underlay::new(object, index, &surface, &mask, kept_uvs));
         self.texture_sets.push(TextureSet {
             spec: self.spec(material, self.texture_sets.len() - first),
             material: material.name.to_string(),

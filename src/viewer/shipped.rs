@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::export::{MaterialDescription, Wrap};
 use crate::input;
 use crate::material::{DataTexture, Function, Material, MaterialInfo, Relief};
-use crate::raster::codec;
+use crate::raster::{PictureContent, codec};
 
 /// The material that the `material.json` at `path` describes.
 pub fn material(path: &Path) -> Result<Material> {
@@ -30,7 +30,7 @@ pub fn material(path: &Path) -> Result<Material> {
     for texture in &shader.textures {
         textures.push(DataTexture::new(
             &texture.name,
-            Arc::new(codec::load(&beside(&texture.file)?)?),
+            Arc::new(codec::load_as(&beside(&texture.file)?, PictureContent::Channels)?.image),
             texture.content,
         ));
     }

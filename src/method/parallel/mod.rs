@@ -21,6 +21,7 @@ mod pattern;
 mod pins;
 #[cfg(test)]
 mod reference;
+mod retouch;
 mod schedule;
 mod setup;
 mod similar;
@@ -128,6 +129,7 @@ fn prepare(
     exemplars: &[Exemplar],
     context: Context,
 ) -> Result<(CoordinateFrame, FlatSetup)> {
+    let spec = &retouch::with_tileable_borders(material, spec, &exemplars[0], context.observer);
     let target = spec.load_target()?;
     let tileable_by_default =
         spec.make_tile.0 > 0.0 || (spec.origin.is_none() && spec.inpaint.is_none() && target.is_none());
@@ -135,6 +137,7 @@ fn prepare(
     let size = material.size.as_ref().map_or_else(|| default_size(&exemplars[0], spec, target.as_ref()), |size| size.0);
     let reduction = reduction_for(material, spec, exemplars, size, toroidal || target.is_some(), context.observer)?;
     let mut source = ParallelSource::new(exemplars, &ParallelSpec { reduction, ..spec.clone() })?;
+    source.notes.iter().for_each(|note| context.observer.note(&format!("{}: {note}", *material.name)));
     let pattern = Pattern::find(exemplars, spec, &source, toroidal)?;
     let layers_of =
         |source: &ParallelSource| source.layers.iter().map(|layer| (layer.exemplar, layer.orientation)).collect();

@@ -8,7 +8,7 @@ use crate::exemplar::lattice::{self, Repetition};
 use crate::exemplar::{Exemplar, Orientation};
 use crate::progress::Observer;
 use crate::raster::{Grid, points};
-use crate::scene::{MaterialSpec, ParallelSpec, Regularity};
+use crate::scene::{MaterialSpec, Method, ParallelSpec, Regularity};
 
 /// In a scene of version 1, a lattice whose units have at least this many texels is laid out as whole elements.
 const MIN_ELEMENT_AREA: f32 = 300.0;
@@ -101,6 +101,11 @@ impl Pattern {
         if material.exemplars[0].lattice.is_none() {
             let found = self.describe(reduction);
             observer.note(&format!("{}: found {found}; `lattice = \"none\"` ignores it", *material.name));
+        }
+        if let Method::Parallel(spec) = &material.method {
+            for (key, _) in [("flips", spec.flips), ("turns", spec.turns)].into_iter().filter(|(_, is_on)| *is_on) {
+                observer.note(&format!("{}: `{key}` has no effect on a repeating pattern", *material.name));
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use super::coord::{self, ExemplarCoord};
 use crate::error::{Error, Result};
 use crate::exemplar::direction::{self, Edges};
 use crate::exemplar::{Exemplar, Orientation, choose_reduction, features, nothing_to_copy};
-use crate::raster::{Grid, filter, points};
+use crate::raster::{Grid, Image, filter, points};
 use crate::scene::{File, ParallelSpec};
 
 /// A texel may be copied if it is at least this many texels from the mask and from borders that do not wrap.
@@ -50,6 +50,8 @@ pub struct ParallelSource {
     pub paint: Vec<ExemplarMasks>,
     /// The edge statistics of the first exemplar.
     pub edges: Edges,
+    /// How the mask of `inpaint` was read.
+    pub notes: Vec<String>,
 }
 
 fn union(masks: [Option<&Grid<bool>>; 3]) -> Option<Grid<bool>> {
@@ -58,14 +60,14 @@ fn union(masks: [Option<&Grid<bool>>; 3]) -> Option<Grid<bool>> {
 }
 
 impl ExemplarMasks {
-    fn load(exemplar: &Exemplar, inpaint: Option<&File>, reduction: i32) -> Result<Self> {
+    fn load(exemplar: &Exemplar, inpaint: Option<&Image>, reduction: i32) -> Result<Self> {
         let downsampled =
             |file: Option<&File>, merge| file.map(|file| exemplar.painted(file, reduction, merge)).transpose();
         let (masked, randomness) =
-            (exemplar.forbidden(reduction)?, downsampled(exemplar.spec.randomness.as_ref(), f32::min)?);
+            (exemplar.excluded(reduction), downsampled(exemplar.spec.randomness.as_ref(), f32::min)?);
         let protected = randomness.as_ref().map(|field| field.map(|value| value < PROTECTED_BELOW));
         // Magnification would blend in the boundary of the hole, so the hole grows by a texel.
-        let hole = downsampled(inpaint, f32::max)?.map(|mask| {
+        let hole = inpaint.map(|hole| exemplar.fit_mask(hole, reduction, f32::max)).map(|mask| {
             let grown = |p| filter::NEIGHBORS.iter().any(|&step| reduction > 1 && mask.clamped(p + step) >= 0.5);
             Grid::from_fn(mask.size, |p| mask[p] >= 0.5 || grown(p))
         });
@@ -97,7 +99,8 @@ impl ParallelSource {
                 .with_help("use fewer exemplars, or switch off `flips` or `turns`"));
         }
 
-        let inpaint = |index| spec.inpaint.as_ref().filter(|_| index == 0);
+        let hole = spec.inpaint.as_ref().map(|file| exemplars[0].hole(file, spec.invert_inpaint)).transpose()?;
+        let inpaint = |index| hole.as_ref().filter(|_| index == 0).map(|(hole, _)| hole);
         let paint = exemplars
             .iter()
             .enumerate()
@@ -119,7 +122,7 @@ impl ParallelSource {
             }));
         }
         let edges = direction::edges(&layers[0].features.map(|features| features.x), layers[0].wrap);
-        let source = Self { reduction, layers, paint, edges };
+        let source = Self { reduction, layers, paint, edges, notes: hole.map(|(_, notes)| notes).unwrap_or_default() };
         let first = &exemplars[0].spec;
         match [&spec.inpaint, &first.mask, &first.reserved, &first.randomness].into_iter().flatten().next() {
             Some(file) if source.usable().next().is_none() => Err(nothing_to_copy(file)),

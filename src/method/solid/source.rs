@@ -5,7 +5,7 @@ use glam::{BVec2, IVec2, Mat2, Quat, Vec2, Vec3, Vec4};
 use crate::error::Result;
 use crate::exemplar::{Exemplar, Orientation, direction, features, nothing_to_copy};
 use crate::raster::statistics::{Ranks, deviation};
-use crate::raster::{Grid, filter};
+use crate::raster::{Grid, MaskPurpose, filter};
 
 /// A grain further than this from an axis, in radians, is rotated onto it. A lower value straightens more photos, at
 /// the cost of sampling them off their pixel grid.
@@ -66,7 +66,11 @@ impl SolidLayer {
         let (features, wrap, spec) = (features.resized(size), exemplar.tiles, &exemplar.spec);
         let lightness = filter::blur(&features.map(|features| features.x), 1, wrap);
         let mask = match &spec.features {
-            Some(file) => file.load_image()?.to_mask(size).map(|value| value >= FEATURE_THRESHOLD),
+            Some(file) => exemplar
+                .read_mask(file, MaskPurpose::Keeps, false)?
+                .image
+                .to_mask(size)
+                .map(|value| value >= FEATURE_THRESHOLD),
             None => {
                 let threshold = Ranks::new(lightness.data.iter().copied()).otsu();
                 lightness.map(|value| value > threshold)

@@ -89,7 +89,7 @@ impl TintSource {
             TintSpec::Range(range) => return Ok(Self::Range(*range)),
             TintSpec::Reference(path) => File { value: path.clone(), place: hue.place.clone() },
         };
-        let image = file.load_image()?;
+        let image = file.load_as(crate::raster::PictureContent::Color)?.image;
         let seen = points(image.size).filter(|&p| image.texel(p).w >= 0.5);
         let [low, high] = regions::bounds(seen);
         if high.x < 0 {

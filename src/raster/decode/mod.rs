@@ -1,14 +1,22 @@
 //! Image files to [`Image`]: by the `image` crate, and by the crates under it for the kinds that it leaves out.
 
+mod declared;
 mod exr;
+mod ifd;
+mod inks;
+mod interpret;
 mod tiff;
+pub mod unsupported;
 
 use std::io::Cursor;
 
-use glam::IVec2;
+use glam::{BVec2, IVec2};
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
-use super::{Image, MAX_SIDE, Samples, mend};
+use declared::DeclaredAlpha;
+pub use interpret::{LoadedPicture, PictureContent, interpret};
+
+use super::{Image, MAX_SIDE, Samples, alpha, mend};
 
 /// Why an image cannot be read, as a clause that follows the name of its file in the error.
 type DecodeError = String;
@@ -27,15 +35,35 @@ fn allowed_size(width: u64, height: u64) -> Result<IVec2, DecodeError> {
     Ok(IVec2::new(width as i32, height as i32))
 }
 
+/// `image`, if it has as many samples as its size and channels call for.
+fn complete(image: Image) -> Option<Image> {
+    let samples = image.size.element_product() as usize * image.channels;
+    (image.bytes().len() == samples << image.depth() as usize).then_some(image)
+}
+
+/// `image` turned upright, from the orientation that EXIF and TIFF number from 1 to 8.
+fn oriented(image: Image, orientation: u8) -> Image {
+    if !(2..=8).contains(&orientation) {
+        return image;
+    }
+    let transposed = |p: IVec2| if orientation > 4 { IVec2::new(p.y, p.x) } else { p };
+    let mirrored = BVec2::new(matches!(orientation, 2 | 3 | 7 | 8), matches!(orientation, 3 | 4 | 6 | 7));
+    Image::from_fn(transposed(image.size), image.channels, image.depth(), |p| {
+        image.texel(IVec2::select(mirrored, image.size - 1 - transposed(p), transposed(p)))
+    })
+}
+
 /// TGA has no signature, but few values are allowed in its header.
 fn is_tga(bytes: &[u8]) -> bool {
     matches!(bytes.get(..18), Some([_, 0 | 1, 1..=3 | 9..=11, .., 8 | 15 | 16 | 24 | 32, _]))
 }
 
 fn format_of(bytes: &[u8], hint: Option<ImageFormat>) -> Result<ImageFormat, DecodeError> {
+    if let Some(format) = unsupported::identify(bytes, "") {
+        return Err(format!("it is {}", format.kind));
+    }
     match (image::guess_format(bytes), hint) {
         _ if bytes.is_empty() => Err("it is empty".into()),
-        _ if bytes.starts_with(b"8BPS") => Err("it is a Photoshop document".into()),
         // The signature of an icon is also how some TGA headers begin.
         (Ok(format), _) if format.reading_enabled() || !is_tga(bytes) => Ok(format),
         _ if is_tga(bytes) => Ok(ImageFormat::Tga),
@@ -75,10 +103,14 @@ fn decode_oriented(mut decoder: impl ImageDecoder) -> Result<Image, DecodeError>
     Ok(Image { size, channels, samples })
 }
 
-/// Detects the format from the content, or else takes `hint`. EXIF orientation is applied, and NaN and infinity are
-/// replaced.
+/// The values that a file stores, whatever their colour space. The format is detected from the content, or else is
+/// `hint`. EXIF orientation is applied, and NaN and infinity are replaced.
 pub fn decode(bytes: &[u8], hint: Option<ImageFormat>) -> Result<Image, DecodeError> {
-    let format = format_of(bytes, hint)?;
+    decode_as(bytes, format_of(bytes, hint)?, true)
+}
+
+/// With `drop_padding`, a fourth channel that is neither declared to be alpha nor looks like it is left out.
+fn decode_as(bytes: &[u8], format: ImageFormat, drop_padding: bool) -> Result<Image, DecodeError> {
     let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
     let mut limits = image::Limits::default();
     limits.max_alloc = Some(MAX_BYTES);
@@ -92,6 +124,7 @@ pub fn decode(bytes: &[u8], hint: Option<ImageFormat>) -> Result<Image, DecodeEr
         (ImageFormat::OpenExr, Err(_)) => exr::decode(bytes),
         (ImageFormat::Tiff, Err(ImageError::Unsupported(_))) => tiff::decode(bytes),
         (_, Err(cause)) => Err(decode_error(cause)),
-    };
-    image.map(mend::non_finite)
+    }?;
+    let is_padded = drop_padding && image.has_alpha() && declared::alpha(bytes, format) == DeclaredAlpha::Padding;
+    Ok(mend::non_finite(if is_padded && !alpha::is_matte(&image) { image.without_alpha() } else { image }))
 }
