@@ -14,6 +14,7 @@ fn parallel_keys(spec: &ParallelSpec, material: &MaterialSpec) -> Vec<IdleKey> {
         let of_synthesis = [
             ("size", material.size.is_some() && material.tiling().is_none()),
             ("tile", material.tile.as_ref().is_some_and(|tile| **tile)),
+            ("seed", material.has_own_seed),
             ("jitter", spec.jitter.is_some()),
             ("randomness", spec.randomness.is_some()),
             ("feature", !spec.feature.is_empty()),
@@ -31,11 +32,9 @@ fn parallel_keys(spec: &ParallelSpec, material: &MaterialSpec) -> Vec<IdleKey> {
             ("jump_penalty", spec.jump_penalty.is_some()),
             ("patch_size", spec.patch_size.is_some()),
             ("reduction", spec.reduction.is_some()),
-            (
-                "mask",
-                material.exemplars.iter().any(|exemplar| exemplar.mask.is_some() && exemplar.equalize == Some(false)),
-            ),
         ];
+        let is_masked = material.exemplars.iter().any(|exemplar| exemplar.mask.is_some());
+        keys.push(("mask", is_masked, "on what is copied, which `coordinates` settle"));
         keys.extend(of_synthesis.map(|(key, is_given)| (key, is_given, "with `coordinates`, which replace synthesis")));
     } else if spec.passes.is_some_and(|passes| passes.0 == 0) {
         let of_correction = [("subpasses", spec.subpasses.is_some()), ("jump_penalty", spec.jump_penalty.is_some())];

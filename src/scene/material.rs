@@ -97,6 +97,8 @@ pub struct MaterialSpec {
     /// The metres that one exemplar's width covers on an object.
     pub scale: Option<f32>,
     pub seed: u32,
+    /// Whether it gives a `seed` of its own, in place of the scene's.
+    pub has_own_seed: bool,
     /// For exemplars with no roughness map.
     pub roughness: f32,
     /// For exemplars with no metallic map.
@@ -129,6 +131,7 @@ impl MaterialSpec {
             tile: None,
             scale: None,
             seed: 0,
+            has_own_seed: false,
             roughness: 0.8,
             metallic: 0.0,
             grain: None,
@@ -179,6 +182,7 @@ impl MaterialSpec {
             udim: common.udim,
             tile: common.tile,
             scale: common.scale.map(|scale| scale.0),
+            has_own_seed: common.seed.is_some(),
             seed: common.seed.map_or(scene_seed, |seed| seed.0),
             roughness: common.roughness.map_or(defaults.roughness, |value| value.0),
             metallic: common.metallic.map_or(defaults.metallic, |value| value.0),

@@ -4,6 +4,7 @@
 
 mod assets;
 mod cache;
+mod colors;
 mod commands;
 mod controls;
 mod determinism;
@@ -13,6 +14,7 @@ mod engines;
 mod errors;
 mod examples;
 mod farm;
+mod flags;
 mod formats;
 mod frozen;
 mod grain;
@@ -29,6 +31,7 @@ mod photos;
 mod real_data;
 mod robustness;
 mod safety;
+mod sets;
 mod snapshots;
 mod solid;
 mod support;

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use texkiln::Scene;
 
+use crate::colors::write_declaring;
 use crate::formats::write_variants;
 use crate::meshes::rich_model;
 use crate::robustness::runner;
@@ -96,6 +97,19 @@ fn damaged_images() {
     };
     survives(&studio, &files, 40, |file| applies(file, "map.png"));
     survives(&studio, &["map.png".into()], 200, |file| applies("color.png", file));
+}
+
+#[test]
+fn damaged_colour_profiles_and_alpha_declarations() {
+    let studio = Studio::new();
+    let files: Vec<String> = write_declaring(&studio).into_iter().map(|(name, _)| name.to_owned()).collect();
+    studio.ok("synth p3.png -o out.png --size 8 --save-coordinates map.png");
+    survives(&studio, &files, 150, |file| {
+        checks(
+            &studio,
+            &format!("exemplar.e.color = '{file}'\nmaterial.m = {{ exemplar = 'e', coordinates = 'map.png' }}"),
+        )
+    });
 }
 
 fn meshes_survive(studio: &Studio, files: &[String], cases: u32) {
