@@ -13,8 +13,8 @@ use crate::scene::{MapChannel, NormalFormat};
 const SAMPLES: i32 = 128;
 /// Channels that differ by less than this are grey. It allows for JPEG's chroma noise.
 const GREY_TOLERANCE: f32 = 0.03;
-/// How far from 1 the length of a stored normal may be. Resizing shortens normals, and JPEG disturbs them.
-const LENGTH_TOLERANCE: f32 = 0.15;
+/// The lengths that a stored normal may have. Resizing shortens normals, and JPEG disturbs them.
+const NORMAL_LENGTHS: std::ops::Range<f32> = 0.6..1.15;
 /// The fraction of texels that must pass a test for the picture to pass it.
 const MOST: f32 = 0.9;
 /// The most that the mean normal of a picture with no telling name may lean, as the sine of its angle.
@@ -47,7 +47,7 @@ pub fn is_signed(normal: &Image) -> bool {
 fn is_normal_map(image: &Image) -> bool {
     let normals = sampled(image.size).map(|p| image.texel(p).truncate() * 2.0 - 1.0);
     let mean = normals.clone().sum::<Vec3>() / normals.count() as f32;
-    let is_unit = |stored: Vec3| ((stored * 2.0 - 1.0).length() - 1.0).abs() < LENGTH_TOLERANCE && stored.z >= 0.5;
+    let is_unit = |stored: Vec3| NORMAL_LENGTHS.contains(&(stored * 2.0 - 1.0).length()) && stored.z >= 0.5;
     mean.truncate().length() < MAX_LEAN && mostly(image, is_unit)
 }
 
