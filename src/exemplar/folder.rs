@@ -72,8 +72,7 @@ pub fn files_of(inputs: &[PathBuf]) -> Vec<PathBuf> {
 }
 
 fn no_maps(folder: &File, pictures: &[FolderPicture]) -> Error {
-    let error =
-        folder.error(format!("no file in {} is named like a PBR map that can be read", folder.path().display()));
+    let error = folder.error(format!("no file in {} is named like a PBR map", folder.path().display()));
     let children = |folder: &PathBuf| entries(folder).unwrap_or_default();
     let near = children(&folder.path().to_owned());
     let mut nested = near.iter().cloned().chain(near.iter().flat_map(children));

@@ -101,6 +101,7 @@ fn notes_name_the_unused_pictures_and_a_missing_colour() {
     for expected in ["rock_normal.png gives normal", unused, "no colour map", "rock_rough.png is not grey"] {
         assert!(notes.contains(expected), "{expected}: {notes}");
     }
+    std::fs::remove_dir_all(studio.path("out")).unwrap();
     assert!(studio.fails("synth . -o out.png").contains("set holds some"));
 }
 
