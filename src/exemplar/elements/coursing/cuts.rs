@@ -11,7 +11,7 @@ const MAX_CROSSED_SHARE: f32 = 0.27;
 const MIN_AREA_SHARE: f32 = 0.25;
 
 /// An element's cell, in the level frame.
-pub struct Shape {
+pub struct LevelCell {
     pub pixels: Vec<IVec2>,
     pub center: Vec2,
     /// Its area over its width.
@@ -19,7 +19,7 @@ pub struct Shape {
     pub endless: BVec2,
 }
 
-impl Shape {
+impl LevelCell {
     pub fn new(pixels: Vec<IVec2>, endless: BVec2) -> Self {
         let [low, high] = crate::raster::regions::bounds(pixels.iter().copied());
         let sum = pixels.iter().map(|p| p.as_i64vec2()).sum::<glam::I64Vec2>();
@@ -29,7 +29,7 @@ impl Shape {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Cut {
+pub struct ClearLine {
     /// The line passes between this row (or column) and the one before.
     pub at: i32,
     /// The area, in pixels, by which elements reach across it.
@@ -38,7 +38,7 @@ pub struct Cut {
 
 /// The lines `p[axis] = at + slope * p[other axis]` that pass between the `shapes`, in order. With a `period` they lie
 /// within one; without, the two outer ends count too. Only every `stride`-th pixel is looked at.
-pub fn find(shapes: &[&Shape], axis: usize, slope: f32, period: Option<i32>, stride: usize) -> Vec<Cut> {
+pub fn find(shapes: &[&LevelCell], axis: usize, slope: f32, period: Option<i32>, stride: usize) -> Vec<ClearLine> {
     if shapes.iter().any(|shape| shape.endless.test(axis)) {
         return Vec::new();
     }
@@ -70,8 +70,8 @@ pub fn find(shapes: &[&Shape], axis: usize, slope: f32, period: Option<i32>, str
     let lines: Vec<usize> = (0..count as usize).map(|line| (line + start) % count as usize).collect();
     let runs = lines.chunk_by(|&a, &b| is_blocked[a] == is_blocked[b]).filter(|run| !is_blocked[run[0]]);
     let best = runs.filter_map(|run| run.iter().copied().min_by_key(|&line| crossed[line]));
-    let mut cuts: Vec<Cut> =
-        best.map(|line| Cut { at: first + line as i32, crossed: (crossed[line] * stride) as f32 }).collect();
+    let mut cuts: Vec<ClearLine> =
+        best.map(|line| ClearLine { at: first + line as i32, crossed: (crossed[line] * stride) as f32 }).collect();
     cuts.sort_by_key(|cut| cut.at);
     cuts
 }

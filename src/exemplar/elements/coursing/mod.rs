@@ -13,7 +13,7 @@ pub use curves::{BedCurve, HeadCurve};
 
 use super::Segmentation;
 use crate::raster::statistics::Ranks;
-use cuts::{Cut, Shape};
+use cuts::{ClearLine, LevelCell};
 
 /// The slopes that are tried for the courses of a photo that is not tileable: this many steps each way, to 5 degrees.
 const SLOPE_STEPS: i32 = 15;
@@ -95,7 +95,7 @@ struct LevelView<'a> {
     size: IVec2,
     wrap: BVec2,
     /// One for each element.
-    shapes: Vec<Shape>,
+    shapes: Vec<LevelCell>,
 }
 
 impl<'a> LevelView<'a> {
@@ -103,7 +103,7 @@ impl<'a> LevelView<'a> {
         let level = |p: IVec2| if is_upright { p.yx() } else { p };
         let axes = |axes: BVec2| if is_upright { BVec2::new(axes.y, axes.x) } else { axes };
         let shape = |element: &super::Element| {
-            Shape::new(element.pixels.iter().map(|&p| level(p)).collect(), axes(element.endless))
+            LevelCell::new(element.pixels.iter().map(|&p| level(p)).collect(), axes(element.endless))
         };
         let shapes = segmentation.elements.iter().map(shape).collect();
         Self { segmentation, is_upright, size: level(segmentation.size()), wrap: axes(segmentation.wrap), shapes }
@@ -114,8 +114,8 @@ impl<'a> LevelView<'a> {
     }
 
     /// The slope at which the most lines pass between the elements, and those lines.
-    fn beds(&self, element_height: f32) -> (f32, Vec<Cut>) {
-        let shapes: Vec<&Shape> = self.shapes.iter().collect();
+    fn beds(&self, element_height: f32) -> (f32, Vec<ClearLine>) {
+        let shapes: Vec<&LevelCell> = self.shapes.iter().collect();
         let max_crossed = (MAX_WAVINESS * element_height + 0.5) * self.size.x as f32;
         let beds_at = |slope: f32, stride: usize| {
             let mut cuts = cuts::find(&shapes, 1, slope, self.wrap.y.then_some(self.size.y), stride);
@@ -145,7 +145,7 @@ impl<'a> LevelView<'a> {
 
     /// The blocks of a course with these `members`, whose own `blocks` are not filled in yet.
     fn blocks(&self, course: &Course, members: &[(u32, i32)]) -> Vec<Block> {
-        let shapes: Vec<&Shape> = members.iter().map(|&(element, _)| &self.shapes[element as usize]).collect();
+        let shapes: Vec<&LevelCell> = members.iter().map(|&(element, _)| &self.shapes[element as usize]).collect();
         let period = self.wrap.x.then_some(self.size.x);
         let mut heads: Vec<i32> = cuts::find(&shapes, 0, 0.0, period, 1).iter().map(|cut| cut.at).collect();
         let has_heads = !heads.is_empty();

@@ -3,7 +3,7 @@
 use glam::BVec2;
 use nalgebra::{DMatrix, DVector};
 
-use super::planes::{self, Plane};
+use super::planes::{self, FeaturePlane};
 use super::watershed::Partition;
 use crate::raster::Grid;
 
@@ -30,7 +30,7 @@ fn thinned(offsets: Vec<usize>) -> Vec<usize> {
 impl TrainingSet {
     /// The crests of `strength` between the cells, and the cells' insides. The inside of a cell for which `is_gap` holds
     /// counts as joint. Returns `None` if a class is empty.
-    pub fn new(cells: &Partition, is_gap: &[bool], strength: &Plane, wrap: BVec2) -> Option<Self> {
+    pub fn new(cells: &Partition, is_gap: &[bool], strength: &FeaturePlane, wrap: BVec2) -> Option<Self> {
         let mut joints = Vec::new();
         cells.for_each_crossing(wrap, |i, j| joints.push(if strength.data[i] > strength.data[j] { i } else { j }));
         let depths = cells.depths(wrap);
@@ -44,7 +44,7 @@ impl TrainingSet {
     }
 
     /// The pixels above and below half strength.
-    pub fn by_threshold(strength: &Plane) -> Option<Self> {
+    pub fn by_threshold(strength: &FeaturePlane) -> Option<Self> {
         let (joints, stones) = (0..strength.data.len()).partition(|&i| strength.data[i] >= 0.5);
         Self::sampled(joints, stones)
     }
@@ -54,7 +54,7 @@ impl TrainingSet {
     }
 
     /// The difference between the classes' means of `plane`, in units of their pooled standard deviation.
-    pub fn separation(&self, plane: &Plane) -> f32 {
+    pub fn separation(&self, plane: &FeaturePlane) -> f32 {
         let [joints, stones] = [&self.joints, &self.stones].map(|offsets| {
             let (mean, deviations) = centered(plane, offsets);
             (mean, dot(&deviations, &deviations) / offsets.len() as f32)
@@ -63,7 +63,7 @@ impl TrainingSet {
     }
 
     /// The probability that a pixel is a joint's, given only its colour: the ratio of the classes' histograms.
-    fn color_posterior(&self, color: &[Plane]) -> Plane {
+    fn color_posterior(&self, color: &[FeaturePlane]) -> FeaturePlane {
         let mut bins = vec![0_u16; color[0].data.len()];
         for plane in color {
             let [low, high] = planes::quantiles(plane, [0.01, 0.99]);
@@ -83,9 +83,9 @@ impl TrainingSet {
 
     /// Fisher's linear discriminant of `features`, whose first three are the colour, scaled so that its mean is 0 on
     /// stones and 1 in joints. Returns `None` if the classes do not differ.
-    pub fn discriminant(&self, features: &[Plane]) -> Option<Plane> {
+    pub fn discriminant(&self, features: &[FeaturePlane]) -> Option<FeaturePlane> {
         let posterior = self.color_posterior(&features[..3]);
-        let features: Vec<&Plane> = features.iter().chain([&posterior]).collect();
+        let features: Vec<&FeaturePlane> = features.iter().chain([&posterior]).collect();
         let count = features.len();
         let mut scatter = DMatrix::<f64>::zeros(count, count);
         let [joint, stone] = [&self.joints, &self.stones].map(|offsets| {
@@ -108,7 +108,7 @@ impl TrainingSet {
 }
 
 /// The mean of `plane` at `offsets`, and each value's difference from it.
-fn centered(plane: &Plane, offsets: &[usize]) -> (f32, Vec<f32>) {
+fn centered(plane: &FeaturePlane, offsets: &[usize]) -> (f32, Vec<f32>) {
     let mean = offsets.iter().map(|&i| plane.data[i]).sum::<f32>() / offsets.len() as f32;
     (mean, offsets.iter().map(|&i| plane.data[i] - mean).collect())
 }

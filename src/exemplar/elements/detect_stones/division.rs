@@ -3,8 +3,8 @@
 use glam::{BVec2, IVec2};
 
 use super::discriminant::TrainingSet;
-use super::planes::{self, Plane};
-use super::shapes::{self, Shape};
+use super::planes::{self, FeaturePlane};
+use super::shapes::{self, RegionShape};
 use super::watershed::Partition;
 use super::{fragments, merging};
 use crate::raster::Grid;
@@ -21,7 +21,7 @@ const GAP_COMPACTNESS: f32 = 0.75;
 /// A picture divided into cells along the crests of a joint strength.
 pub struct Division {
     /// About 0 on stones and 1 in joints.
-    pub strength: Plane,
+    pub strength: FeaturePlane,
     pub cells: Partition,
     /// How well the strength tells the cells' borders from their insides, in standard deviations.
     pub separation: f32,
@@ -35,13 +35,13 @@ fn saturated(value: f32) -> f32 {
 }
 
 impl Division {
-    fn new(strength: Plane, cells: Partition, wrap: BVec2) -> Option<Self> {
+    fn new(strength: FeaturePlane, cells: Partition, wrap: BVec2) -> Option<Self> {
         let separation = TrainingSet::new(&cells, &vec![false; cells.count], &strength, wrap)?.separation(&strength);
         Some(Self { strength, cells, separation })
     }
 
     /// Follows `guess`, which is high in the joints and of any scale. Returns `None` if that divides nothing.
-    pub fn from_guess(guess: &Plane, wrap: BVec2) -> Option<Self> {
+    pub fn from_guess(guess: &FeaturePlane, wrap: BVec2) -> Option<Self> {
         let mut strength = planes::smooth(guess, &[1], wrap);
         let [stone, joint] = planes::quantiles(&strength, [0.4, 0.95]);
         let scale = 1.0 / Some(joint - stone).filter(|&contrast| contrast > 2e-3)?;
@@ -51,10 +51,10 @@ impl Division {
     }
 
     /// Divides the picture again, by the discriminant of `features` that this division teaches.
-    pub fn refined(&self, features: &[Plane], wrap: BVec2) -> Option<Self> {
-        let shapes = Shape::of_regions(&self.cells.labels, self.cells.count, wrap);
+    pub fn refined(&self, features: &[FeaturePlane], wrap: BVec2) -> Option<Self> {
+        let shapes = RegionShape::of_regions(&self.cells.labels, self.cells.count, wrap);
         let typical = shapes::typical_area(&shapes);
-        let is_gap = |shape: &Shape| 2 * shape.area < typical && shape.compactness() < GAP_COMPACTNESS;
+        let is_gap = |shape: &RegionShape| 2 * shape.area < typical && shape.compactness() < GAP_COMPACTNESS;
         let gaps: Vec<bool> = shapes.iter().map(is_gap).collect();
         let strength = TrainingSet::new(&self.cells, &gaps, &self.strength, wrap)?.discriminant(features)?;
         let min_area = (MIN_AREA_SHARES[usize::from(self.separation >= CLEAR_SEPARATION)] * typical as f32) as u32;
@@ -67,7 +67,7 @@ impl Division {
     /// Moves the half-strength contour onto the joints' edges. Training on the crests narrows wide joints, and measures of
     /// edges widen narrow ones. So the joints are learnt again from all their pixels, by `features` without such measures,
     /// unless those cannot tell them.
-    pub fn fit_outlines(&mut self, features: &[Plane], wrap: BVec2) {
+    pub fn fit_outlines(&mut self, features: &[FeaturePlane], wrap: BVec2) {
         let refit = || {
             let strength = TrainingSet::by_threshold(&self.strength)?.discriminant(features)?.map(saturated);
             Self::new(strength, self.cells.clone(), wrap)

@@ -2,7 +2,7 @@
 
 use glam::{BVec2, IVec2, Vec3};
 
-use super::planes::{self, Plane};
+use super::planes::{self, FeaturePlane};
 use crate::exemplar::elements::ElementCues;
 use crate::raster::Grid;
 
@@ -19,7 +19,7 @@ pub const EDGE_FEATURES: usize = 5;
 /// The cues at one resolution.
 pub struct Channels {
     /// Lightness, red against green, yellow against blue, and then the relief if there is one.
-    pub planes: Vec<Plane>,
+    pub planes: Vec<FeaturePlane>,
     pub wrap: BVec2,
 }
 
@@ -41,7 +41,7 @@ impl Channels {
 
     /// At half the resolution. An odd last row or column is dropped.
     pub fn halved(&self) -> Self {
-        let halve = |plane: &Plane| {
+        let halve = |plane: &FeaturePlane| {
             let (width, mut data) = (plane.size.x as usize, Vec::with_capacity(plane.data.len() / 4));
             for rows in plane.data.chunks_exact(2 * width) {
                 let blocks = rows[..width].chunks_exact(2).zip(rows[width..].chunks_exact(2));
@@ -55,7 +55,7 @@ impl Channels {
     /// The middle of the picture, of at most `size`.
     pub fn cropped(&self, size: IVec2) -> Self {
         let size = size.min(self.size());
-        let crop = |plane: &Plane| {
+        let crop = |plane: &FeaturePlane| {
             let mut part = Grid::filled(size, 0.0);
             part.paste(plane, (size - plane.size) / 2);
             part
@@ -63,13 +63,13 @@ impl Channels {
         Self { planes: self.planes.iter().map(crop).collect(), wrap: self.wrap & size.cmpeq(self.size()) }
     }
 
-    pub fn smoothed(&self, steps: &[i32]) -> Vec<Plane> {
+    pub fn smoothed(&self, steps: &[i32]) -> Vec<FeaturePlane> {
         self.planes.iter().map(|plane| planes::smooth(plane, steps, self.wrap)).collect()
     }
 
     /// First guesses of where the joints are, each high in them: joints that are only a change of colour, and joints
     /// that are lower or higher in one channel than the stones on both sides. Returns those that `is_wanted` by index.
-    pub fn guesses(&self, is_wanted: impl Fn(usize) -> bool) -> Vec<(usize, Plane)> {
+    pub fn guesses(&self, is_wanted: impl Fn(usize) -> bool) -> Vec<(usize, FeaturePlane)> {
         let smooth = self.smoothed(&[1]);
         let guess = |index: usize| match index {
             0 => planes::gradient(&smooth[..3], self.wrap),
@@ -80,7 +80,7 @@ impl Channels {
     }
 
     /// The inputs of the discriminant. The first three are the colour.
-    pub fn features(&self) -> Vec<Plane> {
+    pub fn features(&self) -> Vec<FeaturePlane> {
         let (wrap, fine, coarse) = (self.wrap, self.smoothed(&[1]), self.smoothed(&[1, 1, 2]));
         let mut features = fine.clone();
         for (fine, coarse) in fine.iter().zip(&coarse) {
@@ -91,7 +91,7 @@ impl Channels {
         }
         let edges = planes::gradient(&fine[..3], wrap);
         let roughness = planes::combine(&self.planes[0], &fine[0], |a, b| (a - b).abs());
-        features.extend::<[Plane; EDGE_FEATURES]>([
+        features.extend::<[FeaturePlane; EDGE_FEATURES]>([
             planes::smooth(&roughness, &[1, 1], wrap),
             planes::smooth(&edges, &[1, 2], wrap),
             planes::gradient(&coarse[..3], wrap),

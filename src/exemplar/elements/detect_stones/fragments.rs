@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use glam::BVec2;
 
-use super::planes::Plane;
-use super::shapes::Shape;
+use super::planes::FeaturePlane;
+use super::shapes::RegionShape;
 use super::watershed::Partition;
 
 /// Two cells are joined if this share of their border looks like stone, less `SHARE_PER_GAIN` times what the whole gains
@@ -16,14 +16,14 @@ const SHARE_PER_GAIN: f32 = 5.0;
 const MIN_OPEN_SHARE: f32 = 0.1;
 
 /// Joins each cell to at most one neighbour, where a doubtful border cuts through a compact shape.
-pub fn rejoin(cells: &mut Partition, strength: &Plane, wrap: BVec2) {
+pub fn rejoin(cells: &mut Partition, strength: &FeaturePlane, wrap: BVec2) {
     let (labels, mut borders) = (&cells.labels.data, BTreeMap::<[u32; 2], (f32, f32)>::new());
     cells.for_each_crossing(wrap, |i, j| {
         let (open, length) = borders.entry([labels[i].min(labels[j]), labels[i].max(labels[j])]).or_default();
         *open += f32::from(strength.data[i].max(strength.data[j]) < 0.5);
         *length += 1.0;
     });
-    let shapes = Shape::of_regions(&cells.labels, cells.count, wrap);
+    let shapes = RegionShape::of_regions(&cells.labels, cells.count, wrap);
     let margin = |(pair, (open, length)): ([u32; 2], (f32, f32))| {
         let [a, b] = pair.map(|cell| shapes[cell as usize]);
         let whole = a.joined(&b, strength.size, wrap);

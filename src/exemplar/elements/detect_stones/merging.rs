@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use glam::BVec2;
 
-use super::planes::Plane;
+use super::planes::FeaturePlane;
 use super::watershed::Partition;
 
 /// Merging stops where the borders' mean strength times their length to this power is greatest. The weakest border
@@ -39,7 +39,7 @@ struct RegionGraph {
 }
 
 impl RegionGraph {
-    fn new(basins: &Partition, strength: &Plane, wrap: BVec2, min_area: u32) -> Self {
+    fn new(basins: &Partition, strength: &FeaturePlane, wrap: BVec2, min_area: u32) -> Self {
         let (labels, mut borders) = (&basins.labels.data, Vec::<Border>::new());
         let mut around: Vec<Vec<u32>> = (0..basins.count).map(|_| Vec::with_capacity(8)).collect();
         basins.for_each_crossing(wrap, |i, j| {
@@ -102,7 +102,7 @@ impl RegionGraph {
 
 /// Divides a picture into cells along the crests of `strength`, which is about 0 on stones and 1 in joints, and never
 /// below -4. Each cell has at least `min_area` pixels of stone.
-pub fn cells(strength: &Plane, wrap: BVec2, min_area: u32) -> Partition {
+pub fn cells(strength: &FeaturePlane, wrap: BVec2, min_area: u32) -> Partition {
     let mut basins = Partition::basins(strength, wrap);
     let mut graph = RegionGraph::new(&basins, strength, wrap, min_area);
     let mut queue: BinaryHeap<_> = (0..graph.borders.len() as u32).map(|index| graph.priority(index)).collect();

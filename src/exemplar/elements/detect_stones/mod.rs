@@ -22,7 +22,7 @@ use glam::{BVec2, IVec2};
 use super::{ElementCues, Segmentation};
 use division::Division;
 use features::Channels;
-use planes::Plane;
+use planes::FeaturePlane;
 use quality::Quality;
 
 /// The shortest side, in pixels, of a picture that can show enough stones, and of a level of the pyramid.
@@ -60,7 +60,7 @@ fn first_divisions(level: &Channels, is_wanted: impl Fn(usize) -> bool) -> Vec<(
 }
 
 /// The best of up to `rounds` successive refinements of `start`.
-fn self_train(start: &Division, features: &[Plane], wrap: BVec2, rounds: usize) -> Option<Candidate> {
+fn self_train(start: &Division, features: &[FeaturePlane], wrap: BVec2, rounds: usize) -> Option<Candidate> {
     let mut found: Vec<Candidate> = Vec::new();
     for _ in 0..rounds {
         let last = found.last().map_or(start, |last| &last.division);
@@ -71,7 +71,7 @@ fn self_train(start: &Division, features: &[Plane], wrap: BVec2, rounds: usize) 
 }
 
 /// The best refinement of the best of `firsts`.
-fn search(level: &Channels, features: &[Plane], firsts: &[(usize, Division)]) -> Option<Candidate> {
+fn search(level: &Channels, features: &[FeaturePlane], firsts: &[(usize, Division)]) -> Option<Candidate> {
     best(firsts.iter().take(GUESSES).filter_map(|(_, first)| self_train(first, features, level.wrap, ROUNDS)))
 }
 
@@ -95,7 +95,7 @@ fn search_coarsest(level: &Channels, finer: Option<&Channels>) -> Option<Candida
 }
 
 /// Carries `coarse` to the finer `level`. With `search_anew`, that level's own guesses compete with it.
-fn descend(coarse: Candidate, level: &Channels, features: &[Plane], search_anew: bool) -> Candidate {
+fn descend(coarse: Candidate, level: &Channels, features: &[FeaturePlane], search_anew: bool) -> Candidate {
     let enlarged = coarse.division.enlarged(level.size(), level.wrap);
     let anew = search_anew.then(|| search(level, features, &first_divisions(level, |_| true))).flatten();
     best(self_train(&enlarged, features, level.wrap, 2).into_iter().chain(anew))

@@ -4,7 +4,7 @@ use glam::BVec2;
 
 use super::division::{Division, MIN_AREA};
 use super::planes;
-use super::shapes::Shape;
+use super::shapes::RegionShape;
 use super::watershed::Partition;
 use crate::exemplar::elements::segmentation::JOINT;
 use crate::raster::Grid;
@@ -50,14 +50,14 @@ fn fill_holes(labels: &mut Grid<u32>, cells: &Partition, wrap: BVec2) {
 /// rest becomes joint.
 fn number_stones(labels: &Grid<u32>, count: usize, wrap: BVec2) -> Partition {
     let mut pieces = components(labels, wrap);
-    let shapes = Shape::of_regions(&pieces.labels, pieces.count, wrap);
+    let shapes = RegionShape::of_regions(&pieces.labels, pieces.count, wrap);
     let (mut owners, mut largest) = (vec![JOINT; pieces.count], vec![0; count + 1]);
     pieces.labels.data.iter().zip(&labels.data).for_each(|(&piece, &label)| owners[piece as usize] = label);
     for (&owner, shape) in owners.iter().zip(&shapes) {
         largest[owner as usize] = largest[owner as usize].max(shape.area);
     }
     let mut count = 0;
-    let number = |(&owner, shape): (&u32, &Shape)| {
+    let number = |(&owner, shape): (&u32, &RegionShape)| {
         let share = shape.area as f32 / largest[owner as usize] as f32;
         let is_shapely = shape.compactness() >= MIN_PIECE_COMPACTNESS && shape.elongation() <= MAX_PIECE_ELONGATION;
         let is_stone = share == 1.0 || (share >= MIN_PIECE_SHARE && shape.area >= 2 * MIN_AREA && is_shapely);

@@ -4,7 +4,7 @@ use glam::BVec2;
 
 use crate::raster::Grid;
 
-pub type Plane = Grid<f32>;
+pub type FeaturePlane = Grid<f32>;
 
 /// `index` moved into `0..length`, by wrapping or by clamping.
 pub fn fold(index: i32, length: i32, wraps: bool) -> usize {
@@ -12,7 +12,7 @@ pub fn fold(index: i32, length: i32, wraps: bool) -> usize {
 }
 
 /// Combines each pixel with those `step` to its left and right.
-pub fn horizontal(plane: &Plane, step: i32, wrap: BVec2, taps: impl Fn(f32, f32, f32) -> f32) -> Plane {
+pub fn horizontal(plane: &FeaturePlane, step: i32, wrap: BVec2, taps: impl Fn(f32, f32, f32) -> f32) -> FeaturePlane {
     let (width, mut data, mut padded) = (plane.size.x, Vec::with_capacity(plane.data.len()), Vec::new());
     for row in plane.data.chunks(width as usize) {
         padded.clear();
@@ -25,7 +25,7 @@ pub fn horizontal(plane: &Plane, step: i32, wrap: BVec2, taps: impl Fn(f32, f32,
 }
 
 /// Combines each pixel with those `step` above and below it.
-pub fn vertical(plane: &Plane, step: i32, wrap: BVec2, taps: impl Fn(f32, f32, f32) -> f32) -> Plane {
+pub fn vertical(plane: &FeaturePlane, step: i32, wrap: BVec2, taps: impl Fn(f32, f32, f32) -> f32) -> FeaturePlane {
     let (width, mut data) = (plane.size.x as usize, Vec::with_capacity(plane.data.len()));
     let row = |y: i32| &plane.data[fold(y, plane.size.y, wrap.y) * width..][..width];
     for y in 0..plane.size.y {
@@ -35,44 +35,49 @@ pub fn vertical(plane: &Plane, step: i32, wrap: BVec2, taps: impl Fn(f32, f32, f
 }
 
 /// Applies a three-tap filter along both axes, once for each of `steps`.
-fn cascade(plane: &Plane, steps: &[i32], wrap: BVec2, taps: impl Fn(f32, f32, f32) -> f32 + Copy) -> Plane {
-    let pass = |plane: &Plane, step: i32| vertical(&horizontal(plane, step, wrap, taps), step, wrap, taps);
+fn cascade(
+    plane: &FeaturePlane,
+    steps: &[i32],
+    wrap: BVec2,
+    taps: impl Fn(f32, f32, f32) -> f32 + Copy,
+) -> FeaturePlane {
+    let pass = |plane: &FeaturePlane, step: i32| vertical(&horizontal(plane, step, wrap, taps), step, wrap, taps);
     steps[1..].iter().fold(pass(plane, steps[0]), |plane, &step| pass(&plane, step))
 }
 
 /// A binomial blur. Its variance is half the sum of the squares of `steps`.
-pub fn smooth(plane: &Plane, steps: &[i32], wrap: BVec2) -> Plane {
+pub fn smooth(plane: &FeaturePlane, steps: &[i32], wrap: BVec2) -> FeaturePlane {
     cascade(plane, steps, wrap, |a, b, c| 0.25 * (a + c) + 0.5 * b)
 }
 
 /// The maximum over a square whose radius is the sum of `steps`.
-pub fn dilate(plane: &Plane, steps: &[i32], wrap: BVec2) -> Plane {
+pub fn dilate(plane: &FeaturePlane, steps: &[i32], wrap: BVec2) -> FeaturePlane {
     let greater = |a: f32, b: f32| if a > b { a } else { b };
     cascade(plane, steps, wrap, move |a, b, c| greater(greater(a, b), c))
 }
 
 /// The minimum over a square whose radius is the sum of `steps`.
-pub fn erode(plane: &Plane, steps: &[i32], wrap: BVec2) -> Plane {
+pub fn erode(plane: &FeaturePlane, steps: &[i32], wrap: BVec2) -> FeaturePlane {
     let lesser = |a: f32, b: f32| if a < b { a } else { b };
     cascade(plane, steps, wrap, move |a, b, c| lesser(lesser(a, b), c))
 }
 
-pub fn combine(a: &Plane, b: &Plane, f: impl Fn(f32, f32) -> f32) -> Plane {
+pub fn combine(a: &FeaturePlane, b: &FeaturePlane, f: impl Fn(f32, f32) -> f32) -> FeaturePlane {
     Grid { size: a.size, data: a.data.iter().zip(&b.data).map(|(&a, &b)| f(a, b)).collect() }
 }
 
 /// The black top-hat transform: the depth of valleys narrower than the square of [`dilate`]. A step gives nothing.
-pub fn valleys(plane: &Plane, steps: &[i32], wrap: BVec2) -> Plane {
+pub fn valleys(plane: &FeaturePlane, steps: &[i32], wrap: BVec2) -> FeaturePlane {
     combine(&erode(&dilate(plane, steps, wrap), steps, wrap), plane, |closed, value| closed - value)
 }
 
 /// The white top-hat transform: the height of ridges narrower than the square of [`erode`].
-pub fn ridges(plane: &Plane, steps: &[i32], wrap: BVec2) -> Plane {
+pub fn ridges(plane: &FeaturePlane, steps: &[i32], wrap: BVec2) -> FeaturePlane {
     combine(&dilate(&erode(plane, steps, wrap), steps, wrap), plane, |opened, value| value - opened)
 }
 
 /// The magnitude of the gradient of all `channels` together, by central differences.
-pub fn gradient(channels: &[Plane], wrap: BVec2) -> Plane {
+pub fn gradient(channels: &[FeaturePlane], wrap: BVec2) -> FeaturePlane {
     let square = |a: f32, _: f32, c: f32| (c - a) * (c - a);
     let mut sum = Grid::filled(channels[0].size, 0.0);
     for channel in channels {
@@ -100,7 +105,7 @@ pub fn for_each_pair(size: glam::IVec2, wrap: BVec2, mut visit: impl FnMut(usize
 }
 
 /// The quantiles at `ranks` of a sample of about a thousand pixels.
-pub fn quantiles<const N: usize>(plane: &Plane, ranks: [f32; N]) -> [f32; N] {
+pub fn quantiles<const N: usize>(plane: &FeaturePlane, ranks: [f32; N]) -> [f32; N] {
     let count = plane.data.len();
     let mut sample: Vec<f32> = (0..1024).map(|i| plane.data[crate::hash::scramble(i) as usize % count]).collect();
     ranks.map(|rank| *sample.select_nth_unstable_by((rank * 1023.0) as usize, f32::total_cmp).1)

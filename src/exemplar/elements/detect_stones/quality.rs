@@ -4,7 +4,7 @@
 use glam::BVec2;
 
 use super::division::Division;
-use super::shapes::{self, Shape};
+use super::shapes::{self, RegionShape};
 use super::watershed::Partition;
 use super::{outlines, planes};
 use crate::exemplar::elements::segmentation::JOINT;
@@ -55,7 +55,7 @@ fn voids(labels: &Grid<u32>, distance: f32, wrap: BVec2) -> f32 {
 impl Quality {
     pub fn of(division: &Division, wrap: BVec2) -> Self {
         let Partition { labels, count } = outlines::stones(division, wrap);
-        let shapes = Shape::of_regions(&labels, count, wrap);
+        let shapes = RegionShape::of_regions(&labels, count, wrap);
         let mut perimeters = vec![0_u32; count];
         planes::for_each_pair(labels.size, wrap, |i, j| {
             if labels.data[i] != labels.data[j] {
@@ -66,7 +66,7 @@ impl Quality {
         let mean = |value: &dyn Fn(usize) -> f32| {
             (1..count).map(|i| shapes[i].area as f32 * value(i)).sum::<f32>() / stone.max(1.0)
         };
-        let rectangle = |shape: Shape| {
+        let rectangle = |shape: RegionShape| {
             let width = (shape.area.max(1) as f32 / shape.elongation()).sqrt();
             2.0 * width * (1.0 + shape.elongation())
         };

@@ -6,7 +6,7 @@ use crate::raster::Grid;
 
 /// The moments of a region up to the second order.
 #[derive(Clone, Copy, Default)]
-pub struct Shape {
+pub struct RegionShape {
     pub area: u32,
     /// The pixel from which positions are measured.
     origin: IVec2,
@@ -19,7 +19,7 @@ fn shortest(offset: IVec2, size: IVec2, wrap: BVec2) -> IVec2 {
     IVec2::select(wrap, (offset + size / 2).rem_euclid(size) - size / 2, offset)
 }
 
-impl Shape {
+impl RegionShape {
     /// The shapes of the regions `0..count`.
     pub fn of_regions(labels: &Grid<u32>, count: usize, wrap: BVec2) -> Vec<Self> {
         let mut shapes = vec![Self::default(); count];
@@ -93,7 +93,7 @@ impl Shape {
 }
 
 /// The area-weighted median of the areas: half of the pixels lie in regions at least this large.
-pub fn typical_area(shapes: &[Shape]) -> u32 {
+pub fn typical_area(shapes: &[RegionShape]) -> u32 {
     let mut areas: Vec<u32> = shapes.iter().map(|shape| shape.area).collect();
     areas.sort_unstable();
     let (total, mut sum) = (areas.iter().sum::<u32>(), 0);

@@ -1,6 +1,6 @@
 use glam::{BVec2, IVec2, Vec2, Vec3};
 
-use super::shapes::Shape;
+use super::shapes::RegionShape;
 use super::*;
 use crate::hash;
 use crate::raster::{Grid, filter, points};
@@ -103,7 +103,7 @@ fn tiny_thin_and_flat_pictures_have_no_stones() {
 #[test]
 fn a_rectangle_across_the_border_has_a_rectangle_s_moments() {
     let labels = Grid::from_fn(IVec2::splat(64), |p| u32::from((p.x + 10) % 64 < 30 && (p.y + 3) % 64 < 10));
-    let shape = Shape::of_regions(&labels, 2, BVec2::TRUE)[1];
+    let shape = RegionShape::of_regions(&labels, 2, BVec2::TRUE)[1];
     assert!((shape.elongation() - 3.0).abs() < 1e-4);
     assert!((shape.compactness() - 3.0 / std::f32::consts::PI).abs() < 1e-4);
 }

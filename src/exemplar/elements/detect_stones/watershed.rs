@@ -2,7 +2,7 @@
 
 use glam::BVec2;
 
-use super::planes::{self, Plane};
+use super::planes::{self, FeaturePlane};
 use crate::raster::Grid;
 
 /// A picture divided into regions that are numbered from 0.
@@ -32,7 +32,7 @@ impl Partition {
     }
 
     /// The catchment basins of `height`, by steepest descent. Ties go to the pixel that comes first.
-    pub fn basins(height: &Plane, wrap: BVec2) -> Self {
+    pub fn basins(height: &FeaturePlane, wrap: BVec2) -> Self {
         // Integers that sort by height and then by offset. Adding 4 makes the heights positive, so their bits sort.
         let key = |(i, &value): (usize, &f32)| u64::from((value + 4.0).to_bits()) << 32 | i as u64;
         let keys: Vec<u64> = height.data.iter().enumerate().map(key).collect();
@@ -62,7 +62,7 @@ impl Partition {
     }
 
     /// Each pixel's distance to the nearest that touches another region, by a chamfer distance transform.
-    pub fn depths(&self, wrap: BVec2) -> Plane {
+    pub fn depths(&self, wrap: BVec2) -> FeaturePlane {
         let mut depths = Grid::filled(self.labels.size, self.labels.size.max_element() as f32);
         self.for_each_crossing(wrap, |i, j| (depths.data[i], depths.data[j]) = (0.0, 0.0));
         for step in [32, 16, 8, 4, 2, 1] {

@@ -6,7 +6,7 @@ use glam::Vec2;
 
 use super::CourseSlots;
 use super::library::{BlockLibrary, LibraryCourse};
-use super::rows::{Piece, Row, RowDrawer, RowRequest};
+use super::rows::{Row, RowDrawer, RowPiece, RowRequest};
 use crate::exemplar::elements::{BedCurve, Block, Course, HeadCurve};
 use crate::method::parallel::elements::slots::{Fit, FlatSlots, Slot, SlotPoint, Slots};
 
@@ -82,21 +82,21 @@ fn drawn_rows(library: &BlockLibrary, torus: Vec2, order: PhotoOrder, seed: u32)
 
 /// The left joints and the pieces that stand for one `block` of the photo: itself if it `is_kept`, and otherwise as
 /// many new blocks as its length holds.
-fn refilled(library: &BlockLibrary, course: &Course, block: &Block, is_kept: bool) -> Vec<(HeadCurve, Piece)> {
+fn refilled(library: &BlockLibrary, course: &Course, block: &Block, is_kept: bool) -> Vec<(HeadCurve, RowPiece)> {
     let size = Vec2::new(block.length().max(1.0), course.height);
     if is_kept {
         let only = Some(Fit { source: 0, element: block.elements[0], distortion: 0.0 });
-        return vec![(block.left, Piece { size, only, ..Default::default() })];
+        return vec![(block.left, RowPiece { size, only, ..Default::default() })];
     }
     let longest = library.blocks.iter().map(|block| block.size.x).fold(0.0, f32::max);
     let count = if size.x <= 1.1 * longest { 1.0 } else { (size.x / library.mean_length()).round().max(2.0) };
     let size = size.with_x(size.x / count);
-    let part = |i| (block.left.toward(&block.right, i as f32 / count), Piece { size, ..Default::default() });
+    let part = |i| (block.left.toward(&block.right, i as f32 / count), RowPiece { size, ..Default::default() });
     (0..count as usize).map(part).collect()
 }
 
 impl FlatCourses {
-    fn of_rows(library: BlockLibrary, rows: Vec<FlatRow>, pieces: Vec<Piece>, torus: Vec2, seed: u32) -> Self {
+    fn of_rows(library: BlockLibrary, rows: Vec<FlatRow>, pieces: Vec<RowPiece>, torus: Vec2, seed: u32) -> Self {
         let mut layout = Self { slots: CourseSlots::new(library, pieces, seed), rows, torus };
         let mut touching = Vec::new();
         for row in &layout.rows {
@@ -142,7 +142,7 @@ impl FlatCourses {
                     || block.elements.iter().all(|e| kept.binary_search(e).is_ok())
             };
             let parts = course.blocks.iter().flat_map(|block| refilled(&library, course, block, is_kept(block)));
-            let (mut heads, own): (Vec<HeadCurve>, Vec<Piece>) = parts.unzip();
+            let (mut heads, own): (Vec<HeadCurve>, Vec<RowPiece>) = parts.unzip();
             heads.extend(course.blocks.last().map(|block| block.right));
             let (top, bottom) = (course.top.clone(), course.bottom.clone());
             rows.push(FlatRow { top, bottom, heads, first_slot: pieces.len() as u32 });

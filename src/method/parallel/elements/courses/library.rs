@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::bond::RegularBond;
 use super::kinds;
-use super::rows::{Piece, Stagger};
+use super::rows::{RowPiece, Stagger};
 use super::strip::Plank;
 use crate::exemplar::elements::{Block, Course, Coursing};
 use crate::hash::{self, Stream};
@@ -150,7 +150,7 @@ impl BlockLibrary {
         if self.blocks.is_empty() { self.coursing(0).size.x } else { total / self.blocks.len() as f32 }
     }
 
-    fn fit(&self, piece: &Piece, block: &LibraryBlock) -> Fit {
+    fn fit(&self, piece: &RowPiece, block: &LibraryBlock) -> Fit {
         let kinds = self.bond.as_ref().and_then(|bond| bond.kinds.as_ref());
         let mismatch = kinds.zip(piece.kind).map_or(0.0, |(kinds, kind)| kinds.mismatch(kind, block.appearance));
         let distortion = stretch(block.size.x, piece.size.x) + stretch(block.size.y, piece.size.y) + mismatch;
@@ -158,7 +158,7 @@ impl BlockLibrary {
     }
 
     /// The blocks that can fill `piece`: a random choice, by `key`, of those that fit about as well as the best.
-    pub fn fits(&self, piece: &Piece, key: u32) -> Vec<Fit> {
+    pub fn fits(&self, piece: &RowPiece, key: u32) -> Vec<Fit> {
         if let Some(only) = piece.only {
             return vec![only];
         }

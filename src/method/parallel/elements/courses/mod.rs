@@ -25,14 +25,14 @@ use super::slots::{Fit, Slot, SlotPoint};
 #[cfg(doc)]
 use crate::exemplar::elements::Coursing;
 use crate::hash;
-use rows::Piece;
+use rows::RowPiece;
 
 /// The rectangles of a layout, and what may fill each.
 struct CourseSlots {
     library: BlockLibrary,
     slots: Vec<Slot>,
     /// One for each slot.
-    pieces: Vec<Piece>,
+    pieces: Vec<RowPiece>,
 }
 
 /// Maps `at`, which runs from 0 to `length`, to a fraction of `source_length`. Within `margin` of either end nothing
@@ -45,8 +45,8 @@ fn fraction_with_margins(at: f32, length: f32, source_length: f32, margin: f32) 
 
 impl CourseSlots {
     /// The slots have no centres or neighbours yet.
-    fn new(library: BlockLibrary, pieces: Vec<Piece>, seed: u32) -> Self {
-        let slot = |(index, piece): (usize, &Piece)| Slot {
+    fn new(library: BlockLibrary, pieces: Vec<RowPiece>, seed: u32) -> Self {
+        let slot = |(index, piece): (usize, &RowPiece)| Slot {
             center: Vec3::ZERO,
             neighbors: Vec::new(),
             fits: library.fits(piece, hash::fold(seed, index as u32)),

@@ -29,7 +29,7 @@ const USAGE_WEIGHT: f32 = 0.35;
 
 /// A rectangle in a row.
 #[derive(Clone, Default)]
-pub struct Piece {
+pub struct RowPiece {
     pub size: Vec2,
     /// The index in the library of the block that it was measured for.
     pub model: Option<usize>,
@@ -46,7 +46,7 @@ pub struct Piece {
 pub struct Row {
     /// The x at which the first begins.
     pub start: f32,
-    pub pieces: Vec<Piece>,
+    pub pieces: Vec<RowPiece>,
 }
 
 impl Row {
@@ -88,7 +88,7 @@ impl RegularBond {
     pub fn row(&self, index: usize, columns: usize, scale: Vec2) -> Row {
         let (model, periods) = (&self.rows[self.model(index)], (self.full_period() / self.period).round() as usize);
         let head = |i: usize| model.heads[i % model.heads.len()] + (i / model.heads.len()) as f32 * self.period;
-        let piece = |i: usize| Piece {
+        let piece = |i: usize| RowPiece {
             size: Vec2::new(head(i + 1) - head(i), model.height) * scale,
             kind: self.kinds.as_ref().and_then(|kinds| kinds.kind(index, (head(i) + head(i + 1)) / 2.0)),
             ..Default::default()
@@ -195,8 +195,12 @@ impl<'a> RowDrawer<'a> {
         let x = plank.as_ref()?.x_at(share);
         let element = self.library.coursing(*source).courses[*index].blocks[0].elements[0];
         let strip = Some(plank.as_ref()?.strip(x, size.x, &mut self.random)?);
-        let piece =
-            Piece { size, only: Some(Fit { source: *source, element, distortion: 0.0 }), strip, ..Default::default() };
+        let piece = RowPiece {
+            size,
+            only: Some(Fit { source: *source, element, distortion: 0.0 }),
+            strip,
+            ..Default::default()
+        };
         Some(Row { start: request.start.unwrap_or_else(|| self.random.unit() * size.x), pieces: vec![piece] })
     }
 
@@ -216,7 +220,7 @@ impl<'a> RowDrawer<'a> {
         let attempts = (0..trials).map(|_| self.attempt(request, &blocks, &beside));
         let (_, start, laid) = attempts.min_by(|a, b| a.0.total_cmp(&b.0))?;
         laid.iter().for_each(|&(block, _)| self.usage[block] += 1.0);
-        let piece = |(index, (block, length))| Piece {
+        let piece = |(index, (block, length))| RowPiece {
             size: size.with_x(length),
             model: Some(block),
             is_in_place: index < request.lead.len(),
