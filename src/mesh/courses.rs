@@ -5,8 +5,6 @@
 //! holds a whole number of them. Where a course is longer than the next, the two slide along their joint, so no brick
 //! is broken.
 
-#![allow(dead_code)]
-
 use glam::{IVec2, Vec2, Vec3};
 use rayon::prelude::*;
 
@@ -21,6 +19,8 @@ pub const REACH: f32 = 2.9;
 const AGREEMENT: f32 = 0.7;
 /// Two sites have a crease between them unless the cosine of the angle between their normals exceeds this.
 const SMOOTH: f32 = 0.75;
+/// A site is on a wall if the cosine of the angle between its up direction and the vertical exceeds this.
+const WALL_COSINE: f32 = 0.95;
 /// Replaces `AGREEMENT` across a crease.
 const AGREEMENT_AT_CREASE: f32 = 0.97;
 /// The weight of a course's height, relative to its direction. Less keeps courses level and lets their height vary.
@@ -152,6 +152,18 @@ fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
     along.into_iter().zip(across).map(Vec2::from).collect()
 }
 
+/// Shifts the courses so that the lowest wall begins with a whole one. That is possible if none is upside down.
+fn rest_on_ground(phases: &mut [Vec2], sites: &Sites, tops: &[Vec3], edges: &[Vec<CourseEdge>], bond: Bond) {
+    let height = |site: &usize| sites.all[*site].point.position.y;
+    let lowest =
+        (0..phases.len()).filter(|&site| tops[site].y > WALL_COSINE).min_by(|a, b| height(a).total_cmp(&height(b)));
+    if let Some(lowest) = lowest.filter(|_| edges.iter().flatten().all(|edge| edge.sign > 0.0)) {
+        // Sites begin half a spacing above the bottom of the mesh.
+        let shift = 0.5 - 0.5 * sites.spacing / bond.size.y - phases[lowest].y;
+        phases.iter_mut().for_each(|phase| phase.y = wrapped(phase.y + shift));
+    }
+}
+
 /// The centre and the axes of each of `count` bricks, from the site nearest to its centre.
 fn frames(sites: &Sites, laid: &[Laid], count: usize, bond: Bond) -> (Vec<Vec3>, Vec<[Vec3; 2]>) {
     let mut nearest = vec![(f32::MAX, Default::default()); count];
@@ -199,7 +211,8 @@ impl Courses {
         // Start on the most vertical wall.
         let mut seeds: Vec<usize> = (0..edges.len()).collect();
         seeds.sort_by_key(|&site| (sites.all[site].normal.y.abs() * 16.0) as u32);
-        let phases = phases(&edges, &seeds, bond);
+        let mut phases = phases(&edges, &seeds, bond);
+        rest_on_ground(&mut phases, &sites, tops, &edges, bond);
         let mut laid: Vec<Laid> = phases.iter().zip(tops).map(|(&at, &up)| Laid { brick: u32::MAX, at, up }).collect();
         let mut neighbors: Vec<Vec<u32>> = Vec::new();
         for seed in seeds {

@@ -44,8 +44,13 @@ pub enum Arrangement {
 
 impl Arrangement {
     pub fn of(segmentation: &Segmentation) -> Self {
-        let periodic = || Motif::of(segmentation).map(Self::Periodic);
-        Coursing::of(segmentation).map(Self::Courses).or_else(periodic).unwrap_or(Self::Irregular)
+        match Coursing::of(segmentation) {
+            Some(coursing) if coursing.is_plain() => Self::Courses(coursing),
+            // Hexagons and basket weave have courses of a sort, but are better described by their period.
+            coursing => {
+                Motif::of(segmentation).map(Self::Periodic).or(coursing.map(Self::Courses)).unwrap_or(Self::Irregular)
+            }
+        }
     }
 
     pub fn name(&self) -> &'static str {
@@ -74,7 +79,15 @@ fn detect(cues: &ElementCues, lattice: Option<Mat2>) -> Option<Segmentation> {
     if lattice.is_some() {
         return detect_periodic::detect(cues, lattice);
     }
-    detect_courses::detect(cues).or_else(|| detect_periodic::detect(cues, None)).or_else(|| detect_stones::detect(cues))
+    let Some(courses) = detect_courses::detect(cues) else {
+        return detect_periodic::detect(cues, None).or_else(|| detect_stones::detect(cues));
+    };
+    // Courses with few head joints may be bands of stones, which can be divided where no straight joint crosses them.
+    let is_long = |element: &Element| (element.bounds[1] - element.bounds[0]).cmpgt(courses.size() / 3).any();
+    let in_bands =
+        |stones: &Segmentation| stones.elements.len() > 2 * courses.elements.len() && Coursing::of(stones).is_some();
+    let has_bands = 2 * courses.elements.iter().filter(|element| is_long(element)).count() > courses.elements.len();
+    has_bands.then(|| detect_stones::detect(cues)).flatten().filter(in_bands).or(Some(courses))
 }
 
 impl Exemplar {

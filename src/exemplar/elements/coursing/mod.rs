@@ -24,6 +24,8 @@ const MAX_WAVINESS: f32 = 0.1;
 /// Fewer courses than this can occur by chance among large stones, so their bed joints must be this straight.
 const FEW_COURSES: usize = 4;
 const FEW_COURSES_WAVINESS: f32 = 0.025;
+/// Up to this, bed joints count as straight. The zigzag between rows of hexagons gives 0.08.
+const PLAIN_WAVINESS: f32 = 0.045;
 /// The greatest height of a course, in element heights. Random ashlar has several elements above one another.
 const MAX_COURSE_HEIGHT: f32 = 7.0;
 /// The share of the picture that whole courses must cover.
@@ -85,7 +87,7 @@ pub struct Coursing {
     /// The mean width of a joint, in pixels.
     pub joint_width: f32,
     /// How far the bed joints stray from straight lines on average, in element heights.
-    pub waviness: f32,
+    waviness: f32,
 }
 
 /// A segmentation in the level frame.
@@ -256,6 +258,12 @@ impl Coursing {
     /// The courses of `segmentation` in one direction.
     pub fn along(segmentation: &Segmentation, is_upright: bool) -> Option<Self> {
         LevelView::new(segmentation, is_upright).coursing()
+    }
+
+    /// Whether its bed joints are straight, and most of its blocks are single elements.
+    pub fn is_plain(&self) -> bool {
+        let single = self.blocks().filter(|(_, block)| block.elements.len() == 1).count();
+        self.waviness <= PLAIN_WAVINESS && 4 * single >= 3 * self.blocks().count()
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = (&Course, &Block)> + Clone {

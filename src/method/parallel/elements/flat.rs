@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::assign::SlotLabels;
 use super::courses::{BlockLibrary, FlatCourses, PhotoOrder};
 use super::group::{ElementGroup, covered_shares};
-use super::placement::{Placement, Shown};
+use super::placement::{FilledSlots, Shown};
 use super::slots::FlatSlots;
 use super::template::{self, Template};
 use super::{FoundElements, irregular, periodic, variation_byte};
@@ -36,7 +36,7 @@ const MAX_SLOTS: f32 = 100_000.0;
 /// The layouts of one flat material.
 pub struct FlatElements {
     /// From the lowest.
-    pub(super) layouts: Vec<Placement<dyn FlatSlots>>,
+    pub(super) layouts: Vec<FilledSlots<dyn FlatSlots>>,
     /// The size of the layouts' torus, in pixels of the output.
     pub(super) torus: IVec2,
     /// The point of the torus that lies at the canvas's origin.
@@ -154,7 +154,7 @@ impl FoundElements<'_> {
             let (kept, scale) = (kept_elements(group, spec, source.paint[0].hole.as_ref()), group.scale());
             let Geometry { slots, preferred, is_new } = geometry(group, spec, torus.as_vec2() / scale, &kept, seed)?;
             let labels = labeling.as_ref().map(|own| slot_labels(group, &*slots, own, frame.size.as_vec2() / scale));
-            let mut placement = Placement::new(group, slots, labels.as_ref(), &preferred, seed)?;
+            let mut placement = FilledSlots::new(group, slots, labels.as_ref(), &preferred, seed)?;
             placement.shown.iter_mut().zip(is_new.into_iter().flatten()).for_each(|(shown, is_new)| *shown &= is_new);
             Some(placement)
         };
@@ -182,11 +182,11 @@ impl FoundElements<'_> {
 impl FlatElements {
     /// Whether patches show between the elements.
     pub fn needs_patches(&self) -> bool {
-        !self.layouts.iter().any(Placement::is_opaque)
+        !self.layouts.iter().any(FilledSlots::is_opaque)
     }
 
     /// The topmost layout that shows something `offset` pixels from the corner of the canvas's `pixel`, and what.
-    fn at(&self, pixel: I64Vec2, offset: f32) -> Option<(&Placement<dyn FlatSlots>, Shown)> {
+    fn at(&self, pixel: I64Vec2, offset: f32) -> Option<(&FilledSlots<dyn FlatSlots>, Shown)> {
         let (pixel, torus) = (pixel + self.shift, self.torus.as_i64vec2());
         let period = pixel.div_euclid(torus);
         let position = (pixel - period * torus).as_vec2() + offset;

@@ -30,7 +30,7 @@ use crate::material::ToneShift;
 use crate::raster::{Image, codec};
 use crate::scene::{ElementsSetting, MaterialSpec, ParallelSpec, Regularity};
 use group::ElementGroup;
-use placement::Placement;
+use placement::FilledSlots;
 use slots::Slots;
 
 /// At full `element_variation`, an element's brightness changes by up to this many stops, and its red against its blue
@@ -122,15 +122,15 @@ impl<'a> FoundElements<'a> {
     /// each on its own. `obstacle` says what else can keep `place` from succeeding. Returns the layouts from the lowest.
     fn lay_out<S: Slots + ?Sized>(
         &self,
-        place: impl Fn(&Arc<ElementGroup>) -> Option<Placement<S>>,
+        place: impl Fn(&Arc<ElementGroup>) -> Option<FilledSlots<S>>,
         obstacle: &str,
-    ) -> Vec<Placement<S>> {
+    ) -> Vec<FilledSlots<S>> {
         let all_have_elements = self.groups.len() == self.material.exemplars.len();
         let together = match &self.groups[..] {
             [only] if all_have_elements => Some(only.clone()),
             groups => all_have_elements.then(|| ElementGroup::merged(groups)).flatten().map(Arc::new),
         };
-        let mut layouts: Vec<Placement<S>> = together.as_ref().and_then(&place).into_iter().collect();
+        let mut layouts: Vec<FilledSlots<S>> = together.as_ref().and_then(&place).into_iter().collect();
         if layouts.is_empty() && self.spec.labels.is_some() && self.material.exemplars.len() > 1 {
             layouts = self.groups.iter().filter_map(place).collect();
         }

@@ -18,7 +18,7 @@ const MAX_MEAN_DISTORTION: f32 = 0.6;
 /// Each exemplar must fit at least this share of the slots, or it would hardly appear.
 const MIN_EXEMPLAR_SHARE: f32 = 0.1;
 
-pub struct Placement<S: ?Sized> {
+pub struct FilledSlots<S: ?Sized> {
     pub group: Arc<ElementGroup>,
     pub slots: Box<S>,
     /// For each variant, the index of each slot's fit.
@@ -38,7 +38,7 @@ pub struct Shown {
     pub key: u32,
 }
 
-impl<S: Slots + ?Sized> Placement<S> {
+impl<S: Slots + ?Sized> FilledSlots<S> {
     /// Returns `None` if the elements of `group` do not suit the `slots`.
     pub fn new(
         group: &Arc<ElementGroup>,

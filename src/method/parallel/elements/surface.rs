@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::assign::SlotLabels;
 use super::courses::{BlockLibrary, SurfaceCourses};
 use super::group::ElementGroup;
-use super::placement::{Placement, Shown};
+use super::placement::{FilledSlots, Shown};
 use super::slots::{SlotPoint, SurfaceSlots};
 use super::{FoundElements, irregular, periodic, tone_variation, variation_byte};
 use crate::exemplar::elements::Arrangement;
@@ -26,7 +26,7 @@ const MAX_SAMPLES: f32 = 400_000.0;
 /// The layouts of one material on one surface.
 pub struct SurfaceElements {
     /// From the lowest.
-    layouts: Vec<Placement<dyn SurfaceSlots>>,
+    layouts: Vec<FilledSlots<dyn SurfaceSlots>>,
     /// The metres that a pixel of an exemplar covers.
     pixel: f32,
     variation: f32,
@@ -56,7 +56,7 @@ impl FoundElements<'_> {
                 Arrangement::Irregular => irregular::on_surface(&group.sources, mesh, pixel, top, seed)?,
             };
             let labels = labeling.map(|labeling| slot_labels(group, &*slots, labeling, surface));
-            Placement::new(group, slots, labels.as_ref(), &[], seed)
+            FilledSlots::new(group, slots, labels.as_ref(), &[], seed)
         };
         let layouts = self.lay_out(place, "they are too small for this mesh at this `scale`");
         (!layouts.is_empty()).then_some(SurfaceElements { layouts, pixel, variation: self.spec.element_variation.0 })
@@ -66,11 +66,11 @@ impl FoundElements<'_> {
 impl SurfaceElements {
     /// Whether patches show between the elements.
     pub fn needs_patches(&self) -> bool {
-        !self.layouts.iter().any(Placement::is_opaque)
+        !self.layouts.iter().any(FilledSlots::is_opaque)
     }
 
     /// The topmost layout that shows something at `site`, what it shows, and the tangent toward its source's top.
-    fn at(&self, site: &Site) -> Option<(&Placement<dyn SurfaceSlots>, Shown, Vec3)> {
+    fn at(&self, site: &Site) -> Option<(&FilledSlots<dyn SurfaceSlots>, Shown, Vec3)> {
         self.layouts.iter().rev().find_map(|layout| {
             let (point, up): (SlotPoint, Vec3) = layout.slots.locate(site);
             Some((layout, layout.at(point, 0)?, up))

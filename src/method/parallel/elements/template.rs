@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::FlatElements;
 use super::courses::{BlockLibrary, FlatCourses};
 use super::group::ElementGroup;
-use super::placement::Placement;
+use super::placement::FilledSlots;
 use super::slots::{FlatSlots, SlotPoint};
 use crate::exemplar::elements::Arrangement;
 use crate::hash;
@@ -58,14 +58,14 @@ pub fn size(group: &ElementGroup, frame: &CoordinateFrame) -> IVec2 {
 }
 
 /// The point of `layout` at `position`, in pixels of the output. That may be a little beyond the `torus`.
-pub fn locate(layout: &Placement<dyn FlatSlots>, position: Vec2, torus: IVec2) -> SlotPoint {
+pub fn locate(layout: &FilledSlots<dyn FlatSlots>, position: Vec2, torus: IVec2) -> SlotPoint {
     let position = Vec2::select(position.cmpge(torus.as_vec2()), position - torus.as_vec2(), position);
     layout.slots.locate(position / layout.group.scale())
 }
 
 impl Template {
     /// Gives `layout`, whose torus has `size` pixels, its variants.
-    pub fn new(layout: &mut Placement<dyn FlatSlots>, size: IVec2, frame: &CoordinateFrame, seed: u32) -> Self {
+    pub fn new(layout: &mut FilledSlots<dyn FlatSlots>, size: IVec2, frame: &CoordinateFrame, seed: u32) -> Self {
         let (scale, period) =
             (layout.group.scale(), frame.toroidal.then(|| (frame.size / size * REGIONS).as_i64vec2()));
         let centers =

@@ -5,10 +5,10 @@ use glam::Vec2;
 
 use super::contour;
 use super::fit::CellPose;
+use super::library::{CellLibrary, ramp};
 use super::packing::{NearCell, Packing};
 use super::shape::CellShape;
 use super::space::PackingSpace;
-use super::stock::{CellStock, ramp};
 use super::variety::{Variety, touching};
 use crate::hash;
 
@@ -71,10 +71,10 @@ impl Pocket {
     }
 
     /// Slides and strains `shape` until it rests against the contours.
-    fn settle(&self, shape: &CellShape, mut pose: CellPose, stock: &CellStock, steps: usize) -> CellPose {
+    fn settle(&self, shape: &CellShape, mut pose: CellPose, library: &CellLibrary, steps: usize) -> CellPose {
         let range = 2.0 * CONTACT_RANGE * shape.radius;
         for _ in 0..steps {
-            pose = pose.refined(shape, &self.points, stock.stiffness, |index, distance, gradient| {
+            pose = pose.refined(shape, &self.points, library.stiffness, |index, distance, gradient| {
                 let facing = ramp(-gradient.dot(self.normals[index]), 0.2, 0.8);
                 let pull = if distance < 0.0 { 1.0 } else { facing / (1.0 + (distance / range).powi(2)).powi(2) };
                 pull * self.lengths[index]
@@ -84,9 +84,9 @@ impl Pocket {
     }
 
     /// Negative for contact, and positive for overlaps, narrow gaps and strain.
-    fn cost(&self, shape: &CellShape, pose: CellPose, stock: &CellStock) -> f32 {
+    fn cost(&self, shape: &CellShape, pose: CellPose, library: &CellLibrary) -> f32 {
         let (matrix, range, mut sum) = (pose.matrix(), CONTACT_RANGE * shape.radius, 0.0);
-        let fillable = stock.radius();
+        let fillable = library.radius();
         for ((&point, &normal), length) in self.points.iter().zip(&self.normals).zip(&self.lengths) {
             if point.distance_squared(pose.center) < (shape.reach + fillable).powi(2) {
                 let (distance, gradient) = shape.distance(matrix * (point - pose.center));
@@ -95,7 +95,7 @@ impl Pocket {
                 sum += length * if distance < 0.0 { mismatch - facing } else { facing * gap };
             }
         }
-        CONTACT_WORTH * sum / shape.perimeter + STRAIN_COST * pose.energy(stock.stiffness)
+        CONTACT_WORTH * sum / shape.perimeter + STRAIN_COST * pose.energy(library.stiffness)
     }
 }
 
@@ -106,9 +106,9 @@ fn best_cell<S: PackingSpace>(
     frame: &S::Frame,
     trials: usize,
 ) -> Option<(u32, CellPose)> {
-    let stock = packing.stock;
+    let library = packing.library;
     // Every fourth is small, in case the pocket is.
-    let bound = |trial: usize| if trial % 4 == 3 { stock.usable.div_ceil(4) } else { stock.usable };
+    let bound = |trial: usize| if trial % 4 == 3 { library.usable.div_ceil(4) } else { library.usable };
     let shapes: Vec<u32> = (0..trials).map(|trial| variety.draw(0..bound(trial))).collect();
     let radius = 2.0 * shapes.iter().map(|&shape| packing.shape(shape).reach).fold(0.0, f32::max);
     let near = packing.near(frame, radius);
@@ -123,12 +123,12 @@ fn best_cell<S: PackingSpace>(
         let back = shape.spokes.iter().fold(Vec2::ZERO, |a, &b| if b.dot(away) < a.dot(away) { b } else { a });
         let center = -back + back.normalize_or_zero() * clearance.min(0.6 * back.length());
         let start = CellPose { center, ..CellPose::default() };
-        let pose = pocket.settle(shape, start, stock, FIT_STEPS / 2);
-        if pocket.cost(shape, pose, stock) + variety.cost(index) > least + 0.15 {
+        let pose = pocket.settle(shape, start, library, FIT_STEPS / 2);
+        if pocket.cost(shape, pose, library) + variety.cost(index) > least + 0.15 {
             continue;
         }
-        let pose = pocket.settle(shape, pose, stock, FIT_STEPS / 2);
-        let mut cost = pocket.cost(shape, pose, stock) + variety.cost(index);
+        let pose = pocket.settle(shape, pose, library, FIT_STEPS / 2);
+        let mut cost = pocket.cost(shape, pose, library) + variety.cost(index);
         let covers = shape.distance(pose.matrix() * -pose.center).0 < SLACK * shape.radius;
         let is_inside = |other: &NearCell| other.is_within(pose.center, 0.0) && other.distance(pose.center) < 0.0;
         if cost < least && covers && !near.iter().any(is_inside) {
@@ -144,7 +144,7 @@ fn best_cell<S: PackingSpace>(
 /// Adds cells until the space is covered but for narrow gaps. Each is the best of `trials`.
 pub fn fill<S: PackingSpace>(packing: &mut Packing<S>, variety: &mut Variety, trials: usize) {
     variety.recount(packing);
-    for frame in packing.space.sweep(PROBE_SPACING * packing.stock.radius()) {
+    for frame in packing.space.sweep(PROBE_SPACING * packing.library.radius()) {
         if !packing.covers(&frame, SLACK) {
             let (shape, pose) = best_cell(packing, variety, &frame, trials).unwrap_or_default();
             packing.push(packing.placed(&frame, shape, pose));

@@ -7,12 +7,12 @@ use rayon::prelude::*;
 
 use super::super::slots::{Fit, Slot, SlotPoint, Slots};
 use super::fit::CellPose;
+use super::library::CellLibrary;
 use super::packing::Packing;
 use super::relax::similar_in_area;
 use super::space::{BallIndex, PackingSpace};
-use super::stock::CellStock;
 use super::territory::{Territory, TerritoryOutline};
-use super::warp::{CellWarp, StarPolygon};
+use super::warp::{CellWarp, SlotOutline};
 use crate::hash;
 
 /// The most cells that are tried in a slot besides its own. More gives labels and variants more choice, for more time.
@@ -36,7 +36,7 @@ struct SlotFilling {
 
 struct SlotRegion<F> {
     frame: F,
-    outline: StarPolygon,
+    outline: SlotOutline,
     /// The distance up to which it takes part in [`PackedSlots::find`].
     reach: f32,
     blend_width: f32,
@@ -63,7 +63,7 @@ impl SlotContest {
 
 pub struct PackedSlots<S: PackingSpace> {
     pub space: S,
-    stock: CellStock,
+    library: CellLibrary,
     kept: usize,
     slots: Vec<Slot>,
     regions: Vec<SlotRegion<S::Frame>>,
@@ -71,20 +71,25 @@ pub struct PackedSlots<S: PackingSpace> {
 }
 
 /// The shapes that fill `outline`, with their poses and distortions. The first is `own`.
-fn fitting(stock: &CellStock, outline: &TerritoryOutline, own: (u32, CellPose), key: u32) -> Vec<(u32, CellPose, f32)> {
+fn fitting(
+    library: &CellLibrary,
+    outline: &TerritoryOutline,
+    own: (u32, CellPose),
+    key: u32,
+) -> Vec<(u32, CellPose, f32)> {
     let fit = |index: u32, start: CellPose, targets: &TerritoryOutline| {
-        let shape = &stock.shapes[index as usize];
-        let pose = targets.fit(shape, start, stock, 2);
+        let shape = &library.shapes[index as usize];
+        let pose = targets.fit(shape, start, library, 2);
         let contained = shape.body.as_ref().map_or(pose, |body| body.contained(shape, &outline.points, pose));
-        (index, contained, targets.distortion(shape, pose, stock) + contained.strain.x - pose.strain.x)
+        (index, contained, targets.distortion(shape, pose, library) + contained.strain.x - pose.strain.x)
     };
     let (own, similar, coarse) =
-        (fit(own.0, own.1, outline), similar_in_area(stock, outline), outline.thinned(TRIAL_CORNERS));
+        (fit(own.0, own.1, outline), similar_in_area(library, outline), outline.thinned(TRIAL_CORNERS));
     let [good, poor] = FIT_TOLERANCES.map(|tolerance| own.2 + tolerance);
     let first = hash::scramble(key) as usize % similar.len();
     let others = (0..TRIALS.min(similar.len()))
         .map(|trial| (similar.start + (first + trial) % similar.len()) as u32)
-        .filter(|&index| index != own.0 && outline.area_error(&stock.shapes[index as usize]) == 0.0)
+        .filter(|&index| index != own.0 && outline.area_error(&library.shapes[index as usize]) == 0.0)
         .map(|index| fit(index, CellPose::default(), &coarse))
         .filter(|other| other.2 < poor)
         .map(|(index, pose, distortion)| (index, pose, distortion.max(good + POOR_FIT_FACTOR * (distortion - good))));
@@ -94,10 +99,10 @@ fn fitting(stock: &CellStock, outline: &TerritoryOutline, own: (u32, CellPose), 
 fn slot_of<S: PackingSpace>(packing: &Packing<S>, index: usize) -> (Slot, SlotRegion<S::Frame>) {
     let (cell, territory) = (&packing.cells[index], Territory::new(packing, index));
     let (outline, pose) =
-        (territory.precise_outline(packing.stock.straightness), CellPose { center: Vec2::ZERO, strain: cell.strain });
+        (territory.precise_outline(packing.library.straightness), CellPose { center: Vec2::ZERO, strain: cell.strain });
     let fitting = match index < packing.kept {
         true => vec![(cell.shape, pose, 0.0)],
-        false => fitting(packing.stock, &outline, (cell.shape, pose), index as u32),
+        false => fitting(packing.library, &outline, (cell.shape, pose), index as u32),
     };
     let fit = |&(shape, _, distortion): &(u32, CellPose, f32)| {
         let shape = packing.shape(shape);
@@ -111,7 +116,7 @@ fn slot_of<S: PackingSpace>(packing: &Packing<S>, index: usize) -> (Slot, SlotRe
     let blend_width = BLEND_WIDTH * packing.shape(cell.shape).radius;
     let reach = outline.points.iter().map(|point| point.length()).fold(cell.reach, f32::max) + blend_width;
     let fillings = fitting.iter().map(|&(shape, pose, _)| SlotFilling { shape, pose, warp: OnceLock::new() }).collect();
-    (slot, SlotRegion { frame: cell.frame, outline: StarPolygon::new(outline.points), reach, blend_width, fillings })
+    (slot, SlotRegion { frame: cell.frame, outline: SlotOutline::new(outline.points), reach, blend_width, fillings })
 }
 
 /// Makes each slot a neighbour of its neighbours, and not of itself.
@@ -129,18 +134,18 @@ fn make_mutual(slots: &mut [Slot]) {
 }
 
 impl<S: PackingSpace> PackedSlots<S> {
-    /// `pack` places cells of the stock in the space. Returns `None` if it places none.
-    pub fn new(space: S, stock: CellStock, kept: &[S::Frame], pack: impl FnOnce(&mut Packing<S>)) -> Option<Self> {
-        let mut packing = Packing::new(&space, &stock, kept);
+    /// `pack` places cells of the library in the space. Returns `None` if it places none.
+    pub fn new(space: S, library: CellLibrary, kept: &[S::Frame], pack: impl FnOnce(&mut Packing<S>)) -> Option<Self> {
+        let mut packing = Packing::new(&space, &library, kept);
         pack(&mut packing);
         let (mut slots, regions): (Vec<_>, Vec<_>) =
             (0..packing.cells.len()).into_par_iter().map(|index| slot_of(&packing, index)).unzip();
         make_mutual(&mut slots);
-        let mut index = BallIndex::new(&space, stock.radius());
+        let mut index = BallIndex::new(&space, library.radius());
         for (region, slot) in regions.iter().zip(0..) {
             index.insert(slot, space.position(&region.frame), region.reach);
         }
-        (!slots.is_empty()).then_some(Self { space, stock, kept: kept.len(), slots, regions, index })
+        (!slots.is_empty()).then_some(Self { space, library, kept: kept.len(), slots, regions, index })
     }
 
     pub fn frame(&self, slot: u32) -> &S::Frame {
@@ -150,7 +155,7 @@ impl<S: PackingSpace> PackedSlots<S> {
     /// Whether `at` is in a pixel of the cell that the slot `slot` keeps.
     fn keeps(&self, slot: u32, at: Vec2) -> bool {
         (slot as usize) < self.kept && {
-            let shape = &self.stock.shapes[self.stock.usable + slot as usize];
+            let shape = &self.library.shapes[self.library.usable + slot as usize];
             shape.mask.contains((shape.origin + at).floor().as_ivec2())
         }
     }
@@ -188,7 +193,7 @@ impl<S: PackingSpace> PackedSlots<S> {
         let Some((SlotPoint { slot, at }, [own, next])) = winner(1.0).or_else(|| winner(4.0)) else {
             return SlotPoint { slot: self.slots.len() as u32 - 1, at: Vec2::ZERO };
         };
-        if (slot as usize) < self.kept || self.stock.shapes[0].body.is_some() {
+        if (slot as usize) < self.kept || self.library.shapes[0].body.is_some() {
             return SlotPoint { slot, at };
         }
         let width = self.regions[slot as usize].blend_width;
@@ -206,7 +211,7 @@ impl<S: PackingSpace> Slots for PackedSlots<S> {
     fn warp(&self, point: SlotPoint, fit: usize) -> Vec2 {
         let region = &self.regions[point.slot as usize];
         let filling = &region.fillings[fit];
-        let shape = &self.stock.shapes[filling.shape as usize];
+        let shape = &self.library.shapes[filling.shape as usize];
         if (point.slot as usize) < self.kept {
             return shape.origin + point.at;
         }

@@ -7,12 +7,12 @@ mod contour;
 mod fit;
 mod front;
 mod layout;
+mod library;
 mod loose;
 mod packing;
 mod relax;
 mod shape;
 mod space;
-mod stock;
 mod straighten;
 mod surface;
 mod territory;
@@ -26,9 +26,9 @@ use crate::mesh::Mesh;
 use crate::mesh::sites::Site;
 use crate::scene::Grain;
 use layout::PackedSlots;
+use library::CellLibrary;
 use packing::Packing;
 use space::{FlatSpace, PackingSpace};
-use stock::CellStock;
 use surface::{SurfaceSpace, TangentFrame};
 use variety::Variety;
 
@@ -55,8 +55,8 @@ const SITE_SPACING: f32 = 0.45;
 const MIN_SITES: f32 = 10_000.0;
 
 fn pack<S: PackingSpace>(packing: &mut Packing<S>, sources: &[ElementSource], seed: u32) {
-    let mut variety = Variety::new(packing.space, packing.stock, sources, seed);
-    let trials = ((packing.stock.mean_area / PIXELS_PER_TRIAL) as usize).clamp(TRIALS[0], TRIALS[1]);
+    let mut variety = Variety::new(packing.space, packing.library, sources, seed);
+    let trials = ((packing.library.mean_area / PIXELS_PER_TRIAL) as usize).clamp(TRIALS[0], TRIALS[1]);
     let rounds = (trials / TRIALS_PER_ROUND).clamp(ROUNDS[0], ROUNDS[1]);
     for _ in 0..rounds {
         front::fill(packing, &mut variety, trials);
@@ -103,12 +103,12 @@ impl FlatSlots for PackedSlots<FlatSpace> {
 /// Returns `None` if too few elements are usable, as when the torus is smaller than nearly all of them, or if
 /// they are so small that it would take too many.
 pub fn flat(sources: &[ElementSource], torus: Vec2, kept: &[u32], seed: u32) -> Option<Box<dyn FlatSlots>> {
-    let stock = CellStock::new(sources, MAX_SPAN * torus, kept)?;
-    if torus.element_product() > MAX_FLAT_CELLS * stock.mean_area {
+    let library = CellLibrary::new(sources, MAX_SPAN * torus, kept)?;
+    if torus.element_product() > MAX_FLAT_CELLS * library.mean_area {
         return None;
     }
-    let kept: Vec<Vec2> = stock.shapes[stock.usable..].iter().map(|shape| shape.origin.rem_euclid(torus)).collect();
-    Some(Box::new(PackedSlots::new(FlatSpace(torus), stock, &kept, |packing| pack(packing, sources, seed))?))
+    let kept: Vec<Vec2> = library.shapes[library.usable..].iter().map(|shape| shape.origin.rem_euclid(torus)).collect();
+    Some(Box::new(PackedSlots::new(FlatSpace(torus), library, &kept, |packing| pack(packing, sources, seed))?))
 }
 
 /// Slots that cover `mesh`, on which a pixel of the sources is `pixel` metres across. Returns `None` if too few
@@ -121,8 +121,8 @@ pub fn on_surface(
     seed: u32,
 ) -> Option<Box<dyn SurfaceSlots>> {
     let area = mesh.area() / (pixel * pixel);
-    let stock = CellStock::new(sources, Vec2::splat(MAX_SURFACE_SPAN * area.sqrt()), &[])?;
-    if area > MAX_SURFACE_CELLS * stock.mean_area {
+    let library = CellLibrary::new(sources, Vec2::splat(MAX_SURFACE_SPAN * area.sqrt()), &[])?;
+    if area > MAX_SURFACE_CELLS * library.mean_area {
         return None;
     }
     let in_pixels = |points: &Vec<Vec3>| points.iter().map(|point| point / pixel).collect();
@@ -131,8 +131,8 @@ pub fn on_surface(
         Grain::Curves(curves) => Grain::Curves(curves.iter().map(in_pixels).collect()),
         other => other.clone(),
     };
-    let space = SurfaceSpace::new(&mesh, &grain, (SITE_SPACING * stock.radius()).min((area / MIN_SITES).sqrt()));
-    let packed = PackedSlots::new(space, stock, &[], |packing| pack(packing, sources, seed))?;
+    let space = SurfaceSpace::new(&mesh, &grain, (SITE_SPACING * library.radius()).min((area / MIN_SITES).sqrt()));
+    let packed = PackedSlots::new(space, library, &[], |packing| pack(packing, sources, seed))?;
     Some(Box::new(PackedSurface { packed, pixel }))
 }
 

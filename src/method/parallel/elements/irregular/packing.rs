@@ -3,9 +3,9 @@
 use glam::{Affine2, Vec2, Vec4};
 
 use super::fit::CellPose;
+use super::library::CellLibrary;
 use super::shape::CellShape;
 use super::space::{BallIndex, PackingSpace};
-use super::stock::CellStock;
 
 /// How far beyond its contour a cell is looked for, in its radii.
 pub const MARGIN: f32 = 0.45;
@@ -14,7 +14,7 @@ pub const MARGIN: f32 = 0.45;
 pub struct PlacedCell<F> {
     /// At the cell's origin.
     pub frame: F,
-    /// Its index in the stock.
+    /// Its index in the library.
     pub shape: u32,
     pub strain: Vec4,
     /// The greatest distance of its contour from its origin.
@@ -24,7 +24,7 @@ pub struct PlacedCell<F> {
 /// A placed cell, seen from a frame near it.
 pub struct NearCell<'a> {
     pub index: u32,
-    /// The first shape of its element in the stock.
+    /// The first shape of its element in the library.
     pub original: u32,
     pub shape: &'a CellShape,
     pub center: Vec2,
@@ -47,7 +47,7 @@ impl NearCell<'_> {
 
 pub struct Packing<'a, S: PackingSpace> {
     pub space: &'a S,
-    pub stock: &'a CellStock,
+    pub library: &'a CellLibrary,
     /// The kept cells come first.
     pub cells: Vec<PlacedCell<S::Frame>>,
     pub kept: usize,
@@ -55,19 +55,19 @@ pub struct Packing<'a, S: PackingSpace> {
 }
 
 impl<'a, S: PackingSpace> Packing<'a, S> {
-    /// `kept` has a frame for each kept cell of the stock.
-    pub fn new(space: &'a S, stock: &'a CellStock, kept: &[S::Frame]) -> Self {
-        let index = BallIndex::new(space, 3.0 * stock.radius());
-        let mut packing = Self { space, stock, cells: Vec::new(), kept: kept.len(), index };
-        for (shape, &frame) in (stock.usable..).zip(kept) {
-            let reach = stock.shapes[shape].reach;
+    /// `kept` has a frame for each kept cell of the library.
+    pub fn new(space: &'a S, library: &'a CellLibrary, kept: &[S::Frame]) -> Self {
+        let index = BallIndex::new(space, 3.0 * library.radius());
+        let mut packing = Self { space, library, cells: Vec::new(), kept: kept.len(), index };
+        for (shape, &frame) in (library.usable..).zip(kept) {
+            let reach = library.shapes[shape].reach;
             packing.push(PlacedCell { frame, shape: shape as u32, strain: Vec4::ZERO, reach });
         }
         packing
     }
 
     pub fn shape(&self, index: u32) -> &'a CellShape {
-        &self.stock.shapes[index as usize]
+        &self.library.shapes[index as usize]
     }
 
     /// The cell `shape`, at `pose` in `frame`.
@@ -98,7 +98,7 @@ impl<'a, S: PackingSpace> Packing<'a, S> {
         let mut found = Vec::with_capacity(24);
         for index in self.index.near(self.space.position(frame), radius) {
             let PlacedCell { frame: other, shape, strain, reach } = self.cells[index as usize];
-            let (original, shape) = (self.stock.originals[shape as usize], self.shape(shape));
+            let (original, shape) = (self.library.originals[shape as usize], self.shape(shape));
             self.space.offsets(frame, &other, radius + reach, |center| {
                 let matrix = CellPose { center, strain }.matrix();
                 let to_cell = Affine2::from_mat2(matrix) * self.space.transition(frame, &other, center);

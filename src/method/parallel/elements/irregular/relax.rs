@@ -4,9 +4,9 @@ use glam::Vec2;
 use rayon::prelude::*;
 
 use super::fit::CellPose;
+use super::library::CellLibrary;
 use super::packing::Packing;
 use super::space::PackingSpace;
-use super::stock::CellStock;
 use super::territory::{Territory, TerritoryOutline};
 use super::variety::Variety;
 
@@ -24,7 +24,7 @@ pub fn relax<S: PackingSpace>(packing: &mut Packing<S>, rounds: usize) {
         let fitted = |index: usize| {
             let cell = &packing.cells[index];
             let (outline, shape) = (Territory::new(packing, index).rough_outline(), packing.shape(cell.shape));
-            let mut pose = outline.fit(shape, CellPose { center: Vec2::ZERO, strain: cell.strain }, packing.stock, 1);
+            let mut pose = outline.fit(shape, CellPose { center: Vec2::ZERO, strain: cell.strain }, packing.library, 1);
             pose.strain.x += (PRESSURE * outline.area_error(shape)).clamp(-0.15, 0.15);
             packing.placed(&cell.frame, cell.shape, pose)
         };
@@ -48,19 +48,19 @@ pub fn remove_squeezed<S: PackingSpace>(packing: &mut Packing<S>) {
 }
 
 /// The shapes of about the area of `outline`, or else the nearest few.
-pub fn similar_in_area(stock: &CellStock, outline: &TerritoryOutline) -> std::ops::Range<usize> {
-    let (low, high) = (stock.rank(outline.area / AREA_RANGE), stock.rank(outline.area * AREA_RANGE));
-    low.saturating_sub(1)..(high + 1).min(stock.usable)
+pub fn similar_in_area(library: &CellLibrary, outline: &TerritoryOutline) -> std::ops::Range<usize> {
+    let (low, high) = (library.rank(outline.area / AREA_RANGE), library.rank(outline.area * AREA_RANGE));
+    low.saturating_sub(1)..(high + 1).min(library.usable)
 }
 
 /// Gives each territory to the best of its own cell and `trials` others.
 pub fn exchange<S: PackingSpace>(packing: &mut Packing<S>, variety: &mut Variety, trials: usize) {
     variety.recount(packing);
-    let stock = packing.stock;
+    let library = packing.library;
     for index in packing.kept..packing.cells.len() {
         let (cell, territory) = (packing.cells[index], Territory::new(packing, index));
         let outline = territory.rough_outline();
-        let (neighbors, similar) = (territory.neighbors(&outline), similar_in_area(stock, &outline));
+        let (neighbors, similar) = (territory.neighbors(&outline), similar_in_area(library, &outline));
         variety.focus(packing, &cell.frame, Some(index as u32));
         variety.count(cell.shape, -1);
         let mut shapes: Vec<u32> = (0..trials).map(|_| variety.draw(similar.clone())).chain([cell.shape]).collect();
@@ -70,11 +70,11 @@ pub fn exchange<S: PackingSpace>(packing: &mut Packing<S>, variety: &mut Variety
         for shape in shapes {
             let (is_own, candidate) = (shape == cell.shape, packing.shape(shape));
             let start = CellPose { center: Vec2::ZERO, strain: cell.strain * f32::from(is_own) };
-            if outline.distortion(candidate, start, stock) / 2.5 + variety.cost(shape) > least {
+            if outline.distortion(candidate, start, library) / 2.5 + variety.cost(shape) > least {
                 continue;
             }
-            let pose = outline.fit(candidate, start, stock, 2);
-            let mut cost = outline.distortion(candidate, pose, stock) + variety.cost(shape);
+            let pose = outline.fit(candidate, start, library, 2);
+            let mut cost = outline.distortion(candidate, pose, library) + variety.cost(shape);
             if cost < least {
                 cost += variety.neighbor_cost(shape, Vec2::ZERO, neighbors.iter().copied(), u32::from(is_own));
             }

@@ -5,10 +5,10 @@ use glam::{Mat2, Vec2};
 
 use super::contour;
 use super::fit::CellPose;
+use super::library::CellLibrary;
 use super::packing::{NearCell, Packing};
 use super::shape::{CellShape, SPOKES};
 use super::space::PackingSpace;
-use super::stock::CellStock;
 use super::straighten::{CORNER_DEPTH, straighten};
 
 /// A territory reaches at most this far beyond its cell, in radii.
@@ -170,8 +170,9 @@ impl TerritoryOutline {
     }
 
     /// Takes `steps` from `pose` toward the pose at which `shape` best fills the outline.
-    pub fn fit(&self, shape: &CellShape, pose: CellPose, stock: &CellStock, steps: usize) -> CellPose {
-        (0..steps).fold(pose, |pose, _| pose.refined(shape, &self.points, stock.stiffness, |at, _, _| self.lengths[at]))
+    pub fn fit(&self, shape: &CellShape, pose: CellPose, library: &CellLibrary, steps: usize) -> CellPose {
+        (0..steps)
+            .fold(pose, |pose, _| pose.refined(shape, &self.points, library.stiffness, |at, _, _| self.lengths[at]))
     }
 
     /// How far the ratio of the outline's area to that of `shape` is above its bounds, or below them if negative.
@@ -181,13 +182,13 @@ impl TerritoryOutline {
     }
 
     /// About the relative change of lengths with which `shape` fills the outline from `pose`.
-    pub fn distortion(&self, shape: &CellShape, pose: CellPose, stock: &CellStock) -> f32 {
+    pub fn distortion(&self, shape: &CellShape, pose: CellPose, library: &CellLibrary) -> f32 {
         let matrix = pose.matrix();
         let squared = |(&point, length)| shape.distance(matrix * (point - pose.center)).0.powi(2) * length;
         let bending = self.points.iter().zip(&self.lengths).map(squared).sum::<f32>() / shape.perimeter;
         // Against the inradius, since a thin cell has less room for the same displacement.
         let thickness = 2.0 * shape.area / shape.perimeter;
-        (BENDING * bending / (thickness * thickness) + 2.0 * pose.energy(stock.stiffness)).sqrt()
+        (BENDING * bending / (thickness * thickness) + 2.0 * pose.energy(library.stiffness)).sqrt()
             + 2.0 * self.area_error(shape).abs()
     }
 }

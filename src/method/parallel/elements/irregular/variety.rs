@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use glam::Vec2;
 
 use super::super::slots::ElementSource;
+use super::library::CellLibrary;
 use super::packing::{NearCell, Packing};
 use super::shape::CellShape;
 use super::space::{BallIndex, PackingSpace};
-use super::stock::CellStock;
 use crate::hash;
 
 /// All are weighed against a distortion, where 0.1 is a change of lengths by 10%. This is for each use of a cell above
@@ -65,8 +65,8 @@ pub fn touching<'a, 'b>(
 }
 
 impl Variety {
-    pub fn new(space: &impl PackingSpace, stock: &CellStock, sources: &[ElementSource], seed: u32) -> Self {
-        let usable = &stock.shapes[..stock.usable];
+    pub fn new(space: &impl PackingSpace, library: &CellLibrary, sources: &[ElementSource], seed: u32) -> Self {
+        let usable = &library.shapes[..library.usable];
         let indices: HashMap<_, _> = usable.iter().map(|shape| (shape.source, shape.element)).zip(0..).collect();
         let mut source_pairs = HashMap::new();
         for (shape, index) in usable.iter().zip(0..) {
@@ -79,13 +79,13 @@ impl Variety {
                 }
             }
         }
-        let range = stock.radius() * ((2 * stock.usable).min(TWIN_SEARCH) as f32).sqrt();
-        let (uses, twins) = (vec![0; stock.shapes.len()], vec![0.0; stock.shapes.len()]);
+        let range = library.radius() * ((2 * library.usable).min(TWIN_SEARCH) as f32).sqrt();
+        let (uses, twins) = (vec![0; library.shapes.len()], vec![0.0; library.shapes.len()]);
         let (pairs, centers) = (source_pairs.clone(), BallIndex::new(space, range));
         Self {
             paired_uses: uses.clone(),
             uses,
-            usable: stock.usable,
+            usable: library.usable,
             total: 0,
             source_pairs,
             pairs,
@@ -112,7 +112,7 @@ impl Variety {
     pub fn add<S: PackingSpace>(&mut self, packing: &Packing<S>, index: usize) {
         let cell = &packing.cells[index];
         self.centers.insert(index as u32, packing.space.position(&cell.frame), 0.0);
-        let original = packing.stock.originals[cell.shape as usize];
+        let original = packing.library.originals[cell.shape as usize];
         self.count(original, 1);
         self.paired_uses[original as usize] += 1;
         let mut near = packing.near(&cell.frame, cell.reach);
@@ -146,7 +146,7 @@ impl Variety {
             let cell = &packing.cells[index as usize];
             if Some(index) != replaced {
                 packing.space.offsets(frame, &cell.frame, self.range, |offset| {
-                    let original = packing.stock.originals[cell.shape as usize];
+                    let original = packing.library.originals[cell.shape as usize];
                     self.twins[original as usize] += TWIN_COST * (1.0 - offset.length() / self.range);
                     self.in_focus.push(original);
                 });

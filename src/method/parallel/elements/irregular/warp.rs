@@ -7,8 +7,8 @@ use glam::{Mat2, Vec2};
 
 use super::contour;
 use super::fit::CellPose;
+use super::library::ramp;
 use super::shape::CellShape;
-use super::stock::ramp;
 
 /// Along the outline, the contour is compressed or stretched by at most about this factor.
 const MAX_SLIDE: f32 = 1.5;
@@ -23,7 +23,7 @@ fn pseudo_angle(direction: Vec2) -> f32 {
 }
 
 /// A polygon that is star-shaped about the origin.
-pub struct StarPolygon {
+pub struct SlotOutline {
     corners: Box<[Vec2]>,
     /// The pseudo-angle of each corner, ascending.
     angles: Box<[f32]>,
@@ -38,7 +38,7 @@ pub struct StarPoint {
     pub gauge: f32,
 }
 
-impl StarPolygon {
+impl SlotOutline {
     pub fn new(mut corners: Vec<Vec2>) -> Self {
         corners.sort_by(|&a, &b| pseudo_angle(a).total_cmp(&pseudo_angle(b)));
         Self { angles: corners.iter().copied().map(pseudo_angle).collect(), corners: corners.into() }
@@ -102,7 +102,7 @@ fn correspondences(corners: &[Vec2], shape: &CellShape) -> Vec<f32> {
 }
 
 impl CellWarp {
-    pub fn new(outline: &StarPolygon, shape: &CellShape, pose: CellPose) -> Self {
+    pub fn new(outline: &SlotOutline, shape: &CellShape, pose: CellPose) -> Self {
         let matrix = pose.matrix();
         let corners: Vec<Vec2> = outline.corners.iter().map(|&corner| matrix * (corner - pose.center)).collect();
         let along = correspondences(&corners, shape);
@@ -119,7 +119,7 @@ impl CellWarp {
 
     /// The cell's coordinates of `point`.
     #[inline]
-    pub fn apply(&self, outline: &StarPolygon, shape: &CellShape, point: Vec2) -> Vec2 {
+    pub fn apply(&self, outline: &SlotOutline, shape: &CellShape, point: Vec2) -> Vec2 {
         let StarPoint { edge, along, gauge } = outline.polar(point);
         let (from, to) = (self.knots[edge[0]], self.knots[edge[1]]);
         let rim = outline.corners[edge[0]].lerp(outline.corners[edge[1]], along);

@@ -36,7 +36,7 @@ const LOOSENESS_SAMPLE: usize = 64;
 const ROUND_FIRMNESS: f32 = 6.0;
 const KEPT_FIRMNESS: f32 = 50.0;
 
-pub struct CellStock {
+pub struct CellLibrary {
     /// First the usable cells, by ascending area, and then the kept ones in their order.
     pub shapes: Vec<CellShape>,
     /// For each shape, the first one of the same element.
@@ -102,7 +102,7 @@ fn set_firmness(shapes: &mut [CellShape], sources: &[ElementSource]) {
     }
 }
 
-impl CellStock {
+impl CellLibrary {
     /// Takes the elements that may be copied and are smaller than `limit`. Returns `None` if they are too few.
     pub fn new(sources: &[ElementSource], limit: Vec2, kept: &[u32]) -> Option<Self> {
         let mut shapes = usable_shapes(sources, limit);
