@@ -137,6 +137,18 @@ impl Kiln {
         export::write_file(path.as_ref(), &codec::encode_as(&picture, format, true)?, &inputs)
     }
 
+    /// Draws what an engine gets without the run-time shaders: the glTF asset, with its baked textures.
+    pub fn render_baked(&self, scene: &Scene, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<()> {
+        let format = codec::format_of(path.as_ref())?;
+        let pipeline = Pipeline::without_folder(self, scene, observer);
+        let mut stage = pipeline.load()?;
+        let sets = jobs::baked_sets(pipeline.run_jobs(&stage, &Job::all(&stage))?.0);
+        pipeline.fit(&mut stage, &sets)?;
+        let picture = pipeline.preview(&Stage::of_asset(scene, export::asset(&stage, &sets)?)?, Vec::new())?;
+        let inputs = [scene.inputs.clone(), stage.inputs].concat();
+        export::write_file(path.as_ref(), &codec::encode_as(&picture, format, true)?, &inputs)
+    }
+
     /// The scene from its camera, and every file and folder that was read. Maps are baked only for displacement.
     pub(crate) fn picture(&self, scene: &Scene, observer: &dyn Observer) -> Result<(Image, Vec<PathBuf>)> {
         let pipeline = Pipeline::without_folder(self, scene, observer);

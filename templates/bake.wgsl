@@ -40,13 +40,22 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     if any(id.xy >= band.size) {
         return;
     }
+{% if material.udim_grid %}
+    let grid = vec2f({{ material.udim_grid | floats }});
+    let texel = grid / vec2f(band.canvas);
+    let uv = (vec2f(band.corner + id.xy) + 0.5) * texel - vec2f(0.0, grid.y - 1.0);
+{% elif material.detail_textures or not material.by_position %}
+    let texel = 1.0 / vec2f(band.canvas);
+    let uv = (vec2f(band.corner + id.xy) + 0.5) * texel;
+{% endif %}
 {% if material.by_position %}
     let place = places[id.y * band.size.x + id.x];
     let tangent = vec4f(direction(place.tangent), select(1.0, -1.0, place.tangent >> 31u == 1u));
-    let surface = material(place.position, direction(place.steps.x) * place.step_scale, direction(place.steps.y) * place.step_scale, direction(place.normal), tangent);
+    let {{ "solid" if material.detail_textures else "surface" }} = material(place.position, direction(place.steps.x) * place.step_scale, direction(place.steps.y) * place.step_scale, direction(place.normal), tangent);
+{% if material.detail_textures %}
+    let surface = with_detail(solid, uv, vec2f(texel.x, 0.0), vec2f(0.0, texel.y));
+{% endif %}
 {% else %}
-    let texel = 1.0 / vec2f(band.canvas);
-    let uv = (vec2f(band.corner + id.xy) + 0.5) * texel;
     let surface = material(uv, vec2f(texel.x, 0.0), vec2f(0.0, texel.y));
 {% endif %}
     let index = id.y * band.size.x + id.x;

@@ -105,6 +105,16 @@ impl AccessorData {
             .collect()
     }
 
+    /// Appends the mean of the two elements at `ends`, rounded if they are integers.
+    pub fn push_midpoint(&mut self, ends: [u32; 2]) {
+        let both: Vec<f64> = self.gathered(&ends).stored().collect();
+        let size = self.stride() / self.width;
+        for mean in both.iter().zip(&both[self.width..]).map(|(a, b)| (a + b) / 2.0) {
+            let bits = if self.component == FLOAT { (mean as f32).to_bits().into() } else { mean.round() as i64 };
+            self.bytes.extend(&bits.to_le_bytes()[..size]);
+        }
+    }
+
     /// The elements at `indices`.
     pub fn gathered(&self, indices: &[u32]) -> Self {
         let stride = self.stride();

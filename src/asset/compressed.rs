@@ -2,7 +2,7 @@
 
 use draco_core::{DecodeLimits, DecoderBuffer, MeshDecoder, PointIndex};
 use meshoptimizer_rs::Workspace;
-use meshoptimizer_rs::codec::{Filter, Mode, decode_buffer_view};
+use meshoptimizer_rs::codec::{self, Filter, Mode};
 use serde_json::Value;
 
 use super::accessor::{self, AccessorData};
@@ -16,17 +16,25 @@ pub fn decode_meshopt(settings: &Value, packed: &[u8]) -> Result<Vec<u8>, ModelE
     let count = index(&settings["count"])
         .filter(|&count| count <= accessor::MAX_COUNT)
         .ok_or("a meshopt-compressed buffer view is too large")?;
+    let stride = index(&settings["byteStride"]).unwrap_or(0);
     let decode = || {
         let mode = Mode::parse(settings["mode"].as_str().unwrap_or(""))?;
-        let filter = Filter::parse(settings["filter"].as_str().unwrap_or("NONE"))?;
-        decode_buffer_view(
-            mode,
-            filter,
-            count,
-            index(&settings["byteStride"]).unwrap_or(0),
-            packed,
-            &mut Workspace::default(),
-        )
+        let (filter, workspace) = (settings["filter"].as_str().unwrap_or("NONE"), &mut Workspace::default());
+        if mode != Mode::Attributes {
+            return codec::decode_buffer_view(mode, Filter::parse(filter)?, count, stride, packed, workspace);
+        }
+        // The KHR extension adds version 1 of the vertex codec and the colour filter, which `decode_buffer_view` lacks.
+        let unfilter = match filter {
+            "COLOR" => codec::decode_filter_color,
+            _ => match Filter::parse(filter)? {
+                Filter::None => |_: &mut [u8], _, _, _: &mut Workspace| Ok(()),
+                Filter::Octahedral => codec::decode_filter_oct,
+                Filter::Quaternion => codec::decode_filter_quat,
+                Filter::Exponential => codec::decode_filter_exp,
+            },
+        };
+        let mut bytes = codec::decode_vertex_buffer(count, stride, packed, workspace)?;
+        unfilter(&mut bytes, count, stride, workspace).map(|()| bytes)
     };
     decode().map_err(|cause| format!("its meshopt data cannot be decoded: {cause}"))
 }

@@ -1,15 +1,15 @@
 //! Loading model files: glTF with its embedded or external buffers and images, or OBJ.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::compressed::{self, DRACO};
-use super::linked_files::{LinkedFiles, mime_type};
-use super::references::each;
-use super::{Document, HOISTED, MESHOPT, ModelError, index, items, limits, obj};
+use super::linked_files::{LinkFault, LinkedFiles, mime_type};
+use super::references::{each, retain_textures};
+use super::{Document, HOISTED, MESHOPT, ModelError, foreign, index, items, limits, obj};
 use crate::error::{Error, Result};
 use crate::input;
 use crate::progress::Observer;
@@ -96,7 +96,10 @@ fn parse(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), ModelError> {
 fn take_views(root: &mut Value, mut binary: Option<Vec<u8>>, files: &mut LinkedFiles) -> Result<Vec<Blob>, ModelError> {
     limits::check_views(items(&root["bufferViews"]))?;
     let buffer = |buffer: &Value| {
-        buffer["uri"].as_str().map_or_else(|| Ok(binary.take().unwrap_or_default()), |uri| files.uri(uri))
+        buffer["uri"]
+            .as_str()
+            .map_or_else(|| Ok(binary.take().unwrap_or_default()), |uri| files.uri(uri))
+            .map_err(ModelError::from)
     };
     let buffers: Vec<_> = items(&root["buffers"].take()).iter().map(buffer).collect();
     let slice = |range: &Value| {
@@ -122,8 +125,11 @@ impl Document {
         let bytes = input::read_asset(path).map_err(|error| error.at(file.place.as_ref()))?;
         let mut files = LinkedFiles::of(path, trusted);
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let loaded = match extension.to_str() {
-            _ if bytes.starts_with(b"glTF") => Self::from_gltf(&bytes, &mut files),
+        let extension = if bytes.starts_with(b"glTF") { Some("glb") } else { extension.to_str() };
+        if let Some(error) = foreign::error(path, extension.unwrap_or_default(), &bytes) {
+            return Err(error.at(file.place.as_ref()));
+        }
+        let loaded = match extension {
             Some("gltf" | "glb") => Self::from_gltf(&bytes, &mut files),
             Some("obj") => obj::load(&bytes, &mut files),
             _ => Err("it is not a .glb, .gltf or .obj file".into()),
@@ -141,29 +147,53 @@ impl Document {
         error.with_help("export it again as .glb, .gltf or .obj, with the files that it needs beside it")
     }
 
+    /// Moves the images that have a URI into buffer views. Returns the reason for each that is missing, by its index.
+    fn embed_images(&mut self, files: &mut LinkedFiles) -> Result<BTreeMap<usize, ModelError>, ModelError> {
+        let mut missing = BTreeMap::new();
+        for image in 0..self.list("images").len() {
+            let uri = self.root["images"][image].as_object_mut().and_then(|image| image.shift_remove("uri"));
+            let Some(Value::String(uri)) = uri else { continue };
+            match files.uri(&uri).map(|file| (mime_type(&file), file)) {
+                Ok((Some(mime), file)) => {
+                    self.root["images"][image]["mimeType"] = mime.into();
+                    self.root["images"][image]["bufferView"] = self.add_view(file, json!({})).into();
+                }
+                Ok((None, _)) => _ = missing.insert(image, format!("image {image} is in an unknown format")),
+                Err(LinkFault::Missing(reason)) => _ = missing.insert(image, reason),
+                Err(LinkFault::Refused(reason)) => return Err(reason),
+            }
+        }
+        Ok(missing)
+    }
+
+    /// Takes the textures of `missing` images out of the materials. Whether that is an error depends on the scene.
+    fn remove_textures_of(&mut self, missing: &BTreeMap<usize, ModelError>) {
+        let reason = |texture: &Value| {
+            let alternatives = texture["extensions"].as_object().into_iter().flat_map(|extensions| extensions.values());
+            alternatives.chain([texture]).find_map(|user| missing.get(&index(&user["source"])?))
+        };
+        let reasons: Vec<_> = self.list("textures").iter().map(reason).collect();
+        let reason = |texture: usize| reasons.get(texture).copied().flatten();
+        for material in 0..self.list("materials").len() {
+            let lost = retain_textures(&mut self.root["materials"][material], &|texture| reason(texture).is_none());
+            self.incomplete_materials.extend(lost.into_iter().filter_map(reason).map(|why| (material, why.clone())));
+        }
+    }
+
     fn from_gltf(bytes: &[u8], files: &mut LinkedFiles) -> Result<Self, ModelError> {
         let (mut root, binary) = parse(bytes)?;
         for (list, extension) in HOISTED {
             let hoisted = root.pointer_mut(&format!("/extensions/{extension}/{list}")).map(Value::take);
             root[list] = hoisted.unwrap_or_default();
         }
-        let mut document = Self { views: take_views(&mut root, binary, files)?, root };
+        let mut document = Self { views: take_views(&mut root, binary, files)?, root, ..Default::default() };
         document.check_references()?;
         document.check_hierarchy()?;
         document.check_size(0..document.list("meshes").len())?;
         document.decode_draco()?;
 
-        for image in 0..document.list("images").len() {
-            let Some(Value::String(uri)) =
-                document.root["images"][image].as_object_mut().and_then(|image| image.shift_remove("uri"))
-            else {
-                continue;
-            };
-            let file = files.uri(&uri)?;
-            document.root["images"][image]["mimeType"] =
-                mime_type(&file).ok_or(format!("image {image} is in an unknown format"))?.into();
-            document.root["images"][image]["bufferView"] = document.add_view(file, json!({})).into();
-        }
+        let missing = document.embed_images(files)?;
+        document.remove_textures_of(&missing);
 
         let mut dropped: BTreeSet<String> =
             document.list("extensionsUsed").iter().filter_map(|name| Some(name.as_str()?.to_owned())).collect();

@@ -4,6 +4,7 @@
 
 mod accessor;
 mod compressed;
+mod foreign;
 mod imported;
 mod limits;
 mod linked_files;
@@ -12,11 +13,12 @@ mod nodes;
 mod obj;
 mod primitive;
 mod references;
+mod specular_glossiness;
 mod write;
 
 use serde_json::{Value, json};
 
-pub use imported::ImportedMaterial;
+pub use imported::{ImportedMaterial, Slot};
 pub use limits::MAX_TRIANGLES;
 pub use nodes::{Instance, Placement};
 pub use primitive::{Edits, Extras, PrimitiveId};
@@ -29,6 +31,8 @@ use crate::store::Blob;
 pub struct Document {
     pub root: Value,
     views: Vec<Blob>,
+    /// Each material that has lost a texture because its file is missing, with the reason.
+    pub incomplete_materials: Vec<(usize, ModelError)>,
 }
 
 /// Why a model cannot be read, as a clause that follows the name of its file in the error.
@@ -57,6 +61,7 @@ impl Default for Document {
         Self {
             root: json!({ "asset": { "version": "2.0" }, "scene": 0, "scenes": [{ "nodes": [] }] }),
             views: Vec::new(),
+            incomplete_materials: Vec::new(),
         }
     }
 }
@@ -102,11 +107,12 @@ impl Document {
         index(&self.root["scene"]).unwrap_or(0)
     }
 
-    /// Adds a mesh with one primitive, under a new root node.
-    fn add_model(&mut self, name: &str, primitive: Value) {
+    /// Adds a mesh with one primitive, under a new root node, and returns that node's index.
+    fn add_model(&mut self, name: &str, primitive: Value) -> usize {
         let mesh = self.add("meshes", json!({ "name": name, "primitives": [primitive] }));
         let node = self.add("nodes", json!({ "name": name, "mesh": mesh }));
         push(&mut self.root["scenes"][0]["nodes"], node.into());
+        node
     }
 
     /// A document of one mesh.

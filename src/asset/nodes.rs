@@ -1,10 +1,11 @@
 //! The node hierarchy, and the world transform of each mesh.
 
-use glam::{Mat4, Quat, Vec3, Vec4};
+use glam::{DMat4, DQuat, DVec3, DVec4, Mat4, Quat, Vec3, Vec4};
 use serde_json::Value;
 
 use super::limits::{MAX_COPIES, MAX_DEPTH, at_most, total};
 use super::{Document, ModelError, floats, index, items};
+use crate::mesh::origin::MAX_DISTANCE;
 
 /// The world transform of one copy of a mesh.
 #[derive(Debug, Clone)]
@@ -21,7 +22,7 @@ pub struct Instance {
     pub mesh: usize,
     /// The names of the node and of its ancestors, nearest first.
     pub names: Vec<String>,
-    /// Whether it is in the default scene.
+    /// Whether it is in the default scene, and not hidden by `KHR_node_visibility`.
     pub shown: bool,
     /// One for each GPU instance, or a single one.
     pub placements: Vec<Placement>,
@@ -34,6 +35,34 @@ fn local_transform(node: &Value) -> Mat4 {
             .map_or(Quat::IDENTITY, Quat::from_vec4);
         let vector = |key: &str, default: Vec3| floats(&node[key]).map_or(default, Vec3::from);
         Mat4::from_scale_rotation_translation(vector("scale", Vec3::ONE), rotation, vector("translation", Vec3::ZERO))
+    })
+}
+
+/// Multiplies the `local` transforms down the hierarchy, from `root`. `order` has parents first.
+fn accumulate<M: Copy + std::ops::Mul<Output = M>>(
+    parents: &[Option<usize>],
+    order: &[usize],
+    root: M,
+    local: impl Fn(usize) -> M,
+) -> Vec<M> {
+    let mut worlds = vec![root; parents.len()];
+    for &node in order {
+        worlds[node] = parents[node].map_or(root, |parent| worlds[parent]) * local(node);
+    }
+    worlds
+}
+
+fn doubles<const N: usize>(value: &Value) -> Option<[f64; N]> {
+    items(value).iter().map(Value::as_f64).collect::<Option<Vec<_>>>()?.try_into().ok()
+}
+
+/// [`local_transform`] in double precision.
+fn precise_transform(node: &Value) -> DMat4 {
+    doubles(&node["matrix"]).map(|matrix| DMat4::from_cols_array(&matrix)).unwrap_or_else(|| {
+        let rotation = doubles(&node["rotation"]).and_then(|q| DVec4::from(q).try_normalize());
+        let vector = |key: &str, default: DVec3| doubles(&node[key]).map_or(default, DVec3::from);
+        let (scale, translation) = (vector("scale", DVec3::ONE), vector("translation", DVec3::ZERO));
+        DMat4::from_scale_rotation_translation(scale, rotation.map_or(DQuat::IDENTITY, DQuat::from_vec4), translation)
     })
 }
 
@@ -105,23 +134,34 @@ impl Document {
         Ok((0..scales.len().max(rotations.len()).max(translations.len()).max(1)).map(copy).collect())
     }
 
-    /// Every node that has a mesh, with `transform` applied to the document's roots. Nodes of the default scene come
-    /// first.
-    pub fn instances(&self, transform: Mat4) -> Result<Vec<Instance>, ModelError> {
+    /// The transform from each node to the world, measured from `origin`. Large translations are summed in double
+    /// precision, since they cancel.
+    fn worlds(&self, parents: &[Option<usize>], order: &[usize], transform: Mat4, origin: Vec3) -> Vec<Mat4> {
+        let nodes = self.list("nodes");
+        let is_far = |node: &Value| f64::from(local_transform(node).w_axis.abs().max_element()) > MAX_DISTANCE;
+        if origin == Vec3::ZERO && !nodes.iter().any(is_far) {
+            return accumulate(parents, order, transform, |node| local_transform(&nodes[node]));
+        }
+        let root = DMat4::from_translation(-origin.as_dvec3()) * transform.as_dmat4();
+        accumulate(parents, order, root, |node| precise_transform(&nodes[node])).iter().map(DMat4::as_mat4).collect()
+    }
+
+    /// Every node that has a mesh, with `transform` applied to the document's roots, and measured from the point
+    /// `origin` of the world. Nodes that are shown come first.
+    pub fn instances(&self, transform: Mat4, origin: Vec3) -> Result<Vec<Instance>, ModelError> {
         let (parents, order) = self.hierarchy()?;
         let copies = |node: &Value| {
             let attributes = node["extensions"]["EXT_mesh_gpu_instancing"]["attributes"].as_object();
             attributes.into_iter().flatten().filter_map(|(_, accessor)| self.declared(accessor)).max().unwrap_or(1)
         };
         at_most(total(self.list("nodes").iter().map(copies)), MAX_COPIES, "nodes and instances")?;
-        let (mut worlds, mut shown) = (vec![transform; parents.len()], vec![false; parents.len()]);
+        let (worlds, mut shown) = (self.worlds(&parents, &order, transform, origin), vec![false; parents.len()]);
         for root in items(&self.root["scenes"][self.main_scene()]["nodes"]).iter().filter_map(index) {
             shown[root] = true;
         }
         for &node in &order {
-            worlds[node] =
-                parents[node].map_or(transform, |parent| worlds[parent]) * local_transform(&self.root["nodes"][node]);
             shown[node] |= parents[node].is_some_and(|parent| shown[parent]);
+            shown[node] &= self.root["nodes"][node]["extensions"]["KHR_node_visibility"]["visible"] != false;
         }
         let mut instances = Vec::new();
         for (node, mesh) in order.into_iter().filter_map(|node| Some((node, index(&self.root["nodes"][node]["mesh"])?)))

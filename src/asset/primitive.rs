@@ -1,12 +1,16 @@
 //! Converting glTF primitives to and from [`Mesh`].
 
+use std::collections::BTreeMap;
+
 use glam::{Mat4, Vec2, Vec3, Vec4};
 use serde_json::{Value, json};
 
 use super::accessor::{self, AccessorData, FLOAT};
 use super::references::each;
-use super::{Document, ImportedMaterial, ModelError, Placement, index, items};
+use super::specular_glossiness::SPECULAR_GLOSSINESS;
+use super::{Document, ModelError, Placement, Slot, imported, index, items, push};
 use crate::mesh::Mesh;
+use crate::mesh::bisect::push_midpoint;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PrimitiveId {
@@ -20,8 +24,10 @@ pub struct Extras {
     pub colors: Vec<Vec4>,
     /// The first UV set, before any change.
     pub uvs: Vec<Vec2>,
-    /// The UVs of the primitive's imported material, with its texture transform applied.
-    pub material_uvs: Vec<Vec2>,
+    /// The UVs of each texture of the primitive's imported material, with its texture transform applied.
+    pub slot_uvs: BTreeMap<Slot, Vec<Vec2>>,
+    /// The tangents that the material's normal map was made for.
+    pub tangents: Vec<Vec4>,
     joints: Vec<Vec4>,
     weights: Vec<Vec4>,
 }
@@ -40,6 +46,13 @@ pub struct Edits {
 }
 
 impl Extras {
+    /// Appends a vertex halfway between the two at `ends`. The mesh must not be skinned.
+    pub fn push_midpoint(&mut self, ends: [u32; 2]) {
+        let ends = ends.map(|end| end as usize);
+        self.slot_uvs.values_mut().chain([&mut self.uvs]).for_each(|uvs| push_midpoint(uvs, ends));
+        [&mut self.colors, &mut self.tangents].into_iter().for_each(|values| push_midpoint(values, ends));
+    }
+
     /// Transforms `mesh` into world space, by one matrix or by linear blend skinning.
     pub fn pose(&self, mesh: &Mesh, placement: &Placement) -> Mesh {
         mesh.transformed(|vertex| match placement {
@@ -84,23 +97,41 @@ impl Document {
         &mut self.root["meshes"][id.mesh]["primitives"][id.slot]
     }
 
+    /// The index of a primitive's material.
+    pub fn material_of(&self, id: PrimitiveId) -> Option<usize> {
+        index(&self.primitive(id)["material"])
+    }
+
+    /// The names of the extensions of a primitive's material that [`ImportedMaterial`](super::ImportedMaterial) lacks.
+    pub fn material_extensions(&self, id: PrimitiveId) -> Vec<String> {
+        let extensions = self.material_of(id).and_then(|own| self.root["materials"][own]["extensions"].as_object());
+        extensions.into_iter().flat_map(|all| all.keys()).filter(|name| *name != SPECULAR_GLOSSINESS).cloned().collect()
+    }
+
     pub fn primitives(&self, mesh: usize) -> impl Iterator<Item = PrimitiveId> + use<> {
         (0..items(&self.root["meshes"][mesh]["primitives"]).len()).map(move |slot| PrimitiveId { mesh, slot })
     }
 
     fn read_extras(&self, primitive: &Value) -> Result<Extras, ModelError> {
         let read = |name: &str| self.read(&primitive["attributes"][name]);
-        let (set, transform) = ImportedMaterial::uv_source(self, index(&primitive["material"]));
+        let sources = imported::uv_sources(self, index(&primitive["material"]));
+        let (set, transform) = sources.values().next().copied().unwrap_or_default();
         let transformed = |uvs: Vec<Vec2>| uvs.into_iter().map(|uv| transform.transform_point2(uv)).collect::<Vec<_>>();
         // Quantized UVs are decoded by their material's texture transform.
         let first = read("TEXCOORD_0")?;
         let is_quantized = first.as_ref().is_some_and(|uvs| uvs.component != FLOAT) && set == 0;
         let mut uvs = if is_quantized { transformed(vectors(first)) } else { vectors(first) };
         uvs.iter_mut().filter(|uv| !uv.is_finite()).for_each(|uv| *uv = Vec2::ZERO);
+        let mut slot_uvs = BTreeMap::new();
+        for (slot, (set, transform)) in sources {
+            let given: Vec<Vec2> = vectors(read(&format!("TEXCOORD_{set}"))?);
+            slot_uvs.insert(slot, given.into_iter().map(|uv| transform.transform_point2(uv)).collect());
+        }
         Ok(Extras {
             colors: vectors(read("COLOR_0")?),
             uvs,
-            material_uvs: transformed(vectors(read(&format!("TEXCOORD_{set}"))?)),
+            slot_uvs,
+            tangents: vectors(read("TANGENT")?),
             joints: vectors(read("JOINTS_0")?),
             weights: vectors(read("WEIGHTS_0")?),
         })
@@ -202,6 +233,57 @@ impl Document {
         json!({ "attributes": attributes, "indices": self.write_indices(mesh) })
     }
 
+    /// A copy of a primitive in which `change` has replaced the data of each attribute and morph target.
+    fn with_vertices(
+        &mut self,
+        id: PrimitiveId,
+        change: impl Fn(AccessorData) -> AccessorData,
+    ) -> Result<Value, ModelError> {
+        let mut primitive = self.primitive(id).clone();
+        let mut reason = None;
+        for path in ["attributes", "targets/*"] {
+            each(&mut primitive, path, &mut |attributes| {
+                for (name, accessor) in attributes.as_object_mut().into_iter().flatten() {
+                    match self.read(accessor) {
+                        Ok(Some(data)) => *accessor = self.write(&change(data), accessor::VERTICES, name == "POSITION"),
+                        other => reason = other.err(),
+                    }
+                }
+            });
+        }
+        reason.map_or(Ok(primitive), Err)
+    }
+
+    pub fn vertex_count(&self, id: PrimitiveId) -> u32 {
+        self.declared(&self.primitive(id)["attributes"]["POSITION"]).unwrap_or(0) as u32
+    }
+
+    /// Appends a vertex to a primitive halfway along each of `edges`, which may end at those appended before it.
+    pub fn add_midpoints(&mut self, id: PrimitiveId, edges: &[[u32; 2]]) -> Result<(), ModelError> {
+        *self.primitive_mut(id) = self.with_vertices(id, |mut data| {
+            edges.iter().for_each(|&ends| data.push_midpoint(ends));
+            data
+        })?;
+        Ok(())
+    }
+
+    /// Divides a primitive into one for each list of `triangles`, which share its vertices. The first takes its place.
+    pub fn divide<'a>(&mut self, id: PrimitiveId, triangles: impl Iterator<Item = &'a [[u32; 3]]>) -> Vec<PrimitiveId> {
+        let mut ids = Vec::new();
+        for triangles in triangles {
+            let mut piece = self.primitive(id).clone();
+            piece["indices"] =
+                self.write(&AccessorData::of_indices(triangles.as_flattened()), accessor::INDICES, false);
+            if ids.is_empty() {
+                *self.primitive_mut(id) = piece;
+                ids.push(id);
+            } else {
+                ids.push(PrimitiveId { slot: push(&mut self.root["meshes"][id.mesh]["primitives"], piece), ..id });
+            }
+        }
+        ids
+    }
+
     /// Replaces a primitive's geometry by `mesh`, which was read from it. All other attributes and morph targets are
     /// reindexed to match, and replaced UVs are kept as the last UV set.
     pub fn write_mesh(
@@ -211,23 +293,7 @@ impl Document {
         extras: &Extras,
         edits: Edits,
     ) -> Result<(), ModelError> {
-        let mut primitive = self.primitive(id).clone();
-        let mut reason = None;
-        for path in ["attributes", "targets/*"] {
-            each(&mut primitive, path, &mut |attributes| {
-                for (name, accessor) in attributes.as_object_mut().into_iter().flatten() {
-                    match self.read(accessor) {
-                        Ok(Some(elements)) => {
-                            *accessor =
-                                self.write(&elements.gathered(&mesh.origins), accessor::VERTICES, name == "POSITION")
-                        }
-                        other => reason = other.err(),
-                    }
-                }
-            });
-        }
-        reason.map_or(Ok(()), Err)?;
-
+        let mut primitive = self.with_vertices(id, |data| data.gathered(&mesh.origins))?;
         let attributes = &mut primitive["attributes"];
         if edits.moved {
             attributes["POSITION"] = self.write_floats(&mesh.positions, true);

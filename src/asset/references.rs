@@ -184,3 +184,19 @@ fn merge_metadata(into: &mut Value, from: &Value, keys: &[&str]) {
         }
     }
 }
+
+/// Removes the texture slots of `material` whose texture's index fails `keep`, and returns those indices.
+pub(super) fn retain_textures(material: &mut Value, keep: &dyn Fn(usize) -> bool) -> Vec<usize> {
+    let mut removed = Vec::new();
+    if let Value::Object(children) = material {
+        children.retain(|key, child| {
+            let lost = index(&child["index"]).filter(|&texture| key.ends_with("Texture") && !keep(texture));
+            removed.extend(lost);
+            if key != "extras" {
+                removed.extend(retain_textures(child, keep));
+            }
+            lost.is_none()
+        });
+    }
+    removed
+}

@@ -6,7 +6,7 @@
 use std::path::{Path, PathBuf};
 
 use blake3::Hash;
-use glam::{IVec2, Vec2};
+use glam::Vec2;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,8 @@ use super::{Baked, Kiln};
 use crate::error::Result;
 use crate::exemplar::AnalysisStore;
 use crate::export::{Assembled, Manifest};
-use crate::mesh::{Mesh, unwrap};
+use crate::mesh::Mesh;
+use crate::mesh::unwrap::{self, UnwrapRequest};
 use crate::method::Plan;
 use crate::progress::Observer;
 use crate::scene::Scene;
@@ -97,12 +98,12 @@ impl<'a> BakeCache<'a> {
     }
 
     /// [`unwrap::unwrap`], cached. It takes about as long as synthesis, and a texture set's key depends on its result.
-    pub fn unwrap(&self, mesh: &Mesh, size: IVec2) -> Result<Vec<Vec2>, String> {
-        let key = || key(&[format!("{BUILD} {} {size}", mesh_key(mesh)).as_bytes()]);
+    pub fn unwrap(&self, mesh: &Mesh, request: UnwrapRequest) -> Result<Vec<Vec2>, String> {
+        let key = || key(&[format!("{BUILD} {} {request:?}", mesh_key(mesh)).as_bytes()]);
         if let Some(bytes) = self.get::<Blob>(key).and_then(|uvs| uvs.to_vec().ok()) {
             return Ok(bytemuck::pod_collect_to_vec(&bytes));
         }
-        let uvs = unwrap::unwrap(mesh, size)?;
+        let uvs = unwrap::unwrap(mesh, request)?;
         self.put(key, &Blob::from(bytemuck::cast_slice(&uvs).to_vec()), &[]);
         Ok(uvs)
     }

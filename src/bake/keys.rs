@@ -109,9 +109,14 @@ impl<'a> Keys<'a> {
             let meshes: Vec<Hash> = [mesh].into_iter().chain(bodies.iter()).map(mesh_key).collect();
             key(&[format!("{meshes:?} {size} {body}").as_bytes(), cast_slice(painted_uvs)])
         });
-        let underlay: Vec<_> = underlay.iter().flat_map(|underlay| underlay.textures()).collect();
-        let underlay = key(&underlay.iter().map(|texture| texture.image.bytes()).collect::<Vec<_>>());
+        let underlay = underlay.as_ref().map(|underlay| {
+            let textures =
+                underlay.textures.iter().flat_map(|texture| [texture.name.as_bytes(), texture.image.bytes()]);
+            (key(&textures.collect::<Vec<_>>()), underlay.keeps_detail, underlay.alpha)
+        });
+        // These depend on the object as well as on the material's table.
+        let fitted = (spec.seed, spec.udim_layout, &spec.grain);
         let tables = self.hash_tables(self.scene.written.material(material));
-        key(&[spec.name.as_bytes(), format!("{} {tables} {surface:?} {measures:?} {underlay}", spec.seed).as_bytes()])
+        key(&[spec.name.as_bytes(), format!("{fitted:?} {tables} {surface:?} {measures:?} {underlay:?}").as_bytes()])
     }
 }

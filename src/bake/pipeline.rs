@@ -73,7 +73,7 @@ impl<'a> Pipeline<'a> {
 
     /// Step 1: loads, cuts and unwraps the objects, and lists the texture sets that they need.
     pub fn load(&self) -> Result<Stage> {
-        Stage::load_with(self.scene, &|mesh, size| self.cache.unwrap(mesh, size), &self.observer)
+        Stage::load_with(self.scene, &|mesh, request| self.cache.unwrap(mesh, request), &self.observer)
     }
 
     /// Step 2: prepares the exemplars of the texture sets `indices`, and plans their synthesis. It needs no device.
@@ -83,15 +83,12 @@ impl<'a> Pipeline<'a> {
     }
 
     fn plan<'s>(&self, stage: &'s Stage, index: usize, preparer: &Preparer) -> Result<PlannedSet<'s>> {
-        let TextureSet { spec, surface, underlay, .. } = &stage.texture_sets[index];
+        let texture_set @ TextureSet { spec, surface, .. } = &stage.texture_sets[index];
         let observer = NoteRecorder::new(&self.observer);
         observer.progress(&format!("analysing {}", *spec.name), 0, 1);
         self.scene.idle_key_notes(spec).iter().for_each(|note| observer.note(note));
         let plan = Plan::new(spec, surface.as_ref(), Context { preparer, observer: &observer })?;
-        let mut info = plan.info().clone();
-        if let Some(underlay) = underlay {
-            info = underlay.info(info)?;
-        }
+        let mut info = texture_set.fitted_info(plan.info().clone())?;
         match &spec.size {
             // The atlas may be smaller than the maps that are baked from it.
             Some(size) if surface.is_some() => info.size = size.0,
@@ -144,9 +141,7 @@ impl<'a> Pipeline<'a> {
         let mut synthesized = synthesized?;
         self.cache.keep_reusable(texture_set, std::mem::take(&mut synthesized.reusable), &stage.inputs);
         for material in std::iter::once(&mut synthesized.material).chain(&mut synthesized.frames) {
-            if let Some(underlay) = &texture_set.underlay {
-                underlay.apply(material)?;
-            }
+            texture_set.fit(material)?;
             material.info.size = info.size;
         }
         notes.extend(observer.notes());
@@ -223,15 +218,20 @@ impl<'a> Pipeline<'a> {
     /// Steps 4 and 5 for one UDIM tile. `baker` is the [`Self::tile_baker`] of the material of `info`.
     pub fn bake_tile(&self, baker: &Baker, info: &MaterialInfo, tile: Tile) -> Result<BakedMaps> {
         let bands = baker.bands(tile.origin, tile.size, &self.observer);
-        baked::encode_maps(&info.formats, (bands, tile.size), false, &self.cache.spool)
+        // The asset embeds the tiles of a mesh that is laid out over them.
+        baked::encode_maps(&info.formats, (bands, tile.size), info.function.udim_grid.is_some(), &self.cache.spool)
     }
 
-    /// Step 6: fits the objects to the baked `sets`, which are all of the stage's, and makes the output's files.
-    pub fn assemble(&self, stage: &mut Stage, sets: &[BakedSet]) -> Result<Assembled> {
+    /// Fits the objects to the baked `sets`, which are all of the stage's.
+    pub fn fit(&self, stage: &mut Stage, sets: &[BakedSet]) -> Result<()> {
         let height = |set: &BakedSet| if stage.is_displaced() { set.material.map(Map::Height) } else { Ok(None) };
         let heights = sets.iter().map(height).collect::<Result<Vec<_>>>()?;
-        stage.fit(self.scene, &sets.iter().map(|set| &set.material.info).collect::<Vec<_>>(), &heights)?;
+        stage.fit(self.scene, &sets.iter().map(|set| &set.material.info).collect::<Vec<_>>(), &heights)
+    }
 
+    /// Step 6: fits the objects to the baked `sets`, and makes the output's files.
+    pub fn assemble(&self, stage: &mut Stage, sets: &[BakedSet]) -> Result<Assembled> {
+        self.fit(stage, sets)?;
         let mut delivery = Delivery::new(self.scene, stage, sets)?;
         if self.scene.output.preview.unwrap_or(true) {
             let materials = sets.iter().map(|set| set.material.to_material()).collect::<Result<_>>()?;
@@ -243,7 +243,7 @@ impl<'a> Pipeline<'a> {
     /// Draws a fitted stage from the scene's camera. `materials` are those of its texture sets.
     pub fn preview(&self, stage: &Stage, mut materials: Vec<Material>) -> Result<Image> {
         let draw_items = stage.draw_items(&mut materials)?;
-        let Scene { camera, light, .. } = self.scene;
+        let (camera, light) = (&stage.camera(&self.scene.camera), &self.scene.light);
         view::render(self.kiln.gpu()?, &draw_items, &materials, (camera, light), &self.observer)
     }
 

@@ -57,6 +57,9 @@ pub enum Command {
         /// The image file to write
         #[arg(short, long, value_name = "OUT.png")]
         output: PathBuf,
+        /// Draw the glTF asset with its baked textures, as an engine gets it
+        #[arg(long)]
+        baked: bool,
     },
     /// View a bake in the browser, with its baked textures or its run-time shaders
     View {

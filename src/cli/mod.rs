@@ -52,8 +52,9 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         Command::Synth(synth) => synth.run(reporter),
         Command::Apply(apply) => apply.run(reporter),
         Command::Check { scene, shaders } => check(&scene.load()?, shaders, reporter),
-        Command::Render { scene, output } => {
-            Kiln::new().render(&scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
+        Command::Render { scene, output, baked } => {
+            let render = if baked { Kiln::render_baked } else { Kiln::render };
+            render(&Kiln::new(), &scene.load()?, &output, reporter).map(|()| Outcome::wrote(&output))
         }
         Command::View { folder, port } => view::run(&folder, port, reporter),
         Command::Test(test) => test.run(reporter),

@@ -5,6 +5,7 @@ use serde_json::json;
 use super::description::{BakeDescription, MaterialDescription};
 use super::package::Packager;
 use super::{Files, Output, engines, gltf};
+use crate::asset::Document;
 use crate::baked::BakedSet;
 use crate::error::Result;
 use crate::raster::{Image, codec};
@@ -27,6 +28,15 @@ pub struct Assembled {
     pub output: Output,
     /// The paths of the data textures whose pixels may differ slightly between drivers.
     pub driver_dependent: Vec<String>,
+}
+
+/// The glTF asset alone, of a fitted `stage` whose texture sets were baked into `sets`.
+pub fn asset(stage: &Stage, sets: &[BakedSet]) -> Result<Document> {
+    let (mut packager, mut packages) = (Packager::new(&[]), Vec::new());
+    for (set, texture_set) in sets.iter().zip(&stage.texture_sets) {
+        packages.push(packager.add_set(set, texture_set.spec.tiling(), None)?.1);
+    }
+    gltf::assemble(stage, &packages)
 }
 
 impl Delivery {

@@ -6,11 +6,12 @@ use glam::{Mat4, Vec3};
 use serde_json::{Value, json};
 
 use super::package::Package;
-use crate::asset::{self, Document, PrimitiveId};
+use crate::asset::{Document, PrimitiveId};
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::material::Alpha;
-use crate::scene::Shape;
+use crate::mesh::{Mesh, corners};
+use crate::scene::UdimLayout;
 use crate::stage::{Object, Stage};
 
 // OpenGL's codes for the filters and wrap modes of a sampler.
@@ -24,16 +25,24 @@ fn short_number(value: f32) -> Value {
     value.to_string().parse::<f64>().unwrap_or(0.0).into()
 }
 
-fn add_material(document: &mut Document, package: &Package, repeats: bool, two_sided: bool) -> usize {
-    let (info, embedded) = (package.info, &package.embedded);
+/// Adds the material of `package`, or of its UDIM tile of the number `tile`.
+fn add_material(
+    document: &mut Document,
+    package: &Package,
+    tile: Option<i32>,
+    repeats: bool,
+    two_sided: bool,
+) -> usize {
+    let (info, embedded) = (package.info, tile.map_or(&package.embedded, |tile| &package.embedded_tiles[&tile]));
+    let name = tile.map_or(package.name.clone(), |tile| format!("{}.{tile}", package.name));
     let wrap = if repeats { REPEAT } else { CLAMP };
     let sampler =
         document.add("samplers", json!({ "magFilter": LINEAR, "minFilter": TRILINEAR, "wrapS": wrap, "wrapT": wrap }));
-    let mut material =
-        json!({ "name": package.name, "extras": { "texkiln": { "shader": package.description_path() } } });
+    let mut material = json!({ "name": name, "extras": { "texkiln": { "shader": package.description_path() } } });
     let mut pbr = json!({});
     for (&map, file) in embedded {
-        let slot = json!({ "index": document.add_texture(&format!("{} {}", package.name, map.name()), file.clone(), Some(sampler)) });
+        let slot =
+            json!({ "index": document.add_texture(&format!("{name} {}", map.name()), file.clone(), Some(sampler)) });
         match map {
             Map::Color => pbr["baseColorTexture"] = slot,
             Map::Normal => material["normalTexture"] = slot,
@@ -80,6 +89,8 @@ fn placement_node(object: &Object) -> Option<Value> {
 struct TexturedPrimitive {
     id: PrimitiveId,
     texture_set: usize,
+    /// The number of its UDIM tile, if its mesh is laid out over them.
+    tile: Option<i32>,
     two_sided: bool,
     /// Whether it needs a sampler that repeats.
     repeats: bool,
@@ -95,11 +106,12 @@ fn assign_materials(output: &mut Document, primitives: &[TexturedPrimitive], pac
     }
 
     let mut materials = BTreeMap::new();
-    for &TexturedPrimitive { id, texture_set, two_sided, .. } in primitives {
+    for &TexturedPrimitive { id, texture_set, tile, two_sided, .. } in primitives {
         let repeats = primitives.iter().any(|other| other.texture_set == texture_set && other.repeats);
         let all = [&packages[texture_set]].into_iter().chain(&packages[texture_set].frames);
-        let add = |package| add_material(output, package, repeats, two_sided);
-        let made: &Vec<usize> = materials.entry((texture_set, two_sided)).or_insert_with(|| all.map(add).collect());
+        let add = |package| add_material(output, package, tile, repeats, two_sided);
+        let made: &Vec<usize> =
+            materials.entry((texture_set, tile, two_sided)).or_insert_with(|| all.map(add).collect());
         let primitive = output.primitive_mut(id);
         primitive["material"] = made[0].into();
         if let frames @ [_, ..] = &made[1..] {
@@ -110,6 +122,21 @@ fn assign_materials(output: &mut Document, primitives: &[TexturedPrimitive], pac
             primitive["extensions"]["KHR_materials_variants"] = json!({ "mappings": mappings.collect::<Value>() });
         }
     }
+}
+
+/// Divides the primitive `id`, which holds `mesh`, into one for each UDIM tile. glTF has no UDIM, but a repeating
+/// sampler shows the picture of one tile at any whole offset.
+fn divide_by_tile(
+    document: &mut Document,
+    id: PrimitiveId,
+    mesh: &Mesh,
+    layout: UdimLayout,
+) -> Vec<(PrimitiveId, i32)> {
+    let mut tiles: BTreeMap<i32, Vec<[u32; 3]>> = BTreeMap::new();
+    for &triangle in &mesh.triangles {
+        tiles.entry(layout.number_of(corners(&mesh.uvs, triangle))).or_default().push(triangle);
+    }
+    document.divide(id, tiles.values().map(Vec::as_slice)).into_iter().zip(tiles.keys().copied()).collect()
 }
 
 /// `packages` are those of the stage's texture sets.
@@ -138,18 +165,20 @@ pub fn assemble(stage: &Stage, packages: &[Package]) -> Result<Document> {
             if let Some(extensions) = primitive.get_mut("extensions").and_then(Value::as_object_mut) {
                 extensions.shift_remove("KHR_materials_variants");
             }
-            let own = asset::index(&primitive["material"]);
-            replaced.extend(own.map(|own| own + first_material));
-            let two_sided = object.spec.shape == Some(Shape::Plane)
-                || own.is_some_and(|own| document.root["materials"][own]["doubleSided"] == true);
+            replaced.extend(document.material_of(part.id).map(|own| own + first_material));
             let repeats = packages[texture_set].info.tiles
                 || part.mesh.uvs.iter().any(|uv| uv.min_element() < 0.0 || uv.max_element() > 1.0);
-            primitives.push(TexturedPrimitive {
-                id: PrimitiveId { mesh: part.id.mesh + first_mesh, ..part.id },
-                texture_set,
-                two_sided,
-                repeats,
-            });
+            let mut add = |id: PrimitiveId, tile| {
+                let (id, two_sided) = (PrimitiveId { mesh: id.mesh + first_mesh, ..id }, object.is_two_sided(part));
+                primitives.push(TexturedPrimitive { id, texture_set, tile, two_sided, repeats });
+            };
+            match stage.texture_sets[texture_set].spec.udim_layout {
+                Some(layout) => {
+                    let pieces = divide_by_tile(&mut document, part.id, &part.mesh, layout);
+                    pieces.into_iter().for_each(|(id, tile)| add(id, Some(tile)));
+                }
+                None => add(part.id, None),
+            }
         }
         output.merge(document, placement_node(object));
     }

@@ -10,7 +10,7 @@ mod manifest;
 mod ordered;
 mod package;
 
-pub use delivery::{Assembled, Delivery};
+pub use delivery::{Assembled, Delivery, asset};
 pub use description::{MaterialDescription, Wrap};
 pub use file::{write_blob, write_file, write_new_files};
 pub use folder::Output;

@@ -30,6 +30,8 @@ pub struct Package<'a> {
     pub info: &'a MaterialInfo,
     /// The maps that glTF has a slot for, as 8-bit PNG, which every viewer reads alike.
     pub embedded: BTreeMap<Map, Blob>,
+    /// The same for each UDIM tile by its number, if the mesh is laid out over them.
+    pub embedded_tiles: BTreeMap<i32, BTreeMap<Map, Blob>>,
     pub frames: Vec<Package<'a>>,
 }
 
@@ -42,6 +44,11 @@ impl Package<'_> {
 
 fn description_path(name: &str) -> String {
     format!("shaders/{name}/material.json")
+}
+
+fn embedded(maps: &BakedMaps) -> BTreeMap<Map, Blob> {
+    let with_slot = maps.iter().filter(|(map, _)| **map != Map::Height);
+    with_slot.map(|(&map, image)| (map, image.rounded.as_ref().unwrap_or(&image.file).clone())).collect()
 }
 
 /// The bytes that the baked maps take on a GPU. Three channels take four, and mips add a third.
@@ -189,9 +196,10 @@ impl<'a> Packager<'a> {
             udim: None,
             frames: Vec::new(),
         };
-        let with_slot = maps.into_iter().filter(|(map, _)| *map != Map::Height);
-        let embedded = with_slot.map(|(map, image)| (map, image.rounded.unwrap_or(image.file))).collect();
-        Ok((entry, Package { name, info, embedded, frames: Vec::new() }))
+        Ok((
+            entry,
+            Package { name, info, embedded: embedded(&maps), embedded_tiles: BTreeMap::new(), frames: Vec::new() },
+        ))
     }
 
     /// Adds all files of a texture set. `prism` is the mesh on which its relief is drawn, if it has any.
@@ -220,6 +228,9 @@ impl<'a> Packager<'a> {
             for (tile, maps) in &set.tiles {
                 tiles
                     .push(TileEntry { tile: *tile, textures: self.add_maps(name, maps, &format!(".{}", tile.number)) });
+            }
+            if set.material.info.function.udim_grid.is_some() {
+                package.embedded_tiles = set.tiles.iter().map(|(tile, maps)| (tile.number, embedded(maps))).collect();
             }
             entry.udim = Some(UdimEntry { grid: tiling.grid, overview: tiling.overview(), tiles });
         }

@@ -13,7 +13,7 @@ use crate::shader::Shader;
 const COLOR_FORMAT: Format = Format::Rgba16Float;
 const DEPTH_FORMAT: Format = Format::Depth32Float;
 
-/// A compiled vertex stage, with a fragment stage unless it draws depth alone.
+/// A compiled vertex stage, and its fragment stage if it has one. A stage that returns nothing draws depth alone.
 #[derive(Clone)]
 pub struct Painter {
     interface: PipelineInterface,
@@ -55,8 +55,7 @@ impl Gpu {
         let blend = Some(wgpu::BlendState::PREMULTIPLIED_ALPHA_BLENDING);
         let targets =
             [Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend, write_mask: wgpu::ColorWrites::ALL })];
-        let has_fragment_stage =
-            shader.module.entry_points.iter().any(|entry| entry.stage == naga::ShaderStage::Fragment);
+        let fragment_stage = shader.module.entry_points.iter().find(|entry| entry.stage == naga::ShaderStage::Fragment);
         let pipeline = self.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
             label: Some(&shader.name),
             layout: None,
@@ -78,11 +77,11 @@ impl Gpu {
                 bias: Default::default(),
             }),
             multisample: Default::default(),
-            fragment: has_fragment_stage.then(|| wgpu::FragmentState {
+            fragment: fragment_stage.map(|stage| wgpu::FragmentState {
                 module: &module,
                 entry_point: None,
                 compilation_options: Default::default(),
-                targets: &targets,
+                targets: if stage.function.result.is_some() { &targets } else { &[] },
             }),
             multiview_mask: None,
             cache: None,

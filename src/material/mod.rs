@@ -18,6 +18,7 @@ use crate::error::Result;
 use crate::exemplar::Map;
 use crate::gpu::{Bindings, Gpu};
 use crate::raster::{Depth, Grid, Image, Samples, points};
+use crate::shader::Shader;
 
 /// How a data texture must be imported and sampled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -87,7 +88,7 @@ pub fn resident_bytes(image: &Image, mips: bool) -> u64 {
 }
 
 /// glTF's alpha mode: what the alpha of the base colour means.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Alpha {
     #[default]
@@ -121,6 +122,10 @@ pub struct Function {
     pub by_position: bool,
     /// If the WGSL also declares `PREFIX_trace`, which is drawn on a prism.
     pub relief: Option<Relief>,
+    /// If it is looked up by position: the textures of `PREFIX_underlay`, which adds a model's own detail by UV.
+    pub detail_textures: Vec<String>,
+    /// The columns and rows of UDIM tiles that its UVs span, if they span more than the unit square.
+    pub udim_grid: Option<IVec2>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -133,6 +138,25 @@ impl Function {
     /// The name by which it is called.
     pub fn name(&self) -> String {
         format!("{}_{}", self.prefix, if self.by_position { "solid" } else { "surface" })
+    }
+
+    /// The WGSL with the function renamed to `PREFIX_{suffix}`, so that a wrapper can take its name.
+    pub fn renamed(&self, suffix: &str) -> String {
+        self.wgsl.replace(&format!("fn {}(", self.name()), &format!("fn {}_{suffix}(", self.prefix))
+    }
+
+    /// Makes it take UVs that span a `grid` of UDIM tiles, in place of the unit square.
+    pub fn spread_over_tiles(&mut self, grid: IVec2) -> Result<()> {
+        self.udim_grid = Some(grid);
+        let (name, textures) = match self.by_position {
+            true if self.detail_textures.is_empty() => return Ok(()),
+            true => (format!("{}_underlay", self.prefix), &self.detail_textures),
+            false => (self.name(), &self.textures),
+        };
+        let inner = self.wgsl.replace(&format!("fn {name}("), &format!("fn {}_grid(", self.prefix));
+        let constants = serde_json::json!({ "material": self, "name": name, "inner": inner, "textures": textures });
+        self.wgsl = Shader::generate("templates/material/udim.wgsl", &constants)?.wgsl;
+        Ok(())
     }
 
     /// A function that blends up to four samples of `exemplar_atlas`, each located by the textures `coordinates`.

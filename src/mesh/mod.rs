@@ -3,6 +3,7 @@
 //! UVs follow glTF: v runs down the image. Triangles wind anticlockwise seen from outside.
 
 pub mod atlas;
+pub mod bisect;
 mod cap;
 pub mod charts;
 pub mod courses;
@@ -11,6 +12,8 @@ pub mod field;
 pub mod measures;
 pub mod nearest;
 mod normals;
+pub mod origin;
+pub mod packing;
 mod phases;
 pub mod polygon;
 pub mod prism;
@@ -19,6 +22,7 @@ pub mod sites;
 mod surface;
 mod tangents;
 pub mod unwrap;
+pub mod winding;
 
 use std::collections::HashMap;
 use std::hash::Hash;

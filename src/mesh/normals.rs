@@ -13,8 +13,7 @@ impl Mesh {
     /// non-finite normals, and normalizes the rest.
     pub fn complete_normals(&mut self, crease: f32) {
         if self.normals.is_empty() {
-            let normals = self.corner_normals(crease);
-            self.normals = self.split(&normals, |normal| (normal * 4096.0).round().as_ivec3());
+            self.set_corner_normals(&self.corner_normals(crease));
         }
         if self.normals.iter().any(|normal| normal.try_normalize().is_none()) {
             let smooth = self.smooth_normals();
@@ -25,6 +24,11 @@ impl Mesh {
         for normal in self.normals.iter_mut().filter(|normal| !normal.is_normalized()) {
             *normal = normal.normalize();
         }
+    }
+
+    /// Gives each corner of each triangle one of `normals`, and splits the vertices that need several.
+    pub fn set_corner_normals(&mut self, normals: &[Vec3]) {
+        self.normals = self.split(normals, |normal| (normal * 4096.0).round().as_ivec3());
     }
 
     /// For each corner, its triangle's normal weighted by the corner's angle.
@@ -46,7 +50,8 @@ impl Mesh {
         weld_indices.iter().map(|&welded_index| sums[welded_index as usize].normalize_or(Vec3::Y)).collect()
     }
 
-    fn corner_normals(&self, crease: f32) -> Vec<Vec3> {
+    /// For each corner, the mean normal of the triangles at its position that are within `crease` degrees of its own.
+    pub fn corner_normals(&self, crease: f32) -> Vec<Vec3> {
         let (weld_indices, weighted_normals, min_cosine) =
             (self.welded(), self.angle_weighted_normals(), libm::cosf(crease.to_radians()));
         let welded_index = |corner: usize| weld_indices[self.triangles.as_flattened()[corner] as usize];

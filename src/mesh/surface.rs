@@ -8,7 +8,8 @@ use super::Mesh;
 use super::atlas::{Atlas, Point};
 use super::measures::MeshMapSamples;
 use crate::error::Result;
-use crate::raster::{Grid, filter};
+use crate::progress::Observer;
+use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::MaterialSpec;
 
 /// The finest level of a synthesis has about this many sites at most. More gives finer patches, for more time and
@@ -19,6 +20,8 @@ const MAX_SITES: f32 = 800_000.0;
 const MIN_EXEMPLAR_AREAS: f32 = 3.0;
 /// The smallest site spacing, in atlas texels. The atlas could not show anything finer.
 const MIN_SITE_SPACING: f32 = 0.7;
+/// Baked maps that shrink the exemplar this many times or more look softer than the run-time shader, and get a note.
+const NOTED_SHRINKAGE: f32 = 1.5;
 
 pub struct Surface {
     /// In world space, with tangents and non-overlapping UVs.
@@ -57,6 +60,25 @@ impl Surface {
     pub fn exemplar_texel(&self, size: IVec2, scale: Option<f32>) -> f32 {
         let largest = (self.area / (MIN_EXEMPLAR_AREAS * size.element_product() as f32)).sqrt();
         scale.map_or((self.atlas.texel_length / self.magnification).min(largest), |scale| scale / size.x as f32)
+    }
+
+    /// Notes if the baked maps of `material` are too small to show the detail of an exemplar whose texels measure
+    /// `exemplar_texel` metres.
+    pub fn note_lost_detail(&self, material: &MaterialSpec, exemplar_texel: f32, observer: &dyn Observer) {
+        let shrinkage = self.atlas.texel_length / self.magnification / exemplar_texel;
+        if shrinkage < NOTED_SHRINKAGE {
+            return;
+        }
+        let tiles = material.udim_layout.map_or(IVec2::ONE, |layout| layout.grid);
+        let wanted = (self.size.as_vec2() / tiles.as_vec2() * self.magnification * shrinkage / 64.0).ceil() * 64.0;
+        let size = if wanted.x == wanted.y { wanted.x.to_string() } else { wanted.to_string() };
+        let remedy = if wanted.max_element() > MAX_SIDE as f32 {
+            "that takes more than one picture, so raise `scale`, or use `mapping = \"tile\"`".to_owned()
+        } else {
+            format!("`size = {size}` would keep its detail, and so would a larger `scale`")
+        };
+        let name = &material.name.value;
+        observer.note(&format!("{name}: the atlas is too small, and shrinks the photo {shrinkage:.1} times; {remedy}"));
     }
 
     /// The finest of `levels` pyramid levels whose sites respect `MAX_SITES` and `MIN_SITE_SPACING`. Sites at level `k`

@@ -14,6 +14,8 @@ pub struct DrawItem {
     pub colors: Vec<Vec4>,
     /// An index into the materials that are drawn.
     pub material: usize,
+    /// Whether its back faces are drawn.
+    pub two_sided: bool,
     /// For a solid material, the same vertices in the space of the solid texture.
     pub carved: Option<Mesh>,
     /// If that has relief, the prism of `mesh`. Without one, it is built when it is needed.
@@ -40,6 +42,13 @@ fn vertex(mesh: &Mesh, colors: &[Vec4], i: usize) -> [Vec4; 4] {
     let uv = mesh.uvs.get(i).copied().unwrap_or_default();
     let tangent = mesh.tangents.get(i).copied().unwrap_or_else(|| mesh.normals[i].any_orthonormal_vector().extend(1.0));
     [mesh.positions[i].extend(uv.x), mesh.normals[i].extend(uv.y), tangent, colors.get(i).copied().unwrap_or(Vec4::ONE)]
+}
+
+impl DrawItem {
+    /// Whether its back faces are left out when it is drawn with `function`. A prism's always are.
+    pub fn culls(&self, function: &Function) -> bool {
+        !self.two_sided || function.relief.is_some()
+    }
 }
 
 impl Rows {

@@ -3,5 +3,6 @@
 pub mod camera;
 pub mod draw_item;
 pub mod flat;
+mod shadows;
 mod sketch;
 pub mod view;

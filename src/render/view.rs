@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::camera::{self, Camera};
 use super::draw_item::{DrawItem, Rows, attributes};
+use super::shadows::{self, SHADOW_SIDE};
 use super::sketch::Overlay;
 use crate::error::Result;
 use crate::gpu::{Bindings, Draw, Geometry, Gpu, Painter, Target};
@@ -20,8 +21,6 @@ use crate::raster::{Depth, Grid, Image, color};
 use crate::scene::{CameraSpec, LightSpec, Shape};
 use crate::shader::Shader;
 
-/// The resolution of the sun's shadow map. The sky's, which is blurred widely, has a quarter of it.
-const SHADOW_SIDE: i32 = 2048;
 /// Rotated-grid supersampling: the subpixel offset of each pass, in pixels.
 const SAMPLES: [Vec2; 4] =
     [Vec2::new(0.125, 0.375), Vec2::new(0.375, -0.125), Vec2::new(-0.125, -0.375), Vec2::new(-0.375, 0.125)];
@@ -31,8 +30,8 @@ const SAMPLES: [Vec2; 4] =
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct ViewUniforms {
     to_clip: Mat4,
-    to_sun: Mat4,
-    to_zenith: Mat4,
+    pub(super) to_sun: Mat4,
+    pub(super) to_zenith: Mat4,
     eye: Vec3,
     shadow_texel: f32,
     sun: Vec3,
@@ -71,6 +70,11 @@ impl ViewUniforms {
             unused: [0; 2],
         }
     }
+
+    /// The uniforms for a shadow map with the matrix `to_clip`.
+    pub(super) fn seen_through(self, to_clip: Mat4) -> Self {
+        Self { to_clip, footprint: 1.0, ..self }
+    }
 }
 
 /// The preview shader of `material`. With `in_browser` it uses no shadow maps, and writes sRGB.
@@ -93,38 +97,28 @@ fn upload(gpu: &Gpu, Rows { rows, triangles }: &Rows) -> Geometry {
     gpu.geometry(rows, triangles)
 }
 
-/// The pipeline and textures of each material that `draw_items` use. Materials with the same shader share a pipeline.
-fn prepare(gpu: &Gpu, draw_items: &[DrawItem], materials: &[Material]) -> Result<BTreeMap<usize, (Painter, Bindings)>> {
+/// The index of a material, and whether back faces are culled.
+type PainterKey = (usize, bool);
+
+/// The pipeline for each of `keys`. Materials with the same shader share a pipeline.
+fn painters(gpu: &Gpu, keys: BTreeSet<PainterKey>, materials: &[Material]) -> Result<BTreeMap<PainterKey, Painter>> {
     let mut sharing = BTreeMap::new();
-    for index in draw_items.iter().map(|draw_item| draw_item.material).collect::<BTreeSet<_>>() {
+    for key @ (index, culls) in keys {
         let shader = shader(&materials[index].info, false)?;
-        sharing.entry(shader.wgsl.clone()).or_insert((shader, Vec::new())).1.push(index);
+        sharing.entry((shader.wgsl.clone(), culls)).or_insert((shader, Vec::new())).1.push(key);
     }
-    let compile = |(_, (shader, indices)): (String, (Shader, Vec<usize>))| {
-        let function = &materials[indices[0]].info.function;
-        let painter = gpu.painter(&shader, attributes(function) as u32, function.relief.is_some())?;
-        indices.into_iter().map(|index| Ok((index, (painter.clone(), materials[index].upload(gpu, true)?)))).collect()
+    let compile = |(_, (shader, keys)): (_, (Shader, Vec<PainterKey>))| {
+        let (index, culls) = keys[0];
+        let painter = gpu.painter(&shader, attributes(&materials[index].info.function) as u32, culls)?;
+        Ok(keys.into_iter().map(|key| (key, painter.clone())).collect())
     };
     Ok(sharing.into_par_iter().map(compile).collect::<Result<Vec<Vec<_>>>>()?.into_iter().flatten().collect())
 }
 
-fn plain_painter(gpu: &Gpu, template: &str) -> Result<Painter> {
-    gpu.painter(&Shader::generate(template, &json!({}))?, 4, false)
-}
-
-/// Draws the shadow maps of the sun and of the sky.
-fn cast_shadows(gpu: &Gpu, draw_items: &[DrawItem], frame: &ViewUniforms) -> Result<Bindings> {
-    let painter = plain_painter(gpu, "templates/view/shadow.wgsl")?;
-    let casters: Vec<Geometry> =
-        draw_items.iter().map(|draw_item| upload(gpu, &Rows::plain(&draw_item.mesh, &[]))).collect();
-    let maps = [("sun_depths", frame.to_sun, SHADOW_SIDE), ("zenith_depths", frame.to_zenith, SHADOW_SIDE / 4)];
-    maps.into_iter().try_fold(Bindings::default(), |shadows, (name, matrix, side)| {
-        let (target, bindings) =
-            (gpu.target(IVec2::splat(side), false)?, Bindings::default().uniform("to_clip", &matrix));
-        let draws = casters.iter().map(|geometry| Draw { painter: &painter, bindings: bindings.clone(), geometry });
-        gpu.draw(&target, &draws.collect::<Vec<_>>())?;
-        Ok(shadows.texture(name, &target.depth))
-    })
+/// The textures of each material that `draw_items` use.
+fn textures(gpu: &Gpu, draw_items: &[DrawItem], materials: &[Material]) -> Result<BTreeMap<usize, Bindings>> {
+    let used: BTreeSet<usize> = draw_items.iter().map(|draw_item| draw_item.material).collect();
+    used.into_par_iter().map(|index| Ok((index, materials[index].upload(gpu, true)?))).collect()
 }
 
 /// A shadow catcher: a ground plane under `bounds` that shows only shadows.
@@ -133,7 +127,8 @@ fn shadow_catcher(gpu: &Gpu, bounds: [Vec3; 2]) -> Result<(Painter, Geometry)> {
     let transform = Mat4::from_translation(center.with_y(bounds[0].y - radius * 0.01))
         * Mat4::from_scale(Vec3::splat(radius * 8.0));
     let plane = shapes::build(Shape::Plane, None).transformed(|_| transform);
-    Ok((plain_painter(gpu, "templates/view/ground.wgsl")?, upload(gpu, &Rows::plain(&plane, &[]))))
+    let shader = Shader::generate("templates/view/ground.wgsl", &json!({}))?;
+    Ok((gpu.painter(&shader, 4, false)?, upload(gpu, &Rows::plain(&plane, &[]))))
 }
 
 /// Reads back `target`, and accumulates it into the mean of `count` passes.
@@ -173,13 +168,15 @@ pub fn render(
         let info = &materials[draw_item.material].info;
         let rows = Rows::of(draw_item, &info.function);
         points.extend(rows.rows.iter().step_by(attributes(&info.function)).map(|row| row.truncate()));
-        drawn.push((is_blended(info), draw_item.material, upload(gpu, &rows)));
+        drawn.push((is_blended(info), (draw_item.material, draw_item.culls(&info.function)), upload(gpu, &rows)));
     }
     drawn.sort_by_key(|(is_blended, ..)| *is_blended);
     let (camera, bounds) = (Camera::new(view, &points)?, mesh::bounds(points));
     let frame =
         ViewUniforms { footprint: (samples.len() as f32).sqrt().recip(), ..ViewUniforms::new(&camera, light, bounds) };
-    let (prepared, shadows) = (prepare(gpu, draw_items, materials)?, cast_shadows(gpu, draw_items, &frame)?);
+    let painters = painters(gpu, drawn.iter().map(|(_, key, _)| *key).collect(), materials)?;
+    let textures = textures(gpu, draw_items, materials)?;
+    let shadows = shadows::cast(gpu, draw_items, (materials, &textures), &frame)?;
     let shadow_catcher =
         (camera.eye.y > bounds[0].y && !light.unlit).then(|| shadow_catcher(gpu, bounds)).transpose()?;
 
@@ -191,9 +188,10 @@ pub fn render(
             .clone()
             .uniform("frame", &ViewUniforms { to_clip, phase: pass as f32 / samples.len() as f32, ..frame });
         let mut draws: Vec<Draw> = (drawn.iter())
-            .map(|(_, material, geometry)| {
-                let (painter, textures) = &prepared[material];
-                Draw { painter, bindings: shared.clone().and(textures), geometry }
+            .map(|(_, key, geometry)| Draw {
+                painter: &painters[key],
+                bindings: shared.clone().and(&textures[&key.0]),
+                geometry,
             })
             .collect();
         if let Some((painter, geometry)) = &shadow_catcher {

@@ -14,6 +14,11 @@ impl MaterialSpec {
         !matches!(self.method, Method::Umbrella(_))
     }
 
+    /// Whether it has several frames.
+    pub fn is_sequence(&self) -> bool {
+        matches!(&self.method, Method::Guided(guided) if guided.frames.is_some())
+    }
+
     /// The name of the material that it is drawn over, if there is one.
     pub fn background_material(&self) -> Option<&str> {
         let Method::Umbrella(spec) = &self.method else { return None };

@@ -13,7 +13,7 @@ use super::source::SceneText;
 use super::value::{
     File, Fraction, Names, Placed, Positive, Seed, Size, Whole, array, checked, choices, list, number, one_or_more,
 };
-use super::{BackgroundKind, ExemplarSpec, GuidedSpec, SceneVersion, SolidSpec, UmbrellaSpec, find_named};
+use super::{BackgroundKind, ExemplarSpec, GuidedSpec, SceneVersion, SolidSpec, UdimLayout, UmbrellaSpec, find_named};
 use crate::error::{Error, Result};
 
 choices! {
@@ -93,6 +93,8 @@ pub struct MaterialSpec {
     pub size: Option<Placed<Size>>,
     /// The longest side of a UDIM tile.
     pub udim: Option<Placed<Whole<16, 16384>>>,
+    /// For the texture set of a mesh that is laid out over UDIM tiles. `size` is then that of their whole grid.
+    pub udim_layout: Option<UdimLayout>,
     pub tile: Option<Placed<bool>>,
     /// The metres that one exemplar's width covers on an object.
     pub scale: Option<f32>,
@@ -128,6 +130,7 @@ impl MaterialSpec {
             exemplars,
             size: None,
             udim: None,
+            udim_layout: None,
             tile: None,
             scale: None,
             seed: 0,

@@ -42,7 +42,7 @@ pub(crate) use source::decode_text;
 pub(crate) use tiles::*;
 pub(crate) use umbrella::*;
 pub(crate) use value::*;
-pub(crate) use version::SceneVersion;
+pub(crate) use version::{SceneVersion, UvLimits};
 
 use crate::error::{Error, Result, suggest};
 use source::SceneText;

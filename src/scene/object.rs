@@ -52,6 +52,8 @@ pub struct ObjectSpec {
     pub materials: BTreeMap<String, Placed<String>>,
     pub mapping: Option<Placed<Mapping>>,
     pub unwrap: Unwrap,
+    /// Whether the model's own normal and occlusion maps stay under its new materials.
+    pub keep_detail: Option<bool>,
     /// The mesh maps to bake.
     pub maps: Placed<Vec<Measure>>,
     /// Whether the mesh file may name files outside its own folder.

@@ -24,6 +24,41 @@ pub struct VersionDefaults {
     /// Whether the pixels of a picture settle what nothing else states: the convention of a normal map, and the kind of
     /// map that `synth` and `apply` are given.
     pub detects_map_kinds: bool,
+    /// Whether a model's own normal and occlusion maps stay under a new material, filtered to the size of its atlas.
+    pub keeps_model_detail: bool,
+    pub uv_limits: UvLimits,
+}
+
+/// How wasteful a UV layout may be before it is made again. Coverage is the share of the atlas that the islands fill,
+/// and aspect how many times longer than wide a texel is on the surface.
+#[derive(Debug, Clone, Copy)]
+pub struct UvLimits {
+    /// For the UVs that a model comes with.
+    pub min_own_coverage: f32,
+    pub max_own_aspect: f32,
+    /// For the first layout of an unwrapping.
+    pub min_new_coverage: f32,
+    pub max_new_aspect: f32,
+    /// Whether texels may be as oblong as the material's `size` is.
+    pub oblong_size_stretches: bool,
+}
+
+impl UvLimits {
+    /// Only what is plainly faulty.
+    const LENIENT: Self = Self {
+        min_own_coverage: 0.1,
+        max_own_aspect: 6.0,
+        min_new_coverage: 0.3,
+        max_new_aspect: 1.5,
+        oblong_size_stretches: true,
+    };
+    const STRICT: Self = Self {
+        min_own_coverage: 0.25,
+        max_own_aspect: 4.0,
+        min_new_coverage: 0.5,
+        max_new_aspect: 1.15,
+        oblong_size_stretches: false,
+    };
 }
 
 /// The defaults of version 1, version 2 and so on.
@@ -32,8 +67,16 @@ const DEFAULTS: [VersionDefaults; 2] = [
         upgrade_offers: Some("keeps bricks, planks and stones whole"),
         finds_elements: false,
         detects_map_kinds: false,
+        keeps_model_detail: false,
+        uv_limits: UvLimits::LENIENT,
     },
-    VersionDefaults { upgrade_offers: None, finds_elements: true, detects_map_kinds: true },
+    VersionDefaults {
+        upgrade_offers: None,
+        finds_elements: true,
+        detects_map_kinds: true,
+        keeps_model_detail: true,
+        uv_limits: UvLimits::STRICT,
+    },
 ];
 
 /// A scene version that this build knows. The default is version 1, which is that of a scene with no `version`.

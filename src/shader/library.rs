@@ -29,9 +29,10 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/material/blend_taps.wgsl",
     "templates/material/imported.wgsl",
     "templates/material/hit.wgsl",
-    "templates/material/masked.wgsl",
     "templates/material/remap.wgsl",
     "templates/material/surface.wgsl",
+    "templates/material/udim.wgsl",
+    "templates/material/underlay.wgsl",
     "templates/material/tone.wgsl",
     "templates/parallel/cells.wgsl",
     "templates/parallel/correct.wgsl",
@@ -62,6 +63,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/umbrella/rasterize.wgsl",
     "templates/umbrella/table.wgsl",
     "templates/umbrella/trace.wgsl",
+    "templates/view/cutout_shadow.wgsl",
     "templates/view/frame.wgsl",
     "templates/view/ground.wgsl",
     "templates/view/light.wgsl",
@@ -70,6 +72,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "templates/view/shadow.wgsl",
     "templates/view/shadows.wgsl",
     "templates/view/solid_vertex.wgsl",
+    "templates/view/surface.wgsl",
     "templates/view/vertex.wgsl",
 ];
 

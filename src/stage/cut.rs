@@ -80,8 +80,8 @@ impl Object {
             let [low, high] = bounds(pieces.iter().flat_map(|(piece, _)| piece.mesh.positions.iter().copied()));
             let help = format!(
                 "move its `point`: in the world, what is there to cut lies between {} and {}",
-                format_point(low),
-                format_point(high)
+                format_point(low + self.origin),
+                format_point(high + self.origin)
             );
             return Err(self.cut_error(ordinal, "misses it".into()).with_help(help));
         }
@@ -92,8 +92,10 @@ impl Object {
             Keep::Both => vec![(plane, back), (plane.flipped(), front)],
         };
         let leaks = |Leak(at)| {
-            let error =
-                self.cut_error(ordinal, format!("cannot be capped, because the mesh is open at {}", format_point(at)));
+            let error = self.cut_error(
+                ordinal,
+                format!("cannot be capped, because the mesh is open at {}", format_point(at + self.origin)),
+            );
             error.with_help(
                 "close the mesh there, with all its normals facing outward, or move the cut to a closed part",
             )
@@ -133,11 +135,8 @@ impl Object {
         });
     }
 
-    /// Replaces the object by the pieces that its cuts leave, if it has any.
+    /// Replaces the object by the pieces that its cuts leave.
     pub(super) fn cut(&mut self, observer: &dyn Observer) -> Result<()> {
-        if self.spec.cut.0.is_empty() {
-            return Ok(());
-        }
         if self.spec.unwrap == Unwrap::Never {
             return Err(self
                 .spec
@@ -148,7 +147,9 @@ impl Object {
         let whole = self.whole()?;
         let mut pieces = vec![(whole.clone(), Mat4::IDENTITY)];
         for (cut, ordinal) in self.spec.cut.0.iter().zip(1..) {
-            pieces = self.sliced(&pieces, &whole.mesh, cut, ordinal)?;
+            let mut cut = cut.clone();
+            cut.point.0 -= self.origin;
+            pieces = self.sliced(&pieces, &whole.mesh, &cut, ordinal)?;
         }
         if ["animations", "skins"].iter().any(|list| !self.document.list(list).is_empty()) {
             observer
@@ -158,7 +159,7 @@ impl Object {
         let has_uvs = self.parts.iter().any(|part| !part.mesh.uvs.is_empty());
         (self.document, self.parts) = Default::default();
         let ObjectSpec { translation, rotation, scale, .. } = &mut self.spec.value;
-        (*translation, *rotation, *scale) = Default::default();
+        (translation.0, *rotation, *scale) = (self.origin, Default::default(), None);
         for ((piece, shown), number) in pieces.iter().zip(1..) {
             for material in piece.tags.iter().copied().collect::<std::collections::BTreeSet<_>>() {
                 self.add_piece(&format!("{} {number}", self.name), piece.tagged(material), material, *shown, has_uvs);

@@ -10,7 +10,7 @@ use crate::exemplar::Map;
 use crate::material::MaterialInfo;
 use crate::mesh::{Mesh, corners, shapes};
 use crate::raster::{Image, filter};
-use crate::scene::Shape;
+use crate::scene::{Shape, UdimLayout};
 
 /// The metres that one unit of u and one of v cover, averaged over `triangles`.
 fn metres_per_uv(mesh: &Mesh, triangles: &[[u32; 3]]) -> Vec2 {
@@ -38,7 +38,7 @@ fn scale_uvs(part: &mut Part, repeat: Vec2, shape: Option<Shape>) {
 }
 
 /// Moves each vertex along its normal by `metres` times its height.
-fn displace(part: &mut Part, height: &Image, tiles: bool, metres: f32) {
+fn displace(part: &mut Part, height: &Image, tiles: bool, layout: Option<UdimLayout>, metres: f32) {
     let mesh = &mut part.mesh;
     let texel = |p: IVec2| {
         height.texel(if tiles { p.rem_euclid(height.size) } else { p.clamp(IVec2::ZERO, height.size - 1) }).x
@@ -46,6 +46,7 @@ fn displace(part: &mut Part, height: &Image, tiles: bool, metres: f32) {
     // Vertices at one place move together, so that seams do not open.
     let (places, mut sums) = (mesh.welded(), vec![Vec2::ZERO; mesh.positions.len()]);
     for (&place, &uv) in places.iter().zip(&mesh.uvs) {
+        let uv = layout.map_or(uv, |layout| layout.to_grid(uv));
         let uv = Vec2::select(uv.cmpeq(Vec2::ONE), uv, uv - uv.floor());
         sums[place as usize] += Vec2::new(filter::bilinear(uv * height.size.as_vec2(), texel), 1.0);
     }
@@ -83,7 +84,7 @@ impl Object {
                 scale_uvs(part, info.span * scale, self.spec.shape);
             }
             if let Some((metres, height)) = self.spec.displace.as_ref().zip(height) {
-                displace(part, height, info.tiles, metres.0);
+                displace(part, height, info.tiles, texture_set.spec.udim_layout, metres.0);
                 // A normal map already holds the slopes of its height map.
                 if !has_normals {
                     part.mesh.normals = part.mesh.smooth_normals();

@@ -2,10 +2,13 @@
 
 mod cut;
 mod fit;
-mod mask;
+mod layout;
 mod object;
 mod preview;
+mod repair;
 mod texture_sets;
+mod transfer;
+mod underlay;
 
 use std::path::PathBuf;
 
@@ -14,12 +17,13 @@ use glam::{Vec2, Vec3};
 pub use object::Object;
 pub use texture_sets::TextureSet;
 
+use crate::asset::Document;
 use crate::error::Result;
 use crate::material::MaterialInfo;
 use crate::progress::Observer;
 use crate::raster::Image;
 use crate::scene::{MaterialSpec, ObjectSpec, Scene, Shape, Stretch, Triple};
-use object::Unwrapper;
+use layout::Unwrapper;
 use texture_sets::TextureSetBuilder;
 
 pub struct Stage {
@@ -41,11 +45,19 @@ impl Stage {
         let mut inputs = Vec::new();
         let load = |(index, spec)| Object::load(scene, spec, index, &mut inputs, observer);
         let mut objects: Vec<Object> = scene.objects.iter().enumerate().map(load).collect::<Result<_>>()?;
+        let mut origins = Vec::new();
+        for object in &mut objects {
+            object.repair(scene, &origins, observer)?;
+            origins.push(object.origin);
+        }
 
         let materials = || scene.materials.iter().enumerate();
         let bodies: Vec<_> =
             materials().map(|(index, material)| texture_sets::bodies(&objects, index, material)).collect();
-        objects.iter_mut().try_for_each(|object| object.cut(observer))?;
+        for object in objects.iter_mut().filter(|object| !object.spec.cut.0.is_empty()) {
+            materials().for_each(|(index, material)| object.note_lost_detail(index, material, "it is cut", observer));
+            object.cut(observer)?;
+        }
         let mut builder = TextureSetBuilder { scene, unwrapper, observer, texture_sets: Vec::new() };
         materials().try_for_each(|(index, _)| builder.add_material(&mut objects, index, &bodies[index]))?;
         let is_untextured = |object: &&Object| object.parts.iter().all(|part| part.texture_set.is_none());
@@ -54,6 +66,13 @@ impl Stage {
             return Err(error.with_help("give the object a `material`"));
         }
         Ok(Self { objects, texture_sets: builder.texture_sets, inputs })
+    }
+
+    /// A stage that shows a finished asset of `scene` with the materials that it holds.
+    pub fn of_asset(scene: &Scene, asset: Document) -> Result<Self> {
+        let mut object = Object::new(scene, ObjectSpec::default().into(), scene.name.clone(), asset)?;
+        object.choose_origin(scene, &[])?;
+        Ok(Self { objects: vec![object], texture_sets: Vec::new(), inputs: Vec::new() })
     }
 
     /// A stage with no objects, and one flat texture set of `material`.

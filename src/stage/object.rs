@@ -4,20 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use glam::{IVec2, Mat3, Vec2};
+use glam::{Mat3, Vec3};
 
-use crate::asset::{self, Document, Edits, Extras, Instance, Placement, PrimitiveId};
+use crate::asset::{Document, Edits, Extras, Instance, Placement, PrimitiveId, Slot};
 use crate::error::{Error, Result, suggest};
 use crate::mesh::prism::Prism;
-use crate::mesh::{Mesh, Surface, shapes, unwrap};
+use crate::mesh::{Mesh, shapes};
 use crate::progress::Observer;
-use crate::scene::{ObjectSpec, Placed, Scene, Shape, Unwrap};
+use crate::scene::{ObjectSpec, Placed, Scene, Shape};
 
 /// The segments of a shape that is displaced.
 const FINE_SEGMENTS: i32 = 256;
-
-/// Gives a mesh the UVs of an atlas of some size, as [`unwrap::unwrap`] does.
-pub type Unwrapper<'a> = &'a dyn Fn(&Mesh, IVec2) -> Result<Vec<Vec2>, String>;
 
 /// One primitive with triangles.
 pub struct Part {
@@ -42,6 +39,8 @@ pub struct Object {
     pub name: String,
     pub document: Document,
     pub parts: Vec<Part>,
+    /// The point of the world from which its parts are placed. It is zero unless the object lies far from there.
+    pub origin: Vec3,
 }
 
 impl Part {
@@ -52,6 +51,17 @@ impl Part {
         self.prisms.get_or_init(|| self.shown.iter().map(prism).collect())
     }
 
+    /// The mesh with the UVs of `slot` of its imported material, and the tangents of its file. With `needs_tangents`
+    /// they are computed if the file has none.
+    pub(super) fn as_imported(&self, slot: Slot, needs_tangents: bool) -> Mesh {
+        let uvs = self.mesh.by_origin(self.extras.slot_uvs.get(&slot).unwrap_or(&self.extras.uvs));
+        let mut mesh = Mesh { uvs, tangents: self.mesh.by_origin(&self.extras.tangents), ..self.mesh.clone() };
+        if needs_tangents && mesh.tangents.is_empty() && !mesh.uvs.is_empty() {
+            mesh.compute_tangents();
+        }
+        mesh
+    }
+
     /// The mesh in world space.
     pub fn posed(&self) -> Mesh {
         self.extras.pose(&self.mesh, &self.placement)
@@ -60,8 +70,7 @@ impl Part {
 
 /// The names by which the scene can mean a primitive, the most specific first.
 fn names<'a>(document: &'a Document, instance: &'a Instance, id: PrimitiveId) -> impl Iterator<Item = &'a str> {
-    let material = asset::index(&document.primitive(id)["material"])
-        .and_then(|material| document.root["materials"][material]["name"].as_str());
+    let material = document.material_of(id).and_then(|material| document.root["materials"][material]["name"].as_str());
     material
         .into_iter()
         .chain(document.root["meshes"][id.mesh]["name"].as_str())
@@ -73,7 +82,7 @@ fn size_class(placement: &Placement) -> [i32; 3] {
     let Placement::Rigid(matrix) = placement else { return [0; 3] };
     Mat3::from_mat4(*matrix)
         .to_cols_array_2d()
-        .map(|axis| (libm::logf(glam::Vec3::from(axis).length()) * 20.0).round() as i32)
+        .map(|axis| (libm::logf(Vec3::from(axis).length()) * 20.0).round() as i32)
 }
 
 impl Object {
@@ -98,18 +107,33 @@ impl Object {
                 (shape.to_string(), Document::of_mesh(&shape.to_string(), &shapes::build(shape, segments)))
             }
         };
-        let mut object =
-            Self { name: spec.name.clone().unwrap_or(default_name), spec: spec.clone(), document, parts: Vec::new() };
-        let instances = object.document.instances(spec.transform()).map_err(|fault| object.unreadable(fault))?;
-        object.check_names(&instances)?;
+        Self::new(scene, spec.clone(), spec.name.clone().unwrap_or(default_name), document)
+    }
 
-        object.add_parts(scene, &instances)?;
+    pub(super) fn new(scene: &Scene, spec: Placed<ObjectSpec>, name: String, document: Document) -> Result<Self> {
+        let mut object = Self { name, spec, document, parts: Vec::new(), origin: Vec3::ZERO };
+        object.read_parts(scene)?;
         if object.parts.is_empty() {
             return Err(object
                 .error(format!("`{}` has no triangles", object.name))
                 .with_help("points and lines cannot be textured; export a mesh with faces"));
         }
         Ok(object)
+    }
+
+    /// Reads the parts from the document, and places them from [`Self::origin`].
+    pub(super) fn read_parts(&mut self, scene: &Scene) -> Result<()> {
+        let instances = self.document.instances(self.spec.transform(), self.origin);
+        let instances = instances.map_err(|fault| self.unreadable(fault))?;
+        self.check_names(&instances)?;
+        self.parts.clear();
+        self.add_parts(scene, &instances)
+    }
+
+    /// Whether the back faces of `part` are drawn, whether or not it keeps its material.
+    pub fn is_two_sided(&self, part: &Part) -> bool {
+        let is_two_sided = |own: usize| self.document.root["materials"][own]["doubleSided"] == true;
+        self.spec.shape == Some(Shape::Plane) || self.document.material_of(part.id).is_some_and(is_two_sided)
     }
 
     /// Reads a part for each primitive. Nodes share a mesh only while they agree on its materials and, if it gets any,
@@ -187,7 +211,7 @@ impl Object {
         self.parts.iter().filter(move |part| part.material == Some(material))
     }
 
-    fn parts_with_mut(&mut self, material: usize) -> impl Iterator<Item = &mut Part> {
+    pub(super) fn parts_with_mut(&mut self, material: usize) -> impl Iterator<Item = &mut Part> {
         self.parts.iter_mut().filter(move |part| part.material == Some(material))
     }
 
@@ -201,85 +225,10 @@ impl Object {
         Ok(())
     }
 
-    fn joined(&self, material: usize) -> Mesh {
+    /// The parts that use `material`, as one mesh in the world.
+    pub(super) fn joined(&self, material: usize) -> Mesh {
         let mut joined = Mesh::default();
         self.parts_with(material).for_each(|part| joined.append(&part.posed()));
         joined
-    }
-
-    /// Why its parts, which are `joined`, need new UVs, if they do.
-    fn reason_to_unwrap(&self, joined: &Mesh) -> Result<Option<String>> {
-        match self.spec.unwrap {
-            _ if !self.spec.cut.0.is_empty() => Ok(Some("it is cut".to_owned())),
-            Unwrap::Always => Ok(Some("`unwrap = \"always\"` asks for it".to_owned())),
-            Unwrap::Auto => Ok(unwrap::objection(joined)),
-            Unwrap::Never if joined.uvs.len() == joined.positions.len() && joined.uv_area() > 1e-9 => Ok(None),
-            Unwrap::Never => {
-                Err(self.error(format!("`{}` has no UVs to keep", self.name)).with_help("remove `unwrap = \"never\"`"))
-            }
-        }
-    }
-
-    /// Gives the parts that use `material` one of `uvs` for each corner of their triangles in the world.
-    fn set_uvs(&mut self, material: usize, uvs: Vec<Vec2>) {
-        let mut uvs = uvs.into_iter();
-        for part in self.parts_with_mut(material) {
-            let mut own: Vec<Vec2> = uvs.by_ref().take(3 * part.mesh.triangles.len()).collect();
-            if part.posed().triangles[0] != part.mesh.triangles[0] {
-                own.as_chunks_mut::<3>().0.iter_mut().for_each(|corners| corners.swap(1, 2));
-            }
-            part.mesh.uvs = part.mesh.split(&own, |uv| uv.to_array().map(f32::to_bits));
-            part.edits.new_uvs = true;
-        }
-    }
-
-    /// Gives the parts that use `material` one atlas of `size` for `texture_set`, and says whether they kept their UVs.
-    pub(super) fn surface(
-        &mut self,
-        material: usize,
-        texture_set: usize,
-        size: IVec2,
-        unwrapper: Unwrapper,
-        observer: &dyn Observer,
-    ) -> Result<(Surface, bool)> {
-        let task = format!("preparing {}", self.name);
-        observer.progress(&task, 0, 3);
-        let joined = self.joined(material);
-        if !(1e-14..1e14).contains(&joined.area()) {
-            let error = self.error(format!("`{}` has no triangles with a usable area", self.name));
-            return Err(error.with_help("check its `scale`, and the scale of its nodes"));
-        }
-        let reason_to_unwrap = self.reason_to_unwrap(&joined)?;
-        if let Some(reason) = &reason_to_unwrap {
-            if self.spec.mesh.is_some() {
-                observer.note(&format!("{}: unwrapping, because {reason}", self.name));
-            }
-            let uvs = unwrapper(&joined, size).map_err(|cause| {
-                let error = self.error(format!("`{}` cannot be unwrapped: {cause}", self.name));
-                error.with_help("raise the material's `size`, or give the mesh UVs")
-            })?;
-            self.set_uvs(material, uvs);
-        }
-        observer.progress(&task, 1, 3);
-
-        let (mut painted, is_shape) = (Vec::new(), self.spec.shape.is_some());
-        for part in self.parts_with_mut(material) {
-            part.mesh.compute_tangents();
-            part.texture_set = Some(texture_set);
-            if is_shape {
-                // Pictures are painted over a shape once, however often a flat texture would repeat.
-                let extent = part.extras.uvs.iter().fold(Vec2::ONE, |extent, uv| extent.max(*uv));
-                part.extras.uvs.iter_mut().for_each(|uv| *uv /= extent);
-            }
-            painted.extend(if part.extras.uvs.is_empty() {
-                part.mesh.uvs.clone()
-            } else {
-                part.mesh.by_origin(&part.extras.uvs)
-            });
-        }
-        observer.progress(&task, 2, 3);
-        let surface = Surface::new(self.joined(material), painted, size);
-        observer.progress(&task, 3, 3);
-        Ok((surface, reason_to_unwrap.is_none()))
     }
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use glam::IVec2;
 
-use super::mask::Underlay;
-use super::object::{Object, Unwrapper};
+use super::Object;
+use super::layout::{LayoutRequest, Unwrapper};
+use super::underlay::Underlay;
 use crate::error::Result;
 use crate::hash;
+use crate::material::{Material, MaterialInfo};
 use crate::mesh::{Mesh, Surface};
 use crate::progress::Observer;
-use crate::raster::filter;
-use crate::scene::{Mapping, MaterialSpec, Measure, ObjectSpec, Placed, Scene, Shape};
+use crate::scene::{Grain, Mapping, MaterialSpec, Measure, ObjectSpec, Placed, Scene, Shape, Size};
 
 /// The side of an atlas whose material has no `size`.
 const DEFAULT_ATLAS: i32 = 2048;
@@ -26,13 +27,6 @@ pub struct TextureSet {
     /// The mesh maps to bake with it.
     pub measures: Vec<Measure>,
     pub underlay: Option<Underlay>,
-}
-
-/// The size of the atlas for maps of `size`. An atlas takes tens of bytes a pixel, so maps over 8192 pixels wide are
-/// baked from one of at most 4096. They still show the exemplar at full detail.
-fn atlas_size(size: IVec2) -> IVec2 {
-    let side = size.max_element();
-    if side <= 8192 { size } else { filter::div_ceil(size, (side + 4095) / 4096) }
 }
 
 /// How `material` gets onto an object.
@@ -62,6 +56,24 @@ impl TextureSet {
             measures: Vec::new(),
             underlay: None,
         }
+    }
+
+    /// Describes a synthesized material as it is on the object: over its underlay, and across its UDIM tiles.
+    pub fn fitted_info(&self, mut info: MaterialInfo) -> Result<MaterialInfo> {
+        if let Some(underlay) = &self.underlay {
+            info = underlay.info(info)?;
+        }
+        if let Some(layout) = self.spec.udim_layout {
+            info.function.spread_over_tiles(layout.grid)?;
+        }
+        Ok(info)
+    }
+
+    /// Turns a synthesized material into the one that [`Self::fitted_info`] describes.
+    pub fn fit(&self, material: &mut Material) -> Result<()> {
+        material.textures.extend(self.underlay.iter().flat_map(|underlay| underlay.textures.clone()));
+        material.info = self.fitted_info(material.info.clone())?;
+        Ok(())
     }
 }
 
@@ -100,22 +112,39 @@ impl TextureSetBuilder<'_> {
         spec
     }
 
+    /// The request to lay out `texture_set` of material `index`, for maps of `size`.
+    fn layout_request(&self, index: usize, texture_set: usize, size: IVec2) -> LayoutRequest<'_> {
+        let material = &self.scene.materials[index];
+        let tile_size = material.udim.as_ref().map_or(size, |side| IVec2::splat(side.0));
+        LayoutRequest {
+            material: index,
+            texture_set,
+            size,
+            tile_size: (!material.is_sequence()).then_some(tile_size),
+            limits: material.version.defaults().uv_limits,
+            unwrapper: self.unwrapper,
+        }
+    }
+
     /// Adds the texture set of material `index` on `object`. That material's texture sets begin at `first`.
     fn add_surface(&mut self, object: &mut Object, index: usize, first: usize, bodies: &Arc<[Mesh]>) -> Result<()> {
         let material = &self.scene.materials[index];
         let size = material.size.as_ref().map_or(IVec2::splat(DEFAULT_ATLAS), |size| size.0);
-        let (mut surface, kept_uvs) =
-            object.surface(index, self.texture_sets.len(), atlas_size(size), self.unwrapper, self.observer)?;
-        surface.magnification = size.x as f32 / surface.size.x as f32;
+        let request = self.layout_request(index, self.texture_sets.len(), size);
+        let (mut surface, layout) = object.surface(request, self.observer)?;
         surface.body = self.texture_sets[first..].iter().filter(|texture_set| texture_set.surface.is_some()).count();
         surface.bodies = bodies.clone();
-        let mask =
-            material.mask.as_ref().map(|file| super::mask::read_mask(material, file, self.observer)).transpose()?;
-        let underlay = mask.map(|mask| Underlay::new(object, index, &surface, &mask, kept_uvs));
+        let mut spec = self.spec(material, self.texture_sets.len() - first);
+        if let Some((layout, tile_size)) = layout.zip(request.tile_size) {
+            (spec.udim_layout, spec.size) = (Some(layout), Some(Size(layout.canvas(tile_size)).into()));
+        }
+        if let Some(Grain::Curves(curves)) = &mut spec.grain {
+            curves.iter_mut().flatten().for_each(|point| *point -= object.origin);
+        }
         self.texture_sets.push(TextureSet {
-            spec: self.spec(material, self.texture_sets.len() - first),
+            spec,
             material: material.name.to_string(),
-            underlay: underlay.transpose()?,
+            underlay: Underlay::new(object, (index, material), &surface, self.observer)?,
             surface: Some(surface),
             measures: object.spec.maps.to_vec(),
         });
@@ -143,8 +172,9 @@ impl TextureSetBuilder<'_> {
             }
             // Such a material has no other way onto a mesh without UVs.
             if !material.supports_surfaces() && object.parts_with(index).any(|part| part.mesh.uvs.is_empty()) {
-                object.surface(index, first, IVec2::splat(DEFAULT_ATLAS), self.unwrapper, self.observer)?;
+                object.surface(self.layout_request(index, first, IVec2::splat(DEFAULT_ATLAS)), self.observer)?;
             }
+            object.note_lost_detail(index, material, "a repeating texture cannot hold them", self.observer);
             object.tile(index, first)?;
         }
         Ok(())

@@ -53,14 +53,19 @@ impl ServedFiles {
             "textures": listed,
             "wrap": wrap,
             "blended": view::is_blended(info),
-            "culls": info.function.relief.is_some(),
         }))
     }
 
     fn add_draw(&mut self, draw_item: &DrawItem, materials: &[Material]) -> Value {
-        let Rows { rows, triangles } = Rows::of(draw_item, &materials[draw_item.material].info.function);
+        let function = &materials[draw_item.material].info.function;
+        let Rows { rows, triangles } = Rows::of(draw_item, function);
         let [vertices, triangles] = [bytemuck::pod_collect_to_vec(&rows), bytemuck::pod_collect_to_vec(&triangles)];
-        json!({ "material": draw_item.material, "vertices": self.add("bin", vertices), "triangles": self.add("bin", triangles) })
+        json!({
+            "material": draw_item.material,
+            "culls": draw_item.culls(function),
+            "vertices": self.add("bin", vertices),
+            "triangles": self.add("bin", triangles),
+        })
     }
 
     /// The page for the bake in `folder`.

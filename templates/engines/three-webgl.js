@@ -45,6 +45,8 @@ function build({ description, source, textures, eye, light }, baked, unlit) {
 	// The normal map stays, since it makes three.js set up the tangent frame, but it is not read.
 	if (!unlit)
 		Object.assign(material, { map: null, aoMap: null, roughnessMap: null, metalnessMap: null, emissiveMap: null });
+	// Shadow maps are drawn with three.js's own shader, which cuts them out by the baked colour map.
+	if (alphaTest > 0 && !relief) material.map = baked.map;
 	if (relief) Object.assign(material, { side: FrontSide, transparent: true, depthWrite: true, vertexColors: false });
 	if (relief && !unlit) Object.assign(material, { normalMap: null });
 

@@ -11,7 +11,7 @@ fn {{ prefix }}_surface(
 {% endfor %}
     maps_sampler: sampler,
 ) -> {{ prefix }}_Surface {
-{% for map in ["color", "normal", "orm", "emissive"] %}
+{% for map in ["color", "normal", "finish", "emissive", "occlusion"] %}
 {% if map in maps %}
     let {{ map }} = textureSampleGrad({{ map }}_map, maps_sampler, uv, ddx, ddy);
 {% else %}
@@ -19,11 +19,11 @@ fn {{ prefix }}_surface(
 {% endif %}
 {% endfor %}
     return {{ prefix }}_Surface(
-        color * vec4f({{ color | floats }}),
-        normalize(normal.xyz * 2.0 - 1.0),
-        {{ "orm.r" if has_occlusion else "1.0" }},
-        orm.g * {{ roughness | f32 }},
-        orm.b * {{ metallic | f32 }},
+        color * vec4f({{ color | floats }}) + vec4f(0.0, 0.0, 0.0, {{ alpha_bias | f32 }}),
+        normalize((normal.xyz * 2.0 - 1.0) * vec3f(vec2f({{ normal_scale | f32 }}), 1.0)),
+        mix(1.0, occlusion.r, {{ occlusion_strength | f32 }}),
+        finish.g * {{ roughness | f32 }},
+        finish.b * {{ metallic | f32 }},
         0.5,
         emissive.rgb * vec3f({{ emissive | floats }}),
     );

@@ -10,13 +10,7 @@
 
 @fragment
 fn fragment_main(fragment: Fragment, @builtin(front_facing) is_front: bool) -> @location(0) vec4f {
-{% if material.by_position %}
-    let position = fragment.solid_position;
-    var surface = material(position, frame.footprint * dpdx(position), frame.footprint * dpdy(position), normalize(fragment.solid_normal), fragment.solid_tangent);
-{% else %}
-    var surface = material(fragment.uv, frame.footprint * dpdx(fragment.uv), frame.footprint * dpdy(fragment.uv));
-{% endif %}
-    surface.color *= fragment.color;
+{% include "templates/view/surface.wgsl" %}
 {% if alpha == "mask" %}
     if surface.color.a < 0.5 {
         discard;

@@ -19,6 +19,9 @@ struct Fragment {
     @location(4) solid_position: vec3f,
     @location(5) solid_normal: vec3f,
     @location(6) solid_tangent: vec4f,
+{% if material.detail_textures %}
+    @location(7) uv: vec2f,
+{% endif %}
 }
 
 @vertex
@@ -32,5 +35,8 @@ fn vertex_main(vertex: Vertex) -> Fragment {
         vertex.solid_position.xyz,
         vertex.solid_normal.xyz,
         vertex.solid_tangent,
+{% if material.detail_textures %}
+        vec2f(vertex.position.w, vertex.normal.w),
+{% endif %}
     );
 }

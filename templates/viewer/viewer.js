@@ -9,8 +9,7 @@
  * @property {TextureEntry[]} textures
  * @property {boolean[]} wrap
  * @property {boolean} blended
- * @property {boolean} culls
- * @typedef {{ material: number, vertices: string, triangles: string }} DrawEntry
+ * @typedef {{ material: number, culls: boolean, vertices: string, triangles: string }} DrawEntry
  * @typedef {object} Scene
  * @property {string} name
  * @property {number[]} eye
@@ -19,7 +18,7 @@
  * @property {MaterialEntry[]} materials
  * @property {Record<string, DrawEntry[]>} draws
  * @typedef {MaterialEntry & { program: WebGLProgram, units: WebGLTexture[] }} Material
- * @typedef {{ material: Material, vertices: WebGLVertexArrayObject, count: number }} Draw
+ * @typedef {{ material: Material, culls: boolean, vertices: WebGLVertexArrayObject, count: number }} Draw
  */
 
 const FIELD_OF_VIEW = Math.PI / 6;
@@ -86,7 +85,7 @@ async function loadDraw(entry, material) {
 		gl.enableVertexAttribArray(row);
 		gl.vertexAttribPointer(row, 4, gl.FLOAT, false, 16 * material.attributes, 16 * row);
 	}
-	return { material, vertices, count: triangles.byteLength / 4 };
+	return { material, culls: entry.culls, vertices, count: triangles.byteLength / 4 };
 }
 
 /** A camera on a sphere around a target. */
@@ -148,9 +147,9 @@ function paint(draws, frame) {
 	gl.viewport(0, 0, canvas.width, canvas.height);
 	gl.bufferData(gl.UNIFORM_BUFFER, frame, gl.DYNAMIC_DRAW);
 	gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
-	for (const { material, vertices, count } of draws) {
+	for (const { material, culls, vertices, count } of draws) {
 		gl.useProgram(material.program);
-		if (material.culls) gl.enable(gl.CULL_FACE);
+		if (culls) gl.enable(gl.CULL_FACE);
 		else gl.disable(gl.CULL_FACE);
 		for (const [unit, texture] of material.units.entries()) {
 			gl.activeTexture(gl.TEXTURE0 + unit);

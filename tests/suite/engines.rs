@@ -95,6 +95,26 @@ fn three_js_draws_every_method_with_webgpu() {
     three_js("webgpu");
 }
 
+#[test]
+fn three_js_casts_the_shadow_of_a_cutout_as_its_baked_material_does() {
+    let studio = Studio::new();
+    studio.ok(&format!("bake {} -o out", project("tests/bevy/cutout.toml").display()));
+    for renderer in ["webgl", "webgpu"] {
+        browser(
+            &studio,
+            "three",
+            json!({ "renderer": renderer, "asset": "/out/cutout.glb", "eye": [0, 2.2, 4.6], "fov": 24,
+                "size": [128, 64], "sun": SUN, "ambient": 0, "shadows": true }),
+        );
+        let sunlit_share = |name: &str| {
+            let picture = studio.rgb(&format!("{renderer}-{name}.png"));
+            picture.pixels().filter(|pixel| pixel[1] > 128).count() as f32 / picture.pixels().len() as f32
+        };
+        let [baked, lit] = ["baked", "lit"].map(sunlit_share);
+        assert!((0.2..0.8).contains(&baked) && (lit - baked).abs() < 0.05, "{renderer}: {baked} {lit}");
+    }
+}
+
 /// The mean error, in 255ths, of a `picture` of a grey ball of `radius` that rests on grey ground at the origin: on the
 /// ball, and on the ground. The reference is ray traced, with Lambert's law and a hard shadow.
 fn lighting_errors(picture: &RgbImage, eye: Vec3, fov: f32, radius: f32) -> [f32; 2] {

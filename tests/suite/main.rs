@@ -3,6 +3,7 @@
 //! Those marked `ignore` read real photos and meshes from `TEXKILN_DATA`; `scripts/test` runs them when that is set.
 
 mod assets;
+mod atlases;
 mod cache;
 mod colors;
 mod commands;
@@ -25,8 +26,11 @@ mod limits;
 mod manual;
 mod maps;
 mod meshes;
+mod model_formats;
+mod models;
 mod mutations;
 mod names;
+mod own_materials;
 mod photos;
 mod real_data;
 mod robustness;

@@ -9,6 +9,7 @@ use texkiln::Scene;
 use crate::colors::write_declaring;
 use crate::formats::write_variants;
 use crate::meshes::rich_model;
+use crate::model_formats::meshopt_square;
 use crate::robustness::runner;
 use crate::support::{Studio, blotches, data, project};
 
@@ -138,6 +139,27 @@ fn damaged_meshes() {
     );
     studio.bake("packed", "object = [{ mesh = 'rich.gltf' }]");
     meshes_survive(&studio, &["rich.gltf", "roof.obj", "roof.mtl", "packed/packed.glb"].map(String::from), 200);
+}
+
+#[test]
+fn damaged_dialects_of_obj_and_meshopt() {
+    let studio = Studio::new();
+    studio.draw("my tex.png", [4, 4], |_| [128, 128, 255]);
+    let maps = ["map_Kd -s 2 2 -o 0.5 -clamp on", "map_d", "map_Pr -mm 0 1", "map_Ke", "map_ao", "bump -bm 2"];
+    let maps = maps.map(|start| format!("{start} C:\\é\\My Tex.png\n")).concat();
+    studio.write("scan.mtl", format!("newmtl é\nKd 0,5\nKe 1 2 3\nd 0.5\nTr 1\nPm 1\n{maps}"));
+    let vertices = "v 500000 0 5000000 255 9 0 1\nv 500009 0 5000000 1\nv 500009 1 5000000\nv 500000 1 5000000";
+    studio.write(
+        "scan.obj",
+        format!(
+            "mtllib scan.mtl \"é 2.mtl\"\n{vertices}\n#MRGB ff102030ff405060\nvt 0 0\nvt 0.9\nvt 0.9 0.9\nvt 1.1 1.1
+            vt 1.9 1.1\nvt 1.9 1.9\nvn 1.#QNAN 0 0\nusemtl é\nf 1/1/1 2/2/1 \\\n3/3/1\ng b\nf 1/4 4/5 -2/6\nsurf 0 1\n"
+        ),
+    );
+    let (model, packed) = meshopt_square(Some("packed.bin"));
+    studio.write("packed.gltf", model.to_string());
+    studio.write("packed.bin", packed);
+    meshes_survive(&studio, &["scan.obj", "scan.mtl", "packed.gltf", "packed.bin"].map(String::from), 200);
 }
 
 #[test]

@@ -25,10 +25,11 @@ async function savePixels(name, bytes, width, height) {
 }
 
 /** A new renderer, as a function that draws a model and saves the picture. `size[0]` is a multiple of 64. */
-async function openRenderer({ renderer: kind, eye, fov, size, sun: toSun, ambient }) {
+async function openRenderer({ renderer: kind, eye, fov, size, sun: toSun, ambient, shadows = false }) {
 	const THREE = await import("three");
 	const renderer = kind === "webgpu" ? await new THREE.WebGPURenderer().init() : new THREE.WebGLRenderer();
 	if (kind === "webgpu" && !renderer.backend.isWebGPUBackend) throw new Error("three.js fell back to WebGL");
+	renderer.shadowMap.enabled = shadows;
 	const Target = kind === "webgpu" ? THREE.RenderTarget : THREE.WebGLRenderTarget;
 	const target = new Target(...size, { colorSpace: THREE.SRGBColorSpace });
 	const camera = new THREE.PerspectiveCamera(fov, size[0] / size[1], 0.5, 20);
@@ -38,6 +39,12 @@ async function openRenderer({ renderer: kind, eye, fov, size, sun: toSun, ambien
 	return async (name, model) => {
 		const sun = new THREE.DirectionalLight(0xffffff, 3);
 		sun.position.set(...toSun);
+		if (shadows) {
+			sun.castShadow = true;
+			sun.position.multiplyScalar(20);
+			Object.assign(sun.shadow.camera, { left: -8, right: 8, bottom: -8, top: 8, far: 40 });
+			model.scene.traverse((object) => Object.assign(object, { castShadow: true, receiveShadow: true }));
+		}
 		const scene = new THREE.Scene().add(model.scene, sun, new THREE.AmbientLight(0xffffff, ambient));
 		scene.background = new THREE.Color(0);
 		renderer.setRenderTarget(target);

@@ -122,6 +122,7 @@ impl<'a> GuidedPlan<'a> {
 
         let (exemplar_size, exemplar_atlas) = (exemplars[0].size, ExemplarAtlas::new(exemplars, 0));
         let (domain, remapper) = if let Some(surface) = surface {
+            surface.note_lost_detail(material, surface.exemplar_texel(exemplar_size, material.scale), context.observer);
             let texel_size = surface.exemplar_texel(exemplar_size, material.scale) * reduction as f32;
             let finest_level = surface.finest_level(material, texel_size, levels, source.size().x)?;
             let max_spacing = (surface.area.sqrt() / texel_size / MIN_COARSE_SURFACE_SIDE) as u32;

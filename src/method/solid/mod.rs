@@ -114,6 +114,9 @@ impl SolidPlan {
         let exemplars = context.exemplars(&MaterialSpec { exemplars: specs.cloned().collect(), ..material.clone() })?;
         let domain = SolidDomain::new(material, spec, &exemplars[..material.exemplars.len()], surface)?;
         let (regions, voxel) = (load_regions(material, spec, &exemplars, &domain.dimensions)?, domain.dimensions.voxel);
+        if let Some(surface) = surface {
+            surface.note_lost_detail(material, domain.dimensions.scale / exemplars[0].size.x as f32, context.observer);
+        }
         let curves = curves::load(&spec.all_curves(material), regions[0].source.grain)
             .map_err(|error| error.at(spec.curves.as_ref().and_then(|curves| curves.place.as_ref())))?;
         let field = domain.field(&curves, &spec.scaling);

@@ -99,6 +99,7 @@ impl<'a> SurfacePlan<'a> {
         });
 
         let size = exemplars[0].size;
+        surface.note_lost_detail(material, surface.exemplar_texel(size, material.scale), context.observer);
         let unit = surface.exemplar_texel(size, material.scale) * source.reduction as f32;
         let finest = surface.finest_level(material, unit, tuning.levels.len(), source.layers[0].size().x)?;
         let labeling = labeling.transpose()?;
