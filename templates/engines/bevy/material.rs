@@ -4,7 +4,9 @@
 use bevy::mesh::{MeshVertexAttribute, MeshVertexBufferLayoutRef, VertexFormat};
 use bevy::pbr::{MaterialPipeline, MaterialPipelineKey};
 use bevy::prelude::*;
-use bevy::render::render_resource::{AsBindGroup, RenderPipelineDescriptor, SpecializedMeshPipelineError};
+use bevy::render::render_resource::{
+    AsBindGroup, FragmentState, RenderPipelineDescriptor, SpecializedMeshPipelineError,
+};
 
 pub const SOLID: [MeshVertexAttribute; 3] = [
     MeshVertexAttribute::new("SOLID_POSITION", 0x7e8c_1140, VertexFormat::Float32x3),
@@ -100,8 +102,10 @@ impl Material for TexkilnMaterial {
     ) -> Result<(), SpecializedMeshPipelineError> {
         let Stages(shader, lookup) = key.bind_group_data;
         if descriptor.vertex.shader_defs.contains(&"PREPASS_PIPELINE".into()) {
-            // Shadows are cast by the plain mesh.
-            descriptor.fragment = None;
+            // Shadows are cast by the plain mesh. Where it has alpha, the material's function cuts them out.
+            let shader_defs = descriptor.vertex.shader_defs.clone();
+            let is_cut_out = lookup == Lookup::Uv && shader_defs.contains(&"MAY_DISCARD".into());
+            descriptor.fragment = is_cut_out.then(|| FragmentState { shader, shader_defs, ..default() });
             return Ok(());
         }
         descriptor.fragment.iter_mut().for_each(|fragment| fragment.shader = shader.clone());

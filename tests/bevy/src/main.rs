@@ -99,6 +99,15 @@ fn picture(app: &mut App, target: &Handle<Image>, asset: impl Bundle, path: &Pat
     image.into_raw()
 }
 
+/// Whether the sun reaches as much of the ground of cutout.toml in both pictures. A solid shadow would cover it all.
+fn shadows_match(baked: &[u8], runtime: &[u8]) -> bool {
+    let ends = [baked.iter().min(), baked.iter().max()].map(|end| end.map_or(0.0, |&value| f32::from(value)));
+    let is_sunlit = |value: &&u8| f32::from(**value) > (ends[0] + ends[1]) / 2.0;
+    let [baked, runtime] = [baked, runtime].map(|all| all.iter().filter(is_sunlit).count() as f32 / all.len() as f32);
+    println!("the sun reaches {baked:.2} of the ground when baked, and {runtime:.2} at run time");
+    ends[1] - ends[0] > 30.0 && (0.2..0.8).contains(&baked) && (runtime - baked).abs() < 0.05
+}
+
 fn main() -> ExitCode {
     let [_, folder, name, output] = &std::env::args().collect::<Vec<_>>()[..] else {
         panic!("the arguments are FOLDER ASSET OUTPUT");
@@ -109,6 +118,9 @@ fn main() -> ExitCode {
     let baked = picture(&mut app, &target, plain, &Path::new(output).join("baked.png"));
     let runtime = picture(&mut app, &target, texkiln::asset(&server, name), &Path::new(output).join("runtime.png"));
 
+    if name == "cutout.glb" {
+        return if shadows_match(&baked, &runtime) { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
     // Each fifth of the picture holds one object. All but the relief should look alike in both, yet not be the same.
     let mut is_right = true;
     for (fifth, method) in
