@@ -142,7 +142,7 @@ fn by_position(words: &[String]) -> Vec<MapName> {
     let whole = set_name(words);
     let joined = endings().filter(|(_, (_, ending))| ending.len() >= JOINED_LENGTH || *ending == "ao");
     let joined = joined.filter_map(|(_, (_, ending))| {
-        known(whole.strip_suffix(ending).or(whole.strip_suffix("map")?.strip_suffix(ending))?.into(), ending)
+        known(whole.strip_suffix(ending).or_else(|| whole.strip_suffix("map")?.strip_suffix(ending))?.into(), ending)
     });
     let leading = words.split_first().filter(|(first, _)| first.len() > 1);
     let leading = leading.and_then(|(first, rest)| known(set_name(rest), first));

@@ -176,7 +176,8 @@ impl PaintedMask {
             Some(photo) => Self::over_photo(&image, photo, purpose),
             None => Self::by_paint(&image, purpose).unwrap_or(Self { image, reading: None }),
         };
-        if invert { mask.inverted() } else { mask }.strengthened(purpose)
+        let mask = mask.strengthened(purpose);
+        if invert { mask.inverted().strengthened(purpose) } else { mask }
     }
 
     /// The fraction of the picture that it selects.
@@ -190,7 +191,9 @@ impl PaintedMask {
     /// the key that would invert it, if there is one.
     pub fn remarks(&self, purpose: MaskPurpose, invert_key: Option<&str>) -> Vec<String> {
         let share = self.share(purpose);
-        let remedy = invert_key.map_or("invert it in an image editor".into(), |key| format!("`{key}` inverts it"));
+        let remedy = invert_key.map_or("invert it in an image editor".into(), |key| {
+            format!("`{key}` inverts it (in `synth`, `--{}`)", key.replace('_', "-"))
+        });
         let is_all = || self.image.texels().all(|texel| brightness(texel) > 1.0 - FAINT_BLEND);
         let extent = match purpose {
             _ if share == 0.0 => Some("selects nothing; paint the area white on black".into()),
