@@ -132,13 +132,14 @@ impl PaintedMask {
         let count = visible.clone().count().max(1) as f32;
         let [black, white, grey] = [is_black, is_white, is_grey]
             .map(|test| visible.clone().filter(|&texel| test(texel)).count() as f32 / count);
-        if black > 0.0 && white > 0.0 {
+        let covered = count / image.size.element_product() as f32;
+        let has_faint_white = || image.texels().any(|texel| texel.w > TOLERANCE && is_white(texel));
+        if (black > 0.0 && white > 0.0) || (black * covered > 0.5 && has_faint_white()) {
             return None;
         }
         let is_meant_as_grey = grey == 1.0 && (white > 0.0 || (purpose == MaskPurpose::Blends && black < 1.0));
         if clearest < 0.5 * densest && !is_meant_as_grey {
             let layer = Self::from_fn(image.size, Some("what is painted on the clear layer"), |p| image.texel(p).w);
-            let covered = count / image.size.element_product() as f32;
             let is_erased = purpose == MaskPurpose::Marks && covered > 0.5 && black > 0.5;
             return Some(if is_erased { Self { reading: Some("its erased part"), ..layer.inverted() } } else { layer });
         }
