@@ -9,11 +9,6 @@ use super::{DataTexture, ExemplarAtlas, word};
 use crate::exemplar::Map;
 use crate::raster::Grid;
 
-/// The steps of a stored gain in one stop (a factor of two). More band less, and narrow the range of 128 steps each way.
-pub const GAIN_STEPS: f32 = 96.0;
-/// The steps of a stored offset in a height of 1. Sixteen bits then reach 1 each way.
-pub const HEIGHT_STEPS: f32 = 32768.0;
-
 /// The change of tone at one texel, as the words of its two textures. The default changes nothing.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
@@ -29,11 +24,21 @@ impl Default for ToneShift {
 }
 
 impl ToneShift {
+    /// The steps of a stored gain in one stop (a factor of two). More band less, and narrow the range of 128 steps each way.
+    pub const GAIN_STEPS: f32 = 96.0;
+    /// The steps of a stored offset in a height of 1. Sixteen bits then reach 1 each way.
+    pub const HEIGHT_STEPS: f32 = 32768.0;
+
     /// Multiplies linear red, green and blue by `2^stops`, and adds `height`. Both are clamped to what can be stored.
     pub fn new(stops: Vec3, height: f32) -> Self {
-        let gain = (stops * GAIN_STEPS + 128.5).clamp(Vec3::ZERO, Vec3::splat(255.0)).as_uvec3();
-        let offset = (height * HEIGHT_STEPS + 32768.5).clamp(0.0, 65535.0) as u32;
+        let gain = (stops * Self::GAIN_STEPS + 128.5).clamp(Vec3::ZERO, Vec3::splat(255.0)).as_uvec3();
+        let offset = (height * Self::HEIGHT_STEPS + 32768.5).clamp(0.0, 65535.0) as u32;
         Self { gain: gain.x | gain.y << 8 | gain.z << 16, offset }
+    }
+
+    /// The stored gains of red, green and blue, and the stored offset.
+    pub fn stored(self) -> ([u8; 3], u16) {
+        (word(self.gain), self.offset as u16)
     }
 }
 
@@ -61,7 +66,7 @@ impl ToneTextures {
 
     /// The template constant `tone`.
     pub fn constants(self) -> Value {
-        let constants = json!({ "textures": self.names(), "gain_steps": GAIN_STEPS, "height_steps": HEIGHT_STEPS });
+        let constants = json!({ "textures": self.names(), "gain_steps": ToneShift::GAIN_STEPS, "height_steps": ToneShift::HEIGHT_STEPS });
         if self.are_used() { constants } else { Value::Null }
     }
 

@@ -40,6 +40,11 @@ checked! {
 
 impl MakeTile {
     pub const USUAL: Self = Self(0.125);
+
+    /// The border's width in texels, for an exemplar of `size` texels.
+    pub fn width(self, size: glam::IVec2) -> i32 {
+        (self.0 * size.min_element() as f32).ceil() as i32
+    }
 }
 
 /// A round patch of an exemplar, copied to a chosen position. Lengths are in pixels.
@@ -82,6 +87,12 @@ pub struct ParallelSpec {
     /// Fills in what `inpaint` does not select.
     pub invert_inpaint: bool,
     pub make_tile: Placed<MakeTile>,
+    /// Whether the borders between patches follow the cheapest cut.
+    pub cut_borders: Option<bool>,
+    /// Whether steps of colour and height between patches are levelled.
+    pub level_borders: Option<bool>,
+    /// Whether patches are chosen to continue long straight lines.
+    pub continue_lines: Option<bool>,
     pub search: Search,
     pub passes: Option<Whole<0, 8>>,
     pub subpasses: Option<Subpasses>,
@@ -106,6 +117,11 @@ impl ParallelSpec {
     /// Whether the output is the first exemplar itself, with parts of it redone.
     pub fn retouches(&self) -> bool {
         self.inpaint.is_some() || self.make_tile.0 > 0.0
+    }
+
+    /// Whether nothing forbids levelling. A picture that is copied without filtering holds IDs, which must not change.
+    pub fn allows_levelling(&self) -> bool {
+        self.level_borders != Some(false) && self.filter != Filter::Nearest
     }
 
     /// Whether it follows a picture.

@@ -27,6 +27,10 @@ pub struct VersionDefaults {
     /// Whether a model's own normal and occlusion maps stay under a new material, filtered to the size of its atlas.
     pub keeps_model_detail: bool,
     pub uv_limits: UvLimits,
+    /// The defaults of the parallel method's keys of the same names.
+    pub cut_borders: bool,
+    pub level_borders: bool,
+    pub continue_lines: bool,
 }
 
 /// How wasteful a UV layout may be before it is made again. Coverage is the share of the atlas that the islands fill,
@@ -64,11 +68,16 @@ impl UvLimits {
 /// The defaults of version 1, version 2 and so on.
 const DEFAULTS: [VersionDefaults; 2] = [
     VersionDefaults {
-        upgrade_offers: Some("keeps bricks, planks and stones whole"),
+        upgrade_offers: Some(
+            "keeps bricks, planks and stones whole, hides the borders between patches, and keeps a model's own detail",
+        ),
         finds_elements: false,
         detects_map_kinds: false,
         keeps_model_detail: false,
         uv_limits: UvLimits::LENIENT,
+        cut_borders: false,
+        level_borders: false,
+        continue_lines: false,
     },
     VersionDefaults {
         upgrade_offers: None,
@@ -76,6 +85,9 @@ const DEFAULTS: [VersionDefaults; 2] = [
         detects_map_kinds: true,
         keeps_model_detail: true,
         uv_limits: UvLimits::STRICT,
+        cut_borders: true,
+        level_borders: true,
+        continue_lines: true,
     },
 ];
 

@@ -12,6 +12,7 @@
  * @property {Point} anchor
  * @property {number} wobble How far cell centres are jittered, in texels.
  * @property {Point} extent
+ * @property {Point} border How far from its centre a cell can affect the canvas.
  * @property {[Point, Point][]} rim Boundary points: the offset from halfway to a neighbour, and the step to it.
  * @property {number} jitter
  * @property {number} reach The search radius, in texels.
@@ -175,7 +176,7 @@ function span(cells, area, border) {
 
 /** @type {(cells: Cells, area: Window) => CellTable} The cells under `area`, and all that their choices depend on. */
 export function cellTable(cells, area) {
-	const border = point((axis) => cells.extent[axis] + (cells.extent[axis] >> 1) + 2);
+	const { border } = cells;
 	const { first, count } = span(cells, area, border);
 	/** @type {(slot: number) => Point} */
 	const place = (slot) => [slot % count[0], Math.floor(slot / count[0])];

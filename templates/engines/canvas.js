@@ -21,6 +21,8 @@ import { cellTable, fold, point, round, times } from "./canvas-cells.js";
  * @property {Point} demand_step
  * @property {number} alignment
  * @property {Point[]} phases
+ * @property {number} cut_words
+ * @property {{ octaves: number, padding: number, table: TableTexture }} [levelling]
  * @property {Cells} cells
  * @property {TableTexture} [template] In version 2, whole elements: there are no levels, and this is all that is read.
  *
@@ -73,7 +75,7 @@ class WindowJob {
 		const { STORAGE_BINDING, TEXTURE_BINDING, COPY_SRC, COPY_DST } = GPUTextureUsage;
 		const usage = STORAGE_BINDING | TEXTURE_BINDING | COPY_SRC | COPY_DST;
 		const texture = this.canvas.device.createTexture({ size, format, usage });
-		if (format === "r32uint") this.scratch.push(texture);
+		if (format !== "rgba8unorm") this.scratch.push(texture);
 		return texture;
 	}
 
@@ -92,7 +94,7 @@ class WindowJob {
 
 	/** @type {(window: Window, level: number) => LevelCoords} Runs the patch search, and fills the level with the patches. */
 	layOut(window, level) {
-		const { cells, layout_level, demand_step, label_weight } = this.canvas.schedule;
+		const { cells, passes, cut_words, layout_level, demand_step, label_weight } = this.canvas.schedule;
 		const table = cellTable(cells, finer(window, 2 ** level));
 		const texture = this.texture(window.size, "r32uint");
 		const [choices, next_choices] = [this.buffer(table.choices), this.buffer(table.choices)];
@@ -118,7 +120,9 @@ class WindowJob {
 		);
 		const fixed = [a, c, b, d, ...corner].map((value) => round(value * 65536));
 		const spread = this.buffer([...fixed, ...table.count, ...window.size, 2 ** level, 0]);
-		this.dispatch("spread", { ...resources, spread }, window.size);
+		const cuts = this.buffer(passes.cut ? cut_words * table.choices.length : 0);
+		if (passes.cut) this.dispatch("cut", { ...resources, spread, cuts }, [3 * table.count[0], table.count[1]]);
+		this.dispatch("spread", { ...resources, spread, cuts }, window.size);
 		return { window, level, texture };
 	}
 
@@ -157,10 +161,11 @@ class WindowJob {
 	}
 
 	/** @type {(window: Window, coordinates: GPUTexture) => void} */
-	synthesizePatches({ origin, size }, coordinates) {
-		const { levels, alignment } = this.canvas.schedule;
-		/** @type {Window} */
-		let needed = { origin, size };
+	synthesizePatches(requested, coordinates) {
+		const { levels, alignment, levelling } = this.canvas.schedule;
+		const [spacing, margin] = [2 ** (levelling?.octaves ?? 0), levelling?.padding ?? 0];
+		const support = finer(coarser(padded(requested, [margin, margin]), spacing), spacing);
+		let needed = support;
 		const windows = levels.map(({ padding }) => {
 			const window = finer(coarser(padded(needed, padding), alignment), alignment);
 			needed = padded(coarser(window, 2), [1, 1]);
@@ -168,9 +173,42 @@ class WindowJob {
 		});
 		const start = this.layOut(windows[levels.length - 1], levels.length - 1);
 		const finest = windows.reduceRight((parent, window, level) => this.refine(parent, window, level), start);
-		const corner = this.buffer(point((axis) => origin[axis] - finest.window.origin[axis]));
+		const resources = {
+			corner: this.corner(requested, finest.window),
+			spots: finest.texture.createView(),
+			coordinates: coordinates.createView(),
+			...(levelling && { shifts: this.level(finest, support, levelling.octaves) }),
+			shifts_corner: this.corner(requested, support),
+		};
 		// This pass crops the window and packs its coordinates for the material.
-		this.dispatch("ship", { corner, spots: finest.texture.createView(), coordinates: coordinates.createView() }, size);
+		this.dispatch("ship", resources, requested.size);
+	}
+
+	/** @type {(finest: LevelCoords, support: Window, octaves: number) => GPUTextureView} The changes of tone. */
+	level(finest, support, octaves) {
+		const sizes = Array.from({ length: octaves + 2 }, (_, octave) =>
+			point((axis) => Math.ceil(support.size[axis] / 2 ** octave)),
+		);
+		const view = (/** @type {Point} */ size) => this.texture(size, "rgba32uint").createView();
+		const divergences = sizes.slice(0, -1).map(view);
+		const own = { ...this.canvas.tables.at(-1), spots: finest.texture.createView(), next: divergences[0] };
+		this.dispatch("steps", { ...own, corner: this.corner(support, finest.window) }, sizes[0]);
+		for (let octave = 1; octave <= octaves; octave++) {
+			this.dispatch("restrict", { divergence: divergences[octave - 1], next: divergences[octave] }, sizes[octave]);
+		}
+		return divergences.reduceRight(
+			(coarser, divergence, octave) => {
+				const next = octave > 0 ? view(sizes[octave]) : this.texture(sizes[0], "rg32uint").createView();
+				this.dispatch(octave > 0 ? "prolong" : "finish", { divergence, coarser, next }, sizes[octave + 1]);
+				return next;
+			},
+			view([1, 1]),
+		);
+	}
+
+	/** @type {(inner: Window, outer: Window) => { buffer: GPUBuffer }} The texel of `outer` at which `inner` begins. */
+	corner(inner, outer) {
+		return this.buffer(point((axis) => inner.origin[axis] - outer.origin[axis]));
 	}
 
 	/** @type {(window: Window, templateSize: Point, coordinates: GPUTexture) => void} */
@@ -204,7 +242,7 @@ export class InfiniteCanvas {
 	 * @param {GPUDevice} device
 	 * @param {Schedule} schedule
 	 * @param {Record<string, GPUComputePipeline>} pipelines
-	 * @param {Resources[]} tables For each level, or for the template.
+	 * @param {Resources[]} tables For each level and then for levelling, or for the template.
 	 */
 	constructor(device, schedule, pipelines, tables) {
 		this.device = device;
@@ -241,12 +279,14 @@ export class InfiniteCanvas {
 			Object.fromEntries(Object.entries(level.tables).map(([name, table]) => [name, upload(device, table, bytes)])),
 		);
 		if (schedule.template) tables.push({ variants: upload(device, schedule.template, bytes) });
+		if (schedule.levelling) tables.push({ appearance: upload(device, schedule.levelling.table, bytes) });
 		return new InfiniteCanvas(device, schedule, Object.fromEntries(await Promise.all(compiled)), tables);
 	}
 
 	/**
 	 * Submits the passes for the window of `size` whose top left texel is `origin`. The result is the `coordinates`
-	 * of canvas/material.wgsl, and yours to destroy. A texel is the same in every window that holds it.
+	 * of canvas/material.wgsl, and yours to destroy. A texel is the same in every window that holds it. If the
+	 * material is levelled, the texture is twice as wide as the window, and holds the changes of tone too.
 	 * @param {Point} origin Whole numbers within 2^48 of zero.
 	 * @param {Point} size Whole numbers from 1 to 4096.
 	 * @returns {GPUTexture}
@@ -259,7 +299,7 @@ export class InfiniteCanvas {
 			);
 		}
 		const job = new WindowJob(this);
-		const coordinates = job.texture(size, "rgba8unorm");
+		const coordinates = job.texture([size[0] * (this.schedule.levelling ? 2 : 1), size[1]], "rgba8unorm");
 		if (this.schedule.template) job.copyElements({ origin, size }, this.schedule.template.size, coordinates);
 		else job.synthesizePatches({ origin, size }, coordinates);
 		this.device.queue.submit([job.encoder.finish()]);

@@ -73,7 +73,10 @@ const EXTENT_UNIT = 32;
 // penalizes more distant repeats, and leaves fewer patches to choose from.
 const REPEAT_RANGE_SQUARED = 6400;
 // Scales that penalty to at most 64 * 64 * 6400 >> 14 = 1600.
-const OVERLAP_SHIFT = 14u;
+{% if lines %}
+// Patches that continue each other's lines must overlap, so here it is an eighth of that.
+{% endif %}
+const OVERLAP_SHIFT = {{ 17 if lines else 14 }}u;
 {% if not lattice %}
 // The radius of the last round, in texels. Wider can move further, but samples the best alignment less densely.
 const REFINE_RADIUS = 4;
@@ -189,6 +192,14 @@ fn candidate(cell: Cell, round: u32, lane: u32) -> vec3i {
     if round + 1u == ROUNDS || (round == 0u && lane == 0u) {
         return clamp_inside(moved(unpack_coord(winner), offset_within(hash, vec2i(select(min(cell.search_radius, REFINE_RADIUS), 0, lane == 0u)))));
     }
+{% if lines %}
+    // Sliding a neighbour's continuation along the exemplar's long lines keeps them unbroken. The step is in 256ths.
+    if round % 2u == 1u && cell.distinct == 1u {
+        let continued = unpack_coord(neighbor_coords[lane % 6u].y);
+        let slide = offset_within(hash, vec2i(min(layer_of(continued).size.x, layer_of(continued).size.y) / 2)).x;
+        return clamp_inside(moved(continued, (slide * vec2i({{ lines | list }}) + 128) >> vec2u(8u)));
+    }
+{% endif %}
 {% if labeled or retouching %}
     if cell.global_search == 1u {
         return clamp_inside(select(random_coord(hash), moved(unpack_coord(winner), offset_within(hash, vec2i(GLOBAL_REFINE_RADIUS))), round + 2u == ROUNDS));

@@ -84,7 +84,7 @@ fn synth_copies_texels_exactly_and_keeps_the_tonal_range_of_the_photo() {
     let studio = Studio::new();
     let color = |p: IVec2| [(2 * p.x) as u8, blotches(p, 256)[0], blotches(p, 256)[1]];
     studio.draw("ramp.png", [128, 128], color);
-    studio.ok("synth ramp.png -o out.png --size 1024 --tile --save-coordinates map.png");
+    studio.ok("synth ramp.png -o out.png --size 1024 --tile --set level_borders=false --save-coordinates map.png");
     let (image, map) = (studio.rgb("out.png"), studio.coordinates("map.png"));
     assert!(points([1024; 2]).all(|p| at(&image, p) == color(map(p).0)));
     for quarter in 0..4 {
@@ -96,7 +96,7 @@ fn synth_copies_texels_exactly_and_keeps_the_tonal_range_of_the_photo() {
 #[test]
 fn a_saved_coordinate_map_applies_to_other_images() {
     let studio = with_photo();
-    studio.ok("synth photo.png -o out.png --size 150x100 --flips --save-coordinates map.png");
+    studio.ok("synth photo.png -o out.png --size 150x100 --flips --set level_borders=false --save-coordinates map.png");
     studio.draw("negative.png", [64, 64], |p| blotches(p, 256).map(|value| 255 - value));
     studio.ok("apply map.png negative.png -o applied.png");
     let (first, second) = (studio.rgb("out.png"), studio.rgb("applied.png"));

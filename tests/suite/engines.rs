@@ -331,6 +331,7 @@ fn the_browser_and_a_programs_own_device_synthesize_the_native_coordinates() {
         "exemplar = { cobbles.color = '@/cobbles/color.jpg', bricks.color = '@/bricks/color.jpg', photo.color = '@/snapshot.jpg' }
         material.plain = { exemplar = 'cobbles', size = 8, canvas = true }
         material.bricks = { exemplar = 'bricks', size = 8, canvas = true, seed = 3 }
+        material.levelled = { exemplar = 'cobbles', size = 8, canvas = true, cut_borders = true, level_borders = true }
         material.weave = { exemplar = 'bricks', size = 8, canvas = true, patch_size = 200 }
         material.mixed = { exemplar = ['photo', 'cobbles'], size = 8, canvas = true, flips = true, turns = true, jitter = [0.7, 0.2], search = 'k-coherence', subpasses = 9 }",
     );
@@ -344,6 +345,7 @@ fn the_browser_and_a_programs_own_device_synthesize_the_native_coordinates() {
         ("plain", [-77, 1001]),
         ("plain", [5_000_000_123, -(1 << 47)]),
         ("weave", [-123_456, 99]),
+        ("levelled", [5_000_000_123, -77]),
         ("bricks", [-123_456, 900]),
         ("bricks", [5_000_000_123, -(1 << 47)]),
         ("mixed", [31, -7_000_001i64]),

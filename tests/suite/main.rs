@@ -4,6 +4,7 @@
 
 mod assets;
 mod atlases;
+mod borders;
 mod cache;
 mod colors;
 mod commands;

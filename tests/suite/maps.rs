@@ -159,7 +159,8 @@ fn a_downsampled_exemplar_keeps_its_full_detail_in_the_output() {
     let studio = Studio::new();
     let photo = |p: IVec2| [blotches(p / 8, 256)[0], noise(p, 1), noise(p, 2)];
     studio.draw("photo.png", [2048, 2048], photo);
-    studio.ok("synth photo.png -o out.png --size 2048x1024 --tile --save-coordinates map.png");
+    studio
+        .ok("synth photo.png -o out.png --size 2048x1024 --tile --set level_borders=false --save-coordinates map.png");
     assert_eq!(studio.image("map.png").width(), 256);
     let (image, map) = (studio.rgb("out.png"), studio.coordinates("map.png"));
     let exact = points([2048, 1024]).filter(|&p| at(&image, p) == photo(map(p / 8).0 * 8 + p % 8)).count();

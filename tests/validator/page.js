@@ -96,11 +96,11 @@ export async function canvas({ windows }) {
 			size,
 		);
 		const buffer = device.createBuffer({
-			size: 4 * size[0] * size[1],
+			size: 4 * texture.width * texture.height,
 			usage: GPUBufferUsage.COPY_DST | GPUBufferUsage.MAP_READ,
 		});
 		const encoder = device.createCommandEncoder();
-		encoder.copyTextureToBuffer({ texture }, { buffer, bytesPerRow: 4 * size[0] }, size);
+		encoder.copyTextureToBuffer({ texture }, { buffer, bytesPerRow: 4 * texture.width }, [texture.width, size[1]]);
 		device.queue.submit([encoder.finish()]);
 		await buffer.mapAsync(GPUMapMode.READ);
 		all.push([...new Uint32Array(buffer.getMappedRange())]);

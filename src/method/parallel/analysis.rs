@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::patch_search::{BOUNDARY_POINTS, CONSTRAINT_SIDE};
 use super::source::ParallelSource;
-use super::tuning::ParallelTuning;
+use super::tuning::{FINE_CUT_LEVEL, ParallelTuning};
 use super::{guide, landmarks, similar};
 use crate::error::Result;
 use crate::exemplar::appearance::{self, AppearanceVector};
@@ -62,6 +62,7 @@ pub fn tables(source: &ParallelSource, tuning: &ParallelTuning, labels: Option<&
     let landmarks = (!tuning.landmarks.is_empty())
         .then(|| ("landmarks", landmarks::table(&tuning.landmarks, tuning.landmark_share, tuning.patch_size)));
     let labels = labels.map(|labels| stacks(source, labels.iter(), appearances.len()));
+    let fine = &appearances[FINE_CUT_LEVEL.min(tuning.layout_level)];
     let of_level = |(level, appearances): (usize, &Vec<Grid<AppearanceVector>>)| {
         let appearance = match &labels {
             None => Words::of_layers(appearances),
@@ -76,7 +77,9 @@ pub fn tables(source: &ParallelSource, tuning: &ParallelTuning, labels: Option<&
         };
         let similar = (tuning.search == Search::KCoherence)
             .then(|| ("similar", Words::of_layers(&similar::find(source, appearances, tuning.levels[level].margin))));
-        [("appearance", appearance)].into_iter().chain(limits.clone()).chain(landmarks.clone()).chain(similar).collect()
+        let fine = (tuning.cuts && level == tuning.layout_level).then(|| ("fine_appearance", Words::of_layers(fine)));
+        let optional = [limits.clone(), landmarks.clone(), similar, fine];
+        [("appearance", appearance)].into_iter().chain(optional.into_iter().flatten()).collect()
     };
     appearances.iter().enumerate().map(of_level).collect()
 }
@@ -102,6 +105,8 @@ pub fn constants(source: &ParallelSource, tuning: &ParallelTuning, labeled: bool
         "layout_rounds": tuning.layout_rounds,
         "boundary_points": BOUNDARY_POINTS,
         "constraint_side": CONSTRAINT_SIDE,
+        "lines": tuning.lines.map(|lines| (lines.along * 256.0).round().as_ivec2()),
+        "cut_margin": tuning.levels[tuning.layout_level].margin,
         "pinned": false,
         "retouching": false,
         "lattice": null,

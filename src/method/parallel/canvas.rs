@@ -5,12 +5,14 @@ use glam::{I64Vec2, IVec2};
 use super::coord::ExemplarCoord;
 use super::coordinates::FineCoord;
 use super::flat::{FlatSetup, FlatSynthesizer};
+use super::levelling::{PyramidLeveller, ToneTable};
 use super::magnify::Magnifier;
 use super::window::Window;
 use super::{CoordinateFrame, prepare};
 use crate::error::{Error, Result};
 use crate::exemplar::Preparer;
 use crate::gpu::{Bindings, Gpu, Kernel, Recording};
+use crate::material::ToneShift;
 use crate::method::Context;
 use crate::raster::{Grid, MAX_SIDE, filter};
 use crate::scene::{MaterialSpec, Method, ParallelSpec, Scene};
@@ -27,6 +29,7 @@ pub(super) struct CanvasMaterial {
     pub setup: FlatSetup,
     pub frame: CoordinateFrame,
     pub magnifier: Magnifier,
+    pub tone_table: Option<ToneTable>,
 }
 
 impl CanvasMaterial {
@@ -35,9 +38,11 @@ impl CanvasMaterial {
             (MaterialSpec { tile: Some(false.into()), ..material.clone() }, Context::silent(preparer));
         let exemplars = context.exemplars(material)?;
         let (mut frame, setup) = prepare(&infinite, spec, &exemplars, context)?;
-        // A window of elements has no room for their changes of tone.
-        frame.toned &= !frame.fractional;
-        Ok(Self { magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
+        // A window of elements has no room for their changes of tone, and the canvas's levelling cannot hold the pixels
+        // that retouching keeps.
+        frame.toned &= !frame.fractional && !frame.bounded;
+        let tone_table = ToneTable::for_frame(&frame, &exemplars);
+        Ok(Self { tone_table, magnifier: Magnifier::for_windows(material, &frame, exemplars)?, setup, frame })
     }
 }
 
@@ -63,6 +68,10 @@ pub struct Coordinate {
     /// How a step on the canvas becomes a step on the exemplar: bit 2 swaps its x and y, and then bits 0 and 1 negate
     /// them. It is 0 unless the material has `flips` or `turns`.
     pub orientation: u8,
+    /// Levelling multiplies the exemplar's linear red, green and blue by `2^((gain - 128) / 96)`.
+    pub gain: [u8; 3],
+    /// Levelling adds `(height_offset - 32768) / 32768` to the exemplar's height.
+    pub height_offset: u16,
 }
 
 /// The infinite, aperiodic texture of a `parallel` material, as coordinates into its exemplars.
@@ -73,6 +82,7 @@ pub struct Canvas {
     gpu: Gpu,
     synthesizer: FlatSynthesizer,
     frame: CoordinateFrame,
+    leveller: Option<PyramidLeveller>,
     pack: Kernel,
     magnifier: Magnifier,
     cached: Option<(Window, Grid<Coordinate>)>,
@@ -87,10 +97,12 @@ impl Canvas {
                 .error(format!("`{}` has no infinite canvas", *material.name))
                 .with_help("use `method = \"parallel\"`"));
         };
-        let CanvasMaterial { setup, frame, magnifier } = CanvasMaterial::new(material, spec, &Preparer::default())?;
+        let CanvasMaterial { setup, frame, magnifier, tone_table } =
+            CanvasMaterial::new(material, spec, &Preparer::default())?;
         let (pack, synthesizer) =
             (gpu.kernel(&magnifier.packing_shader()?)?, FlatSynthesizer::new(gpu, setup, frame.reduction)?);
-        Ok(Self { gpu: gpu.clone(), synthesizer, frame, pack, magnifier, cached: None, synthesized: 0 })
+        let leveller = tone_table.map(|table| PyramidLeveller::new(gpu, &table)).transpose()?;
+        Ok(Self { gpu: gpu.clone(), synthesizer, frame, leveller, pack, magnifier, cached: None, synthesized: 0 })
     }
 
     /// The canvas of the scene's `parallel` material of this name, on a device of yours with wgpu's default limits.
@@ -106,6 +118,7 @@ impl Canvas {
 
     /// Submits the passes for a window, and returns its coordinates as an `Rgba8Unorm` texture. Nothing waits for the
     /// device, and nothing is read back, unless whole elements lie over patches, as `labels` and `inpaint` can make them.
+    /// If the material is levelled, the texture is twice as wide as the window, and holds the changes of tone too.
     ///
     /// Each side must be from 1 to 4096, and the origin within 2<sup>48</sup> of zero.
     pub fn texture(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<wgpu::Texture> {
@@ -115,9 +128,16 @@ impl Canvas {
             let coords = self.synthesizer.synthesize(window, &|_, _| {})?;
             return Ok(gpu.color_texture_of(&coords.map(|coord| self.magnifier.pack(coord) | 0xff00_0000))?.into());
         };
-        let ((coords, corner), coordinates) = (patches.submit(window, &|_| Ok(()))?, gpu.color_texture(window.size)?);
+        let support = self.support(window);
+        let ((coords, corner), inset) =
+            (patches.submit(support, &|_| Ok(()))?, (window.origin - support.origin).as_ivec2());
+        let shifts =
+            self.leveller.as_ref().map(|leveller| leveller.submit(&coords, corner, support.size)).transpose()?;
+        let coordinates = gpu.color_texture(window.size * IVec2::new(1 + i32::from(shifts.is_some()), 1))?;
         let bindings = Bindings::default()
-            .uniform("corner", &corner)
+            .uniform("corner", &(corner + inset))
+            .uniform("shifts_corner", &inset)
+            .texture("shifts", shifts.as_ref())
             .texture("coords", &coords)
             .texture("coordinates", &coordinates);
         let mut passes = Recording::default();
@@ -136,11 +156,34 @@ impl Canvas {
         self.synthesized
     }
 
-    fn coordinate(&self, coord: FineCoord) -> Coordinate {
+    /// The texels that must be synthesized to show `window`.
+    fn support(&self, window: Window) -> Window {
+        self.leveller.as_ref().map_or(window, |leveller| leveller.settings.support(window))
+    }
+
+    fn synthesize(&self, window: Window) -> Result<Grid<Coordinate>> {
+        let support = self.support(window);
+        let (coords, inset) =
+            (self.synthesizer.synthesize(support, &|_, _| {})?, (window.origin - support.origin).as_ivec2());
+        let shifts =
+            self.leveller.as_ref().map(|leveller| leveller.level_window(&coords, support, window)).transpose()?;
+        let shift = |p| shifts.as_ref().map_or_else(ToneShift::default, |shifts| shifts[p]);
+        Ok(Grid::from_fn(window.size, |p| self.coordinate(coords[p + inset], shift(p))))
+    }
+
+    fn coordinate(&self, coord: FineCoord, shift: ToneShift) -> Coordinate {
+        let (gain, height_offset) = shift.stored();
         let ExemplarCoord { at, layer } = ExemplarCoord::from_code(coord.code);
         let (exemplar, orientation) = self.frame.layers[layer];
         let at = orientation.source(at, filter::div_ceil(self.frame.exemplars[exemplar], self.frame.reduction));
-        Coordinate { x: at.x as u16, y: at.y as u16, exemplar: exemplar as u8, orientation: orientation.0 }
+        Coordinate {
+            x: at.x as u16,
+            y: at.y as u16,
+            exemplar: exemplar as u8,
+            orientation: orientation.0,
+            gain,
+            height_offset,
+        }
     }
 
     /// The coordinates of the window of `size` whose top left texel is `origin`, in rows from the top.
@@ -148,7 +191,7 @@ impl Canvas {
     /// Each side must be from 1 to 16384, and the origin within 2<sup>48</sup> of zero.
     pub fn window(&mut self, origin: [i64; 2], size: [u32; 2]) -> Result<Vec<Coordinate>> {
         let requested = checked_window(origin, size, MAX_SIDE as u32)?;
-        let blank = self.coordinate(FineCoord::whole(0));
+        let blank = self.coordinate(FineCoord::whole(0), ToneShift::default());
         let (window, texels) = match self.cached.take() {
             Some((window, texels)) if window.contains(requested) => (window, texels),
             old => {
@@ -159,8 +202,7 @@ impl Canvas {
                     missing = window.without(old);
                 }
                 for strip in missing {
-                    let codes = self.synthesizer.synthesize(strip, &|_, _| {})?;
-                    texels.paste(&codes.map(|code| self.coordinate(code)), (strip.origin - window.origin).as_ivec2());
+                    texels.paste(&self.synthesize(strip)?, (strip.origin - window.origin).as_ivec2());
                     self.synthesized += strip.size.element_product() as u64;
                 }
                 (window, texels)

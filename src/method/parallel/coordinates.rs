@@ -5,6 +5,7 @@ use glam::{I64Vec2, IVec2, Vec2};
 use serde::{Deserialize, Serialize};
 
 use super::coord::{self, ExemplarCoord};
+use super::levelling::Levelling;
 use super::window::Window;
 use crate::error::{Error, Result};
 use crate::exemplar::{Corrections, Orientation};
@@ -41,6 +42,9 @@ pub struct CoordinateFrame {
     /// Whether each texel also has a change of tone.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub toned: bool,
+    /// How the steps between patches are levelled, if the frame is toned.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub levelling: Option<Levelling>,
     /// Whether it lays out whole elements, and so holds [`FineCoord`]s.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub fractional: bool,
@@ -104,6 +108,12 @@ impl CoordinateFrame {
         self.visible().padded(IVec2::splat((!self.toroidal && !self.bounded).into()))
     }
 
+    /// The coordinate texels that are synthesized and saved: those of [`Self::window`], and all that their tone depends on.
+    pub fn stored(&self) -> Window {
+        let levelling = self.levelling.filter(|_| !self.toroidal && !self.bounded);
+        levelling.map_or(self.window(), |levelling| levelling.support(self.window()))
+    }
+
     /// Output texels from the corner of [`Self::window`] to that of the output.
     pub fn phase(&self) -> Vec2 {
         (self.origin - self.window().finer(self.reduction).origin).as_vec2()
@@ -128,11 +138,12 @@ impl CoordinateFrame {
                 .flat_map(|made| &made.straightening)
                 .all(|straightening| straightening.is_sound())
             && (0.0..=1.0).contains(&self.variation)
+            && self.levelling.is_none_or(Levelling::is_sound)
             && self.layers.iter().all(|&(exemplar, orientation)| exemplar < self.exemplars.len() && orientation.0 < 8)
     }
 }
 
-/// The exemplar coordinate of each texel in a frame's window.
+/// The exemplar coordinate of each texel that a frame stores.
 #[derive(Debug, Clone, PartialEq)]
 pub struct CoordinateMap {
     pub frame: CoordinateFrame,
@@ -140,6 +151,13 @@ pub struct CoordinateMap {
 }
 
 impl CoordinateMap {
+    /// The coordinates that magnification reads.
+    pub fn into_window(self) -> Grid<FineCoord> {
+        let (window, stored) = (self.frame.window(), self.frame.stored());
+        let corner = (window.origin - stored.origin).as_ivec2();
+        if window == stored { self.coords } else { Grid::from_fn(window.size, |p| self.coords[corner + p]) }
+    }
+
     pub fn encode(&self) -> Result<Vec<u8>> {
         let dropped = if self.frame.fractional { 0 } else { FRACTION_BITS };
         let channels = |coord: &FineCoord| {
@@ -147,7 +165,7 @@ impl CoordinateMap {
             [x, y, ExemplarCoord::from_code(coord.code).layer as u16 | u16::from(coord.variation) << 8]
         };
         let samples = self.coords.data.iter().flat_map(channels).collect();
-        let version = if self.frame.fractional || self.frame.toned { VERSION } else { 1 };
+        let version = if self.frame.fractional || self.frame.levelling.is_some() { VERSION } else { 1 };
         let header = serde_json::json!(CoordinateHeader { version, frame: &self.frame }).to_string();
         codec::encode_png(
             &Image { size: self.coords.size, channels: 3, samples: Samples::U16(samples) },
@@ -189,7 +207,7 @@ impl CoordinateMap {
             let coord = ExemplarCoord { at: fixed >> FRACTION_BITS, layer };
             frame.contains(coord) && coord.at.max_element() < coord::MAX_SIDE && layer < coord::MAX_LAYERS
         };
-        if size != frame.window().size || !texels.iter().map(parts).all(is_valid) {
+        if size != frame.stored().size || !texels.iter().map(parts).all(is_valid) {
             return Err(damaged());
         }
         let data =

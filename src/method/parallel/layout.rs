@@ -158,9 +158,14 @@ impl ParallelSetup {
         constraints
     }
 
+    /// How far from its centre a cell can affect the canvas. A cut may move its border outward.
+    pub fn cell_reach(&self) -> IVec2 {
+        self.grid.extent * (1 + i32::from(self.tuning.cuts)) + self.grid.extent / 2 + 2
+    }
+
     /// The cells under `area`, which is in texels of the finest level, and all that their choices depend on.
     pub fn cell_table(&self, area: Window) -> WindowCells {
-        let (grid, border) = (&self.grid, self.grid.extent + self.grid.extent / 2 + 2);
+        let (grid, border) = (&self.grid, self.cell_reach());
         let (cells, first) = self.cells_around(area, border);
         let shows = |cell: &&Cell| cell.center.cmpge(-border).all() && cell.center.cmplt(area.size + border).all();
         let mut needed = vec![false; cells.data.len()];

@@ -64,7 +64,10 @@ impl Magnifier {
 
     /// The pass that packs a synthesized window into such a coordinate texture.
     pub fn packing_shader(&self) -> Result<Shader> {
-        Shader::generate("templates/parallel/pack.wgsl", &json!({ "bits": self.bits, "layer_codes": self.layer_codes }))
+        Shader::generate(
+            "templates/parallel/pack.wgsl",
+            &json!({ "bits": self.bits, "layer_codes": self.layer_codes, "tone": self.tone.are_used() }),
+        )
     }
 
     fn generate(

@@ -14,6 +14,8 @@ mod flat;
 mod guide;
 mod landmarks;
 mod layout;
+mod levelling;
+mod lines;
 mod magnify;
 mod output_pyramid;
 mod patch_search;
@@ -38,6 +40,7 @@ pub use canvas::{Canvas, Coordinate};
 use coordinates::{CoordinateFrame, CoordinateMap, FineCoord};
 use elements::FoundElements;
 use flat::{FlatSetup, FlatSynthesizer};
+use levelling::{Levelling, ToneTable};
 use magnify::Magnifier;
 use pattern::Pattern;
 use setup::ParallelSetup;
@@ -71,6 +74,7 @@ pub struct FlatPlan {
     frame: CoordinateFrame,
     coordinates: CoordinateInput,
     magnifier: Magnifier,
+    tone_table: Option<ToneTable>,
     save_coordinates: bool,
     saves_ids: bool,
     /// Present if the scene exports the infinite canvas (`canvas = true`).
@@ -151,6 +155,7 @@ fn prepare(
         corrections: exemplars.iter().map(|exemplar| exemplar.corrections).collect(),
         layers: layers_of(&source),
         toned: false,
+        levelling: None,
         fractional: false,
         variation: 0.0,
     };
@@ -158,7 +163,7 @@ fn prepare(
     let has_large_units = || Ok(pattern.as_ref().is_some_and(Pattern::has_large_units));
     let found = FoundElements::new(material, spec, (exemplars, &source), &has_large_units, context)?;
     let elements = found.flat(exemplars, &source, &frame, target.as_ref())?;
-    let pattern = pattern.filter(|_| elements.is_none());
+    let pattern = pattern.or_else(|| Pattern::of_lines(material, spec, &source)).filter(|_| elements.is_none());
     if let Some(pattern) = &pattern {
         Pattern::restrict_orientations(&mut source);
         pattern.note_detection(material, source.reduction, context.observer);
@@ -167,8 +172,11 @@ fn prepare(
     if elements.is_some() {
         frame.variation = spec.element_variation.0;
         (frame.fractional, frame.toned) = (true, frame.variation > 0.0);
+    } else {
+        frame.levelling = Levelling::of(material, spec, exemplars, source.reduction);
+        frame.toned = frame.levelling.is_some();
     }
-    let patches = || ParallelSetup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material.seed);
+    let patches = || ParallelSetup::new(exemplars, spec, (source, pattern), &frame, target.as_ref(), material);
     let patches = elements.as_ref().is_none_or(|elements| elements.needs_patches()).then(patches).transpose()?;
     Ok((frame, FlatSetup { patches, elements }))
 }
@@ -182,11 +190,13 @@ impl FlatPlan {
                 for (exemplar, made) in exemplars.iter_mut().zip(&map.frame.corrections) {
                     exemplar.correct_as(*made, context.preparer)?;
                 }
-                (map.frame.clone(), CoordinateInput::Saved(map))
+                let toned = map.frame.toned && (map.frame.levelling.is_none() || spec.allows_levelling());
+                (CoordinateFrame { toned, ..map.frame.clone() }, CoordinateInput::Saved(map))
             }
             None => prepare(material, spec, &exemplars, context)
                 .map(|(frame, setup)| (frame, CoordinateInput::ToSynthesize(setup.into())))?,
         };
+        let tone_table = ToneTable::for_frame(&frame, &exemplars);
         let magnifier = Magnifier::new(material, &frame, exemplars)?;
         let infinite = spec.canvas.then(|| CanvasMaterial::new(material, spec, context.preparer)).transpose()?;
         if let Some(infinite) = &infinite {
@@ -196,6 +206,7 @@ impl FlatPlan {
             frame,
             coordinates,
             magnifier,
+            tone_table,
             save_coordinates: spec.save_coordinates,
             saves_ids: *spec.element_ids,
             infinite,
@@ -208,12 +219,16 @@ impl FlatPlan {
 
     /// The shaders of the synthesis.
     pub fn shaders(&self) -> Result<Vec<Shader>> {
-        match &self.coordinates {
+        let mut shaders = match &self.coordinates {
             CoordinateInput::ToSynthesize(setup) => {
-                setup.patches.as_ref().map_or(Ok(Vec::new()), ParallelSetup::shaders)
+                setup.patches.as_ref().map_or(Ok(Vec::new()), ParallelSetup::shaders)?
             }
-            CoordinateInput::Saved(_) => Ok(Vec::new()),
+            CoordinateInput::Saved(_) => Vec::new(),
+        };
+        if let Some(tone_table) = self.tone_table.as_ref().filter(|_| !self.frame.bounded) {
+            shaders.extend(tone_table.shaders()?.into_iter().map(|(_, shader)| shader));
         }
+        Ok(shaders)
     }
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
@@ -227,18 +242,19 @@ impl FlatPlan {
                 files.extend(ids.as_ref().map(elements::id_file).transpose()?);
                 let progress = |done, total| observer.progress(&task, done, total);
                 let synthesizer = FlatSynthesizer::new(gpu, *setup, self.frame.reduction)?;
-                CoordinateMap { coords: synthesizer.synthesize(self.frame.window(), &progress)?, frame: self.frame }
+                CoordinateMap { coords: synthesizer.synthesize(self.frame.stored(), &progress)?, frame: self.frame }
             }
         };
         let coordinates = self.save_coordinates.then(|| map.encode()).transpose()?;
+        let levelled = self.tone_table.map(|table| table.level(gpu, &map)).transpose()?;
         let file = |bytes: Vec<u8>| SideFile { key: "coordinates", name: "coordinates.png", bytes: bytes.into() };
         files.extend(coordinates.map(file));
         let vary = |coord: FineCoord| elements::tone_variation(coord.variation, map.frame.variation);
-        let shifts = (map.frame.variation > 0.0).then(|| map.coords.map(vary));
+        let shifts = levelled.or_else(|| (map.frame.variation > 0.0).then(|| map.coords.map(vary)));
         Ok(Synthesized {
             files,
             canvas: self.infinite.as_ref().map(schedule::files).transpose()?.unwrap_or_default(),
-            ..self.magnifier.material(&map.coords, shifts.as_ref()).into()
+            ..self.magnifier.material(&map.into_window(), shifts.as_ref()).into()
         })
     }
 }

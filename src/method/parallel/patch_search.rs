@@ -9,7 +9,7 @@ use glam::{IVec2, UVec2, Vec4};
 use super::coord::ExemplarCoord;
 use super::guide;
 use super::source::ParallelSource;
-use crate::gpu::{Bindings, Gpu, Kernel, Recording};
+use crate::gpu::{Bindings, Buffer, Gpu, Kernel, Recording};
 use crate::hash;
 use crate::raster::filter::NEIGHBORS;
 use crate::raster::{Grid, pack_pair, regions};
@@ -126,7 +126,7 @@ impl CellTable {
         }
     }
 
-    /// Records the passes, and returns `bindings` with the `cells` and their final `choices`.
+    /// Records the passes, and returns `bindings` with the `cells` and their final `choices`, and that buffer.
     pub fn choose(
         &self,
         gpu: &Gpu,
@@ -134,7 +134,7 @@ impl CellTable {
         bindings: Bindings,
         label_weight: u32,
         passes: &mut Recording,
-    ) -> Bindings {
+    ) -> (Bindings, Buffer) {
         let [choices, next_choices] = [(); 2].map(|()| gpu.buffer_of(&self.choices));
         let bindings = bindings
             .buffer("cells", &gpu.buffer_of(&self.cells))
@@ -161,7 +161,7 @@ impl CellTable {
             passes.dispatch(kernel, bindings, UVec2::new(count.min(ROW) * LANES, count.div_ceil(ROW)));
             passes.copy_buffer(&next_choices, &choices);
         }
-        bindings
+        (bindings, choices)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use glam::{DMat2, I64Vec2, IVec2, Mat2, Vec2};
 
+use super::lines::LongLines;
 use super::source::ParallelSource;
 use crate::error::Result;
 use crate::exemplar::lattice::{self, Repetition};
@@ -20,6 +21,8 @@ pub struct Pattern {
     pub basis: Mat2,
     /// The texel of the exemplar whose phase the canvas has at its origin.
     pub origin: IVec2,
+    /// Whether it stands for [`LongLines`], which repeat with the whole exemplar.
+    is_lines: bool,
 }
 
 /// The column and the row across which `tone` changes least, by the sum of absolute differences over five lines.
@@ -64,6 +67,11 @@ fn repetition(
     }
 }
 
+/// The lattice of rows that are `step` apart.
+fn course_basis(step: Vec2) -> Mat2 {
+    Mat2::from_cols(-step.perp().normalize() * COURSE_STEP, step)
+}
+
 impl Pattern {
     /// The pattern of a material's one exemplar, if it has one. Call [`Self::restrict_orientations`] before using it.
     pub fn find(
@@ -76,14 +84,26 @@ impl Pattern {
         let Some(repetition) = repetition(exemplars, spec, source, &tone)? else { return Ok(None) };
         let basis = match repetition {
             Repetition::Lattice(basis) => basis,
-            Repetition::Courses(step) => Mat2::from_cols(-step.perp().normalize() * COURSE_STEP, step),
+            Repetition::Courses(step) => course_basis(step),
         };
 
         // Shift a tileable output so that its border avoids the joints: an edge there would show wherever a sampler
         // clamps. With less than full jitter, the canvas must keep the exemplar's own phase.
         let is_free = spec.jitter.as_ref().is_none_or(|jitter| jitter.0[0] == 1.0) && spec.randomness.is_none();
         let may_shift = toroidal && is_free && spec.feature.is_empty() && !spec.retouches();
-        Ok(Some(Self { repetition, basis, origin: if may_shift { smoothest_lines(&tone) } else { IVec2::ZERO } }))
+        let origin = if may_shift { smoothest_lines(&tone) } else { IVec2::ZERO };
+        Ok(Some(Self { repetition, basis, origin, is_lines: false }))
+    }
+
+    /// The pattern that lets patches slide only along the exemplar's long lines, so that each continues the last.
+    pub fn of_lines(material: &MaterialSpec, spec: &ParallelSpec, source: &ParallelSource) -> Option<Self> {
+        let step = LongLines::of(material, spec, source)?.period(source)?;
+        Some(Self {
+            repetition: Repetition::Courses(step),
+            basis: course_basis(step),
+            origin: IVec2::ZERO,
+            is_lines: true,
+        })
     }
 
     /// Whether its units are large enough to be bricks or tiles, and not the threads of a weave.
@@ -98,7 +118,10 @@ impl Pattern {
 
     /// Tells the user of a pattern that was detected and not given in the scene.
     pub fn note_detection(&self, material: &MaterialSpec, reduction: i32, observer: &dyn Observer) {
-        if material.exemplars[0].lattice.is_none() {
+        if self.is_lines {
+            observer
+                .note(&format!("{}: found long straight lines; `continue_lines = false` ignores them", *material.name));
+        } else if material.exemplars[0].lattice.is_none() {
             let found = self.describe(reduction);
             observer.note(&format!("{}: found {found}; `lattice = \"none\"` ignores it", *material.name));
         }
@@ -112,6 +135,8 @@ impl Pattern {
     /// The texel of the exemplar nearest to `near` that is in the same phase of the lattice as `position` is on the
     /// canvas. On a torus of `period` the canvas's lattice is stretched to close.
     pub fn snap_to_lattice(&self, near: IVec2, position: I64Vec2, period: Option<IVec2>) -> IVec2 {
+        // Stretching would shift each patch by a different amount, and break the lines.
+        let period = period.filter(|_| !self.is_lines);
         let canvas =
             period.map_or(self.basis, |period| lattice::spanning(lattice::steps_across(self.basis, period), period));
         let exemplar: DMat2 = self.basis.as_dmat2();

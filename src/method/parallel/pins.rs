@@ -135,7 +135,7 @@ impl Pins {
         jitter: f32,
     ) -> Result<Self> {
         let size = source.layers[0].size();
-        let border = (spec.make_tile.0 * size.min_element() as f32).ceil() as i32;
+        let border = spec.make_tile.width(size);
         let is_kept = |p: IVec2| {
             p.min(size - 1 - p).min_element() >= border && source.paint[0].hole.as_ref().is_none_or(|hole| !hole[p])
         };

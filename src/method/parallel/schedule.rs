@@ -13,9 +13,9 @@ use crate::gpu::Words;
 use crate::scene::{MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
 
-/// The versions of a schedule of patches, and of one of whole elements.
+/// The versions of a schedule of patches alone, and of one with cuts, levelling or whole elements.
 const VERSION: u32 = 1;
-const TEMPLATE_VERSION: u32 = 2;
+const EXTENDED_VERSION: u32 = 2;
 
 /// Refuses the controls that are painted over a finite output, which the JavaScript driver does not implement.
 pub fn check(material: &MaterialSpec, spec: &ParallelSpec, setup: &FlatSetup) -> Result<()> {
@@ -72,6 +72,7 @@ fn cells(setup: &ParallelSetup) -> Value {
         "anchor": grid.anchor,
         "wobble": f64::from(grid.center_jitter),
         "extent": grid.extent,
+        "border": setup.cell_reach(),
         "rim": grid.boundary,
         "jitter": f64::from(tuning.patch_jitter),
         "reach": (tuning.search_radius as f32 * tuning.patch_jitter).ceil() as i32,
@@ -111,12 +112,15 @@ fn patch_schedule(setup: &ParallelSetup, bytes: &mut Vec<u8>) -> Value {
         "demand_step": patch_search::constraint_step(setup.grid.extent),
         "alignment": synthesizer::alignment(tuning),
         "phases": window::subpass_order(tuning.subpasses),
+        "cut_words": synthesizer::CUT_WORDS,
         "cells": cells(setup),
     })
 }
 
 /// The files by name, the schedule first.
-pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Result<Vec<(String, Vec<u8>)>> {
+pub fn files(
+    CanvasMaterial { setup, frame, magnifier, tone_table }: &CanvasMaterial,
+) -> Result<Vec<(String, Vec<u8>)>> {
     let mut bytes = Vec::new();
     let template =
         setup.elements.as_ref().and_then(|laid| laid.template_table(frame.reduction, |coord| magnifier.pack(coord)));
@@ -124,12 +128,19 @@ pub fn files(CanvasMaterial { setup, frame, magnifier }: &CanvasMaterial) -> Res
         (Some((variants, constants)), _) => {
             let shader = Shader::generate("templates/parallel/template.wgsl", &constants)?;
             let keys = json!({ "levels": [], "template": table(Words::of_layers(&variants), &mut bytes) });
-            (TEMPLATE_VERSION, vec![("template", shader)], keys)
+            (EXTENDED_VERSION, vec![("template", shader)], keys)
         }
         (None, patches) => {
             let setup = patches.as_ref().expect("`check` admits only elements that have a template");
             let shaders = STAGES.into_iter().zip(setup.shaders()?).chain([("ship", magnifier.packing_shader()?)]);
-            (VERSION, shaders.collect(), patch_schedule(setup, &mut bytes))
+            let (mut shaders, mut keys): (Vec<_>, _) = (shaders.collect(), patch_schedule(setup, &mut bytes));
+            if let Some(tones) = tone_table {
+                let (settings, table) = (tones.settings, table(tones.words(), &mut bytes));
+                keys["levelling"] =
+                    json!({ "octaves": settings.octaves, "padding": settings.padding(), "table": table });
+                shaders.extend(tones.shaders()?);
+            }
+            (if setup.tuning.cuts || tone_table.is_some() { EXTENDED_VERSION } else { VERSION }, shaders, keys)
         }
     };
     let passes = shaders.iter().map(|(name, shader)| {

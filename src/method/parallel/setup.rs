@@ -16,7 +16,7 @@ use super::{analysis, patch_search};
 use crate::error::Result;
 use crate::exemplar::Exemplar;
 use crate::raster::{Grid, Image};
-use crate::scene::ParallelSpec;
+use crate::scene::{MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
 
 /// The labels that steer synthesis.
@@ -42,8 +42,8 @@ pub struct ParallelSetup {
     pub randomness: Option<OutputPyramid<f32>>,
 }
 
-/// The stages, in the order in which they first run.
-pub const STAGES: [&str; 4] = ["layout", "spread", "upsample", "correct"];
+/// The stages. The last is left out unless borders are cut.
+pub const STAGES: [&str; 5] = ["layout", "spread", "upsample", "correct", "cut"];
 
 impl ParallelSetup {
     /// `target` is the picture of `spec.labels` or `spec.guide`.
@@ -53,9 +53,10 @@ impl ParallelSetup {
         (source, pattern): (ParallelSource, Option<Pattern>),
         frame: &CoordinateFrame,
         target: Option<&Image>,
-        seed: u32,
+        material: &MaterialSpec,
     ) -> Result<Self> {
-        let tuning = ParallelTuning::new(&source, spec, pattern.as_ref());
+        let (seed, mut tuning) = (material.seed, ParallelTuning::new(material, &source, spec, pattern.as_ref()));
+        tuning.start_from_cuts(0, spec);
         let (area, levels) = (frame.visible(), tuning.levels.len());
         let period = frame.toroidal.then_some(area.size);
         let wrap = BVec2::splat(frame.toroidal);
@@ -99,6 +100,7 @@ impl ParallelSetup {
         constants["lattice"] = lattice.into();
         for (control, is_on) in [
             ("toroidal", self.period.is_some()),
+            ("cut", self.tuning.cuts),
             ("pinned", self.pins.is_used()),
             ("retouching", self.pins.retouches()),
             ("jittered", self.is_jittered()),
@@ -107,6 +109,10 @@ impl ParallelSetup {
         ] {
             constants[control] = is_on.into();
         }
-        STAGES.iter().map(|stage| Shader::generate(&format!("templates/parallel/{stage}.wgsl"), &constants)).collect()
+        STAGES
+            .iter()
+            .filter(|&&stage| stage != "cut" || self.tuning.cuts)
+            .map(|stage| Shader::generate(&format!("templates/parallel/{stage}.wgsl"), &constants))
+            .collect()
     }
 }

@@ -6,7 +6,7 @@ use glam::{I64Vec2, IVec2, Vec2};
 
 use super::analysis::{self, LevelTextures};
 use super::layout::WindowCells;
-use super::setup::ParallelSetup;
+use super::setup::{ParallelSetup, STAGES};
 use super::tuning::ParallelTuning;
 use super::window::{self, Window};
 use crate::error::Result;
@@ -20,6 +20,8 @@ const CHUNK_SIDE: i32 = 2048;
 /// The quads in a row of the correction's dispatch, and the invocations in a workgroup.
 const ROW: u32 = 512;
 const LANES: u32 = 64;
+/// The words that hold a cell's three cuts: see `templates/parallel/cuts.wgsl`.
+pub const CUT_WORDS: usize = 3 * 53;
 
 /// See `templates/parallel/spread.wgsl`.
 #[repr(C)]
@@ -66,6 +68,7 @@ pub struct Synthesizer {
     spread: Kernel,
     upsample: Kernel,
     correct: Kernel,
+    cut: Option<Kernel>,
     /// For each level, what does not depend on the window.
     exemplar: Vec<Bindings>,
 }
@@ -101,10 +104,14 @@ pub fn alignment(tuning: &ParallelTuning) -> i32 {
 
 impl Synthesizer {
     pub fn new(gpu: &Gpu, setup: ParallelSetup) -> Result<Self> {
-        let (kernels, exemplar) =
-            rayon::join(|| gpu.kernels(&setup.shaders()?), || analysis::upload(gpu, tables(&setup)));
-        let [layout, spread, upsample, correct] = kernels?;
-        Ok(Self { gpu: gpu.clone(), layout, spread, upsample, correct, exemplar: exemplar?, setup })
+        let compile = || -> Result<_> {
+            let shaders = setup.shaders()?;
+            let (usual, cut) = shaders.split_at(STAGES.len() - 1);
+            Ok((gpu.kernels(usual)?, cut.first().map(|cut| gpu.kernel(cut)).transpose()?))
+        };
+        let (kernels, exemplar) = rayon::join(compile, || analysis::upload(gpu, tables(&setup)));
+        let ([layout, spread, upsample, correct], cut) = kernels?;
+        Ok(Self { gpu: gpu.clone(), layout, spread, upsample, correct, cut, exemplar: exemplar?, setup })
     }
 
     /// The packed coordinates in `window` of the finest level; on a torus, `window` must be the whole torus. `progress`
@@ -162,7 +169,7 @@ impl Synthesizer {
         let texture = gpu.scratch_texture::<u32>(window.size)?;
         let bindings = self.exemplar[setup.tuning.layout_level].clone().texture("next", &texture);
         let mut passes = Recording::default();
-        let bindings = table.choose(gpu, &self.layout, bindings, setup.tuning.levels[0].label_weight, &mut passes);
+        let (bindings, _) = table.choose(gpu, &self.layout, bindings, setup.tuning.levels[0].label_weight, &mut passes);
 
         let to_index = setup.grid.basis.inverse() * 65536.0;
         let whole = |v: Vec2| v.round().as_ivec2();
@@ -175,7 +182,12 @@ impl Synthesizer {
             spacing: 1 << level,
             unused: 0,
         };
-        passes.dispatch(&self.spread, bindings.uniform("spread", &spread), window.size.as_uvec2());
+        let mut bindings = bindings.uniform("spread", &spread);
+        if let Some(cut) = &self.cut {
+            bindings = bindings.buffer("cuts", &gpu.buffer(4 * CUT_WORDS * table.cells.len()));
+            passes.dispatch(cut, bindings.clone(), (count * IVec2::new(3, 1)).as_uvec2());
+        }
+        passes.dispatch(&self.spread, bindings, window.size.as_uvec2());
         gpu.run(passes)?;
         Ok(LevelCoords { window, level, texture })
     }

@@ -6,9 +6,10 @@
 use glam::FloatExt;
 
 use super::landmarks::{self, Landmark};
+use super::lines::LongLines;
 use super::pattern::Pattern;
 use super::source::{MIN_MASK_DISTANCE, ParallelSource};
-use crate::scene::{ParallelSpec, Search};
+use crate::scene::{MaterialSpec, ParallelSpec, Search};
 
 /// Patch size under a `guide`, as a share of the exemplar's side (the square root of its area). Larger patches keep
 /// more structure whole; smaller ones follow the picture more closely and repeat less visibly.
@@ -23,6 +24,9 @@ const TILEABLE_PATCH_SHARE: f32 = 0.68;
 const TILEABLE_PATCH_SHRINK: f32 = 0.05;
 /// The same for other exemplars. Above one half, every patch would include the exemplar's centre, which would repeat.
 const BOUNDED_PATCH_SHARE: f32 = 0.47;
+/// Multiplies those two shares if borders are cut, since a larger patch can then still find good joins. Larger patches
+/// have fewer borders, and repeat more.
+const CUT_PATCH_GROWTH: f32 = 1.06;
 /// The side beyond which a larger exemplar gives more varied patches instead of larger ones.
 const MAX_EXEMPLAR_SIDE: f32 = 264.0;
 /// Every this many usable texels, one is sampled to see how large a patch fits. Trades accuracy for time.
@@ -79,6 +83,15 @@ const LAYOUT_ROUNDS: u32 = 8;
 /// 2x2 subpasses. More converge in fewer passes, but need more dispatches and wider padding.
 const DEFAULT_SUBPASS_SIDE: i32 = 2;
 
+/// Smaller patches are not cut, since correction can move their borders just as far.
+const MIN_CUT_PATCH_SIZE: i32 = 48;
+/// The level at which cuts are laid down, and patches compared. Finer follows a cut more exactly, and takes longer.
+const CUT_LEVEL: usize = 2;
+/// Correction passes at each level after a cut, which leaves little for them to mend.
+const CUT_PASSES: i32 = 1;
+/// A cut is weighed at this level too.
+pub const FINE_CUT_LEVEL: usize = 1;
+
 /// A scene's `jitter` lists the patch jitter, then that of this level (spacing 32), then each finer level's.
 const FIRST_JITTER_LEVEL: usize = 5;
 /// The share of a landmark's copies that stay visible. Lower repeats it less, but repeats the patches that cover it
@@ -123,19 +136,27 @@ pub struct ParallelTuning {
     /// The landmarks to cover, and the share of their copies that stay visible.
     pub landmarks: Vec<Landmark>,
     pub landmark_share: f32,
+    /// Whether the borders between cells follow the cheapest cut.
+    pub cuts: bool,
+    /// Whether correction has more to do at coarse levels than to move borders: to meet a picture or pins, to leave a
+    /// mask, or to repair jitter.
+    needs_coarse_levels: bool,
+    /// The lines that the patch search tries to continue, unless a lattice does that.
+    pub lines: Option<LongLines>,
 }
 
 /// The default patch size: large enough to keep the exemplar's structures whole, and small enough to fit in it at many
 /// positions.
-fn patch_size(source: &ParallelSource, spec: &ParallelSpec) -> i32 {
+fn patch_size(source: &ParallelSource, spec: &ParallelSpec, cuts: bool) -> i32 {
+    let growth = if cuts { CUT_PATCH_GROWTH } else { 1.0 };
     let share = match (&spec.guide, &spec.labels) {
         (Some(_), _) => GUIDE_PATCH_SHARE,
         (_, Some(_)) => LABEL_PATCH_SHARE,
         _ if spec.retouches() => RETOUCH_PATCH_SHARE,
         _ if source.layers.iter().all(|layer| layer.wrap.all()) => {
-            TILEABLE_PATCH_SHARE - TILEABLE_PATCH_SHRINK * source.edges.fragility()
+            growth * (TILEABLE_PATCH_SHARE - TILEABLE_PATCH_SHRINK * source.edges.fragility())
         }
-        _ => BOUNDED_PATCH_SHARE,
+        _ => growth * BOUNDED_PATCH_SHARE,
     };
     let mut mask_distances: Vec<i32> = source
         .usable()
@@ -177,9 +198,16 @@ fn levels(source: &ParallelSource, spec: &ParallelSpec, top: usize, seam_visibil
 }
 
 impl ParallelTuning {
-    pub fn new(source: &ParallelSource, spec: &ParallelSpec, pattern: Option<&Pattern>) -> Self {
+    pub fn new(
+        material: &MaterialSpec,
+        source: &ParallelSource,
+        spec: &ParallelSpec,
+        pattern: Option<&Pattern>,
+    ) -> Self {
         let narrowest = source.sides().min().unwrap_or(1);
-        let patch_size = spec.patch_size.map_or_else(|| patch_size(source, spec), |size| size.0 / source.reduction);
+        let cuts = spec.cut_borders.unwrap_or(material.version.defaults().cut_borders);
+        let patch_size =
+            spec.patch_size.map_or_else(|| patch_size(source, spec, cuts), |size| size.0 / source.reduction);
         let patch_size = patch_size.min(narrowest).clamp(MIN_PATCH_SIZE, MAX_PATCH_SIZE);
         let seam_visibility = source.edges.fragility();
 
@@ -196,8 +224,17 @@ impl ParallelTuning {
         let usual_penalty = 1.0 / (1.0 / MAX_JUMP_PENALTY).lerp(1.0 / least_penalty, seam_visibility);
         let patch_jitter = spec.jitter.as_ref().map_or(1.0, |jitter| jitter.0[0]);
         let landmark_share = spec.landmarks.map_or(DEFAULT_LANDMARK_SHARE, |share| share.0);
-        let is_free = pattern.is_none() && !spec.is_guided() && !spec.retouches() && patch_jitter >= FULL_JITTER;
+        let lines = pattern.is_none().then(|| LongLines::of(material, spec, source)).flatten();
+        let is_free = pattern.is_none()
+            && lines.is_none()
+            && !spec.is_guided()
+            && !spec.retouches()
+            && patch_jitter >= FULL_JITTER;
+        let is_painted = source.is_masked() || !spec.feature.is_empty() || spec.is_guided() || spec.retouches();
         Self {
+            cuts: cuts && patch_size >= MIN_CUT_PATCH_SIZE,
+            needs_coarse_levels: is_painted || spec.jitter.as_ref().is_some_and(|jitter| jitter.0.len() > 1),
+            lines,
             levels: levels(source, spec, top, seam_visibility),
             subpasses: spec.subpasses.map_or(DEFAULT_SUBPASS_SIDE, |side| side.0),
             search: spec.search,
@@ -209,6 +246,18 @@ impl ParallelTuning {
             layout_rounds: LAYOUT_ROUNDS,
             landmarks: if is_free && landmark_share < 1.0 { landmarks::find(source, patch_size) } else { Vec::new() },
             landmark_share,
+        }
+    }
+
+    /// Drops the coarse levels, whose correction would undo the cuts, but none from `finest` down.
+    pub fn start_from_cuts(&mut self, finest: usize, spec: &ParallelSpec) {
+        let passes = spec.passes.map_or(CUT_PASSES, |passes| passes.0);
+        if self.cuts && !self.needs_coarse_levels {
+            self.levels.truncate(CUT_LEVEL.max(finest) + 1);
+            self.layout_level = self.layout_level.min(self.levels.len() - 1);
+            for level in &mut self.levels {
+                (level.everywhere, level.passes) = (false, level.passes.min(passes));
+            }
         }
     }
 }

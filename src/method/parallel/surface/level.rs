@@ -33,6 +33,33 @@ pub struct SiteCharts {
     places: [u32; 4],
 }
 
+impl SiteCharts {
+    /// The chart whose patch the site starts with.
+    pub fn own(&self) -> u32 {
+        self.charts[0]
+    }
+
+    pub fn charts(&self) -> impl Iterator<Item = u32> {
+        self.charts.into_iter().filter(|&chart| chart != u32::MAX)
+    }
+
+    /// The site's position in `chart`, if that reaches it.
+    pub fn place(&self, chart: u32) -> Option<IVec2> {
+        Some(unpack_pair(self.places[self.charts().position(|known| known == chart)?]))
+    }
+
+    /// Makes `chart` the site's own, if that reaches it.
+    pub fn prefer(&mut self, chart: u32) {
+        let slot = self.charts().position(|known| known == chart).unwrap_or(0);
+        self.charts.swap(0, slot);
+        self.places.swap(0, slot);
+    }
+}
+
+fn unpack_pair(word: u32) -> IVec2 {
+    IVec2::new((word << 16) as i32, word as i32) >> 16
+}
+
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct SiteState {
@@ -43,14 +70,14 @@ pub struct SiteState {
 
 impl SiteState {
     pub fn place(self) -> IVec2 {
-        IVec2::new((self.place << 16) as i32, self.place as i32) >> 16
+        unpack_pair(self.place)
     }
 }
 
 pub struct SiteLevel {
     pub sites: Sites,
     pub records: Vec<SiteCharts>,
-    neighbors: Vec<[u32; 8]>,
+    pub neighbors: Vec<[u32; 8]>,
     parents: Vec<u32>,
     target_labels: Vec<u32>,
 }

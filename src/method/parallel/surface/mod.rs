@@ -3,8 +3,10 @@
 //! The flat method's cells become the [`Charts`] of the surface, and the texels of each level become sites that are
 //! evenly spaced on it. Layout and correction are then the flat method's own, and the atlas only samples the result.
 
+mod borders;
 mod cells;
 mod level;
+mod min_cut;
 mod resolve;
 
 use bytemuck::{Pod, Zeroable};
@@ -12,6 +14,7 @@ use glam::{BVec2, Vec2, Vec3, Vec4};
 
 use super::elements::{self, FoundElements, SurfaceElements};
 use super::guide::Labeling;
+use super::levelling::{Levelling, ToneTable};
 use super::pattern::Pattern;
 use super::source::ParallelSource;
 use super::tuning::ParallelTuning;
@@ -28,6 +31,7 @@ use crate::progress::Observer;
 use crate::raster::Grid;
 use crate::scene::{Grain, MaterialSpec, ParallelSpec};
 use crate::shader::Shader;
+use borders::CutCosts;
 use level::{SiteLevel, SiteState};
 
 /// Chart sites along a chart's radius. More flatten a curved surface more accurately, at a quadratic cost in time.
@@ -85,6 +89,7 @@ pub struct SurfacePlan<'a> {
     unit: f32,
     /// The finest level that is synthesized.
     finest: usize,
+    tone_table: Option<ToneTable>,
     remapper: Remapper,
 }
 
@@ -92,7 +97,7 @@ impl<'a> SurfacePlan<'a> {
     pub fn new(material: &MaterialSpec, spec: &ParallelSpec, surface: &'a Surface, context: Context) -> Result<Self> {
         let exemplars = context.exemplars(material)?;
         let source = ParallelSource::new(&exemplars, spec)?;
-        let tuning = ParallelTuning::new(&source, spec, None);
+        let mut tuning = ParallelTuning::new(material, &source, spec, None);
         let labeling = spec.load_target()?.map(|target| {
             let size = target.size.clamp(glam::IVec2::splat(MIN_LABEL_SIDE), glam::IVec2::splat(MAX_LABEL_SIDE));
             Labeling::new(&exemplars, &source, spec, &target, size, BVec2::FALSE)
@@ -109,10 +114,15 @@ impl<'a> SurfacePlan<'a> {
         };
         let found = FoundElements::new(material, spec, (&exemplars, &source), &has_large_units, context)?;
         let elements = found.on_surface(surface, unit / source.reduction as f32, labeling.as_ref());
-        let toned = elements.is_some() && spec.element_variation.0 > 0.0;
+        tuning.start_from_cuts(finest, spec);
+        let levelling =
+            elements.is_none().then(|| Levelling::of(material, spec, &exemplars, source.reduction)).flatten();
+        let tone_table = levelling.map(|settings| ToneTable::for_source(settings, &exemplars, &source));
+        let toned = tone_table.is_some() || (elements.is_some() && spec.element_variation.0 > 0.0);
         Ok(Self {
             labeling,
             elements,
+            tone_table,
             saves_ids: *spec.element_ids,
             remapper: Remapper::new(material, surface, ExemplarAtlas::new(exemplars, 4 * source.reduction), toned)?,
             grain: material.grain.clone(),
@@ -221,29 +231,37 @@ impl<'a> SurfacePlan<'a> {
     fn synthesize_patches(&self, gpu: &Gpu, progress: &dyn Fn(u64)) -> Result<Material> {
         let exemplar_labels = self.labeling.as_ref().map(|labeling| &labeling.exemplar_labels[..]);
         let prepare = || -> Result<_> {
-            let tables = || analysis::tables(&self.source, &self.tuning, exemplar_labels);
-            Ok((gpu.kernels(&self.shaders()?)?, analysis::upload(gpu, tables())?))
+            let tables = analysis::tables(&self.source, &self.tuning, exemplar_labels);
+            let compared = tables[self.tuning.layout_level].iter().filter(|(name, _)| name.ends_with("appearance"));
+            let compared: Vec<_> = compared.map(|(_, words)| words.clone()).collect();
+            Ok((gpu.kernels(&self.shaders()?)?, analysis::upload(gpu, tables)?, compared))
         };
         let (prepared, charts) = rayon::join(prepare, || self.charts());
-        let ([layout, upsample, correct], exemplar) = prepared?;
+        let ([layout, upsample, correct], exemplar, compared) = prepared?;
 
         let (table, mut passes) = (self.cell_table(&charts, &patch_search::strata(&self.source)), Recording::default());
         let bindings = exemplar[self.tuning.layout_level].clone();
-        let chosen = table.choose(gpu, &layout, bindings, self.tuning.levels[0].label_weight, &mut passes);
+        let (chosen, choices) = table.choose(gpu, &layout, bindings, self.tuning.levels[0].label_weight, &mut passes);
         gpu.run(passes)?;
+        let choices = gpu.read_buffer(&choices, 4 * charts.count, bytemuck::pod_collect_to_vec)?;
 
-        let mut above: Option<(Sites, Buffer)> = None;
+        let mut above: Option<(SiteLevel, Buffer)> = None;
         for index in (self.finest..self.tuning.levels.len()).rev() {
-            let (sites, states) = above.as_ref().map(|(sites, states)| (sites, states)).unzip();
-            let (level, bindings) = (SiteLevel::new(self, &charts, index, sites), chosen.clone().and(&exemplar[index]));
+            let (sites, states) = above.as_ref().map(|(level, states)| (&level.sites, states)).unzip();
+            let (mut level, bindings) =
+                (SiteLevel::new(self, &charts, index, sites), chosen.clone().and(&exemplar[index]));
+            if self.tuning.cuts && above.is_none() {
+                borders::cut(&mut level, &CutCosts { source: &self.source, choices: &choices, appearances: &compared });
+            }
             let states = self.refine(gpu, [&upsample, &correct], bindings, (index, &level), states)?;
-            above = Some((level.sites, states));
+            above = Some((level, states));
             progress(32 >> (index - self.finest).min(5));
         }
-        let (sites, states) = above.expect("there is at least one level");
+        let (level, states) = above.expect("there is at least one level");
         let states =
-            gpu.read_buffer(&states, sites.all.len() * size_of::<SiteState>(), bytemuck::pod_collect_to_vec)?;
-        Ok(self.resolve(&charts, &sites, &states))
+            gpu.read_buffer(&states, level.records.len() * size_of::<SiteState>(), bytemuck::pod_collect_to_vec)?;
+        let level_tone = |table| borders::level_tone(&level, &states, table, level.sites.spacing / self.unit);
+        Ok(self.resolve(&charts, &level.sites, &states, self.tone_table.as_ref().map(level_tone).as_deref()))
     }
 
     pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {

@@ -1,13 +1,13 @@
 //! Resolves the patches of the finest sites into the texels of the UV atlas.
 
-use glam::{IVec2, Mat2, Vec2};
+use glam::{IVec2, Mat2, Vec2, Vec4};
 
 use super::super::coord::ExemplarCoord;
 use super::SurfacePlan;
 use super::level::SiteState;
 use crate::material::{LocalMapping, Material, ToneShift};
 use crate::mesh::charts::{ChartPoint, Charts};
-use crate::mesh::sites::{Site, Sites};
+use crate::mesh::sites::{Near, Site, Sites};
 
 /// One chart at one offset into one layer.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -49,8 +49,24 @@ impl SurfacePlan<'_> {
     }
 
     /// Each texel takes the patch that wins a weighted vote of the sites around it, which makes borders smooth curves.
-    pub(super) fn resolve(&self, charts: &Charts, sites: &Sites, states: &[SiteState]) -> Material {
+    /// `tones` are the changes of tone at the sites, of which a texel takes those in its own patch.
+    pub(super) fn resolve(
+        &self,
+        charts: &Charts,
+        sites: &Sites,
+        states: &[SiteState],
+        tones: Option<&[Vec4]>,
+    ) -> Material {
         let patches: Vec<ChartPatch> = states.iter().map(|&state| self.patch(state)).collect();
+        let tone_at = |site: &Site, patch: ChartPatch, tones: &[Vec4]| {
+            let (mut sum, mut total) = (Vec4::ZERO, 1e-20);
+            sites.visit(site, |Near { index, weight }| {
+                if patches[index as usize] == patch {
+                    (sum, total) = (sum + tones[index as usize] * weight, total + weight);
+                }
+            });
+            ToneShift::new(sum.truncate() / total, sum.w / total)
+        };
         self.remapper.material(self.surface, |ResolveScratch { votes, found }, site: &Site| {
             if let Some(mapping) = self.element_at(site) {
                 return mapping;
@@ -59,7 +75,8 @@ impl SurfacePlan<'_> {
             for &(patch, _) in votes.iter() {
                 charts.locate(site, |chart| chart == patch.chart, found);
                 if let Some(&(place, _)) = found.first() {
-                    return self.lay(patch, place);
+                    let tone = tones.map(|tones| tone_at(site, patch, tones)).unwrap_or_default();
+                    return LocalMapping { tone, ..self.lay(patch, place) };
                 }
             }
             // No patch's chart covers this texel, as on a tiny detached part. It takes the nearest site's coordinate.
