@@ -21,7 +21,7 @@ use super::motif::Motif;
 use super::segmentation::JOINT;
 use super::{ElementCues, Segmentation};
 use crate::exemplar::lattice;
-use crate::raster::{Grid, filter};
+use crate::raster::{Grid, filter, points};
 
 /// The lattice is sought in a picture of about this side, or at `MIN_REDUCTION` if that is smaller. Larger finds finer
 /// patterns, and takes longer on every photo.
@@ -61,6 +61,25 @@ fn labels(period: &Grid<Option<RegionCopy>>, coordinates: &Grid<Vec2>, basis: Ma
     })
 }
 
+/// The first of the `rated` segmentations whose joints are clearly seen, or else the best above `min_share`.
+fn best_supported(rated: impl Iterator<Item = (f32, Segmentation)>, mut min_share: f32) -> Option<Segmentation> {
+    let mut best = None;
+    for (share, found) in rated {
+        if share >= CLEARLY_SEEN {
+            return Some(found);
+        } else if share > min_share {
+            (best, min_share) = (Some(found), share);
+        }
+    }
+    best
+}
+
+/// The number of pixel sides between different cells.
+fn outline_length(found: &Segmentation) -> usize {
+    let sides = points(found.size()).flat_map(|p| IVec2::AXES.map(|axis| (p, p + axis)));
+    sides.filter(|&(p, q)| found.cells[p] != found.cells.clamped(q)).count()
+}
+
 /// The elements of the pattern in `cues`, or `None` if it has no periodic pattern of elements.
 ///
 /// `given` is the artist's lattice, in pixels of the cues. It yields at least one element to a period, unless its steps
@@ -88,18 +107,20 @@ pub fn detect(cues: &ElementCues, given: Option<Mat2>) -> Option<Segmentation> {
     let segmented = |period: &Grid<Option<RegionCopy>>| {
         Segmentation::from_labels(&labels(period, &coordinates, basis, wrap), wrap, MIN_PIECE_AREA)
     };
+    let rated = |period: Grid<Option<RegionCopy>>| {
+        let found = segmented(&period)?;
+        let motif = Motif::of(&found).filter(|motif| support::has_few_sizes(&found, motif))?;
+        Some((support::seen_share(&found, &motif, &edges), found))
+    };
+    let by_joints = best_supported(outlines::divisions(&joints).filter_map(rated), MIN_SEEN);
     let grain = outlines::grain_evidence(&mean_edges);
-    let (mut best, mut best_share) = (None, 0.0);
-    let divisions = |(evidence, min_share)| outlines::divisions(evidence).map(move |period| (period, min_share));
-    for (period, min_share) in [(&joints, MIN_SEEN), (&grain, CLEARLY_SEEN)].into_iter().flat_map(divisions) {
-        let Some(found) = segmented(&period) else { continue };
-        let motif = Motif::of(&found).filter(|motif| support::has_few_sizes(&found, motif));
-        let share = motif.map_or(0.0, |motif| support::seen_share(&found, &motif, &edges));
-        if share >= CLEARLY_SEEN {
-            return Some(found);
-        } else if share > min_share.max(best_share) {
-            (best, best_share) = (Some(found), share);
+    let by_grain = best_supported(outlines::divisions(&grain).filter_map(rated), CLEARLY_SEEN);
+    let found = match (by_joints, by_grain) {
+        // Of two outlines of the same elements, the shorter wavers less.
+        (Some(a), Some(b)) if a.elements.len().abs_diff(b.elements.len()) * 8 <= a.elements.len() => {
+            [a, b].into_iter().min_by_key(outline_length)
         }
-    }
-    best.or_else(|| given.and_then(|_| segmented(&outlines::undivided(&joints))))
+        (by_joints, by_grain) => by_joints.or(by_grain),
+    };
+    found.or_else(|| given.and_then(|_| segmented(&outlines::undivided(&joints))))
 }
