@@ -55,7 +55,7 @@ pub fn recovery(rig: &Rig) {
     });
     flow.save(rig.path("flow.png")).expect("the flow map can be written");
     println!(
-        "| photo | correlation alone | together | degrees alone | together | detail kept, upright | turned |\n|---|---|---|---|---|---|---|"
+        "| photo | correlation alone | together | degrees alone | together | detail kept, upright | rotated |\n|---|---|---|---|---|---|---|"
     );
     for photo in ["rust_patches.jpg", "moss_on_rock.jpg", "spalled_concrete.png", "wood_grain.jpg", "bark.jpg"] {
         let path = format!("@/exemplars/{photo}");
@@ -65,7 +65,7 @@ pub fn recovery(rig: &Rig) {
                 rig.once(&rig.scene("guided", &scene(&path, &format!("size = {SIDE}\n{keys}"))), &[]);
                 (recovered(rig), detail(rig, "guided/textures/m/color.png") / detail(rig, &path))
             });
-        println!("| {photo} | {alone:.2} | {together:.2} | {degrees:.1} | {both:.1} | {upright:.2} | {turned:.2} |");
+        println!("| {photo} | {alone:.2} | {together:.2} | {degrees:.1} | {both:.1} | {upright:.2} | {rotated:.2} |");
     }
 }
 
