@@ -134,7 +134,7 @@ fn a_version_1_coordinate_map_opens() {
         [at(&image, IVec2::X), at(&image, IVec2::ONE)],
         [IVec2::new(15, 7), IVec2::new(48, 7)].map(|p| blotches(p, 256))
     );
-    write("future.png", &header.replace("\"version\":1", "\"version\":2"));
+    write("future.png", &header.replace("\"version\":1", "\"version\":99"));
     assert!(studio.fails("apply future.png photo.png -o out.png").contains("newer texkiln"));
 }
 
@@ -143,7 +143,7 @@ fn a_contact_sheet_shows_each_value_with_a_caption() {
     let studio = with_photo();
     studio.scene("scene", SMALL);
     studio.ok("sheet scene.toml -o sheet.png --seeds 4..6 --width 96");
-    studio.ok("synth photo.png -o five.png --size 96 --tile --seed 5");
+    studio.ok("synth photo.png -o five.png --size 96 --tile --seed 5 --scene-version 1");
     let (sheet, five) = (studio.rgb("sheet.png"), studio.rgb("five.png"));
     assert!(points([96, 96]).all(|p| at(&sheet, p + IVec2::new(112, 8)) == at(&five, p)));
     let caption =

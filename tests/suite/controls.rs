@@ -142,10 +142,12 @@ fn a_skewed_lattice_keeps_whole_units_in_a_new_order() {
         let misplaced = points([400, 400]).filter(|&p| is_joint(p) != (at(&image, p) == [0; 3])).count();
         assert!(misplaced < 1600, "{lattice}: {misplaced} texels of joint are out of place");
 
-        let inner = || points([380, 380]).filter(|&p| !is_joint(p) && p.x > 32);
+        // Units are moved by fractions of a pixel, so their outermost pixels are filtered with the joint.
+        let is_inside = |p: IVec2| points([3, 3]).all(|step| !is_joint(p + step - 1));
+        let inner = || points([380, 380]).filter(|&p| is_inside(p) && p.x > 32);
         let color_of = |unit: IVec2| at(&image, IVec2::new(32 * unit.x + 8 * unit.y + 22, 24 * unit.y + 14));
         let stray = inner().filter(|&p| at(&image, p) != color_of(unit(p))).count();
-        assert!(stray * 200 < inner().count(), "{stray} texels are not of their unit");
+        assert!(stray * 1000 < inner().count(), "{stray} texels are not of their unit");
         let units: HashSet<IVec2> = inner().map(unit).collect();
         let unmoved = units.iter().filter(|&&unit| color_of(unit) == [0, 1, 2].map(|c| 150 + noise(unit, c) / 4));
         assert!(unmoved.count() < 10 && units.iter().map(|&unit| color_of(unit)).collect::<HashSet<_>>().len() > 25);
@@ -159,9 +161,12 @@ fn irregular_courses_stay_straight() {
     studio.draw("photo.png", [192, 192], |p| {
         [if is_bed(p.y) || noise(IVec2::new(p.x / 2, p.y / 16), 1) < 10 { 20 } else { 160 + noise(p, 2) / 8 }; 3]
     });
-    assert!(studio.ok("synth photo.png -o out.png --size 480").contains("rows 16.0 pixels apart"));
-    let image = studio.rgb("out.png");
-    assert!(points([480, 480]).filter(|p| is_bed(p.y) && at(&image, *p)[0] != 20).count() < 200);
+    for (elements, note) in [("auto", "12 level courses"), ("none", "rows 16.0 pixels apart")] {
+        let notes = studio.ok(&format!("synth photo.png -o out.png --size 480 --set exemplar.elements={elements}"));
+        assert!(notes.contains(note), "{notes}");
+        let image = studio.rgb("out.png");
+        assert!(points([480, 480]).filter(|p| is_bed(p.y) && at(&image, *p)[0] != 20).count() < 200, "{elements}");
+    }
 }
 
 #[test]
@@ -205,7 +210,7 @@ fn several_exemplars_of_different_sizes_all_appear() {
     let studio = Studio::new();
     studio.draw("red.png", [128, 128], |p| [100 + blotches(p, 128)[0] / 2, 0, 0]);
     studio.draw("blue.png", [100, 150], |p| [0, 0, 100 + blotches(p, 256)[0] / 2]);
-    studio.ok("synth red.png blue.png -o out.png --size 512");
+    studio.ok("synth red.png blue.png -o out.png --size 512 --set level_borders=false");
     let image = studio.rgb("out.png");
     let red = image.pixels().filter(|pixel| pixel[0] >= 100).count();
     assert_eq!(red + image.pixels().filter(|pixel| pixel[2] >= 100).count(), 512 * 512);

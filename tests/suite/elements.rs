@@ -155,8 +155,10 @@ fn upright_planks_with_no_butt_joint_run_straight_through() {
     let studio = Studio::new();
     let plank = |p: IVec2| ((p.x + 9) % 32 >= 3).then_some((p.x + 9) / 32 % 6);
     studio.draw("ids.png", [192, 200], |p| plank(p).map_or(JOINT, |plank| [60 + 30 * plank as u8; 3]));
+    // The fibres end at different heights, or their ends would line up as butt joints do.
+    let fibre = |p: IVec2| noise(p.with_y((p.y + i32::from(noise(p.with_y(0), 1))) / 9), 0) / 10;
     studio.draw("photo.png", [192, 200], |p| {
-        plank(p).map_or([25; 3], |plank| [120 + 9 * plank as u8 + noise(p / IVec2::new(1, 9), 0) / 10, 90, 60])
+        plank(p).map_or([25; 3], |plank| [120 + 9 * plank as u8 + fibre(p), 90, 60])
     });
     let (notes, carried) = carried(&studio, "--size 384x700 --tile");
     assert!(notes.contains("upright courses"), "{notes}");

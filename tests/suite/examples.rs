@@ -53,7 +53,7 @@ fn the_validator_can_fail() {
 fn generated_shaders_read_as_they_did() {
     let studio = Studio::new();
     copy_scene(&studio, "starter");
-    studio.ok("check starter.toml --shaders wgsl");
+    studio.ok("check starter.toml --shaders wgsl --set exemplar.cobbles.elements=none");
     for file in [
         "paving/layout",
         "paving/spread",

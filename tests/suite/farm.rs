@@ -57,9 +57,9 @@ fn a_canvas_wider_than_any_texture_becomes_tiles_unasked() {
     let notes =
         studio.bake("wide", "exemplar.e.color = 'photo.png'\nmaterial.m = { exemplar = 'e', size = [20001, 48] }");
     let whole = stitched(&studio, "wide", "m");
-    assert!(notes.contains("`reduction` is 2") && wrap_step(&whole) < 1.6);
+    assert!(notes.contains("downsampled by 2 instead of 1") && wrap_step(&whole) < 1.6);
 
-    studio.ok("synth photo.png -o wide.png --size 20001x48 --tile");
+    studio.ok("synth photo.png -o wide.png --size 20001x48 --tile --scene-version 1");
     assert!(studio.rgb("wide.1005.png") == studio.rgb("wide/textures/m/color.1005.png"));
     studio.ok("synth photo.png -o open.png --size 16384x16");
     assert_eq!(studio.rgb("open.png").dimensions(), (16384, 16));

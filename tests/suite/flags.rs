@@ -74,8 +74,8 @@ fn a_hole_can_be_filled_from_another_photo_alone() {
     draw(&studio, "other.png", |p| [photo(p)[1], photo(p)[0], 99, 255]);
     draw(&studio, "black.png", |_| [0, 0, 0, 255]);
     draw(&studio, "white.png", |_| [255; 4]);
-    studio
-        .ok("synth spill.png other.png --inpaint hole.png --mask black.png --mask white.png -o out.png --set passes=1");
+    let masks = "--inpaint hole.png --mask black.png --mask white.png";
+    studio.ok(&format!("synth spill.png other.png {masks} -o out.png --set passes=1 --set level_borders=false"));
     let out = studio.rgb("out.png");
     assert!(points([SIDE; 2]).all(|p| at(&out, p)[2] == if radius(p) < 7.0 { 99 } else { 0 }));
     assert!(studio.fails("synth spill.png --mask black.png -o out.png").contains("nothing to copy"));

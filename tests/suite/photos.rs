@@ -94,7 +94,7 @@ fn tiles_on_a_sphere_are_whole() {
         camera = { size = 600, position = [0, 0.6, 2.2], target = [0, 0, 0] }
         light = { unlit = true, background = '#000000' }",
     );
-    assert!(studio.ok("render ball.toml -o ball.png").contains("lattice"));
+    assert!(studio.ok("render ball.toml -o ball.png").contains("keeps them whole"));
     let picture = studio.rgb("ball.png");
     let is_tile = |p: IVec2| at(&picture, p)[1] > 195;
     let inner = || points([400; 2]).map(|p| p + 100).filter(|&p| is_tile(p) && is_tile(p + 2));

@@ -217,7 +217,7 @@ fn each_fault_of_a_solid_or_a_cut_gets_its_place_and_its_remedy() {
         "shape = 'cube'\ncut = { point = [0, 2, 0], normal = [0, 1, 0] }",
         "shape = 'cube'\ncut = [{ normal = [0, 1, 0] }, { point = [0, 0.2, 0], normal = [0, 1, 0] }]",
         "shape = 'cube'\ncut = { normal = [0, 0, 0] }",
-        "shape = 'cube'\ntranslation = [1e4, 0, 0]",
+        "shape = 'cube'\ntranslation = [900, 0, 0]",
     ];
     let cases = materials.map(|keys| (keys, "shape = 'cube'")).into_iter().chain(objects.map(|keys| ("", keys)));
     let errors = cases.map(|(material, object)| {

@@ -59,6 +59,9 @@ impl LongLines {
             let [before, after] = [-1, 1].map(|side| across * (p.x + side * CONTRAST_RADIUS) + along * p.y * STRIDE);
             tone.extended(after, layer.wrap) - tone.extended(before, layer.wrap)
         });
+        // A gradient over the whole exemplar has the same contrast everywhere, and is no line.
+        let gradient = contrast.data.iter().sum::<f32>() / contrast.data.len() as f32;
+        let contrast = contrast.map(|contrast| contrast - gradient);
         let share = |drift: i32| line_share(&contrast, (drift * STRIDE) as f32 / length as f32);
         // A line that crosses a tileable exemplar returns to where it began.
         let usual = (grain[1 - axis] / grain[axis] * length as f32).round() as i32;

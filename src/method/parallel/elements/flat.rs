@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::assign::SlotLabels;
 use super::courses::{BlockLibrary, FlatCourses, PhotoOrder};
-use super::group::{ElementGroup, covered_shares};
+use super::group::{ElementGroup, covered_joint_share, covered_shares};
 use super::placement::{FilledSlots, Shown};
 use super::slots::FlatSlots;
 use super::template::{self, Template};
@@ -25,6 +25,8 @@ use crate::scene::ParallelSpec;
 /// Inpainting replaces an element if the hole covers this share of it. A smaller gap is filled with patches, which
 /// match the rest of the element better than another element would.
 const REPLACED_SHARE: f32 = 0.2;
+/// It is also replaced if the hole covers this share of the joints around it, since patches bend a long joint.
+const REPLACED_JOINT_SHARE: f32 = 0.12;
 /// The positions that are tried for each border of a tileable output, and the points at which each is checked.
 const BORDER_TRIALS: i32 = 24;
 const BORDER_SAMPLES: i32 = 128;
@@ -60,11 +62,13 @@ fn kept_elements(group: &ElementGroup, spec: &ParallelSpec, hole: Option<&Grid<b
     let size = segmentation.size().as_vec2();
     let border = spec.make_tile.0 * size.min_element();
     let covered = hole.map_or(vec![0.0; allowed.len()], |hole| covered_shares(segmentation, hole));
+    let loses_joints =
+        |element| hole.is_some_and(|hole| covered_joint_share(segmentation, element, hole) >= REPLACED_JOINT_SHARE);
     let is_kept = |&index: &usize| {
         let (element, center) = (&segmentation.elements[index], segmentation.elements[index].center.rem_euclid(size));
         match border > 0.0 {
             true => covered[index] == 0.0 && !element.is_cut && center.min(size - center).min_element() >= border,
-            false => covered[index] < REPLACED_SHARE,
+            false => covered[index] == 0.0 || (covered[index] < REPLACED_SHARE && !loses_joints(element)),
         }
     };
     (0..allowed.len()).filter(|_| spec.retouches()).filter(is_kept).map(|index| index as u32).collect()

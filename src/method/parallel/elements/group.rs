@@ -41,8 +41,20 @@ fn mean_over<T: filter::Blend>(
     size: IVec2,
     value: impl Fn(IVec2) -> T,
 ) -> T {
-    let sample = |p: &IVec2| value((2 * p.rem_euclid(segmentation.size()) + 1) * size / (2 * segmentation.size()));
+    let sample = |&p: &IVec2| value(resampled(segmentation, p, size));
     element.pixels.iter().map(sample).fold(T::default(), |sum, value| sum + value) * (1.0 / element.pixels.len() as f32)
+}
+
+/// The pixel of a grid of another `size` that lies where `p` does in `segmentation`.
+fn resampled(segmentation: &Segmentation, p: IVec2, size: IVec2) -> IVec2 {
+    (2 * p.rem_euclid(segmentation.size()) + 1) * size / (2 * segmentation.size())
+}
+
+/// The share of the joints in the cell of `element` that `mask` covers.
+pub fn covered_joint_share(segmentation: &Segmentation, element: &Element, mask: &Grid<bool>) -> f32 {
+    let joints = element.pixels.iter().filter(|p| segmentation.joints[p.rem_euclid(segmentation.size())]);
+    let covered = joints.clone().filter(|&&p| mask[resampled(segmentation, p, mask.size)]).count();
+    covered as f32 / joints.count().max(1) as f32
 }
 
 /// For each element, the share of its cell that `mask` covers.
