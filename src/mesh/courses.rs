@@ -122,7 +122,7 @@ fn edges(sites: &Sites, neighborhoods: &[Vec<Near>], tops: &[Vec3], bond: Bond) 
 }
 
 /// The phase of each site along its brick and across its course.
-fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
+fn phases(sites: &Sites, tops: &[Vec3], edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
     let constrain = |constraint: &(dyn Fn(usize, &CourseEdge) -> (f32, f32) + Sync)| -> Vec<Vec<PhaseConstraint>> {
         let of_edge = |site: usize, edge: &CourseEdge| {
             let (step, share) = constraint(site, edge);
@@ -135,8 +135,9 @@ fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
             .collect()
     };
     let steepness = |edge: &CourseEdge| (edge.step * bond.size).normalize_or_zero().y.powi(2);
-    let across =
+    let mut across =
         solve(&constrain(&|_, edge| (edge.step.y, 1.0 - (1.0 - HEIGHT_WEIGHT) * steepness(edge).sqrt())), seeds);
+    rest_on_ground(&mut across, sites, tops, edges, bond);
     let along = solve(
         &constrain(&|site, edge| {
             let courses = (across[site] + edge.step.y - edge.sign * across[edge.to]).round();
@@ -153,14 +154,14 @@ fn phases(edges: &[Vec<CourseEdge>], seeds: &[usize], bond: Bond) -> Vec<Vec2> {
 }
 
 /// Shifts the courses so that the lowest wall begins with a whole one. That is possible if none is upside down.
-fn rest_on_ground(phases: &mut [Vec2], sites: &Sites, tops: &[Vec3], edges: &[Vec<CourseEdge>], bond: Bond) {
+fn rest_on_ground(phases: &mut [f32], sites: &Sites, tops: &[Vec3], edges: &[Vec<CourseEdge>], bond: Bond) {
     let height = |site: &usize| sites.all[*site].point.position.y;
     let lowest =
         (0..phases.len()).filter(|&site| tops[site].y > WALL_COSINE).min_by(|a, b| height(a).total_cmp(&height(b)));
     if let Some(lowest) = lowest.filter(|_| edges.iter().flatten().all(|edge| edge.sign > 0.0)) {
         // Sites begin half a spacing above the bottom of the mesh.
-        let shift = 0.5 - 0.5 * sites.spacing / bond.size.y - phases[lowest].y;
-        phases.iter_mut().for_each(|phase| phase.y = wrapped(phase.y + shift));
+        let shift = 0.5 - 0.5 * sites.spacing / bond.size.y - phases[lowest];
+        phases.iter_mut().for_each(|phase| *phase = wrapped(*phase + shift));
     }
 }
 
@@ -211,8 +212,7 @@ impl Courses {
         // Start on the most vertical wall.
         let mut seeds: Vec<usize> = (0..edges.len()).collect();
         seeds.sort_by_key(|&site| (sites.all[site].normal.y.abs() * 16.0) as u32);
-        let mut phases = phases(&edges, &seeds, bond);
-        rest_on_ground(&mut phases, &sites, tops, &edges, bond);
+        let phases = phases(&sites, tops, &edges, &seeds, bond);
         let mut laid: Vec<Laid> = phases.iter().zip(tops).map(|(&at, &up)| Laid { brick: u32::MAX, at, up }).collect();
         let mut neighbors: Vec<Vec<u32>> = Vec::new();
         for seed in seeds {

@@ -24,12 +24,13 @@ impl AnalysisStore for MemoryStore {
     }
 }
 
+/// Counts the notes about lighting.
 #[derive(Default)]
 struct NoteCounter(AtomicUsize);
 
 impl Observer for NoteCounter {
-    fn note(&self, _: &str) {
-        self.0.fetch_add(1, Ordering::Relaxed);
+    fn note(&self, text: &str) {
+        self.0.fetch_add(text.contains("lighting").into(), Ordering::Relaxed);
     }
 }
 
