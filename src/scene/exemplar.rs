@@ -6,7 +6,9 @@ use serde::{Deserialize, Deserializer};
 
 use super::SceneVersion;
 use super::describe::schemas;
-use super::value::{Axes, Color, Existing, File, Placed, array, checked, choices, list, number};
+use super::value::{
+    Axes, Color, Existing, File, Fraction, Number, Placed, Positive, array, checked, choices, list, number,
+};
 use crate::error::{Error, Place, Result};
 
 choices! {
@@ -65,6 +67,9 @@ checked! {
     PackedChannels([MapChannel; 4]),
     "a list of what red, green, blue and alpha hold, each at most once: \"occlusion\", \"roughness\" or \"gloss\", \"metallic\", \"height\", \"alpha\"; or \"none\"",
     packed_channels;
+    #[derive(Copy)]
+    Corners([Vec2; 4]), "four points in pixels, from the top left and clockwise, as [[x, y], [x, y], [x, y], [x, y]]",
+    |value| array(value, |point| array(point, number).map(Vec2::from));
 }
 
 /// Where an exemplar's bricks, planks or stones come from.
@@ -128,10 +133,33 @@ pub struct ExemplarSpec {
     pub lattice: Option<Placed<Lattice>>,
     /// Whether its bricks, planks or stones are found and kept whole: "auto", "none", or an ID map that marks them.
     pub elements: Option<Placed<ElementsSetting>>,
-    /// Whether a photo's perspective is corrected, where straight lines show it.
+    /// The part of a photo to use, which is rectified.
+    pub corners: Option<Placed<Corners>>,
+    /// Whether a photo's perspective is corrected, where straight lines or the shrinking of its texture show it.
     pub straighten: Option<bool>,
     /// Whether the photo's lighting is evened out. Detected if absent.
     pub equalize: Option<bool>,
+    /// Whether cast shadows and the colour of their shade are removed from a photo. Detected if absent.
+    pub remove_shadows: Option<bool>,
+    /// Whether the bright spot of a flash is removed from a photo. Detected if absent.
+    pub remove_flash: Option<bool>,
+    /// Whether things that do not belong to the material, such as a scale card, are left out. Detected if absent.
+    pub remove_objects: Option<bool>,
+    /// Whether its exposure and white balance are matched to the material's other photos. Detected if absent.
+    pub match_tones: Option<bool>,
+    /// Whether the height, normal, occlusion and roughness maps that it lacks are estimated.
+    pub estimate_maps: Option<bool>,
+    /// Whether the shading that the estimated relief explains is taken out of the colour.
+    pub remove_shading: Option<bool>,
+    /// Multiplies the depth of the estimated relief.
+    pub relief_strength: Option<Placed<Positive>>,
+    /// Makes the estimated relief's hills valleys.
+    #[serde(default)]
+    pub invert_relief: bool,
+    /// Where the light in the photo comes from, in degrees clockwise from the top. Estimated if absent.
+    pub light_direction: Option<Placed<Number>>,
+    /// The least and the greatest estimated roughness.
+    pub roughness_range: Option<Placed<[Fraction; 2]>>,
     /// A mask: only its white areas are copied.
     pub mask: Option<File>,
     /// Copies from what `mask` does not select.

@@ -27,6 +27,10 @@ pub struct VersionDefaults {
     /// Whether a model's own normal and occlusion maps stay under a new material, filtered to the size of its atlas.
     pub keeps_model_detail: bool,
     pub uv_limits: UvLimits,
+    /// Whether shadows, flash spots, foreign objects, unequal exposures and perspective without lines are sought.
+    pub cleans_photos: bool,
+    /// The default of an exemplar's `estimate_maps`.
+    pub estimates_maps: bool,
     /// The defaults of the parallel method's keys of the same names.
     pub cut_borders: bool,
     pub level_borders: bool,
@@ -75,6 +79,8 @@ const DEFAULTS: [VersionDefaults; 2] = [
         detects_map_kinds: false,
         keeps_model_detail: false,
         uv_limits: UvLimits::LENIENT,
+        cleans_photos: false,
+        estimates_maps: false,
         cut_borders: false,
         level_borders: false,
         continue_lines: false,
@@ -85,6 +91,8 @@ const DEFAULTS: [VersionDefaults; 2] = [
         detects_map_kinds: true,
         keeps_model_detail: true,
         uv_limits: UvLimits::STRICT,
+        cleans_photos: true,
+        estimates_maps: true,
         cut_borders: true,
         level_borders: true,
         continue_lines: true,
