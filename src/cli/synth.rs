@@ -187,7 +187,7 @@ impl Apply {
         let mut flags = FlagScene::new(&self.images, kind, self.version);
         if is_id {
             flags.material("filter", "nearest");
-            for key in ["equalize", "color_profile"] {
+            for key in ["equalize", "remove_shadows", "remove_flash", "match_tones", "color_profile"] {
                 (0..self.images.len()).for_each(|index| flags.exemplar(index, key, false.to_string()));
             }
         }

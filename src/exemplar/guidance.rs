@@ -21,14 +21,14 @@ impl Exemplar {
             preparer.analysis(self, "guidance", || rayon::join(progression, direction));
         for (axis, file) in progression.axes.iter_mut().zip([&self.spec.progression, &self.spec.second_progression]) {
             if let Some(file) = file {
-                (*axis, progression.is_flat) = (file.load_image()?.to_mask(axis.size), false);
+                (*axis, progression.is_flat) = (self.load_picture(file)?.to_mask(axis.size), false);
             }
         }
         if self.spec.invert {
             progression.axes[0] = progression.axes[0].map(|value| 1.0 - value);
         }
         if let Some(file) = &self.spec.direction {
-            direction = flow::from_image(&file.load_image()?, progression.axes[0].size);
+            direction = flow::from_image(&self.load_flow_map(file)?, progression.axes[0].size);
         }
         Ok(Guidance { progression, direction })
     }

@@ -162,7 +162,7 @@ fn affine_rectification(main: Vec2, across: Vec2) -> Mat2 {
 }
 
 /// The low and the high corner of the largest axis-aligned rectangle in a convex `quad`.
-fn inscribed(quad: [Vec2; 4]) -> [Vec2; 2] {
+pub(super) fn inscribed(quad: [Vec2; 4]) -> [Vec2; 2] {
     let span = |y: f32| {
         let sides = (0..4).map(|i| (quad[i], quad[(i + 1) % 4])).filter(|(a, b)| (a.y < y) != (b.y < y));
         let crossings = sides.map(|(a, b)| a.x + (b.x - a.x) * (y - a.y) / (b.y - a.y));
@@ -177,7 +177,7 @@ fn inscribed(quad: [Vec2; 4]) -> [Vec2; 2] {
     points(IVec2::splat(128)).map(rectangle).max_by(|a, b| area(a).total_cmp(&area(b))).unwrap_or_default()
 }
 
-fn projected(matrix: Mat3, p: Vec2) -> Vec2 {
+pub(super) fn projected(matrix: Mat3, p: Vec2) -> Vec2 {
     let q = matrix * p.extend(1.0);
     q.xy() / q.z
 }

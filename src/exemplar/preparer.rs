@@ -64,6 +64,7 @@ impl<'a> Preparer<'a> {
             notes.iter().for_each(|note| observer.note(note));
             all.push(exemplar);
         }
+        super::corrections::match_tones(&mut all, material, self).iter().for_each(|note| observer.note(note));
         maps::harmonize(&mut all.iter_mut().map(|exemplar| &mut exemplar.maps).collect::<Vec<_>>(), material);
         Ok(all)
     }

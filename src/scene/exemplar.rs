@@ -133,7 +133,7 @@ pub struct ExemplarSpec {
     pub lattice: Option<Placed<Lattice>>,
     /// Whether its bricks, planks or stones are found and kept whole: "auto", "none", or an ID map that marks them.
     pub elements: Option<Placed<ElementsSetting>>,
-    /// The part of a photo to use, which is rectified.
+    /// The part of a photo to use: the corners of a rectangle on the surface, which is rectified.
     pub corners: Option<Placed<Corners>>,
     /// Whether a photo's perspective is corrected, where straight lines or the shrinking of its texture show it.
     pub straighten: Option<bool>,
@@ -141,7 +141,7 @@ pub struct ExemplarSpec {
     pub equalize: Option<bool>,
     /// Whether cast shadows and the colour of their shade are removed from a photo. Detected if absent.
     pub remove_shadows: Option<bool>,
-    /// Whether the bright spot of a flash is removed from a photo. Detected if absent.
+    /// Whether the glare and the falloff of a flash, or a vignette, are removed from a photo. Detected if absent.
     pub remove_flash: Option<bool>,
     /// Whether things that do not belong to the material, such as a scale card, are left out. Detected if absent.
     pub remove_objects: Option<bool>,
@@ -186,9 +186,7 @@ pub struct ExemplarSpec {
 
 impl ExemplarSpec {
     pub(super) fn validate(&self) -> Result<()> {
-        let maps = [&self.folder, &self.color, &self.normal, &self.roughness, &self.metallic, &self.occlusion];
-        let packed = [&self.orm, &self.metallic_roughness, &self.metallic_smoothness, &self.mask_map, &self.packed];
-        if maps.into_iter().chain(packed).chain([&self.gloss, &self.height, &self.emissive]).all(Option::is_none) {
+        if self.map_files().all(Option::is_none) {
             let error = self.name.error(format!("the exemplar `{}` has no picture", *self.name));
             return Err(error.with_help("add `color = \"photo.png\"`, or `folder = \"maps\"` for a PBR set"));
         }
@@ -214,6 +212,18 @@ impl ExemplarSpec {
         is_given
             || self.elements_picture().is_some()
             || [&self.features, &self.randomness, &self.labels].iter().any(|file| file.is_some())
+    }
+
+    /// Whether it names a colour picture and no other map.
+    pub fn is_lone_picture(&self) -> bool {
+        self.color.is_some() && self.map_files().flatten().count() == 1
+    }
+
+    /// The keys that each give it a map, or a folder of them.
+    fn map_files(&self) -> impl Iterator<Item = &Option<File>> {
+        let maps = [&self.folder, &self.color, &self.normal, &self.roughness, &self.metallic, &self.occlusion];
+        let packed = [&self.orm, &self.metallic_roughness, &self.metallic_smoothness, &self.mask_map, &self.packed];
+        maps.into_iter().chain(packed).chain([&self.gloss, &self.height, &self.emissive])
     }
 
     /// The picture that marks its elements, if it has one.

@@ -6,6 +6,7 @@ mod assets;
 mod atlases;
 mod borders;
 mod cache;
+mod cleaning;
 mod colors;
 mod commands;
 mod controls;

@@ -111,7 +111,7 @@ impl Exemplar {
     pub fn elements(&self, scale: f32, preparer: &Preparer) -> Result<Option<Segmentation>> {
         let size = self.size_at(scale);
         if let Some(file) = self.spec.elements_picture() {
-            let found = Segmentation::from_picture(&file.load_image()?, size, self.tiles);
+            let found = Segmentation::from_picture(&self.load_id_map(&file)?, size, self.tiles);
             let nothing = || {
                 let error = file.error(format!("{} shows fewer than two elements", file.path().display()));
                 error.with_help("paint the joints black, and each brick, plank or stone in a flat colour")

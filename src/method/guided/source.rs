@@ -79,13 +79,14 @@ fn contour_distances(intensity: &Grid<f32>, wrap: BVec2) -> Grid<f32> {
 }
 
 /// The projection of the guide pairs, and their source pictures at `size`. `None` if no pair has any weight.
-fn load_guides(spec: &GuidedSpec, size: IVec2) -> Result<Option<(GuideProjection, Vec<Image>)>> {
+fn load_guides(spec: &GuidedSpec, exemplar: &Exemplar, size: IVec2) -> Result<Option<(GuideProjection, Vec<Image>)>> {
     let weights: Vec<f32> = spec.guides.iter().map(|pair| pair.weight.map_or(1.0, |weight| weight.0)).collect();
     let Some(max_weight) = weights.iter().copied().reduce(f32::max).filter(|&weight| weight > 0.0) else {
         return Ok(None);
     };
     let load = |file: &File| file.load_image().map(|image| image.converted(Depth::U8, true));
-    let sources = spec.guides.iter().map(|pair| Ok(load(&pair.source)?.resized(size))).collect::<Result<Vec<_>>>()?;
+    let load_source = |file: &File| Ok(exemplar.load_picture(file)?.converted(Depth::U8, true).resized(size));
+    let sources = spec.guides.iter().map(|pair| load_source(&pair.source)).collect::<Result<Vec<_>>>()?;
     let targets = spec.guides.iter().map(|pair| load(&pair.target)).collect::<Result<_>>()?;
     let scales: Vec<f32> = weights.iter().map(|weight| (weight / max_weight).sqrt()).collect();
     let samples: Vec<f32> = points(size)
@@ -150,7 +151,7 @@ impl GuidedExemplar {
         }
         let axes = progression.axes.each_ref().map(|axis| axis.resized(size));
         let direction = direction.resized(size);
-        let guides = load_guides(spec, size)?;
+        let guides = load_guides(spec, exemplar, size)?;
         let guidance = Grid::from_fn(size, |p| GuidanceSample {
             progression: Vec2::new(axes[0][p], axes[1][p]),
             direction: direction[p],

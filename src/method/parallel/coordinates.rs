@@ -14,7 +14,8 @@ use crate::raster::{Grid, Image, MAX_SIDE, Samples, codec, filter};
 use crate::scene::{File, MAX_CANVAS};
 
 const KEYWORD: &str = "texkiln coordinates";
-/// Version 2 added fractional coordinates and changes of tone. A map that has neither is still written as version 1.
+/// Version 2 added fractional coordinates, changes of tone and more corrections of photos. A map that has none of them is
+/// still written as version 1.
 const VERSION: u32 = 2;
 /// The bits below the point of a fractional coordinate.
 pub const FRACTION_BITS: u32 = 4;
@@ -132,11 +133,7 @@ impl CoordinateFrame {
         sizes.chain([self.reduction]).all(|side| (1..=MAX_SIDE).contains(&side))
             && self.size.to_array().iter().all(|side| (1..=MAX_CANVAS).contains(side))
             && self.origin.to_array().iter().all(|value| value.unsigned_abs() <= 1 << 48)
-            && self
-                .corrections
-                .iter()
-                .flat_map(|made| &made.straightening)
-                .all(|straightening| straightening.is_sound())
+            && self.corrections.iter().all(Corrections::is_sound)
             && (0.0..=1.0).contains(&self.variation)
             && self.levelling.is_none_or(Levelling::is_sound)
             && self.layers.iter().all(|&(exemplar, orientation)| exemplar < self.exemplars.len() && orientation.0 < 8)
@@ -165,7 +162,9 @@ impl CoordinateMap {
             [x, y, ExemplarCoord::from_code(coord.code).layer as u16 | u16::from(coord.variation) << 8]
         };
         let samples = self.coords.data.iter().flat_map(channels).collect();
-        let version = if self.frame.fractional || self.frame.levelling.is_some() { VERSION } else { 1 };
+        let has_new_corrections = !self.frame.corrections.iter().all(Corrections::fits_version_1);
+        let is_new = self.frame.fractional || self.frame.levelling.is_some() || has_new_corrections;
+        let version = if is_new { VERSION } else { 1 };
         let header = serde_json::json!(CoordinateHeader { version, frame: &self.frame }).to_string();
         codec::encode_png(
             &Image { size: self.coords.size, channels: 3, samples: Samples::U16(samples) },

@@ -62,9 +62,9 @@ impl Labeling {
     ) -> Result<Self> {
         let mut palette: Vec<Vec3> = Vec::new();
         let mut painted = Vec::new();
-        for spec in exemplars.iter().map(|exemplar| &exemplar.spec) {
+        for exemplar @ Exemplar { spec, .. } in exemplars {
             let regions = match &spec.labels {
-                Some(file) => Regions::read(&file.load_image()?),
+                Some(file) => Regions::read(&exemplar.load_id_map(file)?),
                 None => Regions::uniform(spec.label.as_ref().map_or(Vec3::ZERO, |label| label.0)),
             };
             let known = palette.clone();
