@@ -101,6 +101,10 @@ impl Exemplar {
         Ok(preparer.analysis(self, "lighting", || LightingFit::new(&self.colors(96.0), masked.as_ref())))
     }
 
+    fn is_uneven(&self, lighting: &LightingFit) -> bool {
+        if self.corrections.removed.flash.is_some() { lighting.is_still_uneven() } else { lighting.is_uneven() }
+    }
+
     fn straighten(&mut self, straightening: Straightening) {
         for image in self.maps.values_mut() {
             *image = straightening.apply(image).into();
@@ -243,7 +247,7 @@ impl Exemplar {
             (Some(lighting), Some(true)) => self.equalize(&lighting),
             // The borders of an even texture match under a vignette; any other change in what tiles is meant.
             (Some(lighting), None)
-                if lighting.is_uneven() && (!self.tiles.all() || lighting.is_vignette()) && !keeps_flash() =>
+                if self.is_uneven(&lighting) && (!self.tiles.all() || lighting.is_vignette()) && !keeps_flash() =>
             {
                 self.equalize(&lighting);
                 return Ok(Some(self.note("evening out its lighting", "equalize")));
@@ -294,7 +298,8 @@ impl Exemplar {
         };
         let found = self.clean(sought, preparer);
         if corrections.equalized && self.spec.equalize.is_none() {
-            self.lighting(preparer)?.filter(LightingFit::is_uneven).iter().for_each(|lighting| self.equalize(lighting));
+            let lighting = self.lighting(preparer)?.filter(|lighting| self.is_uneven(lighting));
+            lighting.iter().for_each(|lighting| self.equalize(lighting));
         }
         self.finish_cleaning(&found);
         if self.corrections.tone_gain.is_none() && self.spec.match_tones != Some(false) {

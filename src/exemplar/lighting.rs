@@ -19,6 +19,8 @@ const BLACK_OFFSET: f32 = 0.02;
 /// The range of the fit's standard deviation, in log units, that counts as lighting. Less is invisible, and more is
 /// probably a change of material.
 const STRENGTH_RANGE: std::ops::Range<f32> = 0.02..0.5;
+/// The least strength in a photo that is known to be unevenly lit.
+const MIN_LEFTOVER_STRENGTH: f32 = 0.005;
 /// The largest ratio of the fit's change in hue to its change in brightness. Lighting changes mostly brightness.
 const MAX_TINT: f32 = 0.6;
 /// The median second difference between texels below which a picture is taken for a drawing, whose gradients are meant.
@@ -108,6 +110,15 @@ impl LightingFit {
     /// Whether a smooth change of brightness explains most of the variation between cells, and explains it better than
     /// a step does, which would be the boundary of two materials.
     pub fn is_uneven(&self) -> bool {
+        self.has_gradient(STRENGTH_RANGE)
+    }
+
+    /// Like [`Self::is_uneven`], for what is left after a flash was divided out, which counts even if it is faint.
+    pub fn is_still_uneven(&self) -> bool {
+        self.has_gradient(MIN_LEFTOVER_STRENGTH..STRENGTH_RANGE.end)
+    }
+
+    fn has_gradient(&self, strengths: std::ops::Range<f32>) -> bool {
         let per_cell = |value: &dyn Fn(Vec3, Vec3) -> f32| -> Vec<f32> {
             self.unmasked.iter().map(|&cell| value(self.log_colors.data[cell], self.light.data[cell])).collect()
         };
@@ -115,7 +126,7 @@ impl LightingFit {
         let (strength, residual) = (deviation(&fitted), deviation(&per_cell(&|log, light| brightness(log - light))));
         let tint = (0..3).map(|c| deviation(&per_cell(&|_, light| light[c] - brightness(light)))).fold(0.0, f32::max);
         self.has_noise
-            && STRENGTH_RANGE.contains(&strength)
+            && strengths.contains(&strength)
             && strength > residual
             && tint < MAX_TINT * strength
             && residual * residual < step_fit_variance(&measured, &fitted)

@@ -38,7 +38,7 @@ fn grow(studio: &Studio, arguments: &str) -> (String, RgbImage) {
     (studio.ok(&format!("synth {arguments} -o out.png --size 384")), studio.rgb("out.png"))
 }
 
-/// The largest difference between the means of two blocks of 32 texels a side, in any channel. It is about 6 for sand.
+/// The largest difference between the means of two blocks of 32 texels a side, in any channel.
 fn blotchiness(image: &RgbImage) -> f32 {
     let texel = |p: IVec2| Vec3::from(at(image, p).map(f32::from));
     let mean = |block: IVec2| points([32; 2]).map(|p| texel(32 * block + p)).sum::<Vec3>() / 1024.0;

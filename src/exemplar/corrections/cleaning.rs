@@ -207,6 +207,12 @@ mod tests {
     }
 
     #[test]
+    fn a_frame_is_left_out() {
+        let mask = cleaned(|at| if at.x > 0.985 { Vec3::new(0.1, 0.12, 0.14) } else { ground(at) }).0.objects.unwrap();
+        assert!(holds(&mask, Vec2::new(0.99, 0.1)) && !holds(&mask, Vec2::new(0.94, 0.1)));
+    }
+
+    #[test]
     fn nothing_is_found_in_flat_thin_or_wholly_masked_pictures() {
         for (size, value, known) in [
             ([128, 128], 0.0, true),

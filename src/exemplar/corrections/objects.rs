@@ -28,8 +28,13 @@ const MIN_OBJECT_NOVELTY: f32 = 4.2;
 /// From this share of the picture up, an object is less likely to be chance, and a lower novelty will do.
 const LARGE_AREA: f32 = 0.025;
 const MIN_LARGE_OBJECT_NOVELTY: f32 = 2.6;
-/// How many times as novel a region must be if no channel of it is lighter than its surroundings, as with a stain.
-const STAIN_MARGIN: f32 = 3.0;
+/// A region of which more than this share is only darker than the material is a stain, a hole or a dark stone.
+const MAX_DARKENED: f32 = 0.8;
+/// The range of the sRGB channels up to which a colour is grey.
+const GREY_CHROMA: f32 = 0.12;
+/// The greatest width of a frame, in texels, and the share of each of its lines that must be novel.
+const MAX_FRAME_WIDTH: i32 = 3;
+const FRAME_SHARE: f32 = 0.7;
 /// The shares of the picture that an object may cover. Smaller ones are specks; larger ones are a second material.
 const AREA: std::ops::Range<f32> = 0.004..0.15;
 /// The least share of its convex hull that an object fills. Patches of moss, rust and peeled paint are ragged.
@@ -82,27 +87,66 @@ fn hull(region: &[IVec2]) -> Vec<IVec2> {
     points(high - low + 1).map(|p| p + low).filter(is_inside).collect()
 }
 
+/// Whether `color` is `material` made darker, or a darker grey.
+fn is_darkened(color: Vec3, material: Vec3) -> bool {
+    let is_grey = color.max_element() - color.min_element() < GREY_CHROMA;
+    color.cmplt(material + 0.03).all() || (is_grey && brightness(color) < brightness(material))
+}
+
+/// Whether the colour of the most novel texel of `region` is far more common in the rest of the picture than within it.
+/// The samples can miss a rare colour by chance.
+fn recurs(region: &[IVec2], features: &Grid<Vec3>, novelty: &Grid<f32>) -> bool {
+    let Some(&most_novel) = region.iter().max_by(|&&a, &&b| novelty[a].total_cmp(&novelty[b])) else { return false };
+    let is_alike = |feature: Vec3| feature.distance(features[most_novel]) < novelty[most_novel] / 2.0;
+    let inside = region.iter().filter(|&&p| is_alike(features[p])).count();
+    features.data.iter().filter(|&&feature| is_alike(feature)).count() > (MAX_OBJECTS + 1) * inside
+}
+
+/// The rows and columns at the border that are mostly novel, as a scanner or a careless crop leaves them.
+fn frame(novelty: &Grid<f32>) -> Vec<IVec2> {
+    let size = novelty.size;
+    let line = |axis: usize, index: i32| -> Vec<IVec2> {
+        (0..size[1 - axis]).map(|along| IVec2::AXES[axis] * index + IVec2::AXES[1 - axis] * along).collect()
+    };
+    let is_novel = |line: &Vec<IVec2>| mean(line.iter().map(|&p| f32::from(novelty.clamped(p) > 0.0))) > FRAME_SHARE;
+    let mut texels = Vec::new();
+    for axis in [0, 1] {
+        for (first, step) in [(0, 1), (size[axis] - 1, -1)] {
+            let lines = (0..size[axis].min(MAX_FRAME_WIDTH)).map(|depth| line(axis, first + step * depth));
+            texels.extend(lines.take_while(is_novel).flatten());
+        }
+    }
+    texels
+}
+
 /// A mask of the foreign objects in a photo of about 128 texels a side, if it has any.
 pub fn find(photo: &ReducedPhoto, certainty: Certainty) -> Option<Grid<bool>> {
     let colors = photo.srgb();
-    let novelty = novelty(photo, &features(photo, &colors));
+    let features = features(photo, &colors);
+    let novelty = novelty(photo, &features);
     // A majority filter drops specks, and a closing joins the parts of an object, such as the bars of a scale.
     let dense = smoothed(&novelty.map(|value| f32::from(value > 0.0)), 1).map(|share| share > 0.4);
     let closed = dilated(&dilated(&dense, 2).map(|novel| !novel), 2).map(|plain| !plain);
     let material = mean(photo.known_points().filter(|&p| !closed[p]).map(|p| colors[p]));
 
+    let is_requested = certainty == Certainty::Requested;
     let object_of = |region: Vec<IVec2>| {
         let share = region.len() as f32 / closed.data.len() as f32;
         let hull = AREA.contains(&share).then(|| hull(&region))?;
-        let may_be_stain = mean(region.iter().map(|&p| f32::from(colors[p].cmplt(material + 0.03).all()))) > 0.8;
         let needed = if share < LARGE_AREA { MIN_OBJECT_NOVELTY } else { MIN_LARGE_OBJECT_NOVELTY };
-        let needed = needed * if may_be_stain { STAIN_MARGIN } else { 1.0 };
-        let (solidity, strength) = (region.len() as f32 / hull.len() as f32, mean(region.iter().map(|&p| novelty[p])));
-        (solidity > certainty.relaxed(MIN_SOLIDITY) && strength > certainty.relaxed(needed)).then_some(hull)
+        let stands_out = region.len() as f32 > certainty.relaxed(MIN_SOLIDITY) * hull.len() as f32
+            && mean(region.iter().map(|&p| novelty[p])) > certainty.relaxed(needed);
+        let may_belong = || {
+            mean(region.iter().map(|&p| f32::from(is_darkened(colors[p], material)))) > MAX_DARKENED
+                || recurs(&region, &features, &novelty)
+        };
+        (stands_out && (is_requested || !may_belong())).then_some(hull)
     };
-    let objects: Vec<_> = regions::connected(&closed, BVec2::FALSE).into_iter().filter_map(object_of).collect();
+    let mut objects: Vec<_> = regions::connected(&closed, BVec2::FALSE).into_iter().filter_map(object_of).collect();
+    if objects.len() > MAX_OBJECTS && !is_requested {
+        objects.clear();
+    }
     let mut mask = Grid::filled(photo.size(), false);
-    objects.iter().flatten().for_each(|&p| mask[p] = true);
-    let is_few = objects.len() <= MAX_OBJECTS || certainty == Certainty::Requested;
-    (!objects.is_empty() && is_few).then(|| dilated(&mask, MARGIN))
+    objects.into_iter().flatten().chain(frame(&novelty)).for_each(|p| mask[p] = true);
+    mask.data.contains(&true).then(|| dilated(&mask, MARGIN))
 }

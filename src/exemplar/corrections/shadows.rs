@@ -25,6 +25,11 @@ const MAX_VOTE: f32 = 3.0;
 const INERTIA: f32 = 0.7;
 /// The fewest texels of a shadow. Smaller dark spots are left to the material.
 const MIN_AREA: usize = 16;
+/// Shadows of less [`ShadowEvidence::thickness`] are dappled, as under a tree, and come with specks.
+const DAPPLED_THICKNESS: f32 = 5.0;
+/// A speck stands out by this share of the depth, and by this many interquartile ranges of the material's brightness.
+const SPECK_DEPTH: f32 = 0.2;
+const SPECK_SPREADS: f32 = 1.8;
 /// How far a region's own shade may be from the common one, as a share of the depth.
 const SHADE_TOLERANCE: f32 = 0.4;
 /// The shares of the picture that shadows may cover.
@@ -147,6 +152,16 @@ impl<'a> Segmentation<'a> {
         smoothed(&smoothed(&votes, 1), 1).map(|vote| vote > 0.0)
     }
 
+    /// Spots away from the outlines that are too small to be labelled, and yet far darker than the lit material or far
+    /// lighter than the shaded one.
+    fn specks(&self) -> Grid<bool> {
+        let levels = smoothed(&Grid::from_fn(self.mask.size, |p| brightness(self.relit(p))), 1);
+        let [low, high] = Ranks::new(self.inner.iter().map(|&p| levels[p])).range(0.25);
+        let limit = (SPECK_DEPTH * self.depth()).max(SPECK_SPREADS * (high - low));
+        let [near_shade, near_light] = [true, false].map(|kind| dilated(&self.mask.map(|shaded| shaded == kind), 2));
+        Grid::from_fn(levels.size, |p| (!near_shade[p] && levels[p] < -limit) || (!near_light[p] && levels[p] > limit))
+    }
+
     /// The mask without the regions that are tiny or have a shade of their own, and without the holes that are tiny.
     fn pruned_mask(&self) -> Grid<bool> {
         let mut mask = self.mask.clone();
@@ -264,8 +279,11 @@ impl ShadowRegions {
             found = Segmentation::new(photo, &log_colors, found.next_mask());
         }
         let pruned = Segmentation::new(photo, &log_colors, found.pruned_mask());
-        ShadowEvidence::of(&pruned).suffices(certainty).then(|| {
-            let doubtful = Grid::from_fn(photo.size(), |p| found.mask[p] != pruned.mask[p]);
+        let evidence = ShadowEvidence::of(&pruned);
+        evidence.suffices(certainty).then(|| {
+            let specks = (evidence.thickness < DAPPLED_THICKNESS).then(|| pruned.specks());
+            let is_speck = |p: IVec2| specks.as_ref().is_some_and(|specks| specks[p]);
+            let doubtful = Grid::from_fn(photo.size(), |p| found.mask[p] != pruned.mask[p] || is_speck(p));
             Self { mask: pruned.mask, doubtful, shade: pruned.shade }
         })
     }
