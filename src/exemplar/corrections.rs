@@ -26,7 +26,7 @@ use super::perspective::Straightening;
 use super::{Exemplar, Map, Preparer, tiling};
 use crate::error::Result;
 use crate::raster::{Depth, Grid, color};
-use crate::scene::MaterialSpec;
+use crate::scene::{MaterialSpec, Method, ParallelSpec};
 
 /// A smaller picture holds too little to tell a fault of the photo from what it shows.
 const LEAST_SIDE: i32 = 128;
@@ -60,6 +60,26 @@ impl Corrections {
     /// Whether version 1 of the coordinate map's format knows them all.
     pub fn fits_version_1(&self) -> bool {
         *self == Self { straightening: self.straightening, equalized: self.equalized, ..Self::default() }
+    }
+}
+
+/// The faults that are sought in a photo unasked.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Detection {
+    Nothing,
+    /// Uneven lighting alone, which would show at every repeat of a photo that is made tileable.
+    Lighting,
+    All,
+}
+
+impl Detection {
+    pub fn of(material: &MaterialSpec) -> Self {
+        let only_tiles = |spec: &ParallelSpec| spec.make_tile.0 > 0.0 && spec.inpaint.is_none();
+        match &material.method {
+            _ if !material.needs_photos_as_they_are() => Self::All,
+            Method::Parallel(spec) if only_tiles(spec) && material.version.defaults().cleans_photos => Self::Lighting,
+            _ => Self::Nothing,
+        }
     }
 }
 
@@ -257,15 +277,15 @@ impl Exemplar {
         Ok(None)
     }
 
-    /// Makes the corrections that the scene asks for and, if it `may_detect`, those that the photo needs. Returns a
-    /// note for each of the latter, and for each of the former that has no effect.
-    pub(super) fn correct(&mut self, may_detect: bool, preparer: &Preparer) -> Result<Vec<String>> {
+    /// Makes the corrections that the scene asks for, and those that the photo needs as far as `detection` allows.
+    /// Returns a note for each of the latter, and for each of the former that has no effect.
+    pub(super) fn correct(&mut self, detection: Detection, preparer: &Preparer) -> Result<Vec<String>> {
         let mut notes = Vec::new();
         if let Some(rectification) = self.corners()? {
             self.rectify(rectification);
             notes.extend((self.spec.straighten == Some(true)).then(|| self.idle_note("straighten", "with `corners`")));
         }
-        let detects = may_detect && self.is_plain_photo();
+        let detects = detection == Detection::All && self.is_plain_photo();
         let tiles = self.tiles.all();
         if detects && !tiles && self.spec.straighten != Some(false) && self.spec.corners.is_none() {
             notes.extend(self.correct_perspective(preparer));
@@ -279,7 +299,7 @@ impl Exemplar {
         };
         let found = self.clean(sought, preparer);
         // The lighting is fitted before the edges of shadows are masked, since its polynomial is unsafe across gaps.
-        let lighting = self.correct_lighting(detects, preparer)?;
+        let lighting = self.correct_lighting(detection != Detection::Nothing && self.is_plain_photo(), preparer)?;
         notes.extend(self.finish_cleaning(&found).into_iter().chain(lighting));
         Ok(notes)
     }

@@ -85,12 +85,12 @@ impl<'a> Preparer<'a> {
 
     fn correct(&self, spec: &ExemplarSpec, material: &MaterialSpec) -> Result<(Exemplar, Vec<String>)> {
         let (decoded_key, mut exemplar) = self.decode(spec, material)?;
-        let may_detect = !material.needs_photos_as_they_are();
-        let key = format!("{decoded_key} {may_detect}");
+        let detection = super::corrections::Detection::of(material);
+        let key = format!("{decoded_key} {detection:?}");
         if let Some(found) = self.corrected.get(&key) {
             return Ok(found);
         }
-        let notes = exemplar.correct(may_detect, self)?;
+        let notes = exemplar.correct(detection, self)?;
         Ok(self.corrected.insert(key, (exemplar, notes)))
     }
 

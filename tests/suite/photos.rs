@@ -26,9 +26,12 @@ fn uneven_lighting_makes_no_blotches_unless_it_is_kept() {
 
     studio.ok("apply map.png sand.png -o again.png");
     assert_eq!(studio.rgb("again.png"), studio.rgb("even.png"));
-    // Retouching keeps the photo.
-    studio.ok("synth sand.png -o tile.png --make-tile");
-    assert_eq!(at(&studio.rgb("tile.png"), IVec2::splat(128)), at(&studio.rgb("sand.png"), IVec2::splat(128)));
+    assert!(studio.ok("synth sand.png -o tile.png --make-tile").contains("lighting"));
+    assert!(unevenness(&studio.rgb("tile.png")) < 3.0);
+    // Inpainting keeps the photo.
+    studio.draw("hole.png", [256; 2], |p| [255 * u8::from((p - 50).length_squared() < 400); 3]);
+    studio.ok("synth sand.png -o filled.png --inpaint hole.png");
+    assert_eq!(at(&studio.rgb("filled.png"), IVec2::splat(128)), at(&studio.rgb("sand.png"), IVec2::splat(128)));
 }
 
 /// The fraction of the light texels that lie in columns which are light almost from top to bottom.

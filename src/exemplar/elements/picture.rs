@@ -79,7 +79,8 @@ mod tests {
         let painted =
             Image::from_fn(IVec2::splat(256), 1, Depth::U8, |p| Vec4::splat(f32::min(shade(p.x), shade(p.y))));
         let found = Segmentation::from_picture(&painted, IVec2::splat(64), BVec2::TRUE).unwrap();
-        assert!(found.elements.len() == 16 && found.elements.iter().all(|element| element.pixels.len() == 256));
+        let body = |index: u32| found.labels().data.iter().filter(|&&label| label == index + 1).count();
+        assert_eq!((0..found.elements.len() as u32).map(body).collect::<Vec<_>>(), [15 * 15; 16]);
         let again = Segmentation::from_picture(&found.picture(IVec2::splat(128)), found.size(), found.wrap).unwrap();
         assert_eq!(again, found);
     }
