@@ -7,6 +7,7 @@ use clap::{Parser, Subcommand};
 use super::bake::{Bake, Merge};
 use super::cache::CacheOptions;
 use super::job::JobTemplate;
+use super::maps::EstimateMaps;
 use super::scene_file::SceneFile;
 use super::scene_version::VersionOption;
 use super::sheet::ContactSheet;
@@ -42,6 +43,8 @@ pub enum Command {
     Synth(Box<Synth>),
     /// Rearrange other images, such as a normal map, in the same way as an earlier synthesis
     Apply(Apply),
+    /// Estimate the height, normal, occlusion and roughness maps of a photo, or those that a PBR set lacks
+    Maps(EstimateMaps),
     /// Check a scene, its input files and its shaders for errors, without baking
     Check {
         #[command(flatten)]

@@ -77,20 +77,28 @@ pub struct FlagScene {
     exemplars: usize,
     kind: PictureKind,
     has_folder: bool,
+    /// Whether the result is a whole PBR set, with a file for each map.
+    is_pbr: bool,
 }
 
 impl FlagScene {
     /// Each of `images` is a picture of this `kind`, or the folder of a PBR set.
     pub fn new(images: &[PathBuf], kind: PictureKind, version: VersionOption) -> Self {
         let settings = vec![("version".into(), version.scene_version.to_string())];
-        let mut flags =
-            Self { settings, exemplars: images.len(), kind, has_folder: images.iter().any(|image| image.is_dir()) };
+        let has_folder = images.iter().any(|image| image.is_dir());
+        let mut flags = Self { settings, exemplars: images.len(), kind, has_folder, is_pbr: false };
         for (index, image) in images.iter().enumerate() {
             flags.exemplar(index, if image.is_dir() { "folder" } else { kind.key }, quoted(image));
             kind.normal_format.iter().for_each(|format| flags.exemplar(index, "normal_format", format.to_string()));
         }
         flags.material("exemplar", format!("{:?}", (1..=images.len()).map(|n| n.to_string()).collect::<Vec<_>>()));
         flags
+    }
+
+    /// Asks for the maps that the pictures lack.
+    pub fn make_pbr(&mut self) {
+        self.is_pbr = true;
+        (0..self.exemplars).for_each(|index| self.exemplar(index, "estimate_maps", true.to_string()));
     }
 
     pub fn exemplar(&mut self, index: usize, key: &str, value: String) {
@@ -127,7 +135,11 @@ impl FlagScene {
     }
 
     pub fn scene(&self) -> Result<Scene> {
-        Scene::from_settings(&self.settings)
+        // Unlike a scene file, a command gives only the maps that it was given, unless it is asked for more.
+        let keys = (1..=self.exemplars).map(|number| format!("exemplar.{number}.estimate_maps"));
+        let unset = keys.filter(|key| self.settings.iter().all(|(known, _)| known != key));
+        let settings: Vec<_> = self.settings.iter().cloned().chain(unset.map(|key| (key, false.to_string()))).collect();
+        Scene::from_settings(&settings)
     }
 
     /// Notes the keys that matter only to a whole bake, or to an ORM map that was not `written`.
@@ -142,7 +154,8 @@ impl FlagScene {
 
     /// Writes the material's maps to `output` and beside it, and its side files to the `side_paths` of their keys.
     pub fn bake(&self, output: &Path, side_paths: &[(&str, &Option<PathBuf>)], reporter: &Reporter) -> Result<Outcome> {
-        let (kiln, mut files) = (Kiln::new(), TextureFiles::new(output, self.has_folder)?);
+        let (kiln, mut files) = (Kiln::new(), TextureFiles::new(output, self.has_folder || self.is_pbr)?);
+        files.unpacks_orm = self.is_pbr;
         let scene = self.scene()?;
         let normal_format =
             self.kind.normal_format.map(|found| scene.materials[0].exemplars[0].normal_format.unwrap_or(found));

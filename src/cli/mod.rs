@@ -4,10 +4,13 @@ mod analyze;
 mod arguments;
 mod bake;
 mod cache;
+mod captioned_grid;
 mod doctor;
 mod flag_scene;
 mod init;
 mod job;
+mod maps;
+mod maps_sheet;
 mod report;
 mod scene_file;
 mod scene_version;
@@ -51,6 +54,7 @@ fn execute(command: Command, reporter: &Reporter) -> Result<Outcome> {
         Command::Cache { clear, cache } => cache.run(clear),
         Command::Synth(synth) => synth.run(reporter),
         Command::Apply(apply) => apply.run(reporter),
+        Command::Maps(maps) => maps.run(reporter),
         Command::Check { scene, shaders } => check(&scene.load()?, shaders, reporter),
         Command::Render { scene, output, baked } => {
             let render = if baked { Kiln::render_baked } else { Kiln::render };

@@ -3,19 +3,16 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use font8x8::{BASIC_FONTS, UnicodeFonts};
-use glam::{IVec2, Vec4};
+use glam::IVec2;
 
+use super::captioned_grid::compose;
 use super::report::{Outcome, Reporter};
 use super::scene_file::{SceneFile, setting};
 use crate::error::{Error, Result};
-use crate::raster::{Depth, Image, codec};
+use crate::raster::codec;
 use crate::{Kiln, Scene, export};
 
 const MAX_CELLS: usize = 100;
-/// The gap between pictures and the height of a caption, in pixels.
-const GAP: i32 = 8;
-const CAPTION_HEIGHT: i32 = 24;
 
 #[derive(Args)]
 pub struct ContactSheet {
@@ -56,36 +53,6 @@ fn values(text: &str) -> Vec<String> {
         Ok(toml::Value::Array(items)) => items.iter().map(ToString::to_string).collect(),
         _ => text.split(',').map(|word| word.trim().to_owned()).collect(),
     }
-}
-
-/// Whether pixel `p` of a caption that is `width` pixels wide is part of a glyph.
-fn is_glyph_pixel(caption: &[char], p: IVec2, width: i32) -> bool {
-    let scale = if caption.len() as i32 * 16 <= width { 2 } else { 1 };
-    let p = p.with_y(p.y - (CAPTION_HEIGHT - 8 * scale) / 2).div_euclid(IVec2::splat(scale));
-    let glyph = caption
-        .get(p.x as usize / 8)
-        .map(|&letter| BASIC_FONTS.get(letter).or(BASIC_FONTS.get('?')).unwrap_or_default());
-    glyph.and_then(|rows| rows.get(p.y as usize).copied()).is_some_and(|row| row >> (p.x % 8) & 1 == 1)
-}
-
-/// Lays out pictures in a grid, each above its caption.
-fn compose(cells: &[(Vec<char>, Image)]) -> Image {
-    let inner = cells.iter().fold(IVec2::ONE, |size, (_, image)| size.max(image.size));
-    let columns = if cells.len() <= 4 { cells.len() } else { (cells.len() - 1).isqrt() + 1 };
-    let (count, pitch) = (
-        IVec2::new(columns as i32, cells.len().div_ceil(columns) as i32),
-        inner + IVec2::new(GAP, GAP + CAPTION_HEIGHT),
-    );
-    Image::from_fn(count * pitch + GAP, 3, Depth::U8, |p| {
-        let (cell, p) = ((p - GAP).div_euclid(pitch), (p - GAP).rem_euclid(pitch));
-        match cells.get((cell.y * count.x + cell.x) as usize).filter(|_| cell.min_element() >= 0 && p.x < inner.x) {
-            Some((_, image)) if p.cmplt(image.size).all() => image.color_as(p, Depth::U8),
-            Some((caption, _)) if p.y >= inner.y && is_glyph_pixel(caption, p - IVec2::Y * inner.y, inner.x) => {
-                Vec4::splat(0.92)
-            }
-            _ => Vec4::splat(0.13),
-        }
-    })
 }
 
 impl ContactSheet {

@@ -29,6 +29,9 @@ pub struct Synth {
     /// Make the output tileable
     #[arg(long)]
     tile: bool,
+    /// Write a whole PBR set: colour, normal, height, occlusion and roughness. The maps that the photo lacks are estimated
+    #[arg(long)]
+    pbr: bool,
     /// Copy only from the parts of the photo that this mask selects, in white or in paint on black or on a clear layer; give one mask per photo
     #[arg(long, value_name = "IMAGE")]
     mask: Vec<PathBuf>,
@@ -127,6 +130,9 @@ impl Synth {
             let is_color = labels.to_string_lossy().starts_with('#') && !labels.exists();
             flags.exemplar(index, if is_color { "label" } else { "labels" }, quoted(labels));
         }
+        if self.pbr {
+            flags.make_pbr();
+        }
         if self.invert_mask {
             (0..self.images.len()).for_each(|index| flags.exemplar(index, "invert_mask", "true".into()));
         }
@@ -187,7 +193,7 @@ impl Apply {
         let mut flags = FlagScene::new(&self.images, kind, self.version);
         if is_id {
             flags.material("filter", "nearest");
-            for key in ["equalize", "color_profile"] {
+            for key in ["equalize", "color_profile", "remove_shading"] {
                 (0..self.images.len()).for_each(|index| flags.exemplar(index, key, false.to_string()));
             }
         }

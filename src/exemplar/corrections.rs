@@ -14,6 +14,8 @@ const LEAST_SIDE: i32 = 128;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Corrections {
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub shading_removed: bool,
     pub straightening: Option<Straightening>,
     pub equalized: bool,
 }

@@ -27,7 +27,7 @@ fn weight_and_floor(map: Map) -> (f32, f32) {
 
 /// One map downsampled by `reduction`: colour premultiplied by alpha, and normals as their x and y alone.
 fn downsampled(exemplar: &Exemplar, map: Map, reduction: i32) -> Grid<Vec4> {
-    let image = &exemplar.maps[&map];
+    let image = &exemplar.measured_maps()[&map];
     filter::reduce(exemplar.size, reduction, |p| {
         let texel = if map.is_color() { image.color_as(p, Depth::U8) } else { image.texel(p) };
         match map {
@@ -69,7 +69,7 @@ pub fn extract(
 ) -> Vec<Grid<Vec4>> {
     // For each map, its weighted picture in every layer.
     let mut channels: Vec<Vec<Grid<Vec4>>> = Vec::new();
-    for &map in exemplars[0].maps.keys() {
+    for &map in exemplars[0].measured_maps().keys() {
         let pictures: Vec<_> = (exemplars.iter().zip(known))
             .map(|(exemplar, known)| {
                 let picture = downsampled(exemplar, map, reduction);

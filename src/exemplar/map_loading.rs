@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::map_files::{MapFile, MapFiles};
 use super::map_names::MapRole;
-use super::{Map, Maps, content};
+use super::{Map, Maps, Supplied, content};
 use crate::error::Result;
 use crate::raster::{Depth, Image, LoadedPicture, PictureContent, color, mend};
 use crate::scene::{ExemplarSpec, MapChannel, MaterialSpec, NormalFormat};
@@ -150,9 +150,9 @@ impl LooseMaps {
     }
 }
 
-/// Loads the maps of `spec`, which are never none, and stretches them to the size of the largest. Also returns notes on
-/// how they were read.
-pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<(Maps, Vec<String>)> {
+/// Loads the maps of `spec`, which are never none, and stretches them to the size of the largest. Also returns what the
+/// files supplied, and notes on how they were read.
+pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<(Maps, Supplied, Vec<String>)> {
     let MapFiles { files, mut notes } = MapFiles::choose(spec)?;
     let loaded: Vec<_> = files.par_iter().map(|source| read(source, spec)).collect();
     let pictures = loaded.into_iter().collect::<Result<Vec<_>>>()?;
@@ -163,10 +163,12 @@ pub fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<(Maps, Vec<S
         loose.add(source.role, picture.image, spec, &mut picture.remarks);
         notes.extend(picture.remarks.iter().map(|remark| format!("{} {remark}", source.file.name())));
     }
+    let channels = loose.scalars.keys().copied().collect();
     let maps = loose.pack(size, Map::Orm.neutral(material));
     if maps.is_empty() {
         let error = spec.name.error(format!("the exemplar `{}` has no usable map", *spec.name));
         return Err(error.with_help("add `color`"));
     }
-    Ok((maps, notes))
+    let supplied = Supplied { maps: maps.keys().copied().collect(), channels };
+    Ok((maps, supplied, notes))
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use glam::{IVec2, Vec4};
 
 use crate::raster::{Depth, Image};
-use crate::scene::MaterialSpec;
+use crate::scene::{MapChannel, MaterialSpec};
 
 /// One picture of a material.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
@@ -45,6 +45,13 @@ impl Map {
 
 pub type Maps = BTreeMap<Map, Image>;
 pub type SharedMaps = BTreeMap<Map, Arc<Image>>;
+
+/// What an exemplar's files hold, as opposed to what was filled in with neutral values.
+#[derive(Debug, Clone)]
+pub struct Supplied {
+    pub maps: Vec<Map>,
+    pub channels: Vec<MapChannel>,
+}
 
 /// Gives every set the same maps at the same depths, so that one shader reads them all.
 pub fn harmonize(sets: &mut [&mut SharedMaps], material: &MaterialSpec) {

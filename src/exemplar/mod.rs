@@ -5,6 +5,7 @@ pub mod content;
 mod corrections;
 pub mod direction;
 pub mod elements;
+mod estimate;
 pub mod features;
 pub mod flow;
 mod folder;
@@ -29,6 +30,7 @@ use glam::{BVec2, IVec2, Vec3};
 pub use corrections::Corrections;
 pub use folder::files_of;
 pub use map_loading::flip_green;
+use maps::Supplied;
 pub use maps::{Map, Maps, SharedMaps};
 use masks::Exclusion;
 pub use masks::nothing_to_copy;
@@ -50,6 +52,9 @@ pub struct Exemplar {
     /// The corrections that were applied to it.
     pub corrections: Corrections,
     exclusions: Vec<Exclusion>,
+    supplied: Supplied,
+    /// What `maps` were before any were estimated.
+    before_estimates: Option<SharedMaps>,
     /// How its files were read.
     notes: Vec<String>,
 }
@@ -57,13 +62,28 @@ pub struct Exemplar {
 impl Exemplar {
     /// Reads the exemplar's files. [`Preparer::exemplars`] corrects it too.
     fn load(spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Self> {
-        let (maps, notes) = map_loading::load(spec, material)?;
+        let (maps, supplied, notes) = map_loading::load(spec, material)?;
         let maps: SharedMaps = maps.into_iter().map(|(map, image)| (map, image.into())).collect();
         let first = maps.values().next().expect("a set has at least one map");
         let tiles = spec.tiles.map_or_else(|| tiling::detect(first), |given| given.0 | tiling::is_narrow(first.size));
-        let (size, corrections) = (first.size, Corrections::default());
-        let mut exemplar = Self { spec: spec.clone(), size, tiles, maps, corrections, exclusions: Vec::new(), notes };
+        let mut exemplar = Self {
+            spec: spec.clone(),
+            size: first.size,
+            tiles,
+            maps,
+            corrections: Corrections::default(),
+            exclusions: Vec::new(),
+            supplied,
+            before_estimates: None,
+            notes,
+        };
         exemplar.load_masks().map(|()| exemplar)
+    }
+
+    /// Its maps without the estimates, which tell nothing that these do not. Analysis and matching read these, so that
+    /// the controls of the relief do not rearrange the texture.
+    pub fn measured_maps(&self) -> &SharedMaps {
+        self.before_estimates.as_ref().unwrap_or(&self.maps)
     }
 
     /// The colours in sRGB, shrunk to no more texels than a square of `side`.
@@ -74,7 +94,8 @@ impl Exemplar {
 
     /// The colours in sRGB, resampled to `size`.
     fn colors_at(&self, size: IVec2) -> Grid<Vec3> {
-        let image = self.maps.get(&Map::Color).or(self.maps.get(&Map::Height)).or(self.maps.values().next());
+        let maps = self.measured_maps();
+        let image = maps.get(&Map::Color).or(maps.get(&Map::Height)).or(maps.values().next());
         let color = |p| image.map_or(Vec3::ZERO, |image| image.color_as(p, Depth::U8).truncate());
         filter::resize(self.size, size, |p| color(p).clamp(Vec3::ZERO, Vec3::splat(4.0)))
     }

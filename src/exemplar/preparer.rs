@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Exemplar, Map, maps};
+use super::estimate::{Estimates, Request};
+use super::{Corrections, Exemplar, Map, maps};
 use crate::error::Result;
 use crate::progress::Observer;
 use crate::scene::{ExemplarSpec, MaterialSpec};
@@ -45,6 +46,7 @@ pub struct Preparer<'a> {
     decoded: ResultTable<Exemplar>,
     /// With the notes about their corrections.
     corrected: ResultTable<(Exemplar, Vec<String>)>,
+    estimates: ResultTable<Estimates>,
     /// As JSON.
     analyses: ResultTable<Arc<Vec<u8>>>,
 }
@@ -54,8 +56,18 @@ impl<'a> Preparer<'a> {
         Self { store: Some(store), ..Self::default() }
     }
 
-    /// The corrected exemplars of `material`, all with the same maps at the same depths.
+    /// The corrected and completed exemplars of `material`, all with the same maps at the same depths.
     pub fn exemplars(&self, material: &MaterialSpec, observer: &dyn Observer) -> Result<Vec<Exemplar>> {
+        self.exemplars_corrected_as(material, &[], observer)
+    }
+
+    /// Like [`Self::exemplars`], with the corrections that a saved coordinate map says were `made` to each.
+    pub fn exemplars_corrected_as(
+        &self,
+        material: &MaterialSpec,
+        made: &[Corrections],
+        observer: &dyn Observer,
+    ) -> Result<Vec<Exemplar>> {
         let prepared: Vec<_> = material.exemplars.par_iter().map(|spec| self.correct(spec, material)).collect();
         let mut all = Vec::new();
         for result in prepared {
@@ -65,7 +77,39 @@ impl<'a> Preparer<'a> {
             all.push(exemplar);
         }
         maps::harmonize(&mut all.iter_mut().map(|exemplar| &mut exemplar.maps).collect::<Vec<_>>(), material);
+        for (index, exemplar) in all.iter_mut().enumerate() {
+            if let Some(&made) = made.get(index) {
+                exemplar.correct_as(made, self)?;
+            }
+            let request = Request::new(exemplar, index, material, made.get(index));
+            let notes = self.estimate(exemplar, &request)?;
+            notes.iter().for_each(|note| observer.note(&format!("exemplar {}: {note}", *exemplar.spec.name)));
+        }
+        maps::harmonize(&mut all.iter_mut().map(|exemplar| &mut exemplar.maps).collect::<Vec<_>>(), material);
         Ok(all)
+    }
+
+    /// Gives `exemplar` the estimates that are requested, and returns the notes on them.
+    fn estimate(&self, exemplar: &mut Exemplar, request: &Request) -> Result<Vec<String>> {
+        exemplar.before_estimates = Some(exemplar.maps.clone());
+        let mut notes = request.idle_key_notes(&exemplar.spec);
+        if request.is_empty() {
+            return Ok(notes);
+        }
+        let key = analysis_key(exemplar, &format!("{request:?} {:?}", exemplar.spec)).to_string();
+        let estimates = match self.estimates.get(&key) {
+            Some(known) => known,
+            None => self.estimates.insert(key, Estimates::new(exemplar, request, self)?),
+        };
+        exemplar.corrections.shading_removed = estimates.maps.contains_key(&Map::Color);
+        exemplar.maps.extend(estimates.maps);
+        notes.extend(estimates.notes);
+        Ok(notes)
+    }
+
+    /// The exemplar as its files hold it.
+    pub fn original(&self, spec: &ExemplarSpec, material: &MaterialSpec) -> Result<Exemplar> {
+        Ok(self.decode(spec, material)?.1)
     }
 
     /// The exemplar as its files hold it, and a key that identifies it in this run.
@@ -95,7 +139,7 @@ impl<'a> Preparer<'a> {
 
     /// The result of `compute`, which is called only if neither this run nor the store has it.
     ///
-    /// The key is `name`, the pixels of the exemplar's maps and of its `mask` and `reserved`, and its `tiles` and
+    /// The key is `name`, the pixels of the exemplar's measured maps and of its masks, and its `tiles` and
     /// `corrections`. Anything else that the result depends on, such as a scene key, must be written into `name`.
     ///
     /// Even a fresh result is read back from its stored form, JSON, so that a cached one cannot differ from it.
@@ -124,10 +168,12 @@ impl<'a> Preparer<'a> {
 }
 
 /// The pattern names every field, so that a new one cannot be forgotten.
-fn analysis_key(
-    Exemplar { spec: _, size, maps, tiles, corrections, exclusions, notes: _ }: &Exemplar,
-    name: &str,
-) -> Hash {
+fn analysis_key(exemplar: &Exemplar, name: &str) -> Hash {
+    let Exemplar { spec: _, size, maps: _, tiles, corrections, exclusions, supplied: _, before_estimates: _, notes: _ } =
+        exemplar;
+    // The measured maps keep their shading.
+    let (maps, mut corrections) = (exemplar.measured_maps(), *corrections);
+    corrections.shading_removed = false;
     let mut hasher = Hasher::new();
     hasher.update(format!("{name:?} {size} {tiles} {corrections:?}\n").as_bytes());
     let maps = maps.iter().map(|(map, image)| (map.name(), image));

@@ -73,7 +73,8 @@ impl UvLimits {
 const DEFAULTS: [VersionDefaults; 2] = [
     VersionDefaults {
         upgrade_offers: Some(
-            "keeps bricks, planks and stones whole, hides the borders between patches, and keeps a model's own detail",
+            "keeps bricks, planks and stones whole, hides the borders between patches, estimates the maps that a photo \
+             lacks, and keeps a model's own detail",
         ),
         finds_elements: false,
         detects_map_kinds: false,

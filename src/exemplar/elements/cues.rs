@@ -27,7 +27,8 @@ fn normalized(values: &Grid<f32>, min_range: f32) -> Option<Grid<f32>> {
 }
 
 fn relief(exemplar: &Exemplar, size: IVec2) -> Option<Grid<f32>> {
-    let resized = |map: Map| exemplar.maps.get(&map).map(|image| filter::resize(image.size, size, |p| image.texel(p)));
+    let maps = exemplar.measured_maps();
+    let resized = |map: Map| maps.get(&map).map(|image| filter::resize(image.size, size, |p| image.texel(p)));
     let first_channel = |map: Map, min_range: f32| normalized(&resized(map)?.map(|texel| texel.x), min_range);
     // The divergence of the normals is the curvature, which is negative in a groove. Their y points up.
     let curvature = || {

@@ -123,7 +123,8 @@ impl Labeling {
         };
         let exemplar_labels: Vec<_> = (exemplars.iter().zip(source.layers.iter().step_by(source.orientations())))
             .filter_map(|(exemplar, layer)| {
-                let image = exemplar.maps.get(&Map::Color).or(exemplar.maps.values().next())?;
+                let maps = exemplar.measured_maps();
+                let image = maps.get(&Map::Color).or(maps.values().next())?;
                 Some(filter::blur(&brightness(image, layer.size(), layer.wrap), 2, layer.wrap))
             })
             .collect();

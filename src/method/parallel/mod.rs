@@ -183,13 +183,11 @@ fn prepare(
 
 impl FlatPlan {
     pub fn new(material: &MaterialSpec, spec: &ParallelSpec, context: Context) -> Result<Self> {
-        let mut exemplars = context.exemplars(material)?;
-        let (frame, coordinates) = match &spec.coordinates {
-            Some(file) => {
-                let map = CoordinateMap::load(file)?;
-                for (exemplar, made) in exemplars.iter_mut().zip(&map.frame.corrections) {
-                    exemplar.correct_as(*made, context.preparer)?;
-                }
+        let saved = spec.coordinates.as_ref().map(CoordinateMap::load).transpose()?;
+        let made = saved.as_ref().map_or(&[][..], |map| &map.frame.corrections);
+        let exemplars = context.preparer.exemplars_corrected_as(material, made, context.observer)?;
+        let (frame, coordinates) = match saved {
+            Some(map) => {
                 let toned = map.frame.toned && (map.frame.levelling.is_none() || spec.allows_levelling());
                 (CoordinateFrame { toned, ..map.frame.clone() }, CoordinateInput::Saved(map))
             }
