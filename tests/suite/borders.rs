@@ -14,8 +14,9 @@ fn with_ramp() -> Studio {
 
 /// Bakes the material `m` in scene version 2, from an exemplar that is used as it is.
 fn bake(studio: &Studio, name: &str, exemplar: &str, material: &str) -> String {
-    let exemplar =
-        format!("[exemplar.e]\nlattice = 'none'\nelements = 'none'\nequalize = false\nstraighten = false\n{exemplar}");
+    let exemplar = format!(
+        "[exemplar.e]\nlattice = 'none'\nelements = 'none'\nequalize = false\nstraighten = false\nestimate_maps = false\n{exemplar}"
+    );
     studio.bake(name, &format!("version = 2\n{exemplar}\n[material.m]\nexemplar = 'e'\n{material}"))
 }
 

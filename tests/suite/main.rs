@@ -14,6 +14,7 @@ mod downsample;
 mod elements;
 mod engines;
 mod errors;
+mod estimates;
 mod examples;
 mod farm;
 mod flags;

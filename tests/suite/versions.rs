@@ -37,7 +37,13 @@ fn commands_with_no_scene_use_the_newest_version_unless_the_flag_chooses_another
         assert_eq!(starter["version"].as_integer(), Some(version));
 
         studio.ok(&format!("synth photo.png -o {folder}.png --size 32 {flag}"));
-        studio.bake("scene", &format!("version = {version}\n{}", SCENE.replace("32", "32, tile = false")));
+        studio.bake(
+            "scene",
+            &format!(
+                "version = {version}\nexemplar.e.estimate_maps = false\n{}",
+                SCENE.replace("32", "32, tile = false")
+            ),
+        );
         assert!(studio.rgb(&format!("{folder}.png")) == studio.rgb("scene/textures/m/color.png"));
     }
     let refused = studio.run("synth photo.png -o out.png --scene-version 3");

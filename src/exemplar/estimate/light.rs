@@ -12,20 +12,15 @@ use super::photo::Photo;
 use crate::raster::Grid;
 
 /// The blur that removes noise before the gradient is taken.
-const GRADIENT_SIGMA: f32 = 0.7;
+const DIRECTION_SIGMA: f32 = 0.7;
+/// A wider blur for the evidence, since a scan's colour map often keeps the finest shading when the rest is removed.
+const EVIDENCE_SIGMA: f32 = 1.5;
 /// Gradients are divided by their strength over this distance, so that a few strong edges do not decide.
 const CONTRAST_SIGMA: f32 = 8.0;
 /// The share of the picture's mean strength that is added to that divisor, so that noise in smooth areas does not.
 const CONTRAST_FLOOR: f32 = 0.3;
 /// About the skewness that albedo alone shows by chance. Evidence below it leaves the light near the top.
 const CHANCE_SKEWNESS: f32 = 0.01;
-
-pub struct LightEstimate {
-    /// A unit vector toward the light, with y down.
-    pub toward: Vec2,
-    /// The strength of the evidence, in multiples of what chance gives.
-    pub evidence: f32,
-}
 
 /// The unit vector toward a light that stands `degrees` clockwise from the top.
 pub fn from_degrees(degrees: f32) -> Vec2 {
@@ -38,14 +33,25 @@ pub fn to_degrees(toward: Vec2) -> i32 {
     (libm::atan2f(toward.x, -toward.y).to_degrees().round() as i32).rem_euclid(360)
 }
 
-pub fn estimate(brightness: &Grid<f32>, photo: &Photo) -> LightEstimate {
-    let gradient = field::gradient(&field::smoothed(brightness, GRADIENT_SIGMA * photo.unit, photo.wrap), photo.wrap);
+/// The skewness of the gradient after a blur of `sigma`, in multiples of what chance gives.
+fn skewness(brightness: &Grid<f32>, sigma: f32, photo: &Photo) -> Vec2 {
+    let gradient = field::gradient(&field::smoothed(brightness, sigma * photo.unit, photo.wrap), photo.wrap);
     let energy = gradient.map(Vec2::length_squared);
     let floor = CONTRAST_FLOOR * photo.mean(|index| energy.data[index]) + 1e-9;
     let local = field::smoothed(&energy, CONTRAST_SIGMA * photo.unit, photo.wrap);
     let moments = Grid::from_fn(photo.size(), |p| gradient[p] * energy[p].sqrt() / (local[p] + floor));
-    let skewness = Vec2::from([0, 1].map(|axis| photo.mean(|index| moments.data[index][axis]))) / CHANCE_SKEWNESS;
+    Vec2::from([0, 1].map(|axis| photo.mean(|index| moments.data[index][axis]))) / CHANCE_SKEWNESS
+}
+
+/// A unit vector toward the light, with y down.
+pub fn estimate(brightness: &Grid<f32>, photo: &Photo) -> Vec2 {
+    let skewness = skewness(brightness, DIRECTION_SIGMA, photo);
     // Of a nearly level axis neither end is clearly the upper one, so it counts for less.
     let sideways = -skewness.x * libm::tanhf(skewness.y);
-    LightEstimate { toward: Vec2::new(sideways, -1.0 - skewness.y.abs()).normalize(), evidence: skewness.length() }
+    Vec2::new(sideways, -1.0 - skewness.y.abs()).normalize_or(Vec2::NEG_Y)
+}
+
+/// How clearly the photo shows a direction of light, in multiples of what chance gives.
+pub fn evidence(brightness: &Grid<f32>, photo: &Photo) -> f32 {
+    skewness(brightness, EVIDENCE_SIGMA, photo).length()
 }

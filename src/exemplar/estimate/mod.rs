@@ -13,6 +13,7 @@ mod inflation;
 mod integration;
 mod joints;
 mod light;
+mod mortar;
 mod occlusion;
 mod photo;
 mod relief;
@@ -84,6 +85,13 @@ fn photo_relief(exemplar: &Exemplar, photo: &Photo, preparer: &Preparer) -> Resu
         count: found.elements.len(),
         are_stones: matches!(Arrangement::of(found), Arrangement::Irregular),
     });
+    let mortar = if outlines.is_none() { mortar::find(photo) } else { None };
+    let outlines = outlines.or(mortar.as_ref().map(|found| Outlines {
+        cells: &found.cells,
+        joints: &found.joints,
+        count: found.count,
+        are_stones: true,
+    }));
     let light = exemplar.spec.light_direction.as_ref().map(|degrees| light::from_degrees(degrees.0));
     Ok(PhotoRelief::new(photo, outlines.as_ref(), light))
 }
@@ -193,9 +201,12 @@ impl Estimates {
     }
 
     fn remove_shading(&mut self, exemplar: &Exemplar, request: &Request, photo: &Photo, relief: &PhotoRelief) {
-        let confidence = request.removes_shading.map_or_else(|| delighting::confidence(photo, relief), f32::from);
-        if confidence > 0.0 {
-            let gains = delighting::gains(photo, relief, confidence);
+        let shares = match request.removes_shading {
+            Some(removes) => removes.then_some(delighting::FULL_SHARES),
+            None => delighting::safe_shares(photo, relief),
+        };
+        if let Some(shares) = shares {
+            let gains = delighting::gains(photo, relief, shares);
             self.maps.insert(Map::Color, encoding::multiplied(&exemplar.maps[&Map::Color], &gains, photo.wrap).into());
             if request.removes_shading.is_none() {
                 self.notes.push(

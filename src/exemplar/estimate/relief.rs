@@ -26,8 +26,6 @@ pub struct PhotoRelief {
     pub joints: Option<Grid<f32>>,
     /// A unit vector toward the light, with y down.
     pub light: Vec2,
-    /// As [`light::LightEstimate::evidence`].
-    pub light_evidence: f32,
     pub grain: Grain,
 }
 
@@ -36,8 +34,7 @@ impl PhotoRelief {
     pub fn new(photo: &Photo, outlines: Option<&Outlines>, given_light: Option<Vec2>) -> Self {
         let size = photo.size();
         let plain = photo.without_foreign_edges(photo.log_color.map(brightness));
-        let estimate = light::estimate(&plain, photo);
-        let light = given_light.unwrap_or(estimate.toward);
+        let light = given_light.unwrap_or_else(|| light::estimate(&plain, photo));
         let joints = outlines.map(|outlines| JointRelief::new(photo, outlines));
         let shading = match &joints {
             Some(joints) => {
@@ -61,6 +58,6 @@ impl PhotoRelief {
         let parts = [Some(&shaded), rounded.as_ref(), joints.as_ref().map(|joints| &joints.height)];
         let height = Grid::from_fn(size, |p| parts.iter().flatten().map(|part| part[p]).sum());
         let joints = joints.map(|joints| joints.coverage);
-        Self { height, shading, joints, light, light_evidence: estimate.evidence, grain }
+        Self { height, shading, joints, light, grain }
     }
 }

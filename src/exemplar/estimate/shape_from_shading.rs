@@ -14,12 +14,12 @@ use super::{field, fourier};
 use crate::raster::{Grid, filter};
 
 /// `c`: the darkening by occlusion relative to that by slope. More suits overcast light, and less suits sun.
-const OCCLUSION: f32 = 0.35;
+const OCCLUSION: f32 = 0.42;
 /// The power of albedo relative to that of shading. Less trusts the model more, and leaves streaks along the light.
 const ALBEDO_POWER: f32 = 0.4;
 /// Below this frequency, in radians per size of the texture's grain, changes of brightness are taken for albedo. Less
 /// gives broader shapes, and turns stains into hills.
-const LOWEST_FREQUENCY: f32 = 0.5;
+const LOWEST_FREQUENCY: f32 = 0.4;
 /// The slope for a change of 1 in the logarithm of brightness, given that the filter shrinks its result.
 const SLOPE_PER_SHADING: f32 = 2.0;
 /// The contrast at which that starts to fall. Stronger contrast is mostly shadow, which does not deepen with slope.
