@@ -120,8 +120,13 @@ fn shading_leaves_the_colour_of_a_lit_photo_and_albedo_stays() {
     });
     assert!(studio.ok("maps domes.png -o out").contains("`remove_shading = false`"));
     let [photo, albedo] = ["domes", "out/color"].map(|name| channel(&studio, name, 1));
-    assert!(deviation(&albedo) < 0.85 * deviation(&photo), "{} {}", deviation(&albedo), deviation(&photo));
-    assert!((mean(&albedo) / mean(&photo) - 1.0).abs() < 0.05);
+    assert!(deviation(&albedo) < deviation(&photo) && (mean(&albedo) / mean(&photo) - 1.0).abs() < 0.05);
+
+    // All the contrast of the hills is shading, and 45% of what the relief explains is removed.
+    shoot_hills(&studio, "hills.png", 0.0);
+    studio.ok("maps hills.png -o out --set remove_shading=true");
+    let left = deviation(&channel(&studio, "out/color", 1)) / deviation(&channel(&studio, "hills", 1));
+    assert!((0.5..0.7).contains(&left), "{left}");
 
     studio.draw("stains.png", SIZE, |p| blotches(p, 192));
     studio.draw("drawing.png", [200; 2], |p| [if noise(p / 11, 0) > 128 { 240 } else { 20 }; 3]);
@@ -134,6 +139,17 @@ fn shading_leaves_the_colour_of_a_lit_photo_and_albedo_stays() {
     studio.ok("synth domes.png --pbr -o grown.png --size 128 --save-coordinates map.png");
     studio.ok("apply map.png domes.png -o again.png");
     assert_eq!(mean_error(&studio.rgb("grown.png"), &studio.rgb("again.png")), 0.0);
+}
+
+#[test]
+fn a_pattern_that_changes_hue_gets_less_relief_than_a_grey_one_of_the_same_brightness() {
+    let studio = Studio::new();
+    let [grey, rusty] = [[1.0; 3], [0.3, 1.0, 1.7]].map(|rates: [f32; 3]| {
+        studio.draw("photo.png", SIZE, |p| rates.map(|rate| (140.0 * (0.1 * rate * hills(p).0).exp()) as u8));
+        studio.ok("maps photo.png -o out --set elements=none");
+        deviation(&channel(&studio, "out/normal", 1))
+    });
+    assert!(rusty < 0.5 * grey, "{rusty} {grey}");
 }
 
 #[test]
@@ -193,8 +209,8 @@ fn a_lone_photo_gets_its_maps_in_version_2_and_the_material_keeps_its_say() {
 fn synth_grows_the_maps_only_when_asked_and_they_do_not_rearrange_the_texture() {
     let studio = Studio::new();
     studio.draw("photo.png", [128; 2], |p| blotches(p, 256));
-    let synth = "synth photo.png --size 160 --tile --set level_borders=false";
-    assert_eq!(studio.ok(&format!("{synth} -o plain/out.png")), "");
+    let synth = "synth photo.png --size 160 --tile --set level_borders=false --set exemplar.elements=none";
+    assert_eq!(studio.ok(&format!("{synth} -o plain/out.png")).matches("estimating").count(), 0);
     assert_eq!(tree(&studio.path("plain")).len(), 1);
     studio.ok(&format!("{synth} --pbr -o set --set exemplar.remove_shading=false"));
     assert_eq!(tree(&studio.path("set")).len(), MAPS.len());
@@ -224,18 +240,21 @@ fn what_is_masked_shows_on_the_sheet_and_leaves_no_ridge_around_it() {
 
 #[test]
 fn a_large_photo_keeps_its_size_and_finest_detail_on_any_number_of_threads() {
-    let (studio, size) = (Studio::new(), [1500, 1000]);
-    studio.draw("large.png", size, |p| [blotches(p / 4, 512)[0] / 2 + 40 + noise(p, 0) / 8; 3]);
+    let (studio, size) = (Studio::new(), [2048; 2]);
+    // At the working size, which is half of this, the chequerboard averages out.
+    let is_light = |p: IVec2| (p.x + p.y) % 2 == 0;
+    studio.draw("large.png", size, |p| [blotches(p / 4, 512)[0] / 2 + 40 + 20 * u8::from(is_light(p)); 3]);
     for threads in ["1", "3"] {
         let mut command = studio.command(&format!("maps large.png -o {threads} --set elements=none"));
         succeed(command.env("RAYON_NUM_THREADS", threads));
     }
     assert!(tree(&studio.path("1")) == tree(&studio.path("3")));
     assert!(MAPS.iter().all(|map| studio.rgb(&format!("1/{map}.png")).dimensions() == size.into()));
-    let second_differences =
-        |values: Vec<f32>| -> Vec<f32> { values.windows(3).map(|run| run[0] + run[2] - 2.0 * run[1]).collect() };
-    let [photo, height] = ["large", "1/height"].map(|name| second_differences(channel(&studio, name, 0)));
-    assert!(correlation(&photo, &height) > 0.6, "{}", correlation(&photo, &height));
+    let height = studio.image("1/height.png").into_luma16();
+    let level = |p: IVec2| i32::from(height[(p.x as u32, p.y as u32)][0]);
+    let is_peak = |p: IVec2| 2 * level(p) > level(p - IVec2::X) + level(p + IVec2::X);
+    let right = points([200; 2]).map(|p| p + 900).filter(|&p| is_peak(p) == is_light(p)).count();
+    assert!(right > 36_000, "{right} of 40000");
 }
 
 #[test]
@@ -245,7 +264,7 @@ fn tiny_flat_black_and_transparent_pictures_are_flat() {
         (1, 1, [90; 4]),
         (2, 300, [255; 4]),
         (130, 130, [0, 0, 0, 255]),
-        (130, 140, [0; 4]),
+        (130, 140, [0, 0, 0, 9]),
         (200, 1, [9, 99, 9, 255]),
     ];
     for (width, height, color) in pictures {

@@ -44,7 +44,8 @@ pub fn safe_shares(photo: &Photo, relief: &PhotoRelief) -> Option<Vec2> {
     let lit = field::smoothstep(LIT_EVIDENCE, evidence) * field::smoothstep(SOME_CONTRAST, contrast);
     // A tileable picture was prepared as a texture, often with its light removed, so its contrast is taken for albedo.
     let strong = if photo.wrap.any() { 0.0 } else { field::smoothstep(STRONG_CONTRAST, contrast) };
-    Some((lit * LIT_SHARES).max(strong * FULL_SHARES)).filter(|shares| shares.max_element() >= MIN_SHARE)
+    let shares = (lit * LIT_SHARES).max(strong * FULL_SHARES) * (1.0 - relief.pigment);
+    Some(shares).filter(|shares| shares.max_element() >= MIN_SHARE)
 }
 
 /// The factor for linear light at each texel. It keeps the photo's mean brightness.

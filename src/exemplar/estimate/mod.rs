@@ -20,6 +20,7 @@ mod relief;
 mod request;
 mod roughness;
 mod shape_from_shading;
+mod tint;
 mod upsample;
 
 use glam::IVec2;
@@ -85,13 +86,12 @@ fn photo_relief(exemplar: &Exemplar, photo: &Photo, preparer: &Preparer) -> Resu
         count: found.elements.len(),
         are_stones: matches!(Arrangement::of(found), Arrangement::Irregular),
     });
-    let mortar = if outlines.is_none() { mortar::find(photo) } else { None };
-    let outlines = outlines.or(mortar.as_ref().map(|found| Outlines {
-        cells: &found.cells,
-        joints: &found.joints,
-        count: found.count,
-        are_stones: true,
-    }));
+    let mortar = exemplar.spec.elements_picture().is_none().then(|| mortar::find(photo)).flatten();
+    let outlines = match (outlines, &mortar) {
+        (Some(detected), Some(mortar)) if !mortar.overrules(&detected) => Some(detected),
+        (_, Some(mortar)) => Some(mortar.outlines()),
+        (detected, None) => detected,
+    };
     let light = exemplar.spec.light_direction.as_ref().map(|degrees| light::from_degrees(degrees.0));
     Ok(PhotoRelief::new(photo, outlines.as_ref(), light))
 }
@@ -105,7 +105,7 @@ impl Relief {
             if size != height.size {
                 // What is too fine for the working size is too fine to have a shape. Its dark parts are taken as low.
                 let detail = encoding::finest_detail(&exemplar.maps[&Map::Color], height.size, exemplar.tiles);
-                let depth = sign * found.grain.finest_depth() * encoding::scale(height.size, size).sqrt();
+                let depth = sign * found.finest_depth * encoding::scale(height.size, size).sqrt();
                 full.data.iter_mut().zip(detail.data).for_each(|(height, detail)| *height += depth * detail);
             }
             full

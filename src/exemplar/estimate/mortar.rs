@@ -6,6 +6,7 @@
 use glam::{IVec2, Vec3};
 
 use super::field;
+use super::joints::Outlines;
 use super::photo::{Photo, brightness};
 use crate::raster::statistics::Ranks;
 use crate::raster::{Grid, filter, regions};
@@ -26,12 +27,29 @@ const MIN_ENCLOSED: f32 = 0.4;
 const MAX_SLENDERNESS: f32 = 140.0;
 /// Cells that are darker than the network by more than this, in natural logarithms, are the holes of a mesh.
 const MAX_DARKNESS: f32 = 2.0;
+/// From this enclosed share the network is unmistakable, and overrules detected joints of which under [`MIN_AGREEMENT`]
+/// lie on it.
+const SURE_ENCLOSED: f32 = 0.9;
+const MIN_AGREEMENT: f32 = 0.65;
 
 pub struct Mortar {
-    pub joints: Grid<bool>,
+    joints: Grid<bool>,
     /// The index of the nearest stone.
-    pub cells: Grid<u32>,
-    pub count: usize,
+    cells: Grid<u32>,
+    count: usize,
+    enclosed: f32,
+}
+
+impl Mortar {
+    pub fn outlines(&self) -> Outlines<'_> {
+        Outlines { cells: &self.cells, joints: &self.joints, count: self.count, are_stones: true }
+    }
+
+    /// Whether the `detected` joints must be wrong, as when a detector follows the edges of wide joints.
+    pub fn overrules(&self, detected: &Outlines) -> bool {
+        let mortar = filter::resize(self.joints.size, detected.joints.size, |p| f32::from(self.joints[p]));
+        self.enclosed >= SURE_ENCLOSED && field::mean(detected.joints, |index| mortar.data[index]) < MIN_AGREEMENT
+    }
 }
 
 /// Lightness minus saturation: cement and lime are both lighter and greyer than most stone.
@@ -88,5 +106,5 @@ pub fn find(photo: &Photo) -> Option<Mortar> {
         stone.iter().for_each(|p| labels[p.rem_euclid(size)] = label);
     }
     let cells = filter::nearest_seeds(&is_stone, photo.wrap).map(|nearest| labels[nearest.seed]);
-    Some(Mortar { joints, cells, count: stones.len() })
+    Some(Mortar { joints, cells, count: stones.len(), enclosed: share })
 }

@@ -5,7 +5,7 @@ use glam::Vec2;
 use super::joints::{JointRelief, Outlines};
 use super::photo::{Photo, brightness};
 use super::shape_from_shading::{self, Grain};
-use super::{crevices, inflation, light};
+use super::{crevices, inflation, light, tint};
 use crate::raster::Grid;
 
 /// The height of the cushions between crevices, and of stones between joints, where 1 would make them hemispheres.
@@ -16,6 +16,8 @@ const RADIUS_PER_GRAIN: f32 = 3.0;
 const RADIUS_RANGE: [f32; 2] = [6.0, 24.0];
 /// How firmly a gap holds the cushions down. More gives sharper creases, which follow every dark speck at its edge.
 const PINNING: f32 = 0.5;
+/// What is left of the shape from shading where contrast is surely pigment. Grain and rust do have a little relief.
+const PIGMENT_RELIEF: f32 = 0.35;
 
 pub struct PhotoRelief {
     /// In texels.
@@ -27,6 +29,10 @@ pub struct PhotoRelief {
     /// A unit vector toward the light, with y down.
     pub light: Vec2,
     pub grain: Grain,
+    /// As [`tint::pigment`].
+    pub pigment: f32,
+    /// The height, in texels, of a change of 1 in the logarithm of brightness that is about one texel wide.
+    pub finest_depth: f32,
 }
 
 impl PhotoRelief {
@@ -43,7 +49,9 @@ impl PhotoRelief {
             None => plain,
         };
         let grain = Grain::of(&shading, photo);
-        let shaded = shape_from_shading::height(&shading, light, grain, photo);
+        let pigment = tint::pigment(photo);
+        let trust = 1.0 - (1.0 - PIGMENT_RELIEF) * pigment;
+        let shaded = shape_from_shading::height(&shading, light, grain, photo).map(|height| trust * height);
 
         let cushions = |gaps: &Grid<f32>, roundness: f32| {
             let radius = (RADIUS_PER_GRAIN * grain.size / photo.unit).clamp(RADIUS_RANGE[0], RADIUS_RANGE[1]);
@@ -58,6 +66,6 @@ impl PhotoRelief {
         let parts = [Some(&shaded), rounded.as_ref(), joints.as_ref().map(|joints| &joints.height)];
         let height = Grid::from_fn(size, |p| parts.iter().flatten().map(|part| part[p]).sum());
         let joints = joints.map(|joints| joints.coverage);
-        Self { height, shading, joints, light, grain }
+        Self { height, shading, joints, light, grain, pigment, finest_depth: trust * grain.finest_depth() }
     }
 }
