@@ -37,6 +37,8 @@ const MAX_TONE_GAIN: f32 = 1e6;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Corrections {
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub shading_removed: bool,
     pub straightening: Option<Straightening>,
     pub equalized: bool,
     /// From `corners`, or from the shrinking of the texture.
