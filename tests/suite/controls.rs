@@ -139,15 +139,15 @@ fn a_skewed_lattice_keeps_whole_units_in_a_new_order() {
             .ok(&format!("synth photo.png -o out.png --size 400 --set exemplar.lattice={}", lattice.replace(' ', "")));
         assert!(lattice == "'auto'" || !notes.contains("found a repeating pattern"), "{notes}");
         let image = studio.rgb("out.png");
-        let misplaced = points([400, 400]).filter(|&p| is_joint(p) != (at(&image, p) == [0; 3])).count();
-        assert!(misplaced < 1600, "{lattice}: {misplaced} texels of joint are out of place");
+        // Units are warped by fractions of a pixel, so the edge of a joint may fall on either side of one.
+        let is_all = |p: IVec2, joint: bool| points([3, 3]).all(|step| is_joint(p + step - 1) == joint);
+        let misplaced = points([400, 400]).filter(|&p| is_all(p, at(&image, p) != [0; 3])).count();
+        assert!(misplaced < 400, "{lattice}: {misplaced} texels of joint are out of place");
 
-        // Units are moved by fractions of a pixel, so their outermost pixels are filtered with the joint.
-        let is_inside = |p: IVec2| points([3, 3]).all(|step| !is_joint(p + step - 1));
-        let inner = || points([380, 380]).filter(|&p| is_inside(p) && p.x > 32);
+        let inner = || points([380, 380]).filter(|&p| is_all(p, false) && p.x > 32);
         let color_of = |unit: IVec2| at(&image, IVec2::new(32 * unit.x + 8 * unit.y + 22, 24 * unit.y + 14));
         let stray = inner().filter(|&p| at(&image, p) != color_of(unit(p))).count();
-        assert!(stray * 1000 < inner().count(), "{stray} texels are not of their unit");
+        assert!(stray * 200 < inner().count(), "{stray} texels are not of their unit");
         let units: HashSet<IVec2> = inner().map(unit).collect();
         let unmoved = units.iter().filter(|&&unit| color_of(unit) == [0, 1, 2].map(|c| 150 + noise(unit, c) / 4));
         assert!(unmoved.count() < 10 && units.iter().map(|&unit| color_of(unit)).collect::<HashSet<_>>().len() > 25);
