@@ -24,9 +24,6 @@ const TILEABLE_PATCH_SHARE: f32 = 0.68;
 const TILEABLE_PATCH_SHRINK: f32 = 0.05;
 /// The same for other exemplars. Above one half, every patch would include the exemplar's centre, which would repeat.
 const BOUNDED_PATCH_SHARE: f32 = 0.47;
-/// Multiplies those two shares if borders are cut, since a larger patch can then still find good joins. Larger patches
-/// have fewer borders, and repeat more.
-const CUT_PATCH_GROWTH: f32 = 1.06;
 /// The side beyond which a larger exemplar gives more varied patches instead of larger ones.
 const MAX_EXEMPLAR_SIDE: f32 = 264.0;
 /// Every this many usable texels, one is sampled to see how large a patch fits. Trades accuracy for time.
@@ -147,16 +144,15 @@ pub struct ParallelTuning {
 
 /// The default patch size: large enough to keep the exemplar's structures whole, and small enough to fit in it at many
 /// positions.
-fn patch_size(source: &ParallelSource, spec: &ParallelSpec, cuts: bool) -> i32 {
-    let growth = if cuts { CUT_PATCH_GROWTH } else { 1.0 };
+fn patch_size(source: &ParallelSource, spec: &ParallelSpec) -> i32 {
     let share = match (&spec.guide, &spec.labels) {
         (Some(_), _) => GUIDE_PATCH_SHARE,
         (_, Some(_)) => LABEL_PATCH_SHARE,
         _ if spec.retouches() => RETOUCH_PATCH_SHARE,
         _ if source.layers.iter().all(|layer| layer.wrap.all()) => {
-            growth * (TILEABLE_PATCH_SHARE - TILEABLE_PATCH_SHRINK * source.edges.fragility())
+            TILEABLE_PATCH_SHARE - TILEABLE_PATCH_SHRINK * source.edges.fragility()
         }
-        _ => growth * BOUNDED_PATCH_SHARE,
+        _ => BOUNDED_PATCH_SHARE,
     };
     let mut mask_distances: Vec<i32> = source
         .usable()
@@ -206,8 +202,7 @@ impl ParallelTuning {
     ) -> Self {
         let narrowest = source.sides().min().unwrap_or(1);
         let cuts = spec.cut_borders.unwrap_or(material.version.defaults().cut_borders);
-        let patch_size =
-            spec.patch_size.map_or_else(|| patch_size(source, spec, cuts), |size| size.0 / source.reduction);
+        let patch_size = spec.patch_size.map_or_else(|| patch_size(source, spec), |size| size.0 / source.reduction);
         let patch_size = patch_size.min(narrowest).clamp(MIN_PATCH_SIZE, MAX_PATCH_SIZE);
         let seam_visibility = source.edges.fragility();
 
