@@ -73,7 +73,7 @@ impl Exemplar {
     }
 
     /// The colours in sRGB, resampled to `size`.
-    fn colors_at(&self, size: IVec2) -> Grid<Vec3> {
+    pub fn colors_at(&self, size: IVec2) -> Grid<Vec3> {
         let image = self.maps.get(&Map::Color).or(self.maps.get(&Map::Height)).or(self.maps.values().next());
         let color = |p| image.map_or(Vec3::ZERO, |image| image.color_as(p, Depth::U8).truncate());
         filter::resize(self.size, size, |p| color(p).clamp(Vec3::ZERO, Vec3::splat(4.0)))

@@ -24,6 +24,19 @@ choices! {
 checked! {
     #[derive(Copy)]
     Weight(f32), "a number from 0 to 10", |value| number(value).filter(|n| (0.0..=10.0).contains(n));
+    Ages(Vec<f32>), "a number from -1 to 1, or two of them as [first, last]", |value| {
+        one_or_more(value, |age| number(age).filter(|age| age.abs() <= 1.0)).filter(|ages| ages.len() <= 2)
+    };
+}
+
+impl Ages {
+    /// The ages of the first and last frame. A single age is reached from the photo's own, which is 0.
+    pub fn range(&self) -> [f32; 2] {
+        match self.0[..] {
+            [first, last] => [first, last],
+            _ => [0.0, self.0.first().copied().unwrap_or(0.0)],
+        }
+    }
 }
 
 /// One part of a target progression. It has either `from`, `image` or `value`.
@@ -132,6 +145,11 @@ pub struct GuidedSpec {
     pub dominant: bool,
     /// The number of frames in a weathering sequence.
     pub frames: Option<Whole<2, 32>>,
+    /// Ages the photo itself: -1 is clean, 0 is the photo and 1 is fully weathered.
+    pub age: Option<Placed<Ages>>,
+    /// The largest fraction of the exemplar that stands for each end of the progression, so that a large area at that
+    /// end does not repeat.
+    pub end_share: Option<Fraction>,
     pub reduction: Option<Placed<Whole<1, 64>>>,
 }
 
@@ -154,6 +172,16 @@ impl GuidedSpec {
             .as_ref()
             .filter(|heading| matches!(heading.value, Heading::Curves(_)))
             .map(|_| "direction = [[[x, y], ...]]")
+            .or(self.age.as_ref().map(|_| "age"))
+    }
+
+    /// Without the keys that have no effect beside `age`, if that is given.
+    pub fn effective(&self) -> Self {
+        if self.age.is_none() {
+            return self.clone();
+        }
+        let Self { alpha, overuse_penalty, contour_weight, frames, age, end_share, reduction, .. } = self.clone();
+        Self { alpha, overuse_penalty, contour_weight, frames, age, end_share, reduction, ..Self::default() }
     }
 
     pub(super) fn surface_key(&self) -> Option<&'static str> {
@@ -174,6 +202,9 @@ impl GuidedSpec {
                 .name
                 .error("a guided material can have only one exemplar")
                 .with_help("keep one, or use `method = \"parallel\"`"));
+        }
+        if let Some(age) = self.age.as_ref().filter(|age| age.0.len() > 1 && self.frames.is_none()) {
+            return Err(age.error("a range of ages needs `frames`").with_help("add `frames = 7`, or give one age"));
         }
         match self.direction.as_ref().filter(|_| material.grain.is_some()) {
             Some(direction) => Err(direction

@@ -1,6 +1,6 @@
 //! Keys that a scene gives, but that have no effect beside its other keys. Each gets a note.
 
-use super::{ExemplarSpec, MaterialSpec, Method, ParallelSpec, Scene, Search};
+use super::{ExemplarSpec, GuidedSpec, MaterialSpec, Method, ParallelSpec, Scene, Search};
 
 /// A key, whether it is given, and why it would have no effect.
 type IdleKey = (&'static str, bool, &'static str);
@@ -43,6 +43,25 @@ fn parallel_keys(spec: &ParallelSpec, material: &MaterialSpec) -> Vec<IdleKey> {
     keys
 }
 
+fn guided_keys(spec: &GuidedSpec, material: &MaterialSpec) -> Vec<IdleKey> {
+    if spec.age.is_none() {
+        let is_idle = spec.end_share.is_some() && spec.progression.is_none() && spec.frames.is_none();
+        return vec![("end_share", is_idle, "without `progression`, `frames` or `age`")];
+    }
+    let of_layout = [
+        ("size", material.size.is_some()),
+        ("tile", material.tile.is_some()),
+        ("progression", spec.progression.is_some()),
+        ("second_progression", spec.second_progression.is_some()),
+        ("direction", spec.direction.is_some()),
+        ("guides", !spec.guides.is_empty()),
+        ("beta", spec.beta.is_some()),
+        ("refine", spec.refine.is_some()),
+        ("dominant", spec.dominant),
+    ];
+    of_layout.map(|(key, is_given)| (key, is_given, "with `age`, which keeps the photo's size and layout")).into()
+}
+
 /// `methods` are those of all the materials that use the exemplar.
 fn exemplar_keys(spec: &ExemplarSpec, methods: &[&Method]) -> Vec<IdleKey> {
     let is_guided = methods.iter().any(|method| matches!(method, Method::Guided(_)));
@@ -67,8 +86,10 @@ impl Scene {
     /// A note for each key of `material` and of its exemplars that has no effect.
     pub(crate) fn idle_key_notes(&self, material: &MaterialSpec) -> Vec<String> {
         let mut keys = vec![("invert_mask", material.invert_mask && material.mask.is_none(), "without `mask`")];
-        if let Method::Parallel(spec) = &material.method {
-            keys.extend(parallel_keys(spec, material));
+        match &material.method {
+            Method::Parallel(spec) => keys.extend(parallel_keys(spec, material)),
+            Method::Guided(spec) => keys.extend(guided_keys(spec, material)),
+            _ => {}
         }
         let mut tables = vec![(material.name.to_string(), keys)];
         for exemplar in &material.exemplars {

@@ -35,6 +35,8 @@ pub struct VersionDefaults {
     pub cut_borders: bool,
     pub level_borders: bool,
     pub continue_lines: bool,
+    /// The default of the guided method's `end_share`.
+    pub end_share: f32,
 }
 
 /// How wasteful a UV layout may be before it is made again. Coverage is the share of the atlas that the islands fill,
@@ -84,6 +86,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         cut_borders: false,
         level_borders: false,
         continue_lines: false,
+        end_share: 0.0,
     },
     VersionDefaults {
         upgrade_offers: None,
@@ -96,6 +99,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         cut_borders: true,
         level_borders: true,
         continue_lines: true,
+        end_share: 0.25,
     },
 ];
 

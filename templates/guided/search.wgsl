@@ -26,7 +26,7 @@ const MASK_OVERLAP_COST = 1u << 20u;
 @group(0) @binding(5) var<storage, read_write> next_patches: array<SourcePatch>;
 // Five for each patch: from its parent in the coarser level, and from four neighbours.
 @group(0) @binding(6) var<storage, read> links: array<PatchLink>;
-// For each of 256 progression values, 32 exemplar texels with about that value.
+// For each of 256 progression values, {{ candidates }} exemplar texels with about that value.
 @group(0) @binding(7) var candidates: texture_2d<u32>;
 {% if overuse %}
 // For each block of the exemplar: the penalty for each other patch that is copied from it, and how many are.
@@ -145,7 +145,7 @@ fn propagated(link: PatchLink) -> SourcePatch {
 // A random candidate from the whole exemplar{{ ", with about the target progression" if progression }}{{ ", rotated to the target direction" if direction }}.
 fn global_candidate(hash: u32) -> SourcePatch {
     let row = {{ "center_guidance.x" if progression else "i32(hash >> 24u)" }};
-    let center = 16 * vec2i(textureLoad(candidates, vec2i(i32(hash & 31u), row), 0).xy);
+    let center = 16 * vec2i(textureLoad(candidates, vec2i(i32(hash & {{ candidates - 1 }}u), row), 0).xy);
 {% if direction %}
     // Directions have no sign, so a random bit adds 180 degrees.
     let rotation = (2 * (bytes_of(exemplar_at(center).y).z - center_guidance.z) + i32(hash & 512u)) & 1023;

@@ -9,7 +9,6 @@ use super::{refine, sample::GuidanceSample};
 use crate::error::Result;
 use crate::exemplar::flow;
 use crate::hash;
-use crate::material::{Material, Remapper};
 use crate::raster::{Grid, filter, points};
 use crate::scene::{GuidedSpec, Heading};
 
@@ -118,22 +117,14 @@ impl FlatDomain {
         levels
     }
 
-    /// The material in which each texel maps into the full-size exemplar through its best patch.
-    pub fn material(
-        &self,
-        source: &GuidedExemplar,
-        finest: &GuidedLevel,
-        result: &OptimizedPatches,
-        remapper: &Remapper,
-    ) -> Material {
+    /// Where the texel `p` maps into the full-size exemplar through its best patch, and the Jacobian there.
+    pub fn mapping(source: &GuidedExemplar, finest: &GuidedLevel, result: &OptimizedPatches, p: IVec2) -> (Vec2, Mat2) {
         let reduction = source.reduction as f32;
-        remapper.flat_material(self.visible, |p| {
-            let best = result.best_patch[p.dot(IVec2::new(1, finest.size.x)) as usize] as i32;
-            let center =
-                IVec2::new(best % finest.patch_grid.x, best / finest.patch_grid.x) * finest.size / finest.patch_grid;
-            let offset = ((p - center + finest.size / 2).rem_euclid(finest.size) - finest.size / 2).as_vec2() + 0.5;
-            let (at, rotation): (Vec2, Mat2) = result.patches[best as usize].transform();
-            ((at + rotation * offset) * reduction, rotation * reduction)
-        })
+        let best = result.best_patch[p.dot(IVec2::new(1, finest.size.x)) as usize] as i32;
+        let center =
+            IVec2::new(best % finest.patch_grid.x, best / finest.patch_grid.x) * finest.size / finest.patch_grid;
+        let offset = ((p - center + finest.size / 2).rem_euclid(finest.size) - finest.size / 2).as_vec2() + 0.5;
+        let (at, rotation) = result.patches[best as usize].transform();
+        ((at + rotation * offset) * reduction, rotation * reduction)
     }
 }

@@ -5,6 +5,8 @@
 //!
 //! Lengths are in texels of the downsampled exemplar unless stated otherwise.
 
+mod ageing;
+mod ends;
 mod flat;
 mod optimizer;
 mod refine;
@@ -13,7 +15,7 @@ mod source;
 mod surface;
 mod target;
 
-use glam::{FloatExt, IVec2};
+use glam::{FloatExt, IVec2, Vec2};
 use serde_json::json;
 
 use super::Synthesized;
@@ -24,8 +26,11 @@ use crate::material::{ExemplarAtlas, Material, MaterialInfo, Remapper};
 use crate::mesh::Surface;
 use crate::method::Context;
 use crate::progress::Observer;
+use crate::raster::Grid;
 use crate::scene::{GuidedSpec, MaterialSpec};
 use crate::shader::Shader;
+use ageing::Ageing;
+use ends::Ends;
 use flat::FlatDomain;
 use optimizer::{GuidedLevel, OptimizedPatches, Optimizer};
 use sample::GuidanceSample;
@@ -54,6 +59,9 @@ const MAX_OVERUSE: f32 = 12.0;
 /// In a sequence, a patch is kept from the previous frame until its target progression has changed by more than this
 /// many 255ths. Higher values flicker less, and follow the target in coarser steps.
 const SEQUENCE_TOLERANCE: f32 = 16.0;
+/// The random candidates that are listed for each progression value: as a rule, and if the ends may be widened, when a
+/// large area draws on a single value. `search.wgsl` picks one with up to eight bits.
+const CANDIDATES_PER_VALUE: [i32; 2] = [32, 256];
 /// The texel count of the largest flat domain, which must fit in one storage buffer at 16 bytes a texel.
 const MAX_DOMAIN_TEXELS: f32 = 2600.0 * 2600.0;
 /// The coarsest level keeps at least this many texels across the exemplar, so its 8x8 patches span about a quarter of it.
@@ -77,6 +85,9 @@ pub struct GuidedPlan<'a> {
     levels: usize,
     /// Whether patches may rotate.
     rotates: bool,
+    /// The largest fraction of the exemplar that stands for one end of the progression.
+    end_share: f32,
+    ageing: Option<Ageing>,
     seed: u32,
     remapper: Remapper,
 }
@@ -87,8 +98,9 @@ fn choose_reduction(exemplars: &[Exemplar], spec: &GuidedSpec, flat_size: Option
     let Some(texels) = flat_size.map(|size| size.as_i64vec2().element_product()) else {
         return given.unwrap_or(default);
     };
-    // A small output is quick to synthesize, so it can afford twice the resolution.
+    // A small output is quick to synthesize, so it can afford twice the resolution. Ageing adds its own fine detail.
     let is_small = default % 2 == 0
+        && spec.age.is_none()
         && texels <= i64::from(256 * default).pow(2)
         && exemplars[0].size.max_element() / default < 2048;
     let minimum = (texels as f32 / MAX_DOMAIN_TEXELS).sqrt().ceil() as i32;
@@ -111,10 +123,17 @@ impl<'a> GuidedPlan<'a> {
         surface: Option<&'a Surface>,
         context: Context,
     ) -> Result<Self> {
-        let exemplars = context.exemplars(material)?;
-        let size = material.size.as_ref().map_or(IVec2::splat(exemplars[0].usual_output()), |size| size.0);
+        let (spec, exemplars) = (&spec.effective(), context.exemplars(material)?);
+        let size = match spec.age {
+            Some(_) => exemplars[0].size,
+            None => material.size.as_ref().map_or(IVec2::splat(exemplars[0].usual_output()), |size| size.0),
+        };
         let reduction = choose_reduction(&exemplars, spec, surface.is_none().then_some(size));
-        let source = GuidedExemplar::new(&exemplars[0], material, spec, reduction, context)?;
+        let mut source = GuidedExemplar::new(&exemplars[0], material, spec, reduction, context)?;
+        let ageing = spec.age.as_ref().map(|age| {
+            let ages = ageing::frame_ages(age.range(), spec.frames.map_or(1, |frames| frames.0 as usize));
+            Ageing::new(&exemplars[0], &mut source, ages, material.seed)
+        });
         // The coarsest patches must also fit inside the unmasked area.
         let max_spacing = (source.size().min_element() / MIN_COARSE_EXEMPLAR_SIDE)
             .min(source.typical_mask_distance() / (PATCH_RADIUS + 1));
@@ -130,12 +149,29 @@ impl<'a> GuidedPlan<'a> {
             let domain = SurfaceDomain::new(material, spec, &source, surface, texel_size)?;
             (OutputDomain::Surface { domain, finest_level }, Remapper::new(material, surface, exemplar_atlas, false)?)
         } else {
-            let (tileable, extent) = (is_tileable(material, spec), size.as_vec2() / reduction as f32);
+            let (tileable, extent) = (
+                if ageing.is_some() { source.wrap.all() } else { is_tileable(material, spec) },
+                size.as_vec2() / reduction as f32,
+            );
             let domain = FlatDomain::new(spec, &source, extent, tileable, 2 << levels, material.seed)?;
-            (OutputDomain::Flat(domain), Remapper::flat(material, exemplar_atlas, size, extent, tileable)?)
+            // An aged photo has coordinates for each pixel, so that the front is as sharp as the photo.
+            let coordinates = if ageing.is_some() { size.as_vec2() } else { extent };
+            (OutputDomain::Flat(domain), Remapper::flat(material, exemplar_atlas, size, coordinates, tileable)?)
         };
         let rotates = spec.direction.is_some() || material.grain.is_some();
-        Ok(Self { spec: spec.clone(), source, domain, levels, rotates, seed: material.seed, remapper })
+        let default_share = if ageing.is_some() { ageing::END_SHARE } else { material.version.defaults().end_share };
+        let end_share = spec.end_share.map_or(default_share, |share| share.0);
+        Ok(Self {
+            spec: spec.clone(),
+            source,
+            domain,
+            levels,
+            rotates,
+            end_share,
+            ageing,
+            seed: material.seed,
+            remapper,
+        })
     }
 
     pub fn info(&self) -> &MaterialInfo {
@@ -143,7 +179,16 @@ impl<'a> GuidedPlan<'a> {
     }
 
     fn follows_progression(&self) -> bool {
-        self.source.has_progression && (self.spec.progression.is_some() || self.spec.frames.is_some())
+        self.source.has_progression
+            && (self.spec.progression.is_some() || self.spec.frames.is_some() || self.ageing.is_some())
+    }
+
+    fn widens_ends(&self) -> bool {
+        self.follows_progression() && self.end_share > 0.0
+    }
+
+    fn candidates_per_value(&self) -> i32 {
+        CANDIDATES_PER_VALUE[usize::from(self.widens_ends())]
     }
 
     fn overuse_cost(&self) -> f32 {
@@ -179,7 +224,8 @@ impl<'a> GuidedPlan<'a> {
             "direction": weight(*rotates, DIRECTION_WEIGHT * alpha * (1.0 - beta)),
             "guides": source.guides.as_ref().map_or(0, |guides| weight(true, GUIDE_WEIGHT * guides.max_weight)),
             "overuse": weight(true, self.overuse_cost() * MAX_OVERUSE),
-            "sequence": weight(spec.frames.is_some(), SEQUENCE_TOLERANCE),
+            "sequence": weight(spec.frames.is_some() && self.ageing.is_none(), SEQUENCE_TOLERANCE),
+            "candidates": self.candidates_per_value(),
             "jump": JUMP_PENALTIES[0].lerp(JUMP_PENALTIES[1], source.contour_score) as u32,
         });
         let stage = |stage: &str| {
@@ -192,7 +238,8 @@ impl<'a> GuidedPlan<'a> {
     fn optimizer<'g>(&'g self, gpu: &'g Gpu) -> Result<Optimizer<'g>> {
         let [search, vote] = gpu.kernels(&self.shaders()?)?;
         let rotations = gpu.word_texture(&optimizer::rotation_table())?;
-        let candidates = gpu.word_texture(&self.source.candidate_table(!self.follows_progression()))?;
+        let candidates =
+            gpu.word_texture(&self.source.candidate_table(self.candidates_per_value(), !self.follows_progression()))?;
         let bind = |texels| {
             Ok(Bindings::default()
                 .texture("exemplar", &gpu.word_texture(texels)?)
@@ -229,6 +276,7 @@ impl<'a> GuidedPlan<'a> {
                     let time = frame as f32 / (count - 1) as f32;
                     target.progression.x = target::weathered(target.progression.x, time);
                 }
+                target.progression.x = self.source.ends.compress(target.progression.x);
                 target
             };
             // A level's work is proportional to its texel count.
@@ -238,22 +286,71 @@ impl<'a> GuidedPlan<'a> {
         Ok(frames)
     }
 
-    pub fn synthesize(self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
+    /// Synthesizes the texture at each end that `ageing` moves toward, and makes each frame from it and the photo.
+    fn age_frames(
+        &self,
+        mut optimizer: Optimizer,
+        ageing: &Ageing,
+        levels: &[GuidedLevel],
+        progress: impl Fn(u64, u64),
+    ) -> Result<Vec<Material>> {
+        let mut fronts = [None, None];
+        for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
+            if !self.source.has_progression || ageing.ages.iter().all(|age| age * sign <= 0.0) {
+                continue;
+            }
+            let progression = Vec2::new(self.source.ends.compress((1.0 - sign) / 2.0), 0.0);
+            let result = optimizer.run(levels, |target| GuidanceSample { progression, ..target }, |_| ())?;
+            let position = |p| FlatDomain::mapping(&self.source, &levels[levels.len() - 1], &result, p).0;
+            fronts[side] = Some(ageing.front(sign, &Grid::from_fn(self.source.size(), position)));
+            progress(side as u64 + 1, 3);
+        }
+        let frame = |&age: &f32| {
+            let front = fronts[usize::from(age > 0.0)].as_ref().filter(|_| age != 0.0);
+            ageing.material(front, age.abs(), &self.remapper)
+        };
+        let frames = ageing.ages.iter().map(frame).collect();
+        progress(3, 3);
+        Ok(frames)
+    }
+
+    /// The ends of the progression, widened as far as the output, whose finest level is `finest`, overuses them.
+    fn ends(&self, finest: &GuidedLevel) -> Ends {
+        if !self.widens_ends() {
+            return Ends::NARROW;
+        }
+        let source = self.source.unmasked_progression();
+        let target: Vec<f32> = finest.target.iter().map(|sample| sample.progression.x).collect();
+        let area_ratio = target.len() as f32 * finest.spacing.pow(2) as f32 / source.len().max(1) as f32;
+        // A sequence, or the textures that age a photo, reach each end everywhere. The values lie outside 0 to 1 so
+        // that none is tied with the exemplar's.
+        let reaches_ends = self.spec.frames.is_some() || self.ageing.is_some();
+        let targets: [&[f32]; 2] = if reaches_ends { [&[-1.0], &[2.0]] } else { [&target, &target] };
+        Ends::new(&source, targets, area_ratio, self.end_share)
+    }
+
+    pub fn synthesize(mut self, gpu: &Gpu, observer: &dyn Observer) -> Result<Synthesized> {
         let task = format!("synthesizing {}", self.info().name);
         let progress = |done, total| observer.progress(&task, done, total);
         progress(0, 1);
-        let (optimizer, source, remapper) = (self.optimizer(gpu)?, &self.source, &self.remapper);
         let frames = match &self.domain {
             OutputDomain::Flat(domain) => {
                 let levels = domain.levels(self.levels);
-                self.synthesize_frames(optimizer, &levels, progress, |result| {
-                    domain.material(source, &levels[levels.len() - 1], result, remapper)
-                })?
+                let finest = &levels[levels.len() - 1];
+                self.source.ends = self.ends(finest);
+                let (optimizer, source) = (self.optimizer(gpu)?, &self.source);
+                match &self.ageing {
+                    Some(ageing) => self.age_frames(optimizer, ageing, &levels, progress)?,
+                    None => self.synthesize_frames(optimizer, &levels, progress, |result| {
+                        self.remapper.flat_material(domain.visible, |p| FlatDomain::mapping(source, finest, result, p))
+                    })?,
+                }
             }
             OutputDomain::Surface { domain, finest_level } => {
                 let (levels, finest) = domain.levels(*finest_level..self.levels, self.rotates);
-                self.synthesize_frames(optimizer, &levels, progress, |result| {
-                    domain.material(source, &finest, result, remapper)
+                self.source.ends = self.ends(&levels[levels.len() - 1]);
+                self.synthesize_frames(self.optimizer(gpu)?, &levels, progress, |result| {
+                    domain.material(&self.source, &finest, result, &self.remapper)
                 })?
             }
         };

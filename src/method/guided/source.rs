@@ -3,6 +3,7 @@
 use glam::{BVec2, IVec2, Vec2, Vec3Swizzles, Vec4};
 
 use super::PATCH_RADIUS;
+use super::ends::Ends;
 use super::sample::GuidanceSample;
 use crate::error::Result;
 use crate::exemplar::guidance::Guidance;
@@ -21,8 +22,6 @@ const GUIDE_SCALE: f32 = 0.75;
 const CONTOUR_QUANTILE: f32 = 0.88;
 /// The distance to a contour is clamped to this many texels.
 const MAX_CONTOUR_DISTANCE: f32 = 10.0;
-/// The random candidates that are listed for each progression value. `search.wgsl` picks one with five bits.
-const CANDIDATES_PER_VALUE: i32 = 32;
 /// Candidates for a progression value come from the nearest 1/16 of the exemplar's texels. A larger share gives more
 /// variety, and more candidates that miss the target.
 const CANDIDATE_POOL_DIVISOR: usize = 16;
@@ -64,6 +63,7 @@ pub struct GuidedExemplar {
     /// Each texel's distance to the nearest masked texel, or to a border that does not wrap.
     mask_distance: Grid<i32>,
     pub has_progression: bool,
+    pub ends: Ends,
     /// From 0 for noise to 1 for an exemplar that is made of contours.
     pub contour_score: f32,
 }
@@ -144,8 +144,8 @@ impl GuidedExemplar {
         let Guidance { progression, direction } = exemplar.guidance(context.preparer)?;
         if progression.is_flat {
             context.observer.note(&format!(
-                "{}: the exemplar `{}` has no progression (it looks the same everywhere), so `progression`, `frames` \
-                 and `dominant` cannot choose between its parts",
+                "{}: the exemplar `{}` has no progression (it looks the same everywhere), so `progression`, `frames`, \
+                 `age` and `dominant` cannot choose between its parts",
                 *material.name, *exemplar.spec.name
             ));
         }
@@ -171,11 +171,17 @@ impl GuidedExemplar {
             mask_distance: mask_distance(exemplar, reduction, dominant_of)?,
             contour_score,
             has_progression: !progression.is_flat,
+            ends: Ends::NARROW,
         })
     }
 
     pub fn size(&self) -> IVec2 {
         self.features.size
+    }
+
+    /// The progression of each texel that may be copied.
+    pub fn unmasked_progression(&self) -> Vec<f32> {
+        points(self.size()).filter(|&p| self.mask_distance[p] > 0).map(|p| self.guidance[p].progression.x).collect()
     }
 
     /// The 80th percentile of the mask distance over unmasked texels: a patch of this radius fits at a fifth of them.
@@ -193,7 +199,9 @@ impl GuidedExemplar {
                 let color = u32::from_le_bytes(
                     (features.extended(p, self.wrap) * FEATURE_SCALE + 128.5).to_array().map(|value| value as u8),
                 );
-                let [guidance, guides] = self.guidance.extended(p, self.wrap).pack();
+                let mut sample = self.guidance.extended(p, self.wrap);
+                sample.progression.x = self.ends.clamp(sample.progression.x);
+                let [guidance, guides] = sample.pack();
                 let mask_distance = self.mask_distance.locate(p, self.wrap).map_or(0, |p| self.mask_distance[p] as u32);
                 [color, guidance, guides, mask_distance]
             })
@@ -201,29 +209,35 @@ impl GuidedExemplar {
         filter::gaussian_stack(self.features.clone(), levels, self.wrap).iter().map(pack_level).collect()
     }
 
-    /// The search's random candidates: row `v` of 256 lists exemplar texels whose progression is near `v / 255`.
+    /// The search's random candidates: row `v` of 256 lists `count` texels whose progression is near `v / 255`.
     /// With `by_rank`, it lists those near the quantile `v / 256`, so that a random row samples the exemplar uniformly.
-    pub fn candidate_table(&self, by_rank: bool) -> Grid<[u32; 2]> {
+    pub fn candidate_table(&self, count: i32, by_rank: bool) -> Grid<[u32; 2]> {
         let min_distance = self.typical_mask_distance().min(PATCH_RADIUS + 1);
         let mut texels: Vec<IVec2> = points(self.size()).filter(|&p| self.mask_distance[p] >= min_distance).collect();
         let progression = |p: IVec2| self.guidance[p].progression.x;
         texels.sort_by(|&a, &b| progression(a).total_cmp(&progression(b)));
         let pool = (texels.len() / CANDIDATE_POOL_DIVISOR + 1).min(texels.len());
-        Grid::from_fn(IVec2::new(CANDIDATES_PER_VALUE, 256), |cell| {
+        let low_end = texels.partition_point(|&p| progression(p).max(0.0) < self.ends.low);
+        let high_end = texels.partition_point(|&p| progression(p).min(1.0) <= self.ends.high);
+        Grid::from_fn(IVec2::new(count, 256), |cell| {
             let middle = if by_rank {
                 cell.y as usize * texels.len() / 256
             } else {
                 texels.partition_point(|&p| progression(p) * 255.0 < cell.y as f32)
             };
             let first = middle.saturating_sub(pool / 2).min(texels.len() - pool);
-            texels[first + hash::fold(cell.x as u32, cell.y as u32) as usize % pool].as_uvec2().into()
+            // All of a widened end matches equally well, so a pool that reaches into it takes it all.
+            let start = if first < low_end { 0 } else { first };
+            let end = if first + pool > high_end { texels.len() } else { first + pool };
+            texels[start + hash::fold(cell.x as u32, cell.y as u32) as usize % (end - start)].as_uvec2().into()
         })
     }
 
     /// The fraction of all patches that each block of `2^shift` texels a side is expected to supply. It is proportional
     /// to the block's area, and to how much more often its progression occurs in `target` than in the exemplar.
     pub fn expected_usage(&self, shift: u32, target: Option<&[GuidanceSample]>) -> Grid<f32> {
-        let bin = |sample: &GuidanceSample| ((sample.progression.x * 7.99) as usize).min(USAGE_BINS - 1);
+        let bin =
+            |sample: &GuidanceSample| ((self.ends.fraction(sample.progression.x) * 7.99) as usize).min(USAGE_BINS - 1);
         let histogram = |samples: &[GuidanceSample]| {
             let mut shares = [0.0; USAGE_BINS];
             for sample in samples {

@@ -125,7 +125,7 @@ impl TargetSampler<'_> {
     pub fn evaluate(&self, spec: &GuidedSpec, source: &GuidedExemplar) -> Result<Vec<GuidanceSample>> {
         let mut samples = vec![GuidanceSample::default(); self.points.len()];
         // A sequence without a progression weathers in random blotches.
-        let fallback = spec.frames.map(|_| {
+        let fallback = spec.frames.filter(|_| spec.age.is_none()).map(|_| {
             TargetProgression(vec![ProgressionTerm { from: Some(ProgressionSource::Noise), ..Default::default() }])
                 .into()
         });
