@@ -99,15 +99,17 @@ pub struct Front {
 }
 
 impl Ageing {
-    /// Also replaces the progression of `source` with the detailed one, so that the search avoids single spots.
+    /// Also adds the detailed progression to that of `source`, so that the search avoids single spots.
     pub fn new(exemplar: &Exemplar, source: &mut GuidedExemplar, ages: Vec<f32>, seed: u32) -> Self {
         let (size, wrap, reduction) = (source.size(), source.wrap, source.reduction);
         let analysed = standardized(&source.guidance.map(|sample| sample.progression.x));
         let progression = detailed_progression(exemplar, &analysed, reduction);
         let stack = filter::gaussian_stack(progression.resized(size), LEVEL_WEIGHTS.len(), wrap);
 
-        let range = Ranks::new(stack[0].data.iter().copied()).range(CLIPPED_FRACTION);
-        for (sample, &value) in source.guidance.data.iter_mut().zip(&stack[0].data) {
+        // By the detailed progression alone, an end would hold only the darkest or lightest details of its region.
+        let guide = Grid::from_fn(size, |p| stack[0][p] + analysed[p]);
+        let range = Ranks::new(guide.data.iter().copied()).range(CLIPPED_FRACTION);
+        for (sample, &value) in source.guidance.data.iter_mut().zip(&guide.data) {
             sample.progression.x = statistics::within(range, value);
         }
         let noise = Grid::from_fn(size, |p| hash::signed_pair(hash::fold_all(seed, &p.as_i64vec2().to_array())));
@@ -132,8 +134,11 @@ impl Ageing {
             let from = p + offset.round().as_ivec2();
             IVec2::select(wrap, from.rem_euclid(size), from.clamp(IVec2::ZERO, size - 1))
         });
-        let change = |p: IVec2| (sign * (self.progression[p] - self.progression[copied[p]])).max(0.0);
-        let change_around = filter::blur(&filter::resize(size, self.noise.size, change), 1, wrap);
+        let change = |p: IVec2| sign * (self.progression[p] - self.progression[copied[p]]);
+        // Ageing counts the net change, which freezes the regions that are weathered already. Rejuvenation counts only
+        // the gains, so that it removes the smallest spots too.
+        let counted = |p: IVec2| if sign > 0.0 { change(p) } else { change(p).max(0.0) };
+        let change_around = filter::blur(&filter::resize(size, self.noise.size, counted), 1, wrap);
         let pixels = Grid::from_fn(size, |p| {
             let order = magnified(&self.surroundings, p, size, wrap)
                 + PHOTO_WEIGHT * self.progression[p]
