@@ -38,9 +38,15 @@ fn follows(image: &RgbImage, channel: usize, wanted: impl Fn(Vec2) -> f32) -> f3
 }
 
 fn bake(studio: &Studio, exemplar: &str, material: &str) -> RgbImage {
+    bake_in(1, studio, exemplar, material)
+}
+
+fn bake_in(version: u32, studio: &Studio, exemplar: &str, material: &str) -> RgbImage {
     studio.bake(
         "scene",
-        &format!("[exemplar.e]\n{exemplar}\n[material.m]\nmethod = 'guided'\nexemplar = 'e'\n{material}"),
+        &format!(
+            "version = {version}\n[exemplar.e]\n{exemplar}\n[material.m]\nmethod = 'guided'\nexemplar = 'e'\n{material}"
+        ),
     );
     studio.rgb("scene/textures/m/color.png")
 }
@@ -61,12 +67,12 @@ fn direction_error(studio: &Studio, wanted: impl Fn(Vec2) -> Vec2) -> f32 {
 }
 
 /// Synthesizes a bump with a wavy grain, and analyses that: the progression's correlation and the direction's error.
-pub fn recovered(studio: &Studio, exemplar: &str, size: u32) -> (f32, f32) {
+pub fn recovered(version: u32, studio: &Studio, exemplar: &str, size: u32) -> (f32, f32) {
     let wave = |uv: Vec2| Vec2::from_angle(0.5 + 0.6 * (uv.x * std::f32::consts::TAU).sin());
     studio.draw("flow.png", [64, 64], |p| {
         (wave((p.as_vec2() + 0.5) / 64.0).extend(0.0) * 127.0 + 128.0).to_array().map(|value| value as u8)
     });
-    bake(studio, exemplar, &format!("size = {size}\nprogression.from = 'bump'\ndirection = 'flow.png'"));
+    bake_in(version, studio, exemplar, &format!("size = {size}\nprogression.from = 'bump'\ndirection = 'flow.png'"));
     analyze(studio, "scene/textures/m/color.png");
     (
         follows(&studio.rgb("found/progression.png"), 0, |uv| (-(uv - 0.5).length_squared() / 0.1).exp()),
@@ -81,7 +87,7 @@ fn progression_and_direction_are_followed_together() {
     studio.draw("photo.png", [256, 256], |p| {
         [brightness(p) as u8 + blotches(IVec2::new(2 * p.x, p.y / 8), 512)[0] / 2; 3]
     });
-    let (correlation, error) = recovered(&studio, "color = 'photo.png'", 320);
+    let (correlation, error) = recovered(1, &studio, "color = 'photo.png'", 320);
     assert!(correlation > 0.9 && error < 10.0, "{correlation} {error}");
 }
 

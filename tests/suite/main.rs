@@ -44,3 +44,4 @@ mod support;
 mod surfaces;
 mod umbrella;
 mod versions;
+mod weathering;

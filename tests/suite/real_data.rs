@@ -131,9 +131,14 @@ fn analysing_a_guided_output_recovers_its_targets() {
     let studio = Studio::new();
     for photo in ["rust_patches.jpg", "moss_on_rock.jpg", "spalled_concrete.png", "wood_grain.jpg", "bark.jpg"] {
         let exemplar = format!("color = '{}'", data("exemplars").join(photo).display());
-        let (correlation, error) = crate::guided::recovered(&studio, &exemplar, 512);
         let is_directional = photo.starts_with("wood") || photo.starts_with("bark");
-        assert!(correlation >= 0.85 && (error <= 10.0 || !is_directional), "{photo}: {correlation} {error}");
+        for version in [1, 2] {
+            let (correlation, error) = crate::guided::recovered(version, &studio, &exemplar, 512);
+            assert!(
+                correlation >= 0.85 && (error <= 10.0 || !is_directional),
+                "{photo} {version}: {correlation} {error}"
+            );
+        }
     }
 }
 
