@@ -93,7 +93,7 @@ impl Exemplar {
     }
 
     /// The colours in sRGB, resampled to `size`.
-    fn colors_at(&self, size: IVec2) -> Grid<Vec3> {
+    pub fn colors_at(&self, size: IVec2) -> Grid<Vec3> {
         let maps = self.measured_maps();
         let image = maps.get(&Map::Color).or(maps.get(&Map::Height)).or(maps.values().next());
         let color = |p| image.map_or(Vec3::ZERO, |image| image.color_as(p, Depth::U8).truncate());

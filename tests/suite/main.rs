@@ -45,3 +45,4 @@ mod support;
 mod surfaces;
 mod umbrella;
 mod versions;
+mod weathering;
