@@ -17,6 +17,14 @@ pub fn speed(rig: &Rig) {
     println!("bricks at 2048x2048: {}", rig.describe(bricks));
 }
 
+/// From a photo of 12 megapixels to a tileable set of five maps.
+pub fn photo(rig: &Rig) {
+    let photo = rig.image("@/photos/pebbles_scale_card.jpg").resize_exact(4000, 3000, FilterType::CatmullRom);
+    photo.save(rig.path("phone.jpg")).expect("the photo can be written");
+    let cost = rig.ours("synth phone.jpg --pbr --tile --size 2048 -o phone");
+    println!("five maps at 2048x2048 from one photo: {}", rig.describe(cost));
+}
+
 pub fn quality(rig: &Rig) {
     let files = std::fs::read_dir(rig.path("@/bench")).expect("the bench photos").flatten();
     let mut photos: Vec<String> =

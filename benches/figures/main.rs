@@ -23,6 +23,7 @@ type Section = fn(&Rig);
 
 const SECTIONS: &[(&str, Section)] = &[
     ("speed", flat::speed),
+    ("photo", flat::photo),
     ("quality", flat::quality),
     ("elements", elements::flat),
     ("elements-cylinder", elements::cylinder),
