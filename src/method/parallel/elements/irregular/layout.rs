@@ -168,7 +168,7 @@ impl<S: PackingSpace> PackedSlots<S> {
             let region = &self.regions[slot as usize];
             self.space.offsets(&region.frame, point, widening * region.reach, |at| {
                 let length = at.length();
-                let excess = length - length / region.outline.polar(at).gauge.max(1e-9);
+                let excess = length - length / region.outline.polar(at).relative_radius.max(1e-9);
                 if slot as usize >= self.kept {
                     contest.enter(SlotPoint { slot, at }, excess);
                 } else if self.keeps(slot, at) {

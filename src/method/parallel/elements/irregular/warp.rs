@@ -35,7 +35,7 @@ pub struct StarPoint {
     edge: [usize; 2],
     along: f32,
     /// 0 at the origin and 1 on the edge.
-    pub gauge: f32,
+    pub relative_radius: f32,
 }
 
 impl SlotOutline {
@@ -54,8 +54,8 @@ impl SlotOutline {
         let along = (of_b / (of_a + of_b).max(1e-12)).clamp(0.0, 1.0);
         // An edge of no length, or one that has passed the origin of a squeezed slot, counts as an arc.
         let span = a.perp_dot(b);
-        let gauge = if span > 1e-2 { (of_a + of_b) / span } else { point.length() / a.length().max(0.5) };
-        StarPoint { edge, along, gauge }
+        let relative_radius = if span > 1e-2 { (of_a + of_b) / span } else { point.length() / a.length().max(0.5) };
+        StarPoint { edge, along, relative_radius }
     }
 }
 
@@ -120,13 +120,13 @@ impl CellWarp {
     /// The cell's coordinates of `point`.
     #[inline]
     pub fn apply(&self, outline: &SlotOutline, shape: &CellShape, point: Vec2) -> Vec2 {
-        let StarPoint { edge, along, gauge } = outline.polar(point);
+        let StarPoint { edge, along, relative_radius } = outline.polar(point);
         let (from, to) = (self.knots[edge[0]], self.knots[edge[1]]);
         let rim = outline.corners[edge[0]].lerp(outline.corners[edge[1]], along);
         let target = contour::point_at(&shape.contour, from.along + from.step * along);
         let whole = (target - self.matrix * (rim - self.center)) * (from.hold + (to.hold - from.hold) * along);
         let smooth = from.smooth.lerp(to.smooth, along);
-        let fade = gauge.min(1.0).powi(2);
+        let fade = relative_radius.min(1.0).powi(2);
         self.matrix * (point - self.center) + (smooth + (whole - smooth) * fade) * fade
     }
 }
