@@ -63,6 +63,8 @@ pub struct SolidSpec {
     /// The number of voxels along the longest side of the object.
     pub voxels: Option<Placed<Whole<8, 4096>>>,
     pub curves: Option<Placed<Curves>>,
+    /// Whether the material is wood with growth rings, whose pith is the curves.
+    pub rings: Option<Placed<bool>>,
     pub scaling: Vec<Scaling>,
     pub show_field: bool,
     pub weights: Option<PlaneWeights>,
@@ -105,6 +107,7 @@ impl SolidSpec {
     pub(super) fn surface_key(&self) -> Option<&'static str> {
         let keys = [
             ("curves", self.curves.is_some()),
+            ("rings", self.rings.as_ref().is_some_and(|rings| **rings)),
             ("scaling", !self.scaling.is_empty()),
             ("region", !self.region.is_empty()),
             ("show_field", self.show_field),
@@ -151,6 +154,11 @@ impl SolidSpec {
                 return Err(error.with_help("draw `curves`, or give `grain` an axis"));
             }
             _ => {}
+        }
+        if let Some(rings) = self.rings.as_ref().filter(|rings| ***rings)
+            && material.tile.as_ref().is_some_and(|tile| **tile)
+        {
+            return Err(rings.error("a solid with `rings` cannot be tileable").with_help("remove `tile` or `rings`"));
         }
         match material.tile.as_ref().filter(|tile| ***tile && self.follows_field(material)) {
             Some(tile) => Err(tile

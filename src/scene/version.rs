@@ -35,6 +35,8 @@ pub struct VersionDefaults {
     pub cut_borders: bool,
     pub level_borders: bool,
     pub continue_lines: bool,
+    /// Whether a solid gets growth rings, courses or stones where its photo and curves suggest them.
+    pub structured_solids: bool,
 }
 
 /// How wasteful a UV layout may be before it is made again. Coverage is the share of the atlas that the islands fill,
@@ -84,6 +86,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         cut_borders: false,
         level_borders: false,
         continue_lines: false,
+        structured_solids: false,
     },
     VersionDefaults {
         upgrade_offers: None,
@@ -96,6 +99,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         cut_borders: true,
         level_borders: true,
         continue_lines: true,
+        structured_solids: true,
     },
 ];
 

@@ -176,6 +176,10 @@ fn {{ prefix }}_add_plane(
     return sum;
 }
 
+{% if structure %}
+{% include "templates/solid/structure.wgsl" %}
+
+{% endif %}
 fn {{ prefix }}_solid(
     position: vec3f,
     ddx: vec3f,
@@ -223,6 +227,12 @@ fn {{ prefix }}_solid(
                 + dot(trilinear[1], vec4f({{ prefix }}_corners(voxels, first + 409u + corner)));
             cover = uncovered * saturate((inside - 128.0) / 24.0 + 0.5);
 {% endif %}
+{% if structure %}
+            if region == 0 {
+                sum = {{ prefix }}_structure(place, mesh_normal, first, corner, pages, voxels, {% for map in maps %}{{ map }}_map, {% endfor %}maps_sampler);
+            }
+{% endif %}
+{% if not structure or means | length > 1 %}
 {% if follows_field %}
             let halves = array({{ prefix }}_word(voxels, first + 125u, {{ voxel_bits }}u), {{ prefix }}_word(voxels, first + 126u, {{ voxel_bits }}u));
             let rotation = normalize(vec4f({{ prefix }}_pair(halves[0]), {{ prefix }}_pair(halves[1])) - 0.5);
@@ -248,10 +258,11 @@ fn {{ prefix }}_solid(
                 plane.right = {{ prefix }}_turned(rotation, plane.right) / scale;
                 plane.down = {{ prefix }}_turned(rotation, plane.down) / scale;
                 plane.weight = shares[index];
-                if plane.weight > 0.0 && cover > 0.0 {
+                if plane.weight > 0.0 && cover > 0.0{{ " && region > 0" if structure }} {
                     sum = {{ prefix }}_add_plane(sum, place, plane, first + 128u * u32(index) + corner, voxels, {% for map in maps %}{{ map }}_map, {% endfor %}maps_sampler);
                 }
             }
+{% endif %}
         }
 
         // Variance-preserving blend. Samples with correlation r and normalized weights w keep r + (1 - r) * sum(w^2) of

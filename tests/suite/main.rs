@@ -40,6 +40,7 @@ mod safety;
 mod sets;
 mod snapshots;
 mod solid;
+mod solid_structure;
 mod support;
 mod surfaces;
 mod umbrella;

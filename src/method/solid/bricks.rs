@@ -4,6 +4,9 @@
 //! (8x8x8 bricks) of each region: 0 if the page is empty, or else the offset of the page's own table divided by 512.
 //! That table gives each brick's number in `voxels`, counted from 1. A brick in `voxels` has one section of 128 words
 //! for each plane, and a fourth section of region distances if the material has regions.
+//!
+//! The bricks of a structure hold its chart in place of the planes: two 12-bit channels in each section, as offsets from
+//! six bases that end the second and third sections. Its table follows the page table in `pages`.
 
 use std::collections::BTreeMap;
 
@@ -14,6 +17,7 @@ use serde_json::{Value, json};
 use super::field::FieldFrame;
 use super::request::{RUNTIME_BRICK, RegionDistances, VoxelRequest};
 use super::sparse::{CELL, cube, index_in};
+use super::structure::{ChartPoint, Structure};
 use super::voxels::Voxels;
 use crate::material::{DataTexture, word};
 
@@ -26,7 +30,16 @@ const SECTION_WORDS: usize = 128;
 /// The most words that one texture may hold.
 const MAX_TEXTURE_WORDS: usize = 16384 * 12288;
 
+/// The fixed-point steps of a chart along one voxel. More are more exact, and leave less range within a brick.
+const CHART_STEPS: f32 = 64.0;
+
 type Word24 = [u8; 3];
+
+/// A signed number in offset binary, clamped to 24 bits.
+pub fn signed_word(number: i32) -> Word24 {
+    const ZERO: i32 = 1 << 23;
+    word((number.clamp(-ZERO, ZERO - 1) + ZERO) as u32)
+}
 
 /// Quantizes two numbers from 0 to 1 to 12 bits each.
 fn pair(pair: Vec2) -> Word24 {
@@ -51,12 +64,14 @@ pub struct BrickDirectory {
     pages: Vec<Word24>,
     /// The sections of each brick: 3, or 4 with regions.
     sections: usize,
+    /// The index in `pages` at which the table of a structure starts.
+    table_start: usize,
     pub bricks: usize,
 }
 
 impl BrickDirectory {
     /// Numbers the bricks of `requests` in order. Returns `None` if they do not fit in one texture.
-    pub fn new(requests: &[VoxelRequest]) -> Option<Self> {
+    pub fn new(requests: &[VoxelRequest], structure: Option<&Structure>) -> Option<Self> {
         let all = || {
             requests
                 .iter()
@@ -78,7 +93,9 @@ impl BrickDirectory {
             });
             pages[start + index_in(PAGE, within)] = word(number);
         }
-        Some(Self { first_voxel: low, page_count, pages, sections, bricks: all().count() })
+        let table_start = pages.len();
+        pages.extend(structure.iter().flat_map(|structure| structure.table.words()));
+        Some(Self { first_voxel: low, page_count, pages, sections, table_start, bricks: all().count() })
             .filter(|all| all.words() <= MAX_TEXTURE_WORDS)
     }
 
@@ -94,6 +111,7 @@ impl BrickDirectory {
             "page_bits": width_bits(self.pages.len()),
             "voxel_bits": width_bits(self.words()),
             "sections": self.sections,
+            "table_start": self.table_start,
         })
     }
 
@@ -103,6 +121,7 @@ impl BrickDirectory {
         words: &mut Vec<Word24>,
         request: &VoxelRequest,
         voxels: &Voxels,
+        structure: Option<&Structure>,
         frame: impl Fn(Vec3) -> FieldFrame + Sync,
     ) {
         let start = words.len();
@@ -111,12 +130,29 @@ impl BrickDirectory {
         words[start..].par_chunks_mut(self.sections * SECTION_WORDS).zip(&request.bricks).for_each(
             |(out, (first, distances))| {
                 pack_brick(out, *first, distances, voxels, frame(first.as_vec3() + 2.5));
+                if let Some(structure) = structure {
+                    pack_chart(out, &structure.chart(*first));
+                }
             },
         );
     }
 
     pub fn textures(self, words: Vec<Word24>) -> [DataTexture; 2] {
         [texture("pages", self.pages), texture("voxels", words)]
+    }
+}
+
+fn pack_chart(out: &mut [Word24], chart: &[ChartPoint]) {
+    let steps: Vec<[i32; 6]> = chart.iter().map(|point| point.map(|x| (x * CHART_STEPS).round() as i32)).collect();
+    let bases: [i32; 6] = std::array::from_fn(|channel| steps.iter().map(|point| point[channel]).min().unwrap_or(0));
+    for (index, point) in steps.iter().enumerate() {
+        let offset = |channel: usize| point[channel].abs_diff(bases[channel]).min(4095);
+        for section in 0..3 {
+            out[section * SECTION_WORDS + index] = word(offset(2 * section) | offset(2 * section + 1) << 12);
+        }
+    }
+    for (channel, base) in bases.into_iter().enumerate() {
+        out[(1 + channel / 3) * SECTION_WORDS + chart.len() + channel % 3] = signed_word(base);
     }
 }
 

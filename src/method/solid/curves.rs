@@ -17,6 +17,7 @@ const MIN_NORMAL_SINE: f32 = 0.3;
 /// Below this cosine between the field's axis and a later curve, the field counts as opposing the curve.
 const OPPOSING_COSINE: f32 = -0.3;
 
+#[derive(Clone)]
 pub struct SolidCurve {
     /// In metres. Consecutive points differ.
     pub points: Vec<Vec3>,
@@ -54,7 +55,45 @@ fn aligned(frame: Quat, axis: Vec3, tangent: Vec3) -> Quat {
 }
 
 impl SolidCurve {
-    fn is_closed(&self) -> bool {
+    /// A curve that the local y axis follows.
+    pub fn through(points: Vec<Vec3>) -> Self {
+        Self { points, axis: Some(1), normal: 2 }
+    }
+
+    /// A copy that runs the other way if `is_reversed`.
+    pub fn directed(&self, is_reversed: bool) -> Self {
+        let mut copy = self.clone();
+        if is_reversed {
+            copy.points.reverse();
+        }
+        copy
+    }
+
+    /// The curve resampled to `segments` of equal length, and smoothed by `passes` of a binomial filter.
+    pub fn smoothed(&self, segments: usize, passes: usize) -> Self {
+        let mut arcs = vec![0.0];
+        for ends in self.points.windows(2) {
+            arcs.push(arcs[arcs.len() - 1] + ends[0].distance(ends[1]));
+        }
+        let (last, closed) = (arcs.len() - 1, self.is_closed());
+        let point = |index: usize| {
+            let arc = arcs[last] * index as f32 / segments as f32;
+            let start = arcs.partition_point(|&start| start <= arc).saturating_sub(1);
+            self.points[start].move_towards(self.points[(start + 1).min(last)], arc - arcs[start])
+        };
+        let mut points: Vec<Vec3> = (0..=segments).map(point).collect();
+        for _ in 0..passes {
+            let filtered = |i: usize| match i % segments {
+                0 if closed => (points[segments - 1] + 2.0 * points[0] + points[1]) / 4.0,
+                0 => points[i],
+                _ => (points[i - 1] + 2.0 * points[i] + points[i + 1]) / 4.0,
+            };
+            points = (0..=segments).map(filtered).collect();
+        }
+        Self { points, ..*self }
+    }
+
+    pub fn is_closed(&self) -> bool {
         let [low, high] = crate::mesh::bounds(self.points.iter().copied());
         self.points.len() > 3
             && self.points[0].distance(self.points[self.points.len() - 1]) < CLOSING_GAP * low.distance(high)

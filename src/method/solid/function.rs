@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::SolidRegion;
 use super::bricks::BrickDirectory;
+use super::structure::Structure;
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::hash;
@@ -48,11 +49,19 @@ fn planes<'a>(exemplar_atlas: &'a ExemplarAtlas, region: &'a SolidRegion) -> imp
     })
 }
 
+/// The constants of `structure`, with the place in the atlas of the exemplar that each of its samples reads.
+fn structure_constants(exemplar_atlas: &ExemplarAtlas, structure: &Structure) -> Value {
+    let mut constants = structure.constants.clone();
+    constants["taps"] = structure.taps.iter().map(|&exemplar| json!(exemplar_atlas.places[exemplar])).collect();
+    constants["width"] = json!(exemplar_atlas.places[0].size.as_vec2().element_product().sqrt());
+    constants
+}
+
 /// `slice` is the extent of a flat texture, in voxels. Such a material also gets a function that takes UVs.
 pub fn generate(
     (material, spec): (&MaterialSpec, &SolidSpec),
     exemplar_atlas: &ExemplarAtlas,
-    regions: &[SolidRegion],
+    (regions, structure): (&[SolidRegion], Option<&Structure>),
     directory: &BrickDirectory,
     voxel: f32,
     slice: Option<Vec2>,
@@ -71,6 +80,7 @@ pub fn generate(
         "sample_correlation": SAMPLE_CORRELATION,
         "brightest": if is_float { 1e3 } else { 1.0 },
         "slice": slice,
+        "structure": structure.map(|structure| structure_constants(exemplar_atlas, structure)),
         "roughness": material.roughness,
         "metallic": material.metallic,
     });
@@ -82,7 +92,12 @@ pub fn generate(
     // The fewest and the most texture reads for one pixel.
     let (maps, region_count) = (exemplar_atlas.maps.len() as u32, regions.len() as u32);
     let brick = 2 + 3 * u32::from(follows_field) + 8 * u32::from(region_count > 1);
-    let reads = [brick + 8 + maps, region_count * (brick + 3 * (8 + 6 * maps))];
+    let matched = [brick + 8 + maps, brick + 3 * (8 + 6 * maps)];
+    let own = structure.map_or(matched, |structure| {
+        [1, structure.taps.len() as u32].map(|taps| brick + structure.reads + taps * maps)
+    });
+    let fewest = if region_count > 1 { own[0].min(matched[0]) } else { own[0] };
+    let reads = [fewest, own[1] + (region_count - 1) * matched[1]];
     let textures = ["pages", "voxels"].into_iter().chain(exemplar_atlas.names()).map(str::to_owned).collect();
     Ok(Function { prefix, wgsl, textures, reads, by_position: slice.is_none(), ..Default::default() })
 }

@@ -25,6 +25,7 @@ mod request;
 mod schedule;
 mod source;
 mod sparse;
+mod structure;
 mod subparts;
 mod synthesizer;
 mod triples;
@@ -51,6 +52,7 @@ use kernels::SolidKernels;
 use request::VoxelRequest;
 use source::{SolidSource, SolidSourceSettings};
 use sparse::VoxelSet;
+use structure::{Structure, StructureInputs};
 use synthesizer::{MAX_WORDS, SolidSynthesizer, VoxelBatch, VoxelCounts};
 use tuning::SolidTuning;
 use voxels::Voxels;
@@ -67,6 +69,8 @@ pub struct SolidPlan {
     info: MaterialInfo,
     exemplar_atlas: ExemplarAtlas,
     regions: Vec<SolidRegion>,
+    /// The rings, courses or stones of region 0, whose voxels are then not synthesized.
+    structure: Option<Structure>,
     /// For each region, the voxels that the surface needs and the batches that compute them.
     requests: Vec<(VoxelRequest, Vec<VoxelBatch>)>,
     directory: BrickDirectory,
@@ -119,7 +123,20 @@ impl SolidPlan {
         }
         let curves = curves::load(&spec.all_curves(material), regions[0].source.grain)
             .map_err(|error| error.at(spec.curves.as_ref().and_then(|curves| curves.place.as_ref())))?;
-        let field = domain.field(&curves, &spec.scaling);
+        let inputs = surface.map(|surface| StructureInputs {
+            material,
+            spec,
+            exemplars: &exemplars[..material.exemplars.len()],
+            source: &regions[0].source,
+            curves: &curves,
+            surface,
+            voxel,
+            texels: exemplars[0].size.x as f32 * voxel / domain.dimensions.scale,
+            context,
+        });
+        let structure = inputs.map(|inputs| inputs.structure()).transpose()?.flatten();
+        let needs_field = structure.is_none() || regions.len() > 1 || spec.show_field;
+        let field = if needs_field { domain.field(&curves, &spec.scaling) } else { FrameField::default() };
         let tuning = SolidTuning::new(spec, material.seed, field.largest_scale());
 
         // Batches of the plain scheme overlap widely, so they get twice the memory. Most adapters allow textures that
@@ -131,8 +148,11 @@ impl SolidPlan {
                 .batches(wanted, max_words)
                 .ok_or_else(too_many)
         };
-        let requests = domain.requests(&spec.region);
-        let directory = BrickDirectory::new(&requests).ok_or_else(too_many)?;
+        let mut requests = domain.requests(&spec.region);
+        if structure.is_some() {
+            requests[0].voxels = VoxelSet::new(std::iter::empty(), requests[0].voxels.period);
+        }
+        let directory = BrickDirectory::new(&requests, structure.as_ref()).ok_or_else(too_many)?;
         let requests = requests
             .into_iter()
             .zip(&regions)
@@ -145,8 +165,14 @@ impl SolidPlan {
 
         let padding = exemplars.iter().map(|exemplar| exemplar.size.max_element() / 16).max().unwrap_or(0);
         let exemplar_atlas = ExemplarAtlas::new(exemplars, padding);
-        let function =
-            function::generate((material, spec), &exemplar_atlas, &regions, &directory, voxel, domain.slice())?;
+        let function = function::generate(
+            (material, spec),
+            &exemplar_atlas,
+            (&regions, structure.as_ref()),
+            &directory,
+            voxel,
+            domain.slice(),
+        )?;
         let info = MaterialInfo {
             tiles: domain.tiles(),
             minifies: true,
@@ -157,6 +183,7 @@ impl SolidPlan {
             info,
             exemplar_atlas,
             regions,
+            structure,
             requests,
             directory,
             volume,
@@ -231,7 +258,9 @@ impl SolidPlan {
         for (index, (request, _)) in self.requests.iter().enumerate() {
             let known = Voxels::read(&mut unread, request.voxels.period);
             let (voxels, volume) = self.synthesize_region(&kernels, index, &known, &mut progress)?;
-            self.directory.pack(&mut words, request, &voxels, |position| self.field.at(position * self.voxel));
+            let structure = self.structure.as_ref().filter(|_| index == 0);
+            self.directory
+                .pack(&mut words, request, &voxels, structure, |position| self.field.at(position * self.voxel));
             files.extend(volume);
             if self.cached_voxels.is_some() {
                 voxels.write(&mut cached_voxels);
@@ -240,7 +269,7 @@ impl SolidPlan {
         observer.progress(&task, total, total);
 
         let solid = SolidReport {
-            version: 1,
+            version: if self.structure.is_some() { 2 } else { 1 },
             voxel_size: self.voxel,
             bricks: self.directory.bricks,
             voxels: work.voxels,

@@ -9,7 +9,7 @@ use crate::raster::{Grid, MaskPurpose, filter};
 
 /// A grain further than this from an axis, in radians, is rotated onto it. A lower value straightens more photos, at
 /// the cost of sampling them off their pixel grid.
-const MAX_GRAIN_SLANT: f32 = 0.2;
+pub const MAX_GRAIN_SLANT: f32 = 0.2;
 /// The exemplar's approximate width, in voxels, at the top level. Fewer captures larger structures, with less detail to
 /// match.
 const TOP_LEVEL_WIDTH: f32 = 32.0;
@@ -44,6 +44,8 @@ pub struct SolidSource {
     pub planes: [SlicePlane; 3],
     /// The local axis along which the grain runs; y if the exemplar has no grain.
     pub grain: usize,
+    /// Whether the first exemplar has a grain.
+    pub is_grained: bool,
     /// The level of the initial volume, whose voxels are `2^top` finest voxels apart.
     pub top: usize,
 }
@@ -129,6 +131,7 @@ impl SolidSource {
             plane.axes = plane.axes.map(|axis| rotation * axis);
         }
         let width = (first.features.size.element_product() as f32).sqrt();
-        Ok(Self { layers, planes, grain, top: libm::log2f(width / TOP_LEVEL_WIDTH).round().max(0.0) as usize })
+        let top = libm::log2f(width / TOP_LEVEL_WIDTH).round().max(0.0) as usize;
+        Ok(Self { layers, planes, grain, is_grained: edges.is_directional(), top })
     }
 }
