@@ -83,7 +83,9 @@ fn {{ prefix }}_courses(pages: texture_2d<f32>, at: vec3f, gradients: mat3x3f, n
     let level = course.index + {{ structure.courses }} * course.repeat;
     let header = {{ structure.courses + 1 }} + 3 * course.index;
     let places = vec2i({{ prefix }}_point(pages, header));
-    let place = {{ prefix }}_span(pages, places.x, places.y, at.x + 0.37 - {{ prefix }}_number(pages, header + 2));
+    // Planks as long as the photo have no bond to keep, and would all end in one line.
+    let stagger = f32(places.y == 1) * {{ structure.width | f32 }} * {{ prefix }}_random(vec3i(0, level, 1000)).y;
+    let place = {{ prefix }}_span(pages, places.x, places.y, at.x + 0.37 + stagger - {{ prefix }}_number(pages, header + 2));
     let depth = {{ structure.depth | f32 }};
     let leaf = at.z / depth + 0.23 + 0.5 * f32(level & 1);
     let column = place.index{{ "" if structure.is_loop else " + places.y * place.repeat" }};

@@ -36,7 +36,7 @@ fn {{ prefix }}_noise(p: vec3f) -> vec3f {
 // from the branch's pith, so that a thick branch is not dark all through.
 fn {{ prefix }}_knot_shade(knot: f32, radius: f32) -> vec4f {
     let resin = smoothstep(0.05, 0.9, knot / (16.0 * {{ structure.texels | f32 }})) * (1.0 - 0.7 * smoothstep(0.2, 0.8, radius / {{ structure.width | f32 }}));
-    return vec4f(mix(vec3f(1.0), vec3f(0.62, 0.5, 0.42), resin), 1.0);
+    return vec4f(mix(vec3f(1.0), vec3f(0.7, 0.58, 0.5), resin), 1.0);
 }
 
 {% macro window(of) %}{{ prefix }}_Window(vec2f({{ of.origin | floats }}), vec2f({{ of.across | floats }}), vec2f({{ of.along | floats }}), vec2f({{ of.repeats | floats }})){% endmacro %}

@@ -78,11 +78,12 @@ fn {{ prefix }}_stones(pages: texture_2d<f32>, at: vec3f, gradients: mat3x3f, no
     let choice = fract(97.0 * {{ prefix }}_site(cell).x);
     let stone = {{ 6 + 4 * structure.outline_points }} * i32(choice * {{ (structure.stones - 0.001) | f32 }});
     let rim = {{ prefix }}_number(pages, stone + 5);
-    // A polynomial smooth minimum rounds the corners.
-    let closeness = saturate(1.0 - (second.w - nearest.w) / rim);
-    let depth = max(nearest.w - 0.25 * rim * closeness * closeness, 0.0);
+    // A polynomial smooth minimum rounds the corners, by no more than the photo's mortar can fill.
+    let rounding = min(rim, 4.0 * {{ structure.half_joint | f32 }});
+    let closeness = saturate(1.0 - (second.w - nearest.w) / rounding);
+    let depth = max(nearest.w - 0.25 * rounding * closeness * closeness, 0.0);
     let middle = smoothstep(0.6 * rim, rim, depth);
-    let shared_corner = 0.5 * smoothstep(0.5, 1.0, closeness);
+    let shared_corner = 0.5 * smoothstep(0.5, 1.0, 1.0 - (second.w - nearest.w) / rim);
 
     // The middle is projected along the normal, so no slant stretches it.
     let offset = -site * size;

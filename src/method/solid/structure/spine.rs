@@ -31,8 +31,11 @@ impl Spine {
         let frames = curve.smoothed(SEGMENTS, SMOOTHING_PASSES).first_frames(f32::INFINITY, None, 0.0);
         let last = frames.len() - 1;
         let tangent = |i: usize| {
-            let [before, after] =
-                if is_closed && i % last == 0 { [last - 1, 1] } else { [i.saturating_sub(1), (i + 1).min(last)] };
+            let [before, after] = if is_closed && i.is_multiple_of(last) {
+                [last - 1, 1]
+            } else {
+                [i.saturating_sub(1), (i + 1).min(last)]
+            };
             (frames[after].0 - frames[before].0).normalize_or(Vec3::X)
         };
         // Roll all frames alike, so that they are upright where the curve is most level.

@@ -115,12 +115,15 @@ pub fn tabulate(
     let (side, aspect) =
         ((areas().sum::<f32>() / whole.len() as f32 / SECTION_AREA).sqrt(), (extent.x / extent.y).sqrt());
     let size = Vec2::new(side * aspect, side / aspect) * scale;
+    // A square cell has a share `4 * width / side` of its area within `width` of its border.
+    let joint_share = found.joints.data.iter().filter(|&&is_joint| is_joint).count() as f32 / edges.data.len() as f32;
     let around = period.map(|period| (period / size.x).round().max(1.0));
     let constants = json!({
         "kind": "stones",
         "stones": large.count(),
         "cell": [period.zip(around).map_or(size.x, |(period, count)| (period / count).max(1.0)), size.y, size.x],
         "around": around,
+        "half_joint": (joint_share * side / 4.0).max(0.5) * scale.x,
         "outline_points": OUTLINE_POINTS,
     });
     Some((table, constants))
