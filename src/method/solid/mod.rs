@@ -127,7 +127,6 @@ impl SolidPlan {
             material,
             spec,
             exemplars: &exemplars[..material.exemplars.len()],
-            source: &regions[0].source,
             curves: &curves,
             surface,
             voxel,

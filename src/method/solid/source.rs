@@ -44,8 +44,6 @@ pub struct SolidSource {
     pub planes: [SlicePlane; 3],
     /// The local axis along which the grain runs; y if the exemplar has no grain.
     pub grain: usize,
-    /// Whether the first exemplar has a grain.
-    pub is_grained: bool,
     /// The level of the initial volume, whose voxels are `2^top` finest voxels apart.
     pub top: usize,
 }
@@ -131,7 +129,6 @@ impl SolidSource {
             plane.axes = plane.axes.map(|axis| rotation * axis);
         }
         let width = (first.features.size.element_product() as f32).sqrt();
-        let top = libm::log2f(width / TOP_LEVEL_WIDTH).round().max(0.0) as usize;
-        Ok(Self { layers, planes, grain, is_grained: edges.is_directional(), top })
+        Ok(Self { layers, planes, grain, top: libm::log2f(width / TOP_LEVEL_WIDTH).round().max(0.0) as usize })
     }
 }

@@ -4,8 +4,8 @@ use glam::Vec3;
 use serde_json::json;
 
 use super::super::curves::SolidCurve;
-use super::super::source::SolidSource;
 use super::pith::Pith;
+use super::rings::WoodPhoto;
 use super::spine::Spine;
 use super::table::StructureTable;
 use super::{Chart, Structure, courses, rings, stones};
@@ -24,7 +24,6 @@ pub struct StructureInputs<'a> {
     pub spec: &'a SolidSpec,
     /// The material's own exemplars, without those of its regions.
     pub exemplars: &'a [Exemplar],
-    pub source: &'a SolidSource,
     pub curves: &'a [SolidCurve],
     pub surface: &'a Surface,
     /// The side of a voxel, in metres.
@@ -60,6 +59,7 @@ impl StructureInputs<'_> {
             ("block", spec.block.is_some()),
             ("correction", spec.correction != Default::default()),
             ("feature_weight", spec.feature_weight.is_some()),
+            ("features", self.exemplars.iter().any(|exemplar| exemplar.spec.features.is_some())),
         ];
         let is_matched = !spec.region.is_empty() || spec.volume.is_some();
         let idle = tuning.into_iter().filter(|(_, used)| *used && !is_matched).map(|(key, _)| key);
@@ -81,7 +81,7 @@ impl StructureInputs<'_> {
         SolidCurve::through(vec![middle - half, middle + half])
     }
 
-    fn rings(&self) -> Structure {
+    fn rings(&self, side: &WoodPhoto) -> Result<Structure> {
         let pith = match self.curves {
             [] => Pith::new(&[self.straight_pith()], self.voxel),
             curves => Pith::new(&curves[..curves.len().min(MAX_PITH_CURVES)], self.voxel),
@@ -96,19 +96,18 @@ impl StructureInputs<'_> {
             self.note("has rings, on which a third exemplar has no effect");
         }
         self.note_idle_keys("rings");
-        let layers = &self.source.layers;
-        let end = self.exemplars.get(1).map(|photo| {
-            let pith = rings::pith(&layers[1], photo.size);
+        let end = self.exemplars.get(1).map(WoodPhoto::new).transpose()?;
+        let end = self.exemplars.get(1).zip(end).map(|(photo, end)| {
+            let pith = rings::pith(&end);
             self.note(&match pith {
                 Some(at) => format!("takes pixel {:.0}, {:.0} of `{}` for its pith", at.x, at.y, *photo.spec.name),
                 None => format!("found no pith in `{}`, so it bends that photo's lines into rings", *photo.spec.name),
             });
-            json!({ "pith": pith, "window": rings::window(&layers[1], photo.size) })
+            json!({ "pith": pith, "window": rings::window(&end) })
         });
-        let side = rings::window(&layers[0], self.exemplars[0].size);
         let taps = [0; 5].into_iter().chain(end.is_some().then_some(1)).collect();
-        let constants = json!({ "kind": "rings", "side": side, "end": end });
-        Structure { chart: Chart::Around(pith), constants, table: StructureTable::default(), taps, reads: 45 }
+        let constants = json!({ "kind": "rings", "side": rings::window(side), "end": end });
+        Ok(Structure { chart: Chart::Around(pith), constants, table: StructureTable::default(), taps, reads: 45 })
     }
 
     fn masonry(&self) -> Result<Option<Structure>> {
@@ -120,7 +119,12 @@ impl StructureInputs<'_> {
         if is_refused {
             return Ok(None);
         }
-        let Some(found) = photo.elements(photo.element_scale(), self.context.preparer)? else { return Ok(None) };
+        let Some(found) = photo.elements(photo.element_scale(), self.context.preparer)? else {
+            if photo.spec.elements.is_some() {
+                self.note(&format!("found no elements in `{}`; `elements = \"PICTURE\"` marks them", *photo.spec.name));
+            }
+            return Ok(None);
+        };
         let forbidden = photo.forbidden(1)?.map(|mask| mask.map(f32::from).resized(found.size()));
         let is_clear = |element: u32| {
             let pixels = &found.elements[element as usize].pixels;
@@ -136,7 +140,10 @@ impl StructureInputs<'_> {
             Arrangement::Irregular => (stones::tabulate(&found, &is_clear, scale, period), "stones", false),
             Arrangement::Periodic(_) => (None, "", false),
         };
-        let Some((table, constants)) = laid else { return Ok(None) };
+        let Some((table, constants)) = laid else {
+            self.note(&format!("cannot lay out the elements of `{}` in a solid, so they may break", *photo.spec.name));
+            return Ok(None);
+        };
         if let Some(key) = self.matching_key() {
             self.note(&format!("does not keep the {name} of `{}` whole, because it has `{key}`", *photo.spec.name));
             return Ok(None);
@@ -157,19 +164,25 @@ impl StructureInputs<'_> {
     fn choose(&self) -> Result<Option<Structure>> {
         let rings = self.spec.rings.as_ref().map(|rings| **rings);
         if rings == Some(true) {
-            return Ok(Some(self.rings()));
+            return self.rings(&WoodPhoto::new(&self.exemplars[0])?).map(Some);
         }
         let is_default = self.material.version.defaults().structured_solids;
         if let Some(masonry) = is_default.then(|| self.masonry()).transpose()?.flatten() {
             return Ok(Some(masonry));
         }
         let has_curves = self.spec.curves.is_some() || matches!(self.material.grain, Some(Grain::Curves(_)));
-        let is_wood = has_curves && self.source.is_grained && self.exemplars.len() < 3;
-        let fits = self.matching_key().is_none() && self.curves.len() <= MAX_PITH_CURVES;
-        Ok((is_default && rings.is_none() && is_wood && fits).then(|| {
-            self.note("has a grain and curves, so it gets growth rings around them; `rings = false` turns that off");
-            self.rings()
-        }))
+        let fits = self.matching_key().is_none() && self.curves.len() <= MAX_PITH_CURVES && self.exemplars.len() < 3;
+        let may_be_wood = is_default && rings.is_none() && has_curves && fits;
+        let side = may_be_wood.then(|| WoodPhoto::new(&self.exemplars[0])).transpose()?;
+        let Some(side) = side else { return Ok(None) };
+        if !side.is_grained() {
+            if side.edges.is_directional() {
+                self.note("has too faint a grain to be taken for wood; `rings = true` gives it growth rings");
+            }
+            return Ok(None);
+        }
+        self.note("has a grain and curves, so it gets growth rings around them; `rings = false` turns that off");
+        self.rings(&side).map(Some)
     }
 
     /// The structure of the material's own region, or `None` if its voxels are to be matched to the photos.

@@ -4,21 +4,51 @@
 use glam::{BVec2, IVec2, Mat2, Vec2, Vec2Swizzles, Vec3};
 use serde_json::{Value, json};
 
-use super::super::source::{MAX_GRAIN_SLANT, SolidLayer};
-use crate::exemplar::direction;
+use super::super::source::MAX_GRAIN_SLANT;
+use crate::error::Result;
+use crate::exemplar::{Exemplar, direction};
 use crate::raster::{Grid, points};
 
 /// The share of an end-grain photo's edges that must circle one point for that to be its pith. Noise gives a half.
 const MIN_RADIAL_SHARE: f32 = 0.65;
 /// The share of the distance from the pith to the photo's border that is used. The rest often shows bark.
 const USED_RADIUS: f32 = 0.85;
+/// Photos are analysed at up to this many pixels a side. More resolves finer rings, and takes longer.
+const WORKING_SIDE: f32 = 384.0;
+/// The coherence of its edges above which a photo is taken for wood. Lower takes layered rock and rubble for it too.
+const MIN_WOOD_COHERENCE: f32 = 0.4;
 
-fn lightness(layer: &SolidLayer) -> Grid<f32> {
-    layer.features.map(|features| features.x)
+/// An exemplar, downsampled for analysis.
+pub struct WoodPhoto {
+    lightness: Grid<f32>,
+    /// The fraction of each pixel that must not be copied.
+    forbidden: Option<Grid<f32>>,
+    wrap: BVec2,
+    pub edges: direction::Edges,
+    /// The exemplar's texels along one pixel.
+    texels: Vec2,
 }
 
-fn is_clear(layer: &SolidLayer, p: IVec2) -> bool {
-    layer.features.contains(p) && layer.forbidden.as_ref().is_none_or(|forbidden| forbidden[p] == 0.0)
+impl WoodPhoto {
+    pub fn new(exemplar: &Exemplar) -> Result<Self> {
+        let scale = (exemplar.size.as_vec2().element_product().sqrt() / WORKING_SIDE).max(1.0);
+        let lightness = exemplar.element_colors(scale).map(Vec3::element_sum);
+        Ok(Self {
+            forbidden: exemplar.forbidden(1)?.map(|mask| mask.map(f32::from).resized(lightness.size)),
+            wrap: exemplar.tiles,
+            edges: direction::edges(&lightness, exemplar.tiles),
+            texels: exemplar.size.as_vec2() / lightness.size.as_vec2(),
+            lightness,
+        })
+    }
+
+    pub fn is_grained(&self) -> bool {
+        self.edges.directionality > MIN_WOOD_COHERENCE
+    }
+
+    fn is_clear(&self, p: IVec2) -> bool {
+        self.lightness.contains(p) && self.forbidden.as_ref().is_none_or(|forbidden| forbidden[p] == 0.0)
+    }
 }
 
 /// The corner and the size of the largest rectangle of set texels.
@@ -41,24 +71,24 @@ fn largest_rectangle(clear: &Grid<bool>) -> (IVec2, IVec2) {
     best
 }
 
-/// The largest rectangle along the grain that may be copied, in the texels of an exemplar of `size`. Its x runs across
+/// The largest rectangle along the grain that may be copied, in the exemplar's texels. Its x runs across
 /// the grain. It repeats along the axes on which it spans a tileable photo, and is mirrored along the others.
-pub fn window(layer: &SolidLayer, size: IVec2) -> Value {
-    let (edges, grid) = (direction::edges(&lightness(layer), layer.wrap), layer.features.size);
+pub fn window(photo: &WoodPhoto) -> Value {
+    let (edges, grid) = (photo.edges, photo.lightness.size);
     let axis = edges.along.abs().max_position();
     let is_slanted = edges.is_directional() && edges.along[1 - axis].abs() > MAX_GRAIN_SLANT;
     let along = if is_slanted { edges.along } else { Vec2::AXES[axis] };
     let axes = Mat2::from_cols(Vec2::new(along.y, along.x * if is_slanted { -1.0 } else { 1.0 }), along);
     let level = |p: IVec2| if axis == 1 { p } else { IVec2::new(p.y, p.x) };
-    let extent = if is_slanted { IVec2::splat(grid.max_element()) } else { level(grid) };
+    let extent = if is_slanted { IVec2::splat(2 * grid.min_element()) } else { level(grid) };
     let in_photo = |p: Vec2| grid.as_vec2() / 2.0 + axes * (p - extent.as_vec2() / 2.0);
-    let clear = Grid::from_fn(extent, |p| is_clear(layer, in_photo(p.as_vec2() + 0.5).floor().as_ivec2()));
+    let clear = Grid::from_fn(extent, |p| photo.is_clear(in_photo(p.as_vec2() + 0.5).floor().as_ivec2()));
     let (corner, span) = largest_rectangle(&clear);
-    let tiles = BVec2::new(layer.wrap.test(1 - axis), layer.wrap.test(axis));
+    let tiles = BVec2::new(photo.wrap.test(1 - axis), photo.wrap.test(axis));
     let repeats = tiles & span.cmpeq(extent) & BVec2::splat(!is_slanted);
     // A mirrored window is inset, so that filtering does not reach beyond it.
     let inset = Vec2::select(repeats, Vec2::ZERO, (span.as_vec2() / 4.0).min(Vec2::ONE));
-    let texels = size.as_vec2() / grid.as_vec2();
+    let texels = photo.texels;
     let span = span.as_vec2() - 2.0 * inset;
     json!({
         "origin": in_photo(corner.as_vec2() + inset) * texels,
@@ -68,10 +98,10 @@ pub fn window(layer: &SolidLayer, size: IVec2) -> Value {
     })
 }
 
-/// The pith of an end-grain photo and the radius that is used around it, in the texels of an exemplar of `size`. It is
+/// The pith of an end-grain photo and the radius that is used around it, in the exemplar's texels. It is
 /// the least-squares intersection of the lines along the gradient. `None` if the photo does not show it.
-pub fn pith(layer: &SolidLayer, size: IVec2) -> Option<Vec3> {
-    let (tensors, grid) = (direction::tensors(&lightness(layer), BVec2::FALSE), layer.features.size);
+pub fn pith(photo: &WoodPhoto) -> Option<Vec3> {
+    let (tensors, grid) = (direction::tensors(&photo.lightness, BVec2::FALSE), photo.lightness.size);
     // The outer product of an edge's direction with itself, times its energy.
     let outer = |t: Vec3| Mat2::from_cols_array(&[t.z + t.x, t.y, t.y, t.z - t.x]) * 0.5;
     let texels = || points(grid).map(|p| (p.as_vec2() + 0.5, outer(tensors[p])));
@@ -79,9 +109,9 @@ pub fn pith(layer: &SolidLayer, size: IVec2) -> Option<Vec3> {
     let center = Some(matrix.inverse() * rhs).filter(|center| center.is_finite())?;
     let outward = texels().map(|(p, m)| ((p - center).normalize_or_zero(), m)).map(|(ray, m)| ray.dot(m * ray));
     let radial_share = 1.0 - outward.sum::<f32>() / (matrix.x_axis.x + matrix.y_axis.y);
-    let masked = points(grid).filter(|&p| !is_clear(layer, p)).map(|p| center.distance(p.as_vec2() + 0.5));
+    let masked = points(grid).filter(|&p| !photo.is_clear(p)).map(|p| center.distance(p.as_vec2() + 0.5));
     let radius = masked.fold(center.min(grid.as_vec2() - center).min_element(), f32::min);
-    let texels = size.as_vec2() / grid.as_vec2();
+    let texels = photo.texels;
     (radial_share > MIN_RADIAL_SHARE && 6.0 * radius > grid.min_element() as f32)
         .then(|| center.extend(USED_RADIUS * radius) * texels.xyx())
 }
