@@ -37,6 +37,8 @@ pub struct VersionDefaults {
     pub continue_lines: bool,
     /// The default of the guided method's `end_share`.
     pub end_share: f32,
+    /// Whether a solid gets growth rings, courses or stones where its photo and curves suggest them.
+    pub structured_solids: bool,
 }
 
 /// How wasteful a UV layout may be before it is made again. Coverage is the share of the atlas that the islands fill,
@@ -88,6 +90,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         level_borders: false,
         continue_lines: false,
         end_share: 0.0,
+        structured_solids: false,
     },
     VersionDefaults {
         upgrade_offers: None,
@@ -101,6 +104,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         level_borders: true,
         continue_lines: true,
         end_share: 0.25,
+        structured_solids: true,
     },
 ];
 

@@ -9,7 +9,7 @@ use crate::raster::{Grid, MaskPurpose, filter};
 
 /// A grain further than this from an axis, in radians, is rotated onto it. A lower value straightens more photos, at
 /// the cost of sampling them off their pixel grid.
-const MAX_GRAIN_SLANT: f32 = 0.2;
+pub const MAX_GRAIN_SLANT: f32 = 0.2;
 /// The exemplar's approximate width, in voxels, at the top level. Fewer captures larger structures, with less detail to
 /// match.
 const TOP_LEVEL_WIDTH: f32 = 32.0;
