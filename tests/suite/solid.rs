@@ -217,9 +217,10 @@ fn each_fault_of_a_solid_or_a_cut_gets_its_place_and_its_remedy() {
         "shape = 'cube'\ncut = { point = [0, 2, 0], normal = [0, 1, 0] }",
         "shape = 'cube'\ncut = [{ normal = [0, 1, 0] }, { point = [0, 0.2, 0], normal = [0, 1, 0] }]",
         "shape = 'cube'\ncut = { normal = [0, 0, 0] }",
-        "shape = 'cube'\ntranslation = [900, 0, 0]",
     ];
     let cases = materials.map(|keys| (keys, "shape = 'cube'")).into_iter().chain(objects.map(|keys| ("", keys)));
+    // Any further away, the object would get an origin of its own.
+    let cases = cases.chain([("voxels = 128", "shape = 'cube'\ntranslation = [900, 0, 0]")]);
     let errors = cases.map(|(material, object)| {
         let start = "exemplar.e.color = 'spots.png'\n[material.m]\nmethod = 'solid'\nexemplar = 'e'\nsize = 64";
         studio.scene("scene", &format!("{start}\n{material}\n[[object]]\n{object}\n"));
