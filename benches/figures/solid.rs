@@ -10,11 +10,12 @@ use crate::rig::{Cost, Rig};
 
 const BOB: &str = "mesh = '@/meshes/bob/bob_tri.obj', material = 'm'";
 
-/// The arguments that bake a solid into the folder `name`. `object` may be empty.
+/// The arguments that bake a solid of matched voxels into the folder `name`. `object` may be empty.
 fn scene(rig: &Rig, name: &str, photo: &str, material: &str, object: &str) -> String {
     let objects = if object.is_empty() { String::new() } else { format!("object = [{{ {object} }}]") };
-    let material = format!("material.m = {{ method = 'solid', exemplar = 'e', {material} }}");
-    rig.scene(name, &format!("exemplar.e.color = '@/exemplars/{photo}'\n{material}\n{objects}"))
+    let material = format!("material.m = {{ method = 'solid', exemplar = 'e', rings = false, {material} }}");
+    let exemplar = format!("color = '@/exemplars/{photo}', elements = 'none', estimate_maps = false");
+    rig.scene(name, &format!("exemplar.e = {{ {exemplar} }}\n{material}\n{objects}"))
 }
 
 fn read(rig: &Rig, path: &str) -> Vec<u8> {
