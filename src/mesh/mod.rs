@@ -9,6 +9,7 @@ pub mod charts;
 pub mod courses;
 pub mod cut;
 pub mod field;
+pub mod heading;
 pub mod measures;
 pub mod nearest;
 mod normals;
@@ -21,6 +22,7 @@ pub mod shapes;
 pub mod sites;
 mod surface;
 mod tangents;
+pub mod terms;
 pub mod unwrap;
 pub mod winding;
 

@@ -13,6 +13,7 @@ mod image;
 mod losses;
 mod mask;
 pub mod mend;
+pub mod noise;
 mod profile;
 pub mod regions;
 pub mod statistics;

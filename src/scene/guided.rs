@@ -141,6 +141,14 @@ impl ProgressionTerm {
     }
 }
 
+impl TargetProgression {
+    /// The name of one of its terms that is measured on a mesh, if it has any.
+    pub(super) fn measured_term(&self) -> Option<&'static str> {
+        let source = self.0.iter().find_map(|term| term.from.filter(|source| *source > ProgressionSource::Noise));
+        source.map(|source| ProgressionSource::WORDS[source as usize])
+    }
+}
+
 impl Heading {
     /// Whether it is the same everywhere.
     pub fn is_uniform(&self) -> bool {
@@ -157,10 +165,8 @@ impl GuidedSpec {
     }
 
     pub(super) fn surface_key(&self) -> Option<&'static str> {
-        let mut terms = self.progression.iter().chain(&self.second_progression).flat_map(|target| &target.0);
-        let measured = terms
-            .find_map(|term| term.from.filter(|source| *source > ProgressionSource::Noise))
-            .map(|source| ProgressionSource::WORDS[source as usize]);
+        let measured =
+            self.progression.iter().chain(&self.second_progression).find_map(|target| target.measured_term());
         measured.or(self
             .direction
             .as_ref()

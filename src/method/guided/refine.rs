@@ -2,9 +2,10 @@
 //! texture repeat. So the coarsest level of its Laplacian pyramid is histogram-matched to the exemplar's, and each
 //! finer band gets Perlin noise with the standard deviation that the exemplar has in that band.
 
-use glam::{BVec2, IVec3, Vec3};
+use glam::{BVec2, Vec3};
 
 use crate::hash;
+use crate::raster::noise::noise;
 use crate::raster::statistics::{self, Ranks};
 use crate::raster::{Grid, filter};
 
@@ -12,28 +13,6 @@ use crate::raster::{Grid, filter};
 pub const LEVELS: usize = 5;
 /// The standard deviation of [`noise`].
 const NOISE_DEVIATION: f32 = 0.2;
-
-/// Perlin noise with a lattice spacing of about `cell`. It is periodic along each axis where `period` is not 0.
-pub fn noise(position: Vec3, cell: f32, period: Vec3, seed: u32) -> f32 {
-    let (repeats, cells) = (period.cmpgt(Vec3::ZERO), (period / cell).round().max(Vec3::ONE));
-    // The offset keeps whole positions off the lattice points, where Perlin noise is always 0.
-    let at = (position * Vec3::select(repeats, cells / period, Vec3::splat(1.0 / cell)))
-        .clamp(Vec3::splat(-1e9), Vec3::splat(1e9))
-        + 0.37;
-    let fade = (at - at.floor()).map(|t| t * t * t * (t * (6.0 * t - 15.0) + 10.0));
-    let corner = |i: i32| {
-        let step = IVec3::new(i & 1, i >> 1 & 1, i >> 2);
-        let index = at.floor().as_ivec3() + step;
-        let key = hash::fold_all(
-            seed,
-            &IVec3::select(repeats, index.rem_euclid(cells.as_ivec3()), index).as_i64vec3().to_array(),
-        );
-        let gradient = hash::signed_pair(key).extend(hash::signed_pair(hash::scramble(key)).x).normalize_or_zero();
-        gradient.dot(at - at.floor() - step.as_vec3())
-            * Vec3::select(step.cmpeq(IVec3::ONE), fade, 1.0 - fade).element_product()
-    };
-    (0..8).map(corner).sum()
-}
 
 /// The statistics of an exemplar's progression.
 pub struct Refiner {

@@ -7,15 +7,15 @@ use rayon::prelude::*;
 use super::optimizer::{GuidedLevel, OptimizedPatches, PatchLink, SurfaceOverlaps};
 use super::sample::GuidanceSample;
 use super::source::GuidedExemplar;
-use super::target::{TargetPoint, TargetSampler, load_flow};
+use super::target::{TargetPoint, TargetSampler};
 use crate::error::Result;
 use crate::exemplar::flow;
 use crate::material::{LocalMapping, Material, Remapper};
 use crate::mesh::measures::MeshMaps;
 use crate::mesh::sites::{Site, Sites};
-use crate::mesh::{Surface, corners, field};
+use crate::mesh::{Surface, field, heading};
 use crate::raster::Grid;
-use crate::scene::{Grain, GuidedSpec, Heading, MaterialSpec};
+use crate::scene::{Grain, GuidedSpec, MaterialSpec};
 
 /// An index that names no texel or patch.
 const NONE: u32 = u32::MAX;
@@ -49,14 +49,6 @@ pub struct FinestSites {
     patches: PatchSites,
 }
 
-/// The tangent vector that a flow map gives at `site`, mapped from UV space through the triangle's Jacobian.
-fn painted_direction(surface: &Surface, flows: &Grid<Vec2>, site: &Site) -> Vec3 {
-    let triangle = surface.mesh.triangles[site.point.triangle as usize];
-    let ([a, b, c], [p, q, r]) = (corners(&surface.painted_uvs, triangle), corners(&surface.mesh.positions, triangle));
-    let along = glam::Mat2::from_cols(b - a, c - a).inverse() * flow::halved(surface.painted(flows, &site.point));
-    ((q - p) * along.x + (r - p) * along.y).normalize_or_zero()
-}
-
 impl<'a> SurfaceDomain<'a> {
     pub fn new(
         material: &MaterialSpec,
@@ -70,28 +62,11 @@ impl<'a> SurfaceDomain<'a> {
             .max((surface.area / MAX_GUIDANCE_SITES).sqrt());
         let guidance_sites = Sites::new(&surface.mesh, spacing, 2.0);
         let neighborhoods = guidance_sites.neighborhoods();
-        let upright = || field::follow(&Grain::Axis(Vec3::Y), &guidance_sites, &neighborhoods);
-        let ups = match (spec.direction.as_ref().map(|direction| &direction.value), &material.grain) {
-            (Some(Heading::Surface(grain)), _) | (_, Some(grain)) => {
-                field::follow(grain, &guidance_sites, &neighborhoods)
+        let ups = match &spec.direction {
+            Some(direction) => heading::follow(direction, surface, &guidance_sites, &neighborhoods)?,
+            None => {
+                field::follow(material.grain.as_ref().unwrap_or(&Grain::Axis(Vec3::Y)), &guidance_sites, &neighborhoods)
             }
-            (Some(Heading::Angle(degrees)), _) => {
-                let rotation = Vec2::from_angle(degrees.to_radians());
-                upright()
-                    .into_iter()
-                    .zip(&guidance_sites.all)
-                    .map(|(up, site)| up.cross(site.normal) * rotation.x + up * rotation.y)
-                    .collect()
-            }
-            (Some(Heading::Image(file)), _) => {
-                let flows = load_flow(spec, &file.0, IVec2::splat(512))?;
-                field::smoothed(
-                    guidance_sites.all.iter().map(|site| painted_direction(surface, &flows, site)).collect(),
-                    &guidance_sites,
-                    &neighborhoods,
-                )
-            }
-            _ => upright(),
         };
 
         // Diffusion: the iterations for a given blur radius grow with the square of the sites' density.
