@@ -87,7 +87,10 @@ impl<'a> Pipeline<'a> {
         let observer = NoteRecorder::new(&self.observer);
         observer.progress(&format!("analysing {}", *spec.name), 0, 1);
         self.scene.idle_key_notes(spec).iter().for_each(|note| observer.note(note));
-        let plan = Plan::new(spec, surface.as_ref(), Context { preparer, observer: &observer })?;
+        let mut plan = Plan::new(spec, surface.as_ref(), Context { preparer, observer: &observer })?;
+        if let Some(underlay) = &texture_set.underlay {
+            plan.underlay_background(|info| underlay.info(info), &underlay.textures)?;
+        }
         let mut info = texture_set.fitted_info(plan.info().clone())?;
         match &spec.size {
             // The atlas may be smaller than the maps that are baked from it.

@@ -171,6 +171,9 @@ pub struct ReliefEntry {
     pub prism: String,
     /// In units of UV.
     pub height: f32,
+    /// For elements that lie on a mesh itself: how far they reach from it, in metres.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reach: Option<f32>,
 }
 
 /// `shaders/MATERIAL/material.json`: all that an engine needs to run one material. Paths are relative to its folder.

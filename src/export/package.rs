@@ -158,6 +158,7 @@ impl<'a> Packager<'a> {
                 function: format!("{}_trace", function.prefix),
                 prism: self.add_file(format!("{folder}/prism.glb"), prism::file(prism)?),
                 height: relief.height,
+                reach: relief.reach,
             });
         }
         for (extension, bytes) in files.sources {

@@ -17,6 +17,8 @@ pub use tone::{ToneShift, ToneTextures};
 use crate::error::Result;
 use crate::exemplar::Map;
 use crate::gpu::{Bindings, Gpu};
+use crate::mesh::Mesh;
+use crate::mesh::prism::Prism;
 use crate::raster::{Depth, Grid, Image, Samples, points};
 use crate::shader::Shader;
 
@@ -132,6 +134,15 @@ pub struct Function {
 pub struct Relief {
     /// In units of UV. It is 0 if the function finds shadows but marches no rays.
     pub height: f32,
+    /// If its rays are traced in the space of the mesh: how far the relief reaches from the surface, in metres.
+    pub reach: Option<f32>,
+}
+
+impl Relief {
+    /// The prism on which to draw `shown`, which is a copy of the mesh that was `baked`.
+    pub fn prism(self, shown: &Mesh, baked: &Mesh) -> Prism {
+        self.reach.map_or_else(|| Prism::new(shown, self.height), |reach| Prism::enclosing(shown, baked, reach))
+    }
 }
 
 impl Function {

@@ -8,6 +8,7 @@ mod cap;
 pub mod charts;
 pub mod courses;
 pub mod cut;
+mod enclosure;
 pub mod field;
 pub mod heading;
 pub mod measures;

@@ -14,7 +14,7 @@ pub use report::MethodReport;
 use crate::error::Result;
 use crate::exemplar::{Exemplar, Preparer};
 use crate::gpu::Gpu;
-use crate::material::{Material, MaterialInfo};
+use crate::material::{DataTexture, Material, MaterialInfo};
 use crate::mesh::Surface;
 use crate::progress::Observer;
 use crate::scene::{MaterialSpec, Method};
@@ -95,12 +95,18 @@ impl<'a> Plan<'a> {
             }
             (Method::Solid(spec), _) => Self::Solid(solid::SolidPlan::new(material, spec, surface, context)?.into()),
             (Method::Umbrella(spec), _) => {
-                let under =
-                    spec.under.as_ref().map(|under| Self::new(under, None, context).map(Box::new)).transpose()?;
-                Self::Umbrella(
-                    umbrella::UmbrellaPlan::new(material, spec, under.as_deref().map(Self::info), context)?.into(),
-                    under,
-                )
+                let under = match (surface, &spec.under_on_surface) {
+                    (Some(_), Some(under)) => {
+                        // It shares the atlas of the elements.
+                        let (size, udim_layout) = (material.size.clone(), material.udim_layout);
+                        let under = MaterialSpec { size, udim_layout, ..(**under).clone() };
+                        Some(Self::new(&under, surface, context)?)
+                    }
+                    _ => spec.under.as_ref().map(|under| Self::new(under, None, context)).transpose()?,
+                };
+                let plan =
+                    umbrella::UmbrellaPlan::new(material, spec, surface, under.as_ref().map(Self::info), context)?;
+                Self::Umbrella(plan.into(), under.map(Box::new))
             }
         })
     }
@@ -119,6 +125,19 @@ impl<'a> Plan<'a> {
     pub fn resume(&mut self, earlier: impl FnOnce() -> Vec<u8>) {
         if let Self::Solid(plan) = self {
             plan.recall(&earlier());
+        }
+    }
+
+    /// Puts a model's own maps, `textures`, under the plan's background, if its method has one. `underlay` describes a
+    /// material once it lies over them.
+    pub fn underlay_background(
+        &mut self,
+        underlay: impl FnOnce(MaterialInfo) -> Result<MaterialInfo>,
+        textures: &[DataTexture],
+    ) -> Result<()> {
+        match self {
+            Self::Umbrella(plan, _) => plan.underlay_background(underlay, textures),
+            _ => Ok(()),
         }
     }
 
@@ -142,7 +161,7 @@ impl<'a> Plan<'a> {
             Self::Solid(plan) => plan.synthesize(gpu, observer),
             Self::Umbrella(plan, under) => {
                 // A background differs from the material that it is named after only in being tileable by default.
-                let under = match (under, background) {
+                let under = match (under, background.filter(|_| !plan.has_background_on_surface())) {
                     (None, _) => None,
                     (Some(under), Some(same)) if under.info().tiles == same.info.tiles => Some(same.clone()),
                     (Some(under), _) => Some(under.synthesize(gpu, None, observer)?.material),

@@ -64,7 +64,7 @@ impl Rows {
     /// For the shader of `function`: see `templates/view/relief.wgsl` and `solid_vertex.wgsl`.
     pub fn of(DrawItem { mesh, colors, carved, prism, .. }: &DrawItem, function: &Function) -> Self {
         if let Some(relief) = function.relief {
-            let prism = prism.clone().unwrap_or_else(|| Arc::new(Prism::new(mesh, relief.height)));
+            let prism = prism.clone().unwrap_or_else(|| Arc::new(relief.prism(mesh, mesh)));
             let Prism { mesh, frames } = &*prism;
             return Self::new(mesh, |i| {
                 let ([position, normal, ..], PrismFrame { u_axis, v_axis, bend, bounds, slab }) =

@@ -167,7 +167,11 @@ pub fn render(
     for draw_item in draw_items {
         let info = &materials[draw_item.material].info;
         let rows = Rows::of(draw_item, &info.function);
-        points.extend(rows.rows.iter().step_by(attributes(&info.function)).map(|row| row.truncate()));
+        match info.function.relief.and_then(|relief| relief.reach) {
+            // Such a prism is a box, far larger than what it shows.
+            Some(_) => points.extend(&draw_item.mesh.positions),
+            None => points.extend(rows.rows.iter().step_by(attributes(&info.function)).map(|row| row.truncate())),
+        }
         drawn.push((is_blended(info), (draw_item.material, draw_item.culls(&info.function)), upload(gpu, &rows)));
     }
     drawn.sort_by_key(|(is_blended, ..)| *is_blended);

@@ -9,9 +9,21 @@ impl MaterialSpec {
         matches!(self.method, Method::Solid(_))
     }
 
-    /// Whether its method can synthesize on a surface. If not, a mesh with no UVs is unwrapped to repeat it over them.
-    pub fn supports_surfaces(&self) -> bool {
-        !matches!(self.method, Method::Umbrella(_))
+    /// Whether it is made of separate elements over a background. What is kept of a model's own material then belongs
+    /// to the background, and a mesh with no UVs is unwrapped even to repeat a tile over them.
+    pub fn is_scattered(&self) -> bool {
+        matches!(self.method, Method::Umbrella(_))
+    }
+
+    /// Whether it repeats over the UVs of a mesh whose object gives no `mapping`.
+    pub fn repeats_by_default(&self) -> bool {
+        let is_tiled = self.is_scattered() && !self.version.defaults().scatters_on_surfaces;
+        self.flat_key().is_some() || (is_tiled && self.surface_key().is_none())
+    }
+
+    /// Whether all of a model's own material shows somewhere under it, and not only its detail.
+    pub fn shows_own_material(&self) -> bool {
+        self.mask.is_some() || matches!(&self.method, Method::Umbrella(spec) if spec.keeps_own_material())
     }
 
     /// Whether it has several frames.

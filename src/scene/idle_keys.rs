@@ -70,6 +70,13 @@ impl Scene {
         if let Method::Parallel(spec) = &material.method {
             keys.extend(parallel_keys(spec, material));
         }
+        if let Method::Umbrella(spec) = &material.method {
+            keys.push(("density_range", spec.density_range.is_some() && spec.density.is_none(), "without `density`"));
+            let is_idle = spec.morph_strength.is_some() && spec.morph_targets.is_empty();
+            keys.push(("morph_strength", is_idle, "without `morph_targets`"));
+            let is_idle = !spec.morph_targets.is_empty() && spec.form == super::Form::Solid;
+            keys.push(("morph_targets", is_idle, "with `form = \"solid\"`"));
+        }
         let mut tables = vec![(material.name.to_string(), keys)];
         for exemplar in &material.exemplars {
             let uses = |user: &&MaterialSpec| user.exemplars.iter().any(|other| *other.name == *exemplar.name);

@@ -211,18 +211,23 @@ impl MaterialSpec {
         else {
             return Ok(material);
         };
+        if name == "own" && depth == 0 && all.iter().all(|other| *other.name != name) {
+            umbrella.background = Some(Placed { value: super::Background(BackgroundKind::Own), place });
+            return Ok(material);
+        }
         let name = Placed { value: name, place };
         let mut under = all[find_named("material", &name, all.iter().map(|other| other.name.as_str()))?].clone();
         if depth > 0 {
             let error = name.error("a background cannot have a material as its own background");
             return Err(error.with_help("give it a colour, or list the elements of both in one material"));
         }
-        if let Some(key) = under.surface_key() {
-            let error =
-                name.error(format!("`{}` needs a mesh because of `{key}`, so it cannot be a background", *name));
-            return Err(error.with_help("remove that key, or name a material that is a flat texture"));
+        let fits_surfaces = under.flat_key().is_none() && !under.is_volumetric();
+        if let Some(key) = under.mask.as_ref().map(|_| "mask").or(under.surface_key().filter(|_| !fits_surfaces)) {
+            let error = name.error(format!("`{}` cannot be a background, because of its `{key}`", *name));
+            return Err(error.with_help("remove that key, or name another material"));
         }
         under.name.value = format!("{}_under", *self.name);
+        umbrella.under_on_surface = fits_surfaces.then(|| under.clone().into());
         under.tile = under.tile.or(Some(true.into()));
         under.validate()?;
         umbrella.under = Some(under.with_background(all, depth + 1)?.into());
@@ -247,7 +252,7 @@ impl MaterialSpec {
         match &self.method {
             Method::Parallel(parallel) => parallel.flat_key(self),
             Method::Guided(guided) => guided.flat_key(),
-            Method::Umbrella(_) => Some("method = \"umbrella\""),
+            Method::Umbrella(umbrella) => umbrella.flat_key(),
             Method::Solid(_) => None,
         }
     }
@@ -257,7 +262,8 @@ impl MaterialSpec {
         let own = match &self.method {
             Method::Guided(guided) => guided.surface_key(),
             Method::Solid(solid) => solid.surface_key(),
-            _ => None,
+            Method::Umbrella(umbrella) => umbrella.surface_key(),
+            Method::Parallel(_) => None,
         };
         self.grain.as_ref().map(|_| "grain").or(self.mask.as_ref().map(|_| "mask")).or(own)
     }

@@ -42,6 +42,7 @@ schemas! { generator;
     TargetProgression => one_or_list(json_schema!({ "anyOf": [{ "type": ["number", "string"] }, ProgressionTerm::json_schema(generator)] }));
     Heading => json_schema!({ "type": ["number", "string", "array"], "$comment": "degrees, a flow map's path, or curves" });
     CutoutEntry => json_schema!({ "anyOf": [{ "type": "string" }, CutoutSpec::json_schema(generator)] });
+    MorphTarget => json_schema!({ "type": ["string", "array"], "$comment": "a picture's path, or an outline" });
     TintSpec => json_schema!({ "type": ["string", "array"], "$comment": "a colour, a range of two, or a picture's path" });
     Cuts => one_or_list(Cut::json_schema(generator));
     Curves => one_or_list(json_schema!({ "anyOf": [{ "type": ["string", "array"] }, curves::CurveTable::json_schema(generator)] }));

@@ -11,7 +11,7 @@ use super::value::{
     Axes, Color, Existing, File, Fraction, Number, Pair, Placed, Positive, Whole, array, checked, choices, fraction,
     list, number,
 };
-use super::{ExemplarSpec, Heading, MaterialSpec, NormalFormat};
+use super::{ExemplarSpec, Heading, MaterialSpec, NormalFormat, TargetProgression};
 use crate::error::Result;
 
 choices! {
@@ -40,6 +40,8 @@ checked! {
     Heights([f32; 2]), "a number from -2 to 2, or a range as [least, greatest]", |value| interval(value, -2.0..=2.0);
     #[derive(Copy)]
     Strengths([f32; 2]), "a number from -1 to 1, or a range as [least, greatest]", |value| interval(value, -1.0..=1.0);
+    #[derive(Copy)]
+    Fractions([f32; 2]), "a number from 0 to 1, or a range as [least, greatest]", |value| interval(value, 0.0..=1.0);
     #[derive(Copy)]
     Coverage(f32), "a number from 0.001 to 50", |value| number(value).filter(|n| (0.001..=50.0).contains(n));
     #[derive(Copy)]
@@ -127,17 +129,41 @@ impl<'de> Deserialize<'de> for TintSpec {
     }
 }
 
+/// A shape that elements are morphed toward.
+#[derive(Debug, Clone)]
+pub enum MorphTarget {
+    /// A polygon in any unit, with y down.
+    Outline(Vec<Vec2>),
+    Picture(Existing),
+}
+
+impl<'de> Deserialize<'de> for MorphTarget {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = Value::deserialize(deserializer)?;
+        match (Polygon::deserialize(value.clone()), value.as_str()) {
+            (Ok(polygon), _) => Ok(Self::Outline(polygon.0)),
+            (_, Some(path)) => Existing::in_scene(path).map(Self::Picture).map_err(D::Error::custom),
+            _ => Err(D::Error::custom(super::value::unexpected(
+                &value,
+                "a picture's path, or an outline of 3 to 1024 corners as [[x, y], ...]",
+            ))),
+        }
+    }
+}
+
 /// What shows between the elements.
 #[derive(Debug, Clone, PartialEq)]
 pub enum BackgroundKind {
     /// In sRGB.
     Color(Vec3),
     Transparent,
+    /// The material that the mesh came with. It is written as the name `own`, which a material of that name overrides.
+    Own,
     Material(String),
 }
 
 checked! {
-    Background(BackgroundKind), "a colour as \"#rrggbb\", \"transparent\", or the name of another material",
+    Background(BackgroundKind), "a colour as \"#rrggbb\", \"transparent\", \"own\", or the name of another material",
     |value| match (Color::deserialize(value.clone()), value.as_str()) {
         (Ok(color), _) => Some(BackgroundKind::Color(color.0)),
         (_, Some(word)) if word.eq_ignore_ascii_case("transparent") => Some(BackgroundKind::Transparent),
@@ -177,11 +203,16 @@ pub struct UmbrellaSpec {
     pub height: Option<Heights>,
     pub form: Form,
     pub morph: Option<Fraction>,
+    pub morph_targets: Vec<Placed<MorphTarget>>,
+    /// How far an element is morphed toward its target.
+    pub morph_strength: Option<Fractions>,
     pub colors: Vec<Placed<TintSpec>>,
     pub color_strength: Option<Strengths>,
     pub color_variation: Option<Fraction>,
     pub arrangement: Arrangement,
-    pub density: Option<File>,
+    pub density: Option<Placed<TargetProgression>>,
+    /// The values of `density` that are remapped to 0 and 1.
+    pub density_range: Option<Pair>,
     pub direction: Option<Placed<Heading>>,
     pub place: Vec<PlacedCutoutSpec>,
     pub background: Option<Placed<Background>>,
@@ -194,6 +225,9 @@ pub struct UmbrellaSpec {
     /// The material that `background` names.
     #[serde(skip)]
     pub under: Option<Box<MaterialSpec>>,
+    /// The same, if it can be synthesized on a surface, where it need not tile.
+    #[serde(skip)]
+    pub under_on_surface: Option<Box<MaterialSpec>>,
 }
 
 impl UmbrellaSpec {
@@ -224,12 +258,29 @@ impl UmbrellaSpec {
         self.count.as_ref().map_or(if self.place.is_empty() { 2000 } else { 0 }, |count| count.0 as usize)
     }
 
+    pub fn keeps_own_material(&self) -> bool {
+        self.background.as_ref().is_some_and(|background| background.0 == BackgroundKind::Own)
+    }
+
+    pub(super) fn flat_key(&self) -> Option<&'static str> {
+        let has_curves = self.direction.as_ref().is_some_and(|way| matches!(way.value, Heading::Curves(_)));
+        (!self.place.is_empty()).then_some("place").or(has_curves.then_some("direction = [[[x, y], ...]]"))
+    }
+
+    pub(super) fn surface_key(&self) -> Option<&'static str> {
+        let is_spatial = self.direction.as_ref().is_some_and(|way| matches!(way.value, Heading::Surface(_)));
+        (self.density.as_ref().and_then(|density| density.measured_term()))
+            .or(is_spatial.then_some("direction"))
+            .or(self.keeps_own_material().then_some("background = \"own\""))
+            .or(self.under.as_ref().and_then(|under| under.surface_key()))
+    }
+
     pub(super) fn validate(&self, material: &MaterialSpec) -> Result<()> {
         if self.elements.is_empty() {
             let error = material.name.error(format!("the material `{}` has no elements", *material.name));
             return Err(error.with_help("add `elements = [\"leaf.png\"]`: cut-outs with transparency"));
         }
-        if let Some(key) = material.surface_key() {
+        if let Some(key) = material.grain.as_ref().map(|_| "grain").or(material.mask.as_ref().map(|_| "mask")) {
             let error = material.name.error(format!("`{key}` has no meaning for `method = \"umbrella\"`"));
             return Err(error.with_help("remove it; `direction` rotates elements, and `density` says where they lie"));
         }
@@ -238,10 +289,6 @@ impl UmbrellaSpec {
         }
         if let (Some(_), Some(size)) = (&self.coverage, &self.element_size) {
             return Err(size.error("`coverage` and `element_size` both set the size").with_help("remove one"));
-        }
-        if let Some(direction) = self.direction.as_ref().filter(|way| matches!(way.value, Heading::Surface(_))) {
-            let error = direction.error("this direction needs a mesh, but elements are arranged on a flat tile");
-            return Err(error.with_help("use an angle in degrees, a flow map's path, or curves of [x, y]"));
         }
         match self.elements.iter().find(|e| e.0.atlas && (e.0.outline.is_some() || e.0.center.is_some())) {
             Some(atlas) => Err(atlas

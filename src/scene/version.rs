@@ -27,6 +27,8 @@ pub struct VersionDefaults {
     /// Whether a model's own normal and occlusion maps stay under a new material, filtered to the size of its atlas.
     pub keeps_model_detail: bool,
     pub uv_limits: UvLimits,
+    /// Whether the umbrella method scatters its elements over a mesh itself, and not over a tile that repeats on its UVs.
+    pub scatters_on_surfaces: bool,
     /// Whether shadows, flash spots, foreign objects, unequal exposures and perspective without lines are sought.
     pub cleans_photos: bool,
     /// The default of an exemplar's `estimate_maps`.
@@ -79,6 +81,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         detects_map_kinds: false,
         keeps_model_detail: false,
         uv_limits: UvLimits::LENIENT,
+        scatters_on_surfaces: false,
         cleans_photos: false,
         estimates_maps: false,
         cut_borders: false,
@@ -91,6 +94,7 @@ const DEFAULTS: [VersionDefaults; 2] = [
         detects_map_kinds: true,
         keeps_model_detail: true,
         uv_limits: UvLimits::STRICT,
+        scatters_on_surfaces: true,
         cleans_photos: true,
         estimates_maps: true,
         cut_borders: true,

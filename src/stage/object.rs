@@ -8,6 +8,7 @@ use glam::{Mat3, Vec3};
 
 use crate::asset::{Document, Edits, Extras, Instance, Placement, PrimitiveId, Slot};
 use crate::error::{Error, Result, suggest};
+use crate::material::Relief;
 use crate::mesh::prism::Prism;
 use crate::mesh::{Mesh, shapes};
 use crate::progress::Observer;
@@ -44,10 +45,10 @@ pub struct Object {
 }
 
 impl Part {
-    /// The prism of each shown copy, for relief of `height`. They are built once, for both the export and the preview,
+    /// The prism of each shown copy, for `relief`. They are built once, for both the export and the preview,
     /// so the part must be fitted before the first call.
-    pub(super) fn prisms(&self, height: f32) -> &[Arc<Prism>] {
-        let prism = |placement| Arc::new(Prism::new(&self.extras.pose(&self.mesh, placement), height));
+    pub(super) fn prisms(&self, relief: Relief) -> &[Arc<Prism>] {
+        let prism = |placement| Arc::new(relief.prism(&self.extras.pose(&self.mesh, placement), &self.posed()));
         self.prisms.get_or_init(|| self.shown.iter().map(prism).collect())
     }
 

@@ -87,7 +87,7 @@ impl Stage {
         for object in &self.objects {
             let first = all.mesh.positions.len();
             for part in object.parts.iter().filter(|part| part.texture_set == Some(texture_set)) {
-                part.prisms(relief.height).iter().for_each(|prism| all.append(prism));
+                part.prisms(relief).iter().for_each(|prism| all.append(prism));
             }
             translate(&mut all.mesh.positions[first..], object.origin);
         }
@@ -127,11 +127,14 @@ impl Stage {
                 None => part.as_imported(*uvs.keys().next().unwrap_or(&Slot::Color), uvs.contains_key(&Slot::Normal)),
             };
             let (colors, two_sided) = (mesh.by_origin(&part.extras.colors), object.is_two_sided(part));
-            let relief = materials[material].info.function.relief.filter(|_| offset == Vec3::ZERO);
-            let prisms = relief.map(|relief| part.prisms(relief.height));
+            let relief = materials[material].info.function.relief;
+            let prisms = relief.map(|relief| part.prisms(relief));
             for (copy, placement) in part.shown.iter().enumerate() {
-                let (mut mesh, prism) = (part.extras.pose(&mesh, placement), prisms.map(|all| all[copy].clone()));
+                let (mut mesh, mut prism) = (part.extras.pose(&mesh, placement), prisms.map(|all| all[copy].clone()));
                 translate(&mut mesh.positions, offset);
+                if let Some(prism) = prism.as_mut().filter(|_| offset != Vec3::ZERO) {
+                    translate(&mut std::sync::Arc::make_mut(prism).mesh.positions, offset);
+                }
                 items.push(DrawItem {
                     mesh,
                     colors: colors.clone(),

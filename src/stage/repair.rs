@@ -38,7 +38,7 @@ impl Object {
         let mut reasons = std::collections::BTreeSet::new();
         for (own, reason) in &self.document.incomplete_materials {
             let mut users = self.parts.iter().filter(|part| self.document.material_of(part.id) == Some(*own));
-            if users.any(|part| part.material.is_none_or(|material| scene.materials[material].mask.is_some())) {
+            if users.any(|part| part.material.is_none_or(|material| scene.materials[material].shows_own_material())) {
                 return Err(self.unreadable(reason.clone()));
             }
             reasons.insert(reason);

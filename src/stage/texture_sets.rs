@@ -35,7 +35,7 @@ fn mapping(object: &Placed<ObjectSpec>, material: &MaterialSpec) -> Result<Mappi
         && !material.is_volumetric()
         && material.surface_key().is_none()
         && object.maps.is_empty();
-    let default = if is_flat || material.flat_key().is_some() { Mapping::Tile } else { Mapping::Surface };
+    let default = if is_flat || material.repeats_by_default() { Mapping::Tile } else { Mapping::Surface };
     let mapping = object.mapping.as_ref().map_or(default, |mapping| **mapping);
     let (unsupported_key, other) = match mapping {
         Mapping::Tile => (material.surface_key().or((!object.maps.is_empty()).then_some("maps")), Mapping::Surface),
@@ -58,9 +58,14 @@ impl TextureSet {
         }
     }
 
+    /// The underlay, unless it belongs to the material's background, and so is part of its plan.
+    fn underlay_of_result(&self) -> Option<&Underlay> {
+        self.underlay.as_ref().filter(|_| !self.spec.is_scattered())
+    }
+
     /// Describes a synthesized material as it is on the object: over its underlay, and across its UDIM tiles.
     pub fn fitted_info(&self, mut info: MaterialInfo) -> Result<MaterialInfo> {
-        if let Some(underlay) = &self.underlay {
+        if let Some(underlay) = self.underlay_of_result() {
             info = underlay.info(info)?;
         }
         if let Some(layout) = self.spec.udim_layout {
@@ -71,7 +76,7 @@ impl TextureSet {
 
     /// Turns a synthesized material into the one that [`Self::fitted_info`] describes.
     pub fn fit(&self, material: &mut Material) -> Result<()> {
-        material.textures.extend(self.underlay.iter().flat_map(|underlay| underlay.textures.clone()));
+        material.textures.extend(self.underlay_of_result().iter().flat_map(|underlay| underlay.textures.clone()));
         material.info = self.fitted_info(material.info.clone())?;
         Ok(())
     }
@@ -159,6 +164,10 @@ impl TextureSetBuilder<'_> {
             users.map(|object| Ok((mapping(&object.spec, material)?, object))).collect::<Result<Vec<_>>>()?;
         users.sort_by_key(|(mapping, _)| *mapping);
         if let Some(key) = material.surface_key().filter(|_| users.is_empty()) {
+            // A background is synthesized with the material that lies over it.
+            if self.scene.materials.iter().any(|other| other.background_material() == Some(material.name.as_str())) {
+                return Ok(());
+            }
             let error = material.name.error(format!("`{key}` needs a surface, and no object has `{}`", *material.name));
             return Err(error.with_help("add an [[object]] with this `material`"));
         }
@@ -170,8 +179,7 @@ impl TextureSetBuilder<'_> {
                 self.add_surface(object, index, first, bodies)?;
                 continue;
             }
-            // Such a material has no other way onto a mesh without UVs.
-            if !material.supports_surfaces() && object.parts_with(index).any(|part| part.mesh.uvs.is_empty()) {
+            if material.is_scattered() && object.parts_with(index).any(|part| part.mesh.uvs.is_empty()) {
                 object.surface(self.layout_request(index, first, IVec2::splat(DEFAULT_ATLAS)), self.observer)?;
             }
             object.note_lost_detail(index, material, "a repeating texture cannot hold them", self.observer);

@@ -72,7 +72,7 @@ impl Object {
 
     /// Baked maps cannot hold extensions such as clear coat. So a part that has any keeps its very own material if the
     /// mask covers none of it, and gets a note otherwise. `covered` says which parts of `material` the mask covers.
-    fn keep_extensions(&mut self, material: usize, covered: &BTreeSet<usize>, observer: &dyn Observer) {
+    fn keep_extensions(&mut self, material: usize, covered: &BTreeSet<usize>, key: &str, observer: &dyn Observer) {
         let mut lost = BTreeSet::new();
         for (ordinal, part) in self.parts.iter_mut().filter(|part| part.material == Some(material)).enumerate() {
             let extensions = self.document.material_extensions(part.id);
@@ -83,7 +83,7 @@ impl Object {
             }
         }
         for extension in lost {
-            observer.note(&format!("{}: the `mask` keeps its own material, but not its {extension}", self.name));
+            observer.note(&format!("{}: the {key} keeps its own material, but not its {extension}", self.name));
         }
     }
 }
@@ -97,13 +97,18 @@ impl Underlay {
         observer: &dyn Observer,
     ) -> Result<Option<Self>> {
         let keeps_detail = object.keeps_detail(material);
-        if material.mask.is_none() && !keeps_detail {
+        if !material.shows_own_material() && !keeps_detail {
             return Ok(None);
         }
-        let slots = if material.mask.is_some() { &Slot::ALL[..] } else { &DETAIL };
+        let slots = if material.shows_own_material() { &Slot::ALL[..] } else { &DETAIL };
         let mut own = OwnMaterials::read(object, index, slots, observer);
         if material.version.defaults().keeps_model_detail {
             own.prefilter(surface);
+        }
+        if material.shows_own_material() && material.mask.is_none() {
+            let black = Image::from_fn(glam::IVec2::ONE, 1, Depth::U8, |_| Vec4::W);
+            object.keep_extensions(index, &(0..object.parts.len()).collect(), "`background`", observer);
+            return Ok(Some(Self::of_mask(&own, surface, &black).0));
         }
         let Some(mask) = &material.mask else {
             let underlay = Self::of_detail(&own, surface);
@@ -119,7 +124,7 @@ impl Underlay {
             return Ok(underlay);
         };
         let (underlay, covered) = Self::of_mask(&own, surface, &read_mask(material, mask, observer)?);
-        object.keep_extensions(index, &covered, observer);
+        object.keep_extensions(index, &covered, "`mask`", observer);
         Ok(Some(Self { keeps_detail, ..underlay }))
     }
 

@@ -23,7 +23,7 @@ pub fn material(path: &Path) -> Result<Material> {
         wgsl: String::from_utf8(input::read_asset(&beside(&shader.file)?)?).map_err(|cause| damaged(&cause))?,
         textures: shader.textures.iter().map(|texture| texture.name.clone()).collect(),
         by_position: shader.lookup.is_some(),
-        relief: shader.relief.map(|relief| Relief { height: relief.height }),
+        relief: shader.relief.map(|relief| Relief { height: relief.height, reach: relief.reach }),
         ..Default::default()
     };
     let mut textures = Vec::new();

@@ -68,6 +68,11 @@ fn {{ prefix }}_element(
     );
 }
 
+{% if on_surface %}
+{% include "templates/umbrella/surface/locate.wgsl" %}
+
+{% include "templates/umbrella/surface/elements.wgsl" %}
+{% else %}
 // Composites the umbrellas over `p` from front to back, for a pixel `width` tiles wide.
 //
 // Each umbrella's blurred alpha (`halo_map`) darkens those behind it twice: at `p` as ambient occlusion, and at `p +
@@ -120,3 +125,4 @@ fn {{ prefix }}_elements(
     sum[2] += vec4f(0.0, transmittance * visibility, chosen_visibility);
     return sum;
 }
+{% endif %}

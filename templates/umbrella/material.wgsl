@@ -126,7 +126,7 @@ fn {{ prefix }}_surface(
 }
 
 {% if marches %}
-{% include "templates/umbrella/march.wgsl" %}
+{% include "templates/umbrella/surface/march.wgsl" if on_surface else "templates/umbrella/march.wgsl" %}
 
 {% endif %}
-{% include "templates/umbrella/trace.wgsl" %}
+{% include "templates/umbrella/surface/trace.wgsl" if on_surface else "templates/umbrella/trace.wgsl" %}

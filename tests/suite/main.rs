@@ -43,4 +43,5 @@ mod solid;
 mod support;
 mod surfaces;
 mod umbrella;
+mod umbrella_surfaces;
 mod versions;

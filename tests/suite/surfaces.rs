@@ -7,7 +7,7 @@ use crate::maps::{write_bumps, write_relief};
 use crate::support::{Studio, blotches, noise};
 
 /// A 2 m square in the xy plane, as four UV islands that are rotated, mirrored, sheared and of different texel density.
-const PATCHWORK: &str = "v -1 -1 0\nv 0 -1 0\nv 1 -1 0\nv -1 0 0\nv 0 0 0\nv 1 0 0\nv -1 1 0\nv 0 1 0\nv 1 1 0
+pub const PATCHWORK: &str = "v -1 -1 0\nv 0 -1 0\nv 1 -1 0\nv -1 0 0\nv 0 0 0\nv 1 0 0\nv -1 1 0\nv 0 1 0\nv 1 1 0
 vt .02 .02\nvt .48 .02\nvt .48 .48\nvt .02 .48\nvt .98 .02\nvt .52 .02\nvt .52 .48\nvt .98 .48
 vt .25 .52\nvt .48 .75\nvt .25 .98\nvt .02 .75\nvt .98 .6\nvt .98 .98\nvt .6 .9\nvt .6 .52
 f 1/1 2/2 5/3 4/4\nf 2/5 3/6 6/7 5/8\nf 4/9 5/10 8/11 7/12\nf 5/13 6/14 9/15 8/16\n";

@@ -6,7 +6,7 @@ use image::{RgbImage, Rgba, RgbaImage};
 use crate::assets::Glb;
 use crate::support::{Studio, at, averaged, mean_error, points, snapshot, validate, wrap_step};
 
-const HEAD: &str = "[material.m]\nmethod = 'umbrella'\n";
+pub const HEAD: &str = "[material.m]\nmethod = 'umbrella'\n";
 /// Keys that leave an element's colour and shape alone, on black.
 const PLAIN: &str = "color_variation = 0\nmorph = 0\nbackground = '#000000'\nlod = 'none'\n";
 
@@ -18,7 +18,7 @@ fn cut_out(studio: &Studio, name: &str, size: [u32; 2], color: [u8; 3], inside: 
     RgbaImage::from_fn(size[0], size[1], pixel).save(studio.path(name)).unwrap();
 }
 
-fn studio() -> Studio {
+pub fn studio() -> Studio {
     let studio = Studio::new();
     cut_out(&studio, "red.png", [64, 64], [255, 0, 0], |p| p.length() < 0.97);
     cut_out(&studio, "blue.png", [64, 64], [0, 0, 255], |p| p.length() < 0.97);
@@ -32,7 +32,7 @@ fn bake(studio: &Studio, keys: &str) -> RgbImage {
 }
 
 /// The fraction of the pixels that pass `test`.
-fn fraction(image: &RgbImage, test: impl Fn(IVec2, [u8; 3]) -> bool) -> f32 {
+pub fn fraction(image: &RgbImage, test: impl Fn(IVec2, [u8; 3]) -> bool) -> f32 {
     let all = points([image.width(), image.height()]);
     all.clone().filter(|&p| test(p, at(image, p))).count() as f32 / all.count() as f32
 }

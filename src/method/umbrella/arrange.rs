@@ -66,7 +66,7 @@ fn load_field(spec: &UmbrellaSpec) -> Result<Option<Grid<Vec2>>> {
 
 /// The random choices for one element, made before the common scale is known. `rotation` is in radians, anticlockwise
 /// in the picture.
-struct UmbrellaChoice {
+pub struct UmbrellaChoice {
     base: usize,
     center: Vec2,
     factor: f32,
@@ -74,20 +74,21 @@ struct UmbrellaChoice {
     flipped: bool,
 }
 
-fn scattered(spec: &UmbrellaSpec, bases: &[BaseUmbrella], seed: u32) -> Result<Vec<UmbrellaChoice>> {
-    let (field, weighted) = (load_field(spec)?, WeightedIndex::new(bases.iter().map(|base| base.cutout.weight)));
+/// Makes the random choices for the elements at `centers`. `heading` gives the angle at which the tip of one points,
+/// from its centre and a random 0 or 1.
+pub fn choose(
+    spec: &UmbrellaSpec,
+    bases: &[BaseUmbrella],
+    seed: u32,
+    centers: Vec<Vec2>,
+    heading: impl Fn(Vec2, f32, &mut SeededRng) -> f32,
+) -> Vec<UmbrellaChoice> {
+    let weighted = WeightedIndex::new(bases.iter().map(|base| base.cutout.weight));
     let default_rotation = if spec.direction.is_some() { [-12.0, 12.0] } else { [-180.0, 180.0] };
     let choose = |(index, center): (usize, Vec2)| {
         let mut rng = SeededRng::new(seed, "element", index);
         let (base, half_turns) = (weighted.draw(&mut rng), rng.below(2) as f32);
-        let heading = match (&field, spec.direction.as_deref()) {
-            (Some(field), _) => match field.clamped((center * field.size.as_vec2()).as_ivec2()) {
-                doubled if doubled.length() < MIN_FLOW_STRENGTH => rng.unit() * 2.0 * PI,
-                doubled => half_turns * PI - flow::halved(doubled).to_angle(),
-            },
-            (None, Some(Heading::Angle(degrees))) => degrees.to_radians(),
-            _ => FRAC_PI_2,
-        };
+        let heading = heading(center, half_turns, &mut rng);
         UmbrellaChoice {
             base,
             center,
@@ -98,7 +99,20 @@ fn scattered(spec: &UmbrellaSpec, bases: &[BaseUmbrella], seed: u32) -> Result<V
             flipped: spec.flips.unwrap_or(true) && rng.unit() < 0.5,
         }
     };
-    Ok(scatter(spec, spec.scattered(), seed)?.into_iter().enumerate().map(choose).collect())
+    centers.into_iter().enumerate().map(choose).collect()
+}
+
+fn scattered(spec: &UmbrellaSpec, bases: &[BaseUmbrella], seed: u32) -> Result<Vec<UmbrellaChoice>> {
+    let field = load_field(spec)?;
+    let heading = |center: Vec2, half_turns: f32, rng: &mut SeededRng| match (&field, spec.direction.as_deref()) {
+        (Some(field), _) => match field.clamped((center * field.size.as_vec2()).as_ivec2()) {
+            doubled if doubled.length() < MIN_FLOW_STRENGTH => rng.unit() * 2.0 * PI,
+            doubled => half_turns * PI - flow::halved(doubled).to_angle(),
+        },
+        (None, Some(Heading::Angle(degrees))) => degrees.to_radians(),
+        _ => FRAC_PI_2,
+    };
+    Ok(choose(spec, bases, seed, scatter(spec, spec.scattered(), seed)?, heading))
 }
 
 fn placed(given: &PlacedCutoutSpec, bases: &[BaseUmbrella]) -> Result<UmbrellaChoice> {
@@ -138,6 +152,67 @@ impl UmbrellaInstance {
     }
 }
 
+impl UmbrellaChoice {
+    /// In square texels of the cut-outs.
+    fn area(&self, bases: &[BaseUmbrella]) -> f32 {
+        bases[self.base].area * self.factor.powi(2)
+    }
+}
+
+/// The longer side of the largest element before sizes are varied, in texels of the cut-outs.
+pub fn longest(bases: &[BaseUmbrella]) -> f32 {
+    bases.iter().map(|base| base.cutout.color.size.max_element() as f32 * base.cutout.scale[1]).fold(0.0, f32::max)
+}
+
+/// The width of one cut-out texel, in tiles, if `choices` are the elements of one tile. Coverage = texel² × the sum of
+/// the elements' areas in texels.
+pub fn texel_width(spec: &UmbrellaSpec, bases: &[BaseUmbrella], choices: &[UmbrellaChoice]) -> f32 {
+    let (longest, area) = (longest(bases), choices.iter().map(|choice| choice.area(bases)).sum::<f32>());
+    let coverage =
+        spec.coverage.as_ref().map_or(if spec.form == Form::Solid { 1.8 } else { 3.0 }, |coverage| coverage.0);
+    match &spec.element_size {
+        Some(size) => size.0 / longest,
+        None if choices.is_empty() => 0.2 / longest,
+        None => (coverage / area).sqrt().min(MAX_AUTO_LENGTH / longest),
+    }
+}
+
+/// Gives each of `choices`, of which there must be at least one, its variant and shape. A cut-out texel is `texel` tiles
+/// wide.
+pub fn instantiate(
+    spec: &UmbrellaSpec,
+    (bases, variants): (&[BaseUmbrella], &[Variant]),
+    choices: &[UmbrellaChoice],
+    texel: f32,
+    seed: u32,
+) -> Arranged {
+    let each = variants.len() / bases.len();
+    let heights = spec.height.map_or(if spec.form == Form::Solid { [0.7, 0.9] } else { [0.15, 0.6] }, |range| range.0);
+    let instance = |(index, choice): (usize, &UmbrellaChoice)| {
+        let mut rng = SeededRng::new(seed, "shape", index);
+        let (variant, scale) = (choice.base * each + rng.below(each), texel * choice.factor);
+        let mirror = Vec2::new(if choice.flipped { -1.0 } else { 1.0 }, 1.0);
+        UmbrellaInstance {
+            variant,
+            center: choice.center,
+            axes: Mat2::from_scale_angle(variants[variant].axes * mirror * scale, -choice.rotation),
+            level: 0.0,
+            tilt: Vec2::ZERO,
+            height: rng.within(heights) * variants[variant].half_width() * scale,
+            pinned: false,
+        }
+    };
+    let mut areas: Vec<f32> = choices.iter().map(|choice| choice.area(bases)).collect();
+    areas.sort_by(f32::total_cmp);
+    Arranged {
+        instances: choices.iter().enumerate().map(instance).collect(),
+        typical: areas[areas.len() / 2].sqrt() * texel,
+        largest: longest(bases) * texel,
+        resolution: choices.iter().map(|choice| 1.0 / (texel * choice.factor)).sum::<f32>() / choices.len() as f32,
+    }
+}
+
+/// Arranges the elements on a tile.
 pub fn arrange(
     material: &MaterialSpec,
     spec: &UmbrellaSpec,
@@ -145,46 +220,19 @@ pub fn arrange(
     variants: &[Variant],
 ) -> Result<Arranged> {
     let mut choices = scattered(spec, bases, material.seed)?;
-    let area = |choice: &UmbrellaChoice| bases[choice.base].area * choice.factor.powi(2);
-    let longest = bases.iter().map(|base| base.cutout.color.size.max_element() as f32 * base.cutout.scale[1]);
-    let longest = longest.fold(0.0, f32::max);
-    let coverage =
-        spec.coverage.as_ref().map_or(if spec.form == Form::Solid { 1.8 } else { 3.0 }, |coverage| coverage.0);
-    // The width of one cut-out texel, in tiles. Coverage = texel² × the sum of the elements' areas in texels.
-    let texel = match &spec.element_size {
-        Some(size) => size.0 / longest,
-        None if choices.is_empty() => 0.2 / longest,
-        None => (coverage / choices.iter().map(area).sum::<f32>()).sqrt().min(MAX_AUTO_LENGTH / longest),
-    };
-    let count = choices.len();
+    let (count, texel) = (choices.len(), texel_width(spec, bases, &choices));
     choices.extend(spec.place.iter().map(|given| placed(given, bases)).collect::<Result<Vec<_>>>()?);
-
-    let (each, tiles) = (variants.len() / bases.len(), material.tile.as_ref().is_none_or(|tile| **tile));
-    let heights = spec.height.map_or(if spec.form == Form::Solid { [0.7, 0.9] } else { [0.15, 0.6] }, |range| range.0);
-    let instance = |(index, choice): (usize, &UmbrellaChoice)| {
-        let mut rng = SeededRng::new(material.seed, "shape", index);
-        let (variant, scale) = (choice.base * each + rng.below(each), texel * choice.factor);
-        let mirror = Vec2::new(if choice.flipped { -1.0 } else { 1.0 }, 1.0);
-        let mut instance = UmbrellaInstance {
-            variant,
-            center: choice.center,
-            axes: Mat2::from_scale_angle(variants[variant].axes * mirror * scale, -choice.rotation),
-            level: 0.0,
-            tilt: Vec2::ZERO,
-            height: rng.within(heights) * variants[variant].half_width() * scale,
-            pinned: index >= count || !tiles,
-        };
+    let mut arranged = instantiate(spec, (bases, variants), &choices, texel, material.seed);
+    let tiles = material.tile.as_ref().is_none_or(|tile| **tile);
+    for (index, instance) in arranged.instances.iter_mut().enumerate() {
+        instance.pinned = index >= count || !tiles;
         if !tiles && index < count {
-            let reach = instance.reach(variants[variant].contour.vertices()).min(Vec2::splat(0.5));
+            let reach = instance.reach(variants[instance.variant].contour.vertices()).min(Vec2::splat(0.5));
             instance.center = reach + instance.center * (1.0 - 2.0 * reach);
         }
-        instance
-    };
-    let instances: Vec<UmbrellaInstance> = choices.iter().enumerate().map(instance).collect();
+    }
 
-    let mut areas: Vec<f32> = choices.iter().map(area).collect();
-    areas.sort_by(f32::total_cmp);
-    let typical = areas[areas.len() / 2].sqrt() * texel;
+    let (instances, typical) = (&arranged.instances, arranged.typical);
     if typical < MIN_TYPICAL_SIZE {
         let message =
             format!("the elements are too small: 1/{:.0} of the tile across, and the minimum is 1/512", 1.0 / typical);
@@ -196,8 +244,7 @@ pub fn arrange(
         let error = size_error(material, spec, "an element is about twice as large as the tile".into());
         return Err(error.with_help("lower `element_size`, `size_range` or the `scale` in `place`"));
     }
-    let resolution = choices.iter().map(|choice| 1.0 / (texel * choice.factor)).sum::<f32>() / choices.len() as f32;
-    Ok(Arranged { instances, typical, largest: longest * texel, resolution })
+    Ok(arranged)
 }
 
 /// Fails early if so many elements overlap that the cells are sure to overflow, since stacking them would be slow.

@@ -90,7 +90,7 @@ fn find_center(cutout: &Cutout, boundary: &[Vec2]) -> Vec2 {
 }
 
 impl BaseUmbrella {
-    fn new(cutout: Cutout, padding: i32, vertices: usize) -> Self {
+    pub fn new(cutout: Cutout, padding: i32, vertices: usize) -> Self {
         let edge = boundary(&cutout.color, MIN_ALPHA);
         let center = cutout.center.unwrap_or_else(|| find_center(&cutout, &edge)).round();
         let half = center.max(cutout.color.size.as_vec2() - center).as_ivec2() + padding;

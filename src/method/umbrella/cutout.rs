@@ -54,7 +54,7 @@ impl Cutout {
 }
 
 /// The fraction of each texel inside `polygon`, by the even-odd rule: exact along x, with `ROWS` scanlines a texel.
-fn coverage(polygon: &[Vec2], size: IVec2) -> Grid<f32> {
+pub fn coverage(polygon: &[Vec2], size: IVec2) -> Grid<f32> {
     const ROWS: i32 = 4;
     let mut covered = Grid::filled(size, 0.0);
     for row in 0..size.y * ROWS {

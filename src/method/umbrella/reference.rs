@@ -61,7 +61,7 @@ fn trace(keys: &str, rays: &[[Vec4; 2]], edit: fn(&mut String)) -> (UmbrellaPlan
     let Method::Umbrella(spec) = &scene.materials[0].method else { panic!("not umbrellas") };
     let preparer = Preparer::default();
     let (plan, gpu) = (
-        || UmbrellaPlan::new(&scene.materials[0], spec, None, Context::silent(&preparer)).unwrap(),
+        || UmbrellaPlan::new(&scene.materials[0], spec, None, None, Context::silent(&preparer)).unwrap(),
         Gpu::open().unwrap(),
     );
     let mut material = plan().synthesize(&gpu, None, &()).unwrap().material;

@@ -2,13 +2,14 @@
 
 use glam::{IVec2, Vec2};
 
+use super::density;
 use super::random::{SeededRng, WeightedIndex};
 use crate::error::Result;
-use crate::raster::{Grid, points};
+use crate::raster::points;
 use crate::scene::{Arrangement, UmbrellaSpec};
 
 /// Candidates tried for each point of blue noise. More give a more even spacing, and take longer.
-const CANDIDATES: usize = 12;
+pub const CANDIDATES: usize = 12;
 
 /// The shortest offset that is equivalent to `step` on a tile that wraps around.
 pub fn wrapped(step: Vec2) -> Vec2 {
@@ -46,24 +47,12 @@ impl<T: Clone> BucketGrid<T> {
     }
 }
 
-/// `count` points, distributed in proportion to the brightness of the scene's `density` map.
+/// `count` points, distributed in proportion to the scene's `density`.
 ///
 /// Blue noise uses Mitchell's best-candidate algorithm: each new point is the candidate farthest from those before it,
 /// with squared distance weighted by the density. Every prefix of the result is therefore blue noise too.
 pub fn scatter(spec: &UmbrellaSpec, count: usize, seed: u32) -> Result<Vec<Vec2>> {
-    let density = match &spec.density {
-        Some(file) => {
-            let image = file.load_image()?;
-            let density = image.to_mask(image.size.min(IVec2::splat(1024)));
-            if density.data.iter().all(|&value| value == 0.0) {
-                let error =
-                    file.error(format!("{} is completely black, so no element can be placed", file.path().display()));
-                return Err(error.with_help("paint it white where elements should lie"));
-            }
-            density
-        }
-        None => Grid::filled(IVec2::ONE, 1.0),
-    };
+    let density = density::on_tile(spec, seed)?;
     let weighted = WeightedIndex::new(density.data.iter().copied());
     let tries = if spec.arrangement == Arrangement::BlueNoise { CANDIDATES } else { 1 };
 

@@ -23,7 +23,7 @@ const MAX_STACK_DEPTH: f32 = 0.75;
 const SETTLE_TRIES: usize = 24;
 
 /// The longest of those moves, in radii of the solid. More finds deeper hollows, but blurs the `density` map.
-const SETTLE_STEP: f32 = 1.2;
+pub const SETTLE_STEP: f32 = 1.2;
 /// Random changes of tilt that a sheet tries. More let it lie lower, and take longer.
 const TILT_TRIES: usize = 8;
 /// The largest of those changes, as a slope.
@@ -39,26 +39,41 @@ pub fn dome(p: Vec2) -> f32 {
 }
 
 /// The height field of the elements dropped so far.
-struct StackHeights {
+pub struct StackHeights {
     top: Grid<f32>,
     form: Form,
+    /// The size of a typical element.
+    typical: f32,
+    /// An upper bound on the height of any element.
+    highest: f32,
+}
+
+/// Whether an element covers the point `p` of its unit space. A sheet is dilated by `margin`, so that a height field
+/// does not miss its narrow parts.
+pub fn covers(variant: &Variant, form: Form, p: Vec2, margin: f32) -> bool {
+    match form {
+        Form::Sheet => variant.silhouette.relative_radius(p) * (1.0 - margin / p.length().max(margin)) <= 1.0,
+        Form::Solid => p.length_squared() <= 1.0,
+    }
 }
 
 impl StackHeights {
+    pub fn new(size: IVec2, form: Form, typical: f32) -> Self {
+        Self { top: Grid::filled(size, 0.0), form, typical, highest: 0.05 * typical }
+    }
+
     /// The height-field texels that an element covers, each with its position in the element's unit space.
     fn footprint(&self, instance: &UmbrellaInstance, variant: &Variant) -> Vec<(IVec2, Vec2)> {
         let (side, to_unit) = (self.top.size.x as f32, instance.axes.inverse());
         let reach = instance.reach(variant.silhouette.vertices()) * side + 1.0;
         let first = (instance.center * side - reach).floor().as_ivec2();
         let unit = |p: IVec2| to_unit * ((p.as_vec2() + 0.5) / side - instance.center);
-        // Dilate a sheet by about half a texel's diagonal, so that narrow parts are not missed.
+        // About half a texel's diagonal.
         let margin = to_unit.x_axis.length().max(to_unit.y_axis.length()) / side * 0.7;
-        let covers = |p: Vec2| match self.form {
-            Form::Sheet => variant.silhouette.relative_radius(p) * (1.0 - margin / p.length().max(margin)) <= 1.0,
-            Form::Solid => p.length_squared() <= 1.0,
-        };
         let all = points((2.0 * reach).ceil().as_ivec2() + 1).map(|p| (first + p, unit(first + p)));
-        all.filter(|&(_, p)| covers(p)).map(|(texel, p)| (texel.rem_euclid(self.top.size), p)).collect()
+        all.filter(|&(_, p)| covers(variant, self.form, p, margin))
+            .map(|(texel, p)| (texel.rem_euclid(self.top.size), p))
+            .collect()
     }
 
     /// The lowest `level` at which an element stays above the height field and the ground.
@@ -116,33 +131,43 @@ impl StackHeights {
             }
         }
     }
+
+    /// Adds an element to the stack. A sheet gets its level and tilt here; a solid must have settled.
+    pub fn add(&mut self, instance: &mut UmbrellaInstance, footprint: &[(IVec2, Vec2)], rng: &mut SeededRng) {
+        if self.form == Form::Sheet {
+            self.fit_tilt(instance, footprint, rng);
+            instance.level += SHEET_GAP * self.typical;
+        }
+        for &(texel, p) in footprint {
+            self.top[texel] = self.top[texel].max(instance.level + instance.tilt.dot(p) + instance.height * dome(p));
+        }
+        self.highest = self.highest.max(instance.level + instance.tilt.extend(instance.height.max(0.0)).length());
+    }
+
+    /// Rigid sheets that touch at single points stack far higher than real leaves, so this scales all heights down. It
+    /// returns an upper bound on the height of the relief.
+    pub fn compress(self, arranged: &mut Arranged) -> f32 {
+        let compression =
+            if self.form == Form::Sheet { (MAX_STACK_DEPTH * arranged.largest / self.highest).min(1.0) } else { 1.0 };
+        for instance in &mut arranged.instances {
+            (instance.level, instance.tilt, instance.height) =
+                (instance.level * compression, instance.tilt * compression, instance.height * compression);
+        }
+        self.highest * compression * 1.02
+    }
 }
 
-/// Sets the level and tilt of every element, and returns an upper bound on the height of the relief.
+/// Sets the level and tilt of every element on a tile, and returns an upper bound on the height of the relief.
 pub fn stack(arranged: &mut Arranged, variants: &[Variant], form: Form, seed: u32) -> f32 {
     let side = (TEXELS_PER_ELEMENT / arranged.typical).clamp(64.0, 4096.0) as i32;
-    let mut stack = StackHeights { top: Grid::filled(IVec2::splat(side), 0.0), form };
-    let mut highest = 0.05 * arranged.typical;
+    let mut stack = StackHeights::new(IVec2::splat(side), form, arranged.typical);
     for (index, instance) in arranged.instances.iter_mut().enumerate() {
         let (variant, mut rng) = (&variants[instance.variant], SeededRng::new(seed, "drop", index));
         if form == Form::Solid {
             stack.settle(instance, variant, &mut rng);
         }
         let footprint = stack.footprint(instance, variant);
-        if form == Form::Sheet {
-            stack.fit_tilt(instance, &footprint, &mut rng);
-            instance.level += SHEET_GAP * arranged.typical;
-        }
-        for (texel, p) in footprint {
-            stack.top[texel] = stack.top[texel].max(instance.level + instance.tilt.dot(p) + instance.height * dome(p));
-        }
-        highest = highest.max(instance.level + instance.tilt.extend(instance.height.max(0.0)).length());
+        stack.add(instance, &footprint, &mut rng);
     }
-    // Rigid sheets that touch at single points stack far higher than real leaves, so scale all heights down.
-    let compression = if form == Form::Sheet { (MAX_STACK_DEPTH * arranged.largest / highest).min(1.0) } else { 1.0 };
-    for instance in &mut arranged.instances {
-        (instance.level, instance.tilt, instance.height) =
-            (instance.level * compression, instance.tilt * compression, instance.height * compression);
-    }
-    highest * compression * 1.02
+    stack.compress(arranged)
 }

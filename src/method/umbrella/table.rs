@@ -41,15 +41,15 @@ pub struct UmbrellaTable {
     pub addresses: TableAddresses,
 }
 
-fn quantized(value: f32, bits: u32) -> u32 {
+pub fn quantized(value: f32, bits: u32) -> u32 {
     (value.clamp(0.0, 1.0) * ((1 << bits) - 1) as f32).round() as u32
 }
 
-fn pair(values: Vec2) -> u32 {
+pub fn pair(values: Vec2) -> u32 {
     quantized(values.x, 12) | quantized(values.y, 12) << 12
 }
 
-fn signed_pair(values: Vec2) -> u32 {
+pub fn signed_pair(values: Vec2) -> u32 {
     pair(values * 0.5 + 0.5)
 }
 
@@ -82,12 +82,11 @@ fn element(instance: &UmbrellaInstance, top: f32) -> [u32; 7] {
 }
 
 impl UmbrellaTable {
-    /// Encodes the finest level. `top` is the upper bound on the height of the relief.
+    /// Encodes the variants and elements. `top` is the upper bound on the height of the relief.
     pub fn new(
         bases: &BaseAtlas,
         variants: &[Variant],
-        (instances, form, top): (&[UmbrellaInstance], Form, f32),
-        grid: &BucketGrid<CellEntry>,
+        (instances, top): (&[UmbrellaInstance], f32),
         merged_levels: usize,
     ) -> Self {
         let mut table = Self { words: vec![0; 1 + 2 * merged_levels], addresses: TableAddresses::default() };
@@ -101,11 +100,15 @@ impl UmbrellaTable {
         }
         table.addresses.elements = table.words.len();
         table.words.extend(instances.iter().flat_map(|instance| element(instance, top)));
-        table.addresses.cells = table.add_grid(grid, 0, |entry, cell| {
+        table
+    }
+
+    /// Appends the finest grid of a tile.
+    pub fn add_tile(&mut self, grid: &BucketGrid<CellEntry>, (instances, form, top): (&[UmbrellaInstance], Form, f32)) {
+        self.addresses.cells = self.add_grid(grid, 0, |entry, cell| {
             let [low, high] = cells::heights(&instances[entry.index], form, entry.shift, cell, grid.side);
             [(low / top * 255.0 - 0.3).floor(), (high / top * 255.0 + 0.3).ceil()].map(|step| u32::from(step as u8))
         });
-        table
     }
 
     /// Appends cells and their entries, whose umbrellas are numbered from `first`, and returns the cells' address.

@@ -58,6 +58,9 @@ const MORPH_SMOOTHING: f32 = 0.14;
 /// Limits on the ratio of the target's radius or aspect to the base's. Wider limits give more varied shapes, and more
 /// distorted pictures.
 const MORPH_RATIOS: [f32; 2] = [0.6, 1.6];
+/// The same two for an artist's target, which is followed more closely. The table cannot encode a smaller ratio.
+const TARGET_SMOOTHING: f32 = 0.05;
+const TARGET_RATIOS: [f32; 2] = [0.45, 2.2];
 /// The random change of radius at `morph = 1`, as a fraction of the radius.
 const WOBBLE: f32 = 0.35;
 /// The random change of aspect ratio at `morph = 1`, as a fraction of that ratio.
@@ -174,19 +177,43 @@ fn morph(base: &BaseUmbrella, target: &BaseUmbrella, amount: f32, rng: &mut Seed
     (0..count).map(factor).collect()
 }
 
+/// As [`morph`], but the fraction `share` of the way to an artist's `target`, which is first fitted to the base's extent.
+fn morph_to_target(
+    base: &BaseUmbrella,
+    target: &BaseUmbrella,
+    share: f32,
+    amount: f32,
+    rng: &mut SeededRng,
+) -> Vec<f32> {
+    let (wave, count) = (wave(rng), base.silhouette.0.len());
+    let to_target = base.slot[1].as_vec2() / base.extent() * target.extent() / target.slot[1].as_vec2();
+    let fitted = (0..count).map(|i| 1.0 / target.silhouette.relative_radius(spoke(i, count) * to_target));
+    let [own, other] = [&base.silhouette, &StarPolygon(fitted.collect())].map(|star| star.smoothed(TARGET_SMOOTHING));
+    let factor = |i: usize| {
+        let wobbled = 1f32.lerp(other[i] / own[i], share) * (1.0 + WOBBLE * amount * wave(spoke(i, count)));
+        wobbled.clamp(TARGET_RATIOS[0], TARGET_RATIOS[1])
+    };
+    (0..count).map(factor).collect()
+}
+
 impl Variant {
     fn new(
-        bases: &[BaseUmbrella],
+        (bases, targets): (&[BaseUmbrella], &[BaseUmbrella]),
         index: usize,
         spec: &UmbrellaSpec,
         sources: &[TintSource],
         mut rng: SeededRng,
     ) -> Self {
-        let (base, target) = (&bases[index], &bases[rng.below(bases.len())]);
+        let is_given = !targets.is_empty() && spec.form == Form::Sheet;
+        let shapes = if is_given { targets } else { bases };
+        let (base, target) = (&bases[index], &shapes[rng.below(shapes.len())]);
         let amount = spec.morph.map_or(0.4, |morph| morph.0);
         let aspect = |base: &BaseUmbrella| base.extent().x / base.extent().y;
-        let widening =
-            1f32.lerp((aspect(target) / aspect(base)).clamp(MORPH_RATIOS[0], MORPH_RATIOS[1]), amount * rng.unit());
+        let (share, [least, most]) = match is_given {
+            true => (rng.within(spec.morph_strength.map_or([0.5, 1.0], |range| range.0)), [0.2, 5.0]),
+            false => (amount * rng.unit(), MORPH_RATIOS),
+        };
+        let widening = 1f32.lerp((aspect(target) / aspect(base)).clamp(least, most), share);
         let stretch = (widening * (1.0 + ASPECT_JITTER * amount * rng.signed())).sqrt();
         let stretch = Vec2::new(stretch, 1.0 / stretch);
 
@@ -194,7 +221,10 @@ impl Variant {
             |star: &StarPolygon, factors: &[f32]| StarPolygon(star.0.iter().zip(factors).map(|(a, b)| a * b).collect());
         let (factors, axes): (Vec<f32>, Vec2) = match spec.form {
             Form::Sheet => {
-                let factors = morph(base, target, amount, &mut rng);
+                let factors = match is_given {
+                    true => morph_to_target(base, target, share, amount, &mut rng),
+                    false => morph(base, target, amount, &mut rng),
+                };
                 let radius =
                     times(&base.silhouette, &factors).vertices().map(Vec2::length).fold(0.1, f32::max) / SHEET_REACH;
                 (factors.iter().map(|factor| factor / radius).collect(), base.slot[1].as_vec2() * radius)
@@ -224,8 +254,10 @@ impl Variant {
 /// Makes the same number of variants for each base. Those of one base are consecutive.
 pub fn diversify(bases: &[BaseUmbrella], spec: &UmbrellaSpec, seed: u32) -> Result<Vec<Variant>> {
     let sources: Vec<TintSource> = spec.colors.iter().map(TintSource::load).collect::<Result<_>>()?;
+    let targets = super::morph_targets::load(spec, bases[0].silhouette.0.len())?;
     let each = (VARIANTS / bases.len()).max(MIN_VARIANTS_PER_BASE);
-    let variant =
-        |index: usize| Variant::new(bases, index / each, spec, &sources, SeededRng::new(seed, "variant", index));
+    let variant = |index: usize| {
+        Variant::new((bases, &targets), index / each, spec, &sources, SeededRng::new(seed, "variant", index))
+    };
     Ok((0..each * bases.len()).into_par_iter().map(variant).collect())
 }
