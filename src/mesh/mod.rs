@@ -8,7 +8,9 @@ mod cap;
 pub mod charts;
 pub mod courses;
 pub mod cut;
+mod enclosure;
 pub mod field;
+pub mod heading;
 pub mod measures;
 pub mod nearest;
 mod normals;
@@ -21,6 +23,7 @@ pub mod shapes;
 pub mod sites;
 mod surface;
 mod tangents;
+pub mod terms;
 pub mod unwrap;
 pub mod winding;
 

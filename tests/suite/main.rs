@@ -45,5 +45,6 @@ mod solid_structure;
 mod support;
 mod surfaces;
 mod umbrella;
+mod umbrella_surfaces;
 mod versions;
 mod weathering;
