@@ -4,15 +4,34 @@ use image::imageops::FilterType;
 
 use crate::rig::Rig;
 
+/// The benchmark photos in which no elements are found.
+const PLAIN_PHOTOS: [&str; 9] = [
+    "bark",
+    "gravel_mono",
+    "leaf_litter",
+    "moss_ground",
+    "pebbles_in_soil",
+    "rubble_wall",
+    "rust_patches",
+    "spalled_concrete",
+    "wood_grain",
+];
+
 pub fn speed(rig: &Rig) {
-    let (yardstick, arguments) = (rig.yardstick(), "synth @/bench/basalt_cobbles.png --size 1024 -o ours-1024.png");
-    let (warm, cold) = (rig.ours(arguments), rig.once(arguments, &[("MESA_SHADER_CACHE_DISABLE", "true")]));
+    let (yardstick, synth) =
+        (rig.yardstick(), |photo| format!("synth @/bench/{photo}.png --size 1024 -o ours-1024.png"));
+    let report = |job: &str, seconds: f64| println!("{job}: {seconds:.2} s, {:.0} times faster", yardstick / seconds);
     println!("the baseline at 1024x1024, Y: {yardstick:.1} s");
-    for (cache, cost) in [("warm", warm), ("cold", cold)] {
-        println!("texkiln, driver cache {cache}: {:.2} s, {:.0} times faster", cost.seconds, yardstick / cost.seconds);
+    let mut plain = PLAIN_PHOTOS.map(|photo| rig.ours(&synth(photo)).seconds);
+    plain.sort_by(f64::total_cmp);
+    for (which, seconds) in [("fastest", plain[0]), ("median", plain[4]), ("slowest", plain[8])] {
+        report(&format!("a photo with no elements, {which}"), seconds);
     }
-    let plain = rig.ours("synth @/bench/spalled_concrete.png --size 1024 -o plain-1024.png");
-    println!("a photo with no elements: {:.2} s, {:.0} times faster", plain.seconds, yardstick / plain.seconds);
+    report(
+        "gravel, driver cache cold",
+        rig.once(&synth("gravel_mono"), &[("MESA_SHADER_CACHE_DISABLE", "true")]).seconds,
+    );
+    report("small stones, laid out whole", rig.ours(&synth("basalt_cobbles")).seconds);
     let bricks = rig.ours("synth @/built/brick_red_light_mortar/color.jpg --size 2048 --tile -o bricks-2048.png");
     println!("bricks at 2048x2048: {}", rig.describe(bricks));
 }

@@ -80,7 +80,8 @@ fn detect(cues: &ElementCues, lattice: Option<Mat2>) -> Option<Segmentation> {
         return detect_periodic::detect(cues, lattice);
     }
     let Some(courses) = detect_courses::detect(cues) else {
-        return detect_periodic::detect(cues, None).or_else(|| detect_stones::detect(cues));
+        let (periodic, stones) = rayon::join(|| detect_periodic::detect(cues, None), || detect_stones::detect(cues));
+        return periodic.or(stones);
     };
     // Courses with few head joints may be bands of stones, which can be divided where no straight joint crosses them.
     let is_long = |element: &Element| (element.bounds[1] - element.bounds[0]).cmpgt(courses.size() / 3).any();

@@ -18,6 +18,7 @@ mod tests;
 mod watershed;
 
 use glam::{BVec2, IVec2};
+use rayon::prelude::*;
 
 use super::{ElementCues, Segmentation};
 use division::Division;
@@ -52,7 +53,7 @@ fn best(candidates: impl IntoIterator<Item = Candidate>) -> Option<Candidate> {
 
 /// The divisions by those first guesses that `is_wanted` by index, with their indices, the best separated first.
 fn first_divisions(level: &Channels, is_wanted: impl Fn(usize) -> bool) -> Vec<(usize, Division)> {
-    let guesses = level.guesses(is_wanted).into_iter();
+    let guesses = level.guesses(is_wanted).into_par_iter();
     let mut found: Vec<_> =
         guesses.filter_map(|(i, guess)| Some((i, Division::from_guess(&guess, level.wrap)?))).collect();
     found.sort_by(|a, b| b.1.separation.total_cmp(&a.1.separation));
@@ -72,7 +73,8 @@ fn self_train(start: &Division, features: &[FeaturePlane], wrap: BVec2, rounds: 
 
 /// The best refinement of the best of `firsts`.
 fn search(level: &Channels, features: &[FeaturePlane], firsts: &[(usize, Division)]) -> Option<Candidate> {
-    best(firsts.iter().take(GUESSES).filter_map(|(_, first)| self_train(first, features, level.wrap, ROUNDS)))
+    let refine = |(_, first): &(usize, Division)| self_train(first, features, level.wrap, ROUNDS);
+    best(firsts[..GUESSES.min(firsts.len())].par_iter().filter_map(refine).collect::<Vec<_>>())
 }
 
 /// Searches the coarsest level, after the quick test that most pictures without stones fail: some guess must divide that
