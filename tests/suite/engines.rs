@@ -96,6 +96,45 @@ fn three_js_draws_every_method_with_webgpu() {
 }
 
 #[test]
+fn three_js_draws_the_materials_of_version_2_as_the_preview_does() {
+    const MATERIALS: [&str; 5] = ["bricks", "levelled", "rings", "stones", "leaves"];
+    let object = |(name, column): (&str, i32)| {
+        format!("{{ shape = 'sphere', material = '{name}', scale = 0.8, translation = [{column}, 0, 0] }}")
+    };
+    let objects: Vec<String> = MATERIALS.into_iter().zip(-2..).map(object).collect();
+    let studio = Studio::new();
+    studio.scene(
+        "s",
+        &format!(
+            "version = 2\nobject = [{}]
+            camera = {{ position = [0, 2.2, 4.6], target = [0, 0, 0], fov = 24, size = {SIZE:?}, antialias = false }}
+            light = {{ unlit = true, background = '#000000' }}
+            [exemplar]
+            bricks.folder = '@/bricks'\nbark.folder = '@/bark'\ncobbles.folder = '@/cobbles'\nwood.color = '@/wood.jpg'
+            [material]
+            bricks = {{ exemplar = 'bricks', size = 256, element_variation = 0.5 }}
+            levelled = {{ exemplar = 'bark', size = 256, level_borders = true }}
+            rings = {{ method = 'solid', exemplar = 'wood', size = 64, voxels = 32, rings = true }}
+            stones = {{ method = 'solid', exemplar = 'cobbles', size = 64, voxels = 32 }}
+            leaves = {{ method = 'umbrella', elements = ['@/cutouts/oak.png'], size = 64, scale = 0.25, background = '#406020' }}",
+            objects.join(", ")
+        ),
+    );
+    studio.ok("bake s.toml -o out");
+    for renderer in ["webgl", "webgpu"] {
+        browser(
+            &studio,
+            "three",
+            json!({ "renderer": renderer, "asset": "/out/s.glb", "eye": [0, 2.2, 4.6], "fov": 24, "size": SIZE,
+                "sun": SUN, "ambient": 1.2 }),
+        );
+        let errors = differences(&studio.rgb(&format!("{renderer}-unlit.png")), &studio.rgb("out/preview.png"), 5);
+        println!("{renderer}: {errors:.2?} for {MATERIALS:?}");
+        assert!(errors.iter().all(|&error| error <= 2.0), "{renderer}: {errors:?} for {MATERIALS:?}");
+    }
+}
+
+#[test]
 fn three_js_casts_the_shadow_of_a_cutout_as_its_baked_material_does() {
     let studio = Studio::new();
     studio.ok(&format!("bake {} -o out", project("tests/bevy/cutout.toml").display()));

@@ -19,7 +19,8 @@ pub fn with_scenes(version: u32) -> Studio {
     studio.draw("photo.png", [64, 64], |p| blotches(p, 64));
     let view = format!("version = {version}\ncamera.size = 64\noutput = {{ targets = [], engines = [] }}\n");
     studio.scene("plain", &format!("{view}[[object]]\nmesh = 'photo.png'"));
-    let material = "exemplar.e.color = 'photo.png'\nmaterial.m = { exemplar = 'e', size = 128 }";
+    let material =
+        "exemplar.e = { color = 'photo.png', estimate_maps = false }\nmaterial.m = { exemplar = 'e', size = 128 }";
     studio.scene("stone", &format!("{view}{material}\n[[object]]\nmesh = 'photo.png'\nmaterial = 'm'"));
     studio
 }
