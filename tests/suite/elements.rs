@@ -200,6 +200,17 @@ fn retouching_and_labels_deal_in_whole_bricks() {
 }
 
 #[test]
+fn inpainting_replaces_a_brick_that_the_border_cuts_off() {
+    let studio = Studio::new();
+    draw(&studio, IVec2::new(21, 5), [250, 170]);
+    studio.draw("hole.png", [250, 170], |p| [255 * u8::from((p - IVec2::new(10, 70)).length_squared() < 81); 3]);
+    studio.ok("synth photo.png -o out.png --inpaint hole.png --element-ids laid.png");
+    let laid = studio.rgb("laid.png");
+    let [at_border, at_joint, next] = [0, 16, 30].map(|x| at(&laid, IVec2::new(x, 70)));
+    assert!(at_border != JOINT && at_joint == at_border && next == JOINT, "{at_border:?} {at_joint:?} {next:?}");
+}
+
+#[test]
 fn variation_changes_each_brick_as_a_whole_and_a_saved_map_repeats_it() {
     let studio = Studio::new();
     draw(&studio, IVec2::ZERO, [288, 192]);

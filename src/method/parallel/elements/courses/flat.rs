@@ -80,6 +80,25 @@ fn drawn_rows(library: &BlockLibrary, torus: Vec2, order: PhotoOrder, seed: u32)
     Some((first.top.mean(&first.span) * scale, rows))
 }
 
+/// Whether one block of the library can be stretched to the length of `block`.
+fn holds_one_block(library: &BlockLibrary, block: &Block) -> bool {
+    library.blocks.iter().any(|own| block.length() <= 1.1 * own.size.x)
+}
+
+/// The place of a new block that replaces the one of this `index` in `course`, if that can be replaced. One that the
+/// picture's border cuts off continues beyond it.
+fn replacement(library: &BlockLibrary, course: &Course, index: usize) -> Option<Block> {
+    let block = course.blocks[index].clone();
+    let length = block.length().max(library.mean_length());
+    let may_continue = course.is_usable() && !library.coursing(0).wrap.x && holds_one_block(library, &block);
+    match [index == 0, index + 1 == course.blocks.len()] {
+        _ if block.is_whole => Some(block).filter(|_| !library.blocks.is_empty()),
+        [true, false] if may_continue => Some(Block { left: HeadCurve::upright(block.right.mean() - length), ..block }),
+        [false, true] if may_continue => Some(Block { right: HeadCurve::upright(block.left.mean() + length), ..block }),
+        _ => None,
+    }
+}
+
 /// The left joints and the pieces that stand for one `block` of the photo: itself if it `is_kept`, and otherwise as
 /// many new blocks as its length holds.
 fn refilled(library: &BlockLibrary, course: &Course, block: &Block, is_kept: bool) -> Vec<(HeadCurve, RowPiece)> {
@@ -88,8 +107,7 @@ fn refilled(library: &BlockLibrary, course: &Course, block: &Block, is_kept: boo
         let only = Some(Fit { source: 0, element: block.elements[0], distortion: 0.0 });
         return vec![(block.left, RowPiece { size, only, ..Default::default() })];
     }
-    let longest = library.blocks.iter().map(|block| block.size.x).fold(0.0, f32::max);
-    let count = if size.x <= 1.1 * longest { 1.0 } else { (size.x / library.mean_length()).round().max(2.0) };
+    let count = if holds_one_block(library, block) { 1.0 } else { (size.x / library.mean_length()).round().max(2.0) };
     let size = size.with_x(size.x / count);
     let part = |i| (block.left.toward(&block.right, i as f32 / count), RowPiece { size, ..Default::default() });
     (0..count as usize).map(part).collect()
@@ -131,19 +149,20 @@ impl FlatCourses {
         Some(Self::of_rows(library, rows, pieces, torus, seed))
     }
 
-    /// The photo's own joints, with new blocks in place of those whole ones that have an element that is not `kept`.
+    /// The photo's own joints, with new blocks in place of those that have an element that is not `kept`.
     /// Also returns whether each slot is new.
     pub fn inpainted(library: BlockLibrary, kept: &[u32], seed: u32) -> (Self, Vec<bool>) {
         let (coursing, mut rows, mut pieces) = (library.coursing(0), Vec::new(), Vec::new());
         for course in &coursing.courses {
-            let is_kept = |block: &Block| {
-                !block.is_whole
-                    || library.blocks.is_empty()
-                    || block.elements.iter().all(|e| kept.binary_search(e).is_ok())
+            let place = |(index, block): (usize, &Block)| {
+                let is_lost = block.elements.iter().any(|element| kept.binary_search(element).is_err());
+                let new = replacement(&library, course, index).filter(|_| is_lost);
+                new.map_or((block.clone(), true), |new| (new, false))
             };
-            let parts = course.blocks.iter().flat_map(|block| refilled(&library, course, block, is_kept(block)));
+            let places: Vec<(Block, bool)> = course.blocks.iter().enumerate().map(place).collect();
+            let parts = places.iter().flat_map(|(block, is_kept)| refilled(&library, course, block, *is_kept));
             let (mut heads, own): (Vec<HeadCurve>, Vec<RowPiece>) = parts.unzip();
-            heads.extend(course.blocks.last().map(|block| block.right));
+            heads.extend(places.last().map(|(block, _)| block.right));
             let (top, bottom) = (course.top.clone(), course.bottom.clone());
             rows.push(FlatRow { top, bottom, heads, first_slot: pieces.len() as u32 });
             pieces.extend(own);
