@@ -155,8 +155,8 @@ impl Plank {
     }
 
     /// One random walk from column `start`. Returns the cost, the length and the splices of the part of it that best
-    /// closes a loop of `length`.
-    fn walk(&self, start: i32, length: f32, random: &mut Stream) -> Option<(f32, f32, Vec<Splice>)> {
+    /// closes a loop of `length`. Each step takes the best of `trials` splices.
+    fn walk(&self, start: i32, length: f32, trials: usize, random: &mut Stream) -> Option<(f32, f32, Vec<Splice>)> {
         let (mut route, mut column, mut distance, mut errors) = (Vec::new(), start, 0, 0.0);
         let mut best: Option<(f32, f32, usize)> = None;
         while (distance as f32) < length {
@@ -166,7 +166,7 @@ impl Plank {
                 .iter()
                 .filter(|splice| self.run(column, splice.from) > min_run.max(2 * CUT_REACH))
                 .collect();
-            let drawn = (0..SPLICE_TRIALS).filter_map(|_| open.get(random.below(open.len())));
+            let drawn = (0..trials).filter_map(|_| open.get(random.below(open.len())));
             let Some(&&splice) = drawn.min_by(|a, b| a.error.total_cmp(&b.error)) else { break };
             (distance, column, errors) = (distance + self.run(column, splice.from), splice.to, errors + splice.error);
             route.push(splice);
@@ -185,8 +185,12 @@ impl Plank {
 
     /// A strip of `length` that begins and ends at `x` in the photo.
     pub fn strip(&self, x: f32, length: f32, random: &mut Stream) -> Option<Strip> {
-        let walks = (0..ROUTE_TRIALS).filter_map(|_| self.walk((x - self.first) as i32, length, random));
-        let (_, total, route) = walks.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let best_walk = |trials: usize| {
+            let walks = (0..ROUTE_TRIALS).filter_map(|_| self.walk((x - self.first) as i32, length, trials, random));
+            walks.min_by(|a, b| a.0.total_cmp(&b.0))
+        };
+        // The best splices may never lead back to the start, and then any will do.
+        let (_, total, route) = [SPLICE_TRIALS, 1].into_iter().find_map(best_walk)?;
         let mut segments = vec![StripSegment { starts: vec![0.0], shift: x }];
         let (mut column, mut distance) = ((x - self.first) as i32, 0);
         for splice in route {

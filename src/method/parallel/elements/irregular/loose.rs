@@ -15,9 +15,6 @@ use crate::raster::{points, regions};
 const MIN_ROUNDNESS: f32 = 0.93;
 /// The least share of the cells that is background.
 const MIN_BACKGROUND: f32 = 0.06;
-/// The sample of background reaches this share of the way to the nearest body. More repeats less, but takes in rims and
-/// shadows that were mistaken for background.
-const BACKGROUND_REACH: f32 = 0.2;
 /// Steps that move a body away from the sides of its slot that it crosses.
 const NUDGES: usize = 12;
 
@@ -73,8 +70,7 @@ pub fn inflated(source: u32, index: u32, segmentation: &Segmentation) -> CellSha
         true => clearance(point),
         false => clearance(point).min(point.min(segmentation.size().as_vec2() - point).min_element()),
     };
-    let spots =
-        element.pixels.iter().map(|pixel| pixel.as_vec2() + 0.5).map(|point| (point, room(point) * BACKGROUND_REACH));
+    let spots = element.pixels.iter().map(|pixel| pixel.as_vec2() + 0.5).map(|point| (point, room(point) / 2.0));
     let background = spots.fold((shape.origin, 0.0), |best, spot| if spot.1 > best.1 { spot } else { best });
     shape.body = Some(LooseBody { cell: CellMask::new(element), inflation, background });
     shape
