@@ -61,6 +61,7 @@ fn ageing_passes_through_the_photo_and_its_own_spots_grow_and_shrink() {
     };
     let rings = [(2, 0.0..0.4), (2, 0.9..9.0)].map(|(frame, radii)| dark_between(frame, radii));
     assert!(rings[0] > 0.9 && rings[1] < 0.02, "{rings:?}");
+    // Ageing also starts new spots, so the far ground does not stay clean. Growth shows as a rim that is covered more.
     let (rim, far) = (dark_between(5, 1.0..1.2), dark_between(5, 2.0..9.0));
     assert!(rim > 3.0 * far, "{rim} {far}");
 }
